@@ -1,0 +1,70 @@
+"""One family of errors. Each has a stable code that programs may rely on, and a message for people."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+
+class Refused(Exception):
+    """The house will not do this, and has stored nothing of it."""
+
+    code = "refused"
+    status = 422
+
+    def __init__(
+        self, message: str, *, code: str | None = None, field: str | None = None, details: Iterable[str] = ()
+    ) -> None:
+        super().__init__(message)
+        self.message = message
+        self.code = code or self.code
+        self.field = field
+        self.details = list(details)
+
+    def __str__(self) -> str:
+        return "\n  ".join([self.message, *self.details])
+
+
+class Invalid(Refused):
+    code = "invalid"
+    status = 400
+
+
+class Forbidden(Refused):
+    code = "forbidden"
+    status = 403
+
+
+class Conflict(Refused):
+    code = "conflict"
+    status = 409
+
+
+class TooLarge(Refused):
+    code = "too_large"
+    status = 413
+
+
+class Busy(Refused):
+    code = "busy"
+    status = 503
+
+
+class MissingData(Refused):
+    """Figures that a calculation needs. A missing one is never taken as zero."""
+
+    code = "missing_data"
+
+    def __init__(self, missing: Iterable[str]) -> None:
+        super().__init__("Figures that this needs are missing.", details=sorted(set(missing)))
+
+
+def gather(*steps: Callable[[], Any]) -> list[Any]:
+    """Each step's result. Every step runs, so that one error lists all that is missing."""
+    results, errors = [], []
+    for step in steps:
+        try:
+            results.append(step())
+        except MissingData as error:
+            errors.append(error)
+    if errors:
+        raise type(errors[0])(detail for error in errors for detail in error.details)
+    return results
