@@ -1,0 +1,149 @@
+"""The two kinds of staff screen: records that can only be read, and reference data with its history."""
+
+from collections.abc import Callable
+from typing import Any
+
+from django import forms
+from django.contrib import admin, messages
+from django.core.exceptions import FieldDoesNotExist, PermissionDenied
+from django.db import models
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.urls import reverse
+from django.utils.html import format_html
+from django.utils.translation import gettext_lazy as _
+from simple_history.admin import SimpleHistoryAdmin
+from unfold.admin import ModelAdmin, TabularInline
+from unfold.widgets import UnfoldAdminTextInputWidget
+
+from core import guards, screens
+from core.audit import Change
+from core.templatetags.figures import figure, pesos
+
+
+def staff_page(
+    request: HttpRequest,
+    title: Any,
+    form_class: Callable[..., forms.BaseForm],
+    act: Callable[[dict[str, Any]], HttpResponse | dict[str, Any]],
+    template: str = "admin/form_page.html",
+    **context: Any,
+) -> HttpResponse:
+    """A form in the admin's frame. An action's link only ever shows one: acting takes a POST."""
+    return screens.form_page(
+        request, template, form_class, act, {**admin.site.each_context(request), "title": title, **context}
+    )
+
+
+def done(request: HttpRequest, message: Any, record: models.Model) -> HttpResponse:
+    messages.success(request, message)
+    return redirect(admin_url(record))
+
+
+def admin_url(record: models.Model) -> str:
+    return reverse(f"admin:{record._meta.app_label}_{record._meta.model_name}_change", args=[record.pk])
+
+
+def number_column(model: type[models.Model], name: Any) -> Any:
+    """A display of the field with its digits grouped, if it is a number."""
+    try:
+        field = model._meta.get_field(name) if isinstance(name, str) else None
+    except FieldDoesNotExist:
+        return name
+    if not isinstance(field, models.DecimalField | models.BigIntegerField) or field.primary_key:
+        return name
+    show = pesos if getattr(field, "decimal_places", 0) == 2 else figure
+
+    @admin.display(description=field.verbose_name, ordering=name)
+    def column(record: models.Model) -> str:
+        return format_html('<span class="number">{}</span>', show(getattr(record, name)))
+
+    column.__name__ = f"number_{name}"
+    return column
+
+
+class Screen(ModelAdmin):
+    list_per_page = 50
+    list_fullwidth = True
+    show_full_result_count = False
+
+    def __init__(self, model: type[models.Model], site: admin.AdminSite) -> None:
+        super().__init__(model, site)
+        self.list_display: list[Any] = [number_column(model, name) for name in self.list_display]
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+    def has_act_permission(self, request: HttpRequest, object_id: Any = None) -> bool:
+        """Whether the user's role works on this kind of record, through the screen's actions."""
+        return request.user.has_perm(f"{self.opts.app_label}.change_{self.opts.model_name}")
+
+
+class ReadOnly(Screen):
+    def __init__(self, model: type[models.Model], site: admin.AdminSite) -> None:
+        super().__init__(model, site)
+        names = self.fields or [field.name for field in model._meta.concrete_fields if not field.auto_created]
+        self.fields: list[Any] = [number_column(model, name) for name in names]
+        self.readonly_fields = self.fields
+
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        return False
+
+    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+
+class ReadOnlyRows(TabularInline):
+    extra = 0
+    per_page = 50
+    can_delete = False
+    hide_title = True
+
+    def __init__(self, parent_model: type[models.Model], site: admin.AdminSite) -> None:
+        super().__init__(parent_model, site)
+        self.fields: list[Any] = [number_column(self.model, name) for name in self.fields]
+        self.readonly_fields = self.fields
+
+    def get_queryset(self, request: HttpRequest) -> models.QuerySet[Any]:
+        related = [field.name for field in self.model._meta.concrete_fields if field.is_relation]
+        return super().get_queryset(request).select_related(*related).order_by("pk")
+
+    def has_add_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+
+class ReasonForm(forms.ModelForm):
+    reason = forms.CharField(
+        label=_("Reason"),
+        max_length=500,
+        help_text=_("Kept in the history."),
+        widget=UnfoldAdminTextInputWidget,
+    )
+
+
+class AuditedAdmin(SimpleHistoryAdmin, Screen):
+    form = ReasonForm
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
+        return [*self.readonly_fields, *(guards.fixed_fields(self.model) if obj else [])]
+
+    def get_fields(self, request: HttpRequest, obj: Any = None) -> list[Any]:
+        order = {field.name: place for place, field in enumerate(self.model._meta.fields)}
+        fields = sorted(super().get_fields(request, obj), key=lambda name: order.get(name, len(order)))
+        return [
+            name
+            for name in fields
+            if name != "reason" or obj is None or self.has_change_permission(request, obj)
+        ]
+
+    def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
+        Change(request.user, form.cleaned_data["reason"]).sign(obj).save()
+
+    def history_form_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        # simple-history would save an old version for anyone who may view it, even with revert disabled.
+        if request.method != "GET":
+            raise PermissionDenied
+        return super().history_form_view(request, *args, **kwargs)

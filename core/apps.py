@@ -1,0 +1,12 @@
+from django.apps import AppConfig
+from django.utils.module_loading import autodiscover_modules
+
+
+class CoreConfig(AppConfig):
+    name = "core"
+    verbose_name = "Books"
+
+    def ready(self) -> None:
+        from core import converters  # noqa: F401  (registers them)
+
+        autodiscover_modules("tasks")  # fills the outbox's register of jobs

@@ -1,0 +1,67 @@
+"""Writing reference data with its history. `update()` and plain bulk writes leave none: use these."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from django.contrib.auth import get_user_model
+from django.core.exceptions import NON_FIELD_ERRORS, ValidationError
+from django.db import models
+from simple_history.utils import bulk_create_with_history
+
+from core import guards
+from core.errors import Invalid
+
+Record = TypeVar("Record", bound=models.Model)
+
+
+@dataclass(frozen=True)
+class Change:
+    """Who is changing reference data, and why."""
+
+    actor: Any
+    reason: str
+
+    @classmethod
+    def by_system(cls, name: str, reason: str) -> "Change":
+        """A change that no signed-in person makes. Its actor is a user that cannot sign in."""
+        actor, _ = get_user_model().objects.get_or_create(
+            username=f"system:{name}", defaults={"is_active": False, "password": "!"}
+        )
+        return cls(actor, reason)
+
+    def save(self, record: Record) -> Record:
+        try:
+            record.full_clean()
+        except ValidationError as error:
+            problems = [
+                text if field == NON_FIELD_ERRORS else f"{field}: {text}"
+                for field, texts in error.message_dict.items()
+                for text in texts
+            ]
+            raise Invalid(f"This {record._meta.verbose_name} is not valid:", details=problems) from None
+        if frozen := _fixed_changes(record):
+            raise Invalid(f"The {', '.join(frozen)} of {record} cannot change.")
+        self.sign(record).save()
+        return record
+
+    def sign(self, record: Record) -> Record:
+        record.__dict__.update(_history_user=self.actor, _change_reason=self.reason)
+        return record
+
+    def create_all(self, records: Sequence[Record]) -> None:
+        if records:
+            bulk_create_with_history(
+                records,
+                type(records[0]),
+                batch_size=5000,
+                default_user=self.actor,
+                default_change_reason=self.reason,
+            )
+
+
+def _fixed_changes(record: models.Model) -> list[str]:
+    """The database would refuse these too, but without naming them."""
+    names = guards.fixed_fields(type(record))
+    stored = type(record)._default_manager.filter(pk=record.pk).first() if names and record.pk else None
+    return [name for name in names if stored and getattr(stored, name) != getattr(record, name)]

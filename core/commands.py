@@ -1,0 +1,72 @@
+"""The base of every command: results on standard output, progress and refusals on standard error."""
+
+import argparse
+import getpass
+import sys
+from collections.abc import Iterable, Sequence
+from datetime import date
+from typing import Any, TypeVar
+
+from django.core.management.base import BaseCommand, CommandParser
+from rich.console import Console
+from rich.progress import track
+from rich.table import Table
+from rich.text import Text
+
+from core.audit import Change
+from core.tables import Options, write_csv
+from core.tables.writer import as_text
+
+Item = TypeVar("Item")
+
+
+def iso_date(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a date such as 2023-11-20") from None
+
+
+class Command(BaseCommand):
+    requires_system_checks: list[str] = []
+    suppressed_base_arguments = {
+        *("--version", "--verbosity", "--settings", "--pythonpath"),
+        *("--traceback", "--no-color", "--force-color"),
+    }
+
+    def add_file_options(self, parser: CommandParser) -> None:
+        parser.add_argument("--decimal", choices=["point", "comma"], help="settles a number such as 4.153")
+        parser.add_argument("--dates", choices=["dmy", "mdy"], help="settles a date such as 03/04/2024")
+        parser.add_argument("--sheet", help="which sheet of a workbook to read")
+
+    def file_options(self, options: dict[str, Any]) -> Options:
+        return Options(decimal=options["decimal"], dates=options["dates"], sheet=options["sheet"])
+
+    def change(self, reason: str) -> Change:
+        try:
+            login = getpass.getuser()
+        except (KeyError, OSError):  # a container's user may have no name
+            login = "unknown"
+        return Change.by_system(f"shell:{login}", reason)
+
+    def say(self, message: str) -> None:
+        self.stderr.write(message, style_func=str)
+
+    def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+        if not self.stdout.isatty():
+            write_csv(self.stdout, header, rows)
+            return
+        table = Table(*header, box=None)
+        for row in rows:
+            table.add_row(*(Text(as_text(cell)) for cell in row))
+        Console().print(table)
+
+    def progress(self, items: Sequence[Item], description: str) -> Iterable[Item]:
+        if sys.stderr.isatty():
+            yield from track(items, description, console=Console(stderr=True), transient=True)
+            return
+        every = max(len(items) // 10, 1)
+        for done, item in enumerate(items):
+            if done % every == 0:
+                self.say(f"{description}: {done} of {len(items)}")
+            yield item

@@ -1,0 +1,64 @@
+"""What all imports share: all or nothing, a dry run, and no effect when repeated."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from django.db import transaction
+
+from core.audit import Change, Record
+from core.errors import Conflict
+from core.tables import Options, Source
+
+PREVIEW_LINES = 20
+
+
+@dataclass
+class Import:
+    """One file on its way in, and what has become of its rows."""
+
+    source: Source
+    change: Change
+    options: Options = field(default_factory=Options)
+    confirm: bool = False
+    name: str | None = None  # the series, where the file does not say
+    counts: Counter[str] = field(default_factory=Counter)
+    preview: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def run(self, importer: Callable[["Import"], None], *, dry_run: bool = False) -> "Import":
+        with transaction.atomic():
+            importer(self)
+            transaction.set_rollback(dry_run)
+        return self
+
+    def count(self, outcome: str, what: object) -> None:
+        self.counts[outcome] += 1
+        if outcome != "unchanged" and len(self.preview) < PREVIEW_LINES:
+            self.preview.append(f"{outcome}: {what}")
+
+    def doubt(self, message: str) -> None:
+        if not self.confirm:
+            raise Conflict(f"{message} If that is right, confirm it (--confirm).", code="needs_confirmation")
+
+    def upsert(self, model: type[Record], key: dict[str, object], values: dict[str, object]) -> Record:
+        """Add a record, or correct a stored one once that is confirmed."""
+        record = model._default_manager.filter(**key).first()
+        if record is None:
+            record = self.change.save(model(**key, **values))
+            self.count("new", record)
+        elif changed := {name: value for name, value in values.items() if getattr(record, name) != value}:
+            differences = ", ".join(
+                f"{name} from {getattr(record, name)} to {new}" for name, new in changed.items()
+            )
+            self.doubt(f"This changes {record}: {differences}.")
+            for name, value in changed.items():
+                setattr(record, name, value)
+            self.count("corrected", self.change.save(record))
+        else:
+            self.count("unchanged", record)
+        return record
+
+    @property
+    def summary(self) -> str:
+        return ", ".join(f"{number:,} {outcome}" for outcome, number in self.counts.items()) or "no rows"

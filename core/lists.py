@@ -1,0 +1,74 @@
+"""One framework for every list in the portal: it filters, sorts, pages and exports."""
+
+from collections.abc import Callable
+from typing import Any
+
+import django_filters
+import django_tables2 as tables
+from django.contrib.auth.mixins import LoginRequiredMixin
+from django.db.models import QuerySet
+from django.http import HttpResponse
+from django.utils.text import slugify
+from django.utils.translation import gettext_lazy as _
+from django_filters.views import FilterView
+
+from core import screens
+from core.errors import TooLarge
+from core.templatetags.figures import figure, pesos
+
+MAX_EXPORT_ROWS = 200_000
+
+
+class Figure(tables.Column):
+    show = staticmethod(figure)
+    attrs = {"td": {"class": "number"}, "th": {"class": "number"}}
+
+    def render(self, value: Any) -> str:
+        return self.show(value)
+
+
+class Pesos(Figure):
+    show = staticmethod(pesos)
+
+
+def contains(path: str, label: Any) -> django_filters.Filter:
+    return django_filters.CharFilter(path, lookup_expr="icontains", label=label)
+
+
+def between(path: str) -> dict[str, django_filters.Filter]:
+    return {
+        "since": django_filters.DateFilter(
+            path, lookup_expr="gte", label=_("From"), widget=screens.DateInput
+        ),
+        "until": django_filters.DateFilter(path, lookup_expr="lte", label=_("To"), widget=screens.DateInput),
+    }
+
+
+class ListPage(LoginRequiredMixin, tables.SingleTableMixin, FilterView):
+    """A subclass gives its title, the selector that decides what the user may see, columns and filters."""
+
+    template_name = "core/list.html"
+    table_pagination = {"per_page": 50}
+    title: Any
+    empty: Any
+    selector: Callable[..., QuerySet[Any]]
+    columns: dict[str, tables.Column]
+    filters: dict[str, django_filters.Filter] = {}
+
+    def __init_subclass__(cls) -> None:
+        meta = type("Meta", (), {"template_name": "core/table.html", "empty_text": cls.empty, "default": ""})
+        cls.table_class = type("Table", (tables.Table,), {**cls.columns, "Meta": meta})
+        cls.filterset_class = type("Filters", (django_filters.FilterSet,), dict(cls.filters))
+
+    def get_queryset(self) -> QuerySet[Any]:
+        return type(self).selector(self.request.user)
+
+    def render_to_response(self, context: dict[str, Any], **options: Any) -> HttpResponse:
+        if "export" not in self.request.GET:
+            return super().render_to_response(context | {"title": self.title}, **options)
+        table = context["table"]
+        if len(table.rows) > MAX_EXPORT_ROWS:
+            raise TooLarge(f"An export holds at most {MAX_EXPORT_ROWS:,} rows. Narrow the filters.")
+        columns = [column for column in table.columns if not column.column.exclude_from_export]
+        rows = ([column.accessor.resolve(record, quiet=True) for column in columns] for record in table.data)
+        return screens.csv_download(slugify(self.title), [str(column.header) for column in columns], rows)

@@ -1,0 +1,220 @@
+from decimal import Decimal
+
+import django.db.models.deletion
+import django.db.models.functions.datetime
+import django.utils.timezone
+import pgtrigger.compiler
+import pgtrigger.migrations
+from django.db import migrations, models
+
+
+class Migration(migrations.Migration):
+    initial = True
+
+    dependencies = []
+
+    operations = [
+        migrations.CreateModel(
+            name="Entry",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "key",
+                    models.CharField(
+                        help_text="Names the event, so that it posts once.", max_length=200, unique=True
+                    ),
+                ),
+                ("business_date", models.DateField(db_index=True)),
+                ("recorded_at", models.DateTimeField(db_default=django.db.models.functions.datetime.Now())),
+                ("description", models.TextField()),
+            ],
+            options={
+                "verbose_name": "ledger entry",
+                "verbose_name_plural": "ledger entries",
+            },
+        ),
+        migrations.CreateModel(
+            name="Job",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("name", models.CharField(max_length=80)),
+                ("arguments", models.JSONField(default=dict)),
+                ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
+                ("resend_at", models.DateTimeField(db_index=True)),
+                ("failures", models.PositiveIntegerField(default=0)),
+                ("last_error", models.TextField(blank=True)),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Stamp",
+            fields=[
+                ("name", models.CharField(max_length=80, primary_key=True, serialize=False)),
+                ("token", models.UUIDField()),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Balance",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "book",
+                    models.CharField(
+                        choices=[
+                            ("bank", "Cash at the central bank"),
+                            ("depository", "Securities at the depository"),
+                            ("member", "Due from a clearing member"),
+                            ("called", "Margin called and not yet paid"),
+                            ("rounding", "Rounding residue"),
+                            ("position", "Collateral for position margin"),
+                            ("extraordinary", "Extraordinary guarantee"),
+                            ("individual", "Individual guarantee"),
+                            ("default-fund", "Default fund contribution"),
+                        ],
+                        max_length=20,
+                    ),
+                ),
+                ("owner", models.CharField(blank=True, max_length=40)),
+                ("asset", models.CharField(max_length=40)),
+                ("amount", models.DecimalField(decimal_places=2, max_digits=24)),
+            ],
+            options={
+                "constraints": [
+                    models.UniqueConstraint(fields=("owner", "book", "asset"), name="one_balance")
+                ],
+            },
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="balance",
+            trigger=pgtrigger.compiler.Trigger(
+                name="only_by_posting",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    condition="WHEN (pg_trigger_depth() = 0)",
+                    func="RAISE EXCEPTION 'pgtrigger: Cannot insert or update or delete rows from % table', TG_TABLE_NAME;",
+                    hash="b0b9594c2a32ae8d39d5fb88c6b341e433dc684e",
+                    operation="INSERT OR UPDATE OR DELETE",
+                    pgid="pgtrigger_only_by_posting_e37b0",
+                    table="core_balance",
+                    when="BEFORE",
+                ),
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="entry",
+            trigger=pgtrigger.compiler.Trigger(
+                name="append_only",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="RAISE EXCEPTION 'pgtrigger: Cannot update or delete rows from % table', TG_TABLE_NAME;",
+                    hash="f8edf942fb343b798b411ce7865a6475f33e237f",
+                    operation="UPDATE OR DELETE",
+                    pgid="pgtrigger_append_only_00937",
+                    table="core_entry",
+                    when="BEFORE",
+                ),
+            ),
+        ),
+        migrations.CreateModel(
+            name="SimulatedTime",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("at", models.DateTimeField()),
+            ],
+            options={
+                "constraints": [models.CheckConstraint(condition=models.Q(("id", 1)), name="one_clock")],
+            },
+        ),
+        migrations.CreateModel(
+            name="Line",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "book",
+                    models.CharField(
+                        choices=[
+                            ("bank", "Cash at the central bank"),
+                            ("depository", "Securities at the depository"),
+                            ("member", "Due from a clearing member"),
+                            ("called", "Margin called and not yet paid"),
+                            ("rounding", "Rounding residue"),
+                            ("position", "Collateral for position margin"),
+                            ("extraordinary", "Extraordinary guarantee"),
+                            ("individual", "Individual guarantee"),
+                            ("default-fund", "Default fund contribution"),
+                        ],
+                        max_length=20,
+                    ),
+                ),
+                ("owner", models.CharField(blank=True, max_length=40)),
+                ("asset", models.CharField(max_length=40)),
+                ("amount", models.DecimalField(decimal_places=2, max_digits=24)),
+                (
+                    "entry",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="lines", to="core.entry"
+                    ),
+                ),
+            ],
+            options={
+                "indexes": [models.Index(fields=["owner", "book"], name="core_line_owner_642411_idx")],
+                "constraints": [
+                    models.CheckConstraint(
+                        condition=models.Q(("amount__lt", Decimal("1E+22"))), name="line_finite"
+                    )
+                ],
+            },
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="line",
+            trigger=pgtrigger.compiler.Trigger(
+                name="append_only",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="RAISE EXCEPTION 'pgtrigger: Cannot update or delete rows from % table', TG_TABLE_NAME;",
+                    hash="ee429ac86eea61b704b8bd82b552ec2e6be1fb22",
+                    operation="UPDATE OR DELETE",
+                    pgid="pgtrigger_append_only_4fa38",
+                    table="core_line",
+                    when="BEFORE",
+                ),
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="line",
+            trigger=pgtrigger.compiler.Trigger(
+                name="post",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="\n    IF EXISTS (SELECT FROM posted GROUP BY entry_id, asset HAVING sum(amount) <> 0) THEN\n        RAISE EXCEPTION 'A ledger entry must balance in each asset' USING ERRCODE = 'check_violation';\n    END IF;\n    IF (SELECT count(*) FROM core_line WHERE entry_id IN (SELECT entry_id FROM posted))\n        <> (SELECT count(*) FROM posted) THEN\n        RAISE EXCEPTION 'A posted ledger entry takes no more lines' USING ERRCODE = 'check_violation';\n    END IF;\n    INSERT INTO core_balance (book, owner, asset, amount)\n    SELECT book, owner, asset, sum(amount) FROM posted GROUP BY 1, 2, 3 ORDER BY 1, 2, 3\n    ON CONFLICT (book, owner, asset) DO UPDATE SET amount = core_balance.amount + excluded.amount;\n    RETURN NULL;\n",
+                    hash="0614c63da4602c170563038165c7a0c5699bf087",
+                    level="STATEMENT",
+                    operation="INSERT",
+                    pgid="pgtrigger_post_2fa24",
+                    referencing="REFERENCING NEW TABLE AS posted ",
+                    table="core_line",
+                    when="AFTER",
+                ),
+            ),
+        ),
+    ]

@@ -1,0 +1,36 @@
+from django.db import models
+from django.utils import timezone
+
+
+class SimulatedTime(models.Model):
+    """While this one row exists, it is the time for every process on these books."""
+
+    at = models.DateTimeField()
+
+    class Meta:
+        constraints = [models.CheckConstraint(name="one_clock", condition=models.Q(id=1))]
+
+    def __str__(self) -> str:
+        return self.at.isoformat()
+
+
+class Stamp(models.Model):
+    name = models.CharField(max_length=80, primary_key=True)
+    token = models.UUIDField()
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class Job(models.Model):
+    """Work that is owed. The row goes in the transaction that does the work. Its times are real ones."""
+
+    name = models.CharField(max_length=80)
+    arguments = models.JSONField(default=dict)
+    created_at = models.DateTimeField(default=timezone.now)
+    resend_at = models.DateTimeField(db_index=True)
+    failures = models.PositiveIntegerField(default=0)
+    last_error = models.TextField(blank=True)
+
+    def __str__(self) -> str:
+        return f"{self.name} #{self.pk}"

@@ -1,0 +1,55 @@
+"""What staff screens and the portal share: forms that call a service, and downloads."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from django import forms
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
+from django.utils.http import content_disposition_header
+from django.utils.translation import gettext as _
+
+from core.errors import Refused
+from core.tables import write_csv
+
+SHOWN_DETAILS = 200
+
+
+def form_page(
+    request: HttpRequest,
+    template: str,
+    form_class: Callable[..., forms.BaseForm],
+    act: Callable[[dict[str, Any]], HttpResponse | dict[str, Any]],
+    context: dict[str, Any],
+) -> HttpResponse:
+    """`act` gets the valid data, and returns a response or more context. Its refusal shows on the form."""
+    form = form_class(request.POST, request.FILES) if request.method == "POST" else form_class()
+    if form.is_valid():
+        try:
+            done = act(form.cleaned_data)
+        except Refused as refusal:
+            form.add_error(refusal.field if refusal.field in form.fields else None, refusal.message)
+            for detail in refusal.details[:SHOWN_DETAILS]:
+                form.add_error(None, detail)
+            if (hidden := len(refusal.details) - SHOWN_DETAILS) > 0:
+                form.add_error(None, _("And {number} more.").format(number=hidden))
+        else:
+            if isinstance(done, HttpResponse):
+                return done
+            context = context | done
+    return render(request, template, {"form": form, **context})
+
+
+def csv_download(name: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> HttpResponse:
+    response = HttpResponse(content_type="text/csv; charset=utf-8")
+    response["Content-Disposition"] = content_disposition_header(True, f"{name}.csv") or ""
+    response.write("\ufeff")  # without it, Excel misreads accents
+    write_csv(response, header, rows)
+    return response
+
+
+class DateInput(forms.DateInput):
+    input_type = "date"
+
+    def __init__(self, attrs: dict[str, Any] | None = None) -> None:
+        super().__init__(attrs, format="%Y-%m-%d")

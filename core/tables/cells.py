@@ -1,0 +1,116 @@
+"""From a column of cells to a column of values. The whole column decides how each cell is written."""
+
+import re
+from collections.abc import Iterable
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any
+
+from core.clock import BOGOTA
+from core.fields import CODE, CODE_PATTERN
+from core.tables import dates, numbers
+from core.tables.columns import Column, Kind, fold
+from core.tables.problems import Problems
+
+MAX_TEXT = 200
+PLACES = {Kind.WHOLE: 0, Kind.AMOUNT: 2, Kind.NUMBER: 8}
+DATED = (Kind.DATE, Kind.TIME, Kind.EXPIRY)
+ADVICE = {
+    "decimal": "Say which is the decimal mark, with the option decimal: --decimal point or --decimal comma.",
+    "dates": "Say which comes first, with the option dates: --dates dmy or --dates mdy.",
+}
+
+
+class Cells:
+    def __init__(self, column: Column, heading: str, cells: list[tuple[int, Any]]) -> None:
+        self.column = column
+        self.heading = heading
+        self.cells = cells
+        self.option = "decimal" if column.kind in PLACES else "dates" if column.kind in DATED else None
+        self.readings = {cell: readings(column, cell) for cell in {cell for _, cell in cells if cell != ""}}
+
+    def proofs(self) -> set[str]:
+        """The styles that some cell can be read in and no other."""
+        return {next(iter(found)) for found in self.readings.values() if len(found) == 1} - {""}
+
+    def values(self, style: str | None, problems: Problems) -> Iterable[Any]:
+        doubted = False
+        for row, cell in self.cells:
+            value = None
+            found = self.readings.get(cell, {})
+            try:
+                if cell == "":
+                    if self.column.required:
+                        raise ValueError("it is empty.")
+                elif not found:
+                    raise ValueError(f"{_shown(cell)} is not {self._expected()}.")
+                elif style in found or "" in found:
+                    value = self._finish(found[style if style in found else ""], cell)
+                elif style:
+                    raise ValueError(f"{_shown(cell)} is not written like the rest ({self.option}: {style}).")
+                elif len(set(found.values())) == 1:
+                    value = self._finish(next(iter(found.values())), cell)
+                elif not doubted:
+                    doubted = True
+                    either = " or ".join(map(str, found.values()))
+                    raise ValueError(f"{_shown(cell)} is ambiguous: {either}. {ADVICE[self.option or '']}")
+            except ValueError as error:
+                problems.add(row, self.heading, str(error))
+            yield value
+
+    def _finish(self, value: Any, cell: Any) -> Any:
+        kind = self.column.kind
+        if kind in PLACES:
+            if abs(value) >= numbers.LIMIT:
+                raise ValueError(f"{_shown(cell)} is too large.")
+            kept = value.quantize(Decimal(1).scaleb(-PLACES[kind]))
+            if kind is Kind.NUMBER:
+                return value if value == kept else kept
+            if value != kept:
+                raise ValueError(f"{_shown(cell)} is not {self._expected()}.")
+            return int(value) if kind is Kind.WHOLE else kept
+        if kind is Kind.TIME:
+            if not isinstance(value, datetime):
+                raise ValueError(f"{_shown(cell)} has no hour.")
+            return value.astimezone(BOGOTA)
+        if kind in DATED and isinstance(value, date):
+            day = value.date() if isinstance(value, datetime) else value
+            return day.isoformat() if kind is Kind.EXPIRY else day
+        return value
+
+    def _expected(self) -> str:
+        return {
+            Kind.TEXT: f"text of at most {MAX_TEXT} characters",
+            Kind.CODE: f"a code of at most {CODE['max_length']} letters, digits and _ . : -",
+            Kind.CHOICE: "one of " + ", ".join(dict.fromkeys(map(_spelling, self.column.choices.values()))),
+            Kind.WHOLE: "a whole number",
+            Kind.AMOUNT: "an amount with at most two decimals",
+            Kind.NUMBER: "a number" + (f" below {self.column.below}" if self.column.below else ""),
+            Kind.DATE: "a date",
+            Kind.TIME: "a date and time",
+            Kind.EXPIRY: "a month (2024-03) or a date",
+        }[self.column.kind]
+
+
+def readings(column: Column, cell: Any) -> dict[str, Any]:
+    """The cell's value in each style that can read it. Text has one style, "", and a bad cell none."""
+    if column.kind in PLACES:
+        found = numbers.readings(cell).items()
+        return {style: value for style, value in found if column.below is None or value < column.below}
+    if column.kind in DATED:
+        return dict(dates.readings(cell, months=column.kind is Kind.EXPIRY))
+    text = str(cell)
+    if column.kind is Kind.CHOICE:
+        return {"": column.choices[fold(text)]} if fold(text) in column.choices else {}
+    if column.kind is Kind.CODE:
+        return {"": text} if len(text) <= CODE["max_length"] and re.fullmatch(CODE_PATTERN, text) else {}
+    return {"": " ".join(text.split())} if len(text) <= MAX_TEXT else {}
+
+
+def _shown(cell: Any) -> str:
+    text = str(cell)
+    return repr(text if len(text) <= 40 else text[:40] + "…")
+
+
+def _spelling(choice: Any) -> str:
+    return ("no", "yes")[choice] if isinstance(choice, bool) else str(choice)

@@ -1,0 +1,47 @@
+import enum
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+
+class Kind(enum.Enum):
+    TEXT = enum.auto()
+    CODE = enum.auto()
+    CHOICE = enum.auto()
+    WHOLE = enum.auto()
+    AMOUNT = enum.auto()  # at most two decimals
+    NUMBER = enum.auto()
+    DATE = enum.auto()
+    TIME = enum.auto()  # a date and an hour
+    EXPIRY = enum.auto()  # a month or a date, as ISO text
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Kind = Kind.TEXT
+    aliases: tuple[str, ...] = ()
+    required: bool = True
+    choices: Mapping[str, Any] = field(default_factory=dict)  # by folded spelling
+    below: int | None = None  # no value reaches this, which rules out reading 4,114% as 4114%
+
+
+@dataclass(frozen=True)
+class Options:
+    """What a person says where a file is ambiguous."""
+
+    decimal: str | None = None  # "point" or "comma"
+    dates: str | None = None  # "dmy" or "mdy"
+    sheet: str | None = None
+
+
+YES_NO = dict.fromkeys(("yes", "y", "si", "s", "true", "verdadero", "1"), True) | dict.fromkeys(
+    ("no", "n", "false", "falso", "0"), False
+)
+
+
+def fold(text: object) -> str:
+    """Text without case, accents, spaces or punctuation, for comparing headers and choices."""
+    return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKD", str(text)).lower())

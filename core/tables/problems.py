@@ -1,0 +1,34 @@
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from core.errors import Invalid, Refused
+
+
+class BadFile(Invalid):
+    code = "bad_file"
+
+
+class Problems:
+    """Everything wrong with one file, so that a person can mend it all in one go."""
+
+    def __init__(self, file: str) -> None:
+        self.file = file
+        self.found: list[tuple[int, str]] = []
+
+    def add(self, row: int, column: str | None, cause: str) -> None:
+        place = f"{self.file}, row {row}" + (f", column {column}" if column else "")
+        self.found.append((row, f"{place}: {cause}"))
+
+    @contextmanager
+    def at(self, row: int, column: str | None = None) -> Iterator[None]:
+        """Note a service's refusal against a row, and go on."""
+        try:
+            yield
+        except Refused as refusal:
+            cause = " ".join([refusal.message, *refusal.details])
+            self.add(row, refusal.field or column, cause)
+
+    def refuse_if_any(self) -> None:
+        if self.found:
+            ordered = [text for _, text in sorted(self.found, key=lambda problem: problem[0])]
+            raise BadFile(f"Nothing was taken from {self.file}:", details=ordered)
