@@ -1,0 +1,147 @@
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404
+from django.utils.translation import gettext_lazy as _
+from unfold.decorators import action
+
+from core.admin_bases import AuditedAdmin, ReadOnly, ReadOnlyRows, done, staff_page
+from core.audit import Change
+from core.screens import DateInput
+from instruments import models
+from instruments.services.editions import copy_edition
+from instruments.services.market_data import prices_changed
+
+
+class Terms(ReadOnlyRows):
+    model = models.ProductTerms
+    fields = ["effective_from", "segment", "anchor", "roll", "quarterly", "serial", "article"]
+
+
+class Statuses(ReadOnlyRows):
+    model = models.ProductStatus
+    fields = ["effective_from", "status", "spared_expiry", "article"]
+
+
+@admin.register(models.Product)
+class ProductAdmin(AuditedAdmin):
+    list_display = ["code", "name", "family", "kind", "multiplier", "article"]
+    list_filter = ["family", "kind"]
+    search_fields = ["code", "name"]
+    inlines = [Terms, Statuses]
+
+
+@admin.register(models.ProductTerms)
+class TermsAdmin(AuditedAdmin):
+    list_display = ["product", "effective_from", "segment", "anchor", "roll", "article"]
+    search_fields = ["product__code"]
+
+
+@admin.register(models.ProductStatus)
+class StatusAdmin(AuditedAdmin):
+    list_display = ["product", "effective_from", "status", "article"]
+    list_filter = ["status"]
+    search_fields = ["product__code"]
+
+
+@admin.register(models.Bond)
+class BondAdmin(AuditedAdmin):
+    list_display = ["code", "coupon", "maturity"]
+    search_fields = ["code"]
+
+
+@admin.register(models.SessionHours)
+class HoursAdmin(AuditedAdmin):
+    list_display = ["kind", "scope", "opens", "closes", "closes_in", "extends_to", "effective_from"]
+
+
+@admin.register(models.CalendarChange)
+class CalendarAdmin(AuditedAdmin):
+    list_display = ["date", "is_business_day"]
+
+
+class CopyForm(forms.Form):
+    effective_from = forms.DateField(label=_("In force from"), widget=DateInput)
+    article = forms.CharField(label=_("Article or bulletin"), max_length=200)
+    reason = forms.CharField(label=_("Reason"), max_length=500)
+
+
+@admin.register(models.MarginEdition)
+class EditionAdmin(AuditedAdmin):
+    list_display = ["effective_from", "article"]
+    actions_detail = ["copy"]
+
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        return False  # an edition applies whole, so an empty one would stop every trade
+
+    @action(description=_("Copy to a new edition"), permissions=["act"])
+    def copy(self, request: HttpRequest, object_id: str) -> HttpResponse:
+        source = get_object_or_404(self.model, pk=object_id)
+
+        def act(data: dict[str, Any]) -> HttpResponse:
+            change = Change(request.user, data.pop("reason"))
+            return done(
+                request, _("Copied. Now change its parameters."), copy_edition(source, change=change, **data)
+            )
+
+        return staff_page(request, _("Copy to a new edition"), CopyForm, act, intro=source)
+
+
+@admin.register(models.MarginParameters)
+class ParametersAdmin(AuditedAdmin):
+    list_display = [
+        "name",
+        "edition",
+        "fluctuation",
+        "scenarios",
+        "spread_factor",
+        "spread_minimum",
+        "trigger",
+    ]
+    list_filter = ["edition"]
+    search_fields = ["name", "classes"]
+    ordering = ["-edition__effective_from", "pk"]
+
+
+@admin.register(models.OffsetRule)
+class OffsetAdmin(AuditedAdmin):
+    list_display = ["order", "edition", "first", "second", "first_ratio", "second_ratio", "hedged", "credit"]
+    list_filter = ["edition"]
+    search_fields = ["first", "second"]
+
+
+@admin.register(models.Series)
+class SeriesAdmin(ReadOnly):
+    list_display = ["code", "last_trading_day", "expiry_date", "settlement_date", "multiplier"]
+    list_filter = ["product__family"]
+    search_fields = ["code"]
+
+
+class MarketDataAdmin(AuditedAdmin):
+    date_hierarchy = "date"
+
+    def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
+        super().save_model(request, obj, form, change)
+        prices_changed.send(self.model, since=obj.date)
+
+
+@admin.register(models.Price)
+class PriceAdmin(MarketDataAdmin):
+    list_display = ["series", "date", "price", "volatility"]
+    list_filter = ["series__product__family"]
+    search_fields = ["series__code"]
+    autocomplete_fields = ["series"]
+
+
+@admin.register(models.Fixing)
+class FixingAdmin(MarketDataAdmin):
+    list_display = ["name", "date", "value", "version"]
+    search_fields = ["name"]
+
+
+@admin.register(models.MonthlyFigure)
+class MonthlyAdmin(ReadOnly):
+    list_display = ["name", "month", "value", "basis"]
+    search_fields = ["name"]

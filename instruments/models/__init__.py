@@ -1,0 +1,23 @@
+from instruments.models.margin import MarginEdition, MarginParameters, OffsetRule
+from instruments.models.market import Fixing, MonthlyFigure, Price, Series
+from instruments.models.products import Bond, Product, ProductStatus, ProductTerms, Segment
+from instruments.models.timetable import CalendarChange, SessionHours, SessionKind, ShippedFile
+
+__all__ = [
+    "Bond",
+    "CalendarChange",
+    "Fixing",
+    "MarginEdition",
+    "MarginParameters",
+    "MonthlyFigure",
+    "OffsetRule",
+    "Price",
+    "Product",
+    "ProductStatus",
+    "ProductTerms",
+    "Segment",
+    "Series",
+    "SessionHours",
+    "SessionKind",
+    "ShippedFile",
+]

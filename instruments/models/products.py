@@ -1,0 +1,187 @@
+from django.contrib.postgres.fields import ArrayField
+from django.core.exceptions import ValidationError
+from django.core.validators import MinValueValidator, RegexValidator
+from django.db import models
+
+from core import guards
+from core.fields import CODE, PERCENT, POSITIVE, PRICE
+from instruments.models.rule import DatedRule, Rule
+
+
+class Segment(models.TextChoices):
+    DERIVATIVES = "derivatives", "Financial derivatives"
+    SWAPS = "swaps", "Swaps"
+    EQUITIES = "equities", "Equities"
+
+
+class Product(Rule):
+    """What never changes about a contract. Its dates and limits are in its terms."""
+
+    class Family(models.TextChoices):
+        USDCOP = "usdcop", "USD/COP"
+        INDEX = "index", "Index"
+        SHARES = "shares", "Shares"
+        TES = "tes", "TES"
+        ELECTRICITY = "electricity", "Electricity"
+        RATES = "rates", "Rates"
+
+    class Kind(models.TextChoices):
+        FUTURE = "future"
+        FORWARD = "forward"
+        OPTION = "option"
+        SWAP = "swap", "Swap, quoted as a rate"
+
+    class FinalPrice(models.TextChoices):
+        NEXT_DAY = "next-day", "The fixing computed that day and valid on the next"
+        CLOSE = "close", "The underlying's close"
+        MONTH_MEAN = "month-mean", "The mean of the month's days"
+        COMPOUNDED = "compounded", "The overnight rate, compounded"
+        OPERATOR = "operator", "The series' own close, from the operator"
+
+    class RiskCheck(models.TextChoices):
+        LIMIT = "limit", "The clearing member's intraday limit"
+        COLLATERAL = "collateral", "Each account's collateral"
+
+    class Clearers(models.TextChoices):
+        ANY = "any", "Any clearing member"
+        FX = "fx", "FX intermediaries"
+        FX_OR_CENTRAL_BANK = "fx-or-central-bank", "FX intermediaries and the central bank"
+
+    code = models.CharField(**CODE, primary_key=True)
+    name = models.CharField(max_length=120)
+    article = models.CharField(max_length=200)
+    family = models.CharField(max_length=20, choices=Family)
+    kind = models.CharField(max_length=10, choices=Kind)
+    underlying = models.CharField(**CODE, blank=True, help_text="The name of its fixing.")
+    foreign_rate = models.CharField(**CODE, blank=True, help_text="The fixing that the underlying earns.")
+    multiplier = models.DecimalField(**PRICE, validators=[POSITIVE])
+    final_price = models.CharField(max_length=20, choices=FinalPrice)
+    delivered = models.BooleanField(default=False)
+    risk_check = models.CharField(max_length=20, choices=RiskCheck, default=RiskCheck.LIMIT)
+    clearers = models.CharField(max_length=20, choices=Clearers, default=Clearers.ANY)
+    hours = models.CharField(**CODE, help_text="The scope of its acceptance session in the timetable.")
+    margin_class = models.CharField(**CODE, help_text="The name under which editions give its parameters.")
+
+    class Meta(Rule.Meta):
+        ordering = ["family", "code"]
+        triggers = [guards.stamps("rules"), guards.fixed("code", "kind", "multiplier", "underlying")]
+
+    def __str__(self) -> str:
+        return self.code
+
+    @property
+    def is_option(self) -> bool:
+        return self.kind == self.Kind.OPTION
+
+    @property
+    def is_swap(self) -> bool:
+        return self.kind == self.Kind.SWAP
+
+    @property
+    def settles_daily(self) -> bool:
+        return self.kind in (self.Kind.FUTURE, self.Kind.FORWARD)
+
+
+class ProductTerms(DatedRule):
+    """Which series exist, and their dates. The lags count business days from the rolled anchor."""
+
+    class Anchor(models.TextChoices):
+        AGREED = "agreed", "Agreed by the parties"
+        FIRST_THURSDAY = "first-thursday"
+        FIRST_FRIDAY = "first-friday"
+        SECOND_WEDNESDAY = "second-wednesday"
+        THIRD_FRIDAY = "third-friday"
+        FOURTH_TUESDAY = "fourth-tuesday"
+        FOURTH_WEDNESDAY = "fourth-wednesday"
+        FIFTH_DAY = "fifth-day"
+        MONTH_END = "month-end"
+
+    class Roll(models.TextChoices):
+        FOLLOWING = "following"
+        PRECEDING = "preceding"
+        FEDERAL_RESERVE = "federal-reserve", "Following, but preceding on a Federal Reserve holiday"
+        MODIFIED = "modified", "Modified following"
+        MODIFIED_YEAR_END = "modified-year-end", "Modified following, but following at the year's end"
+        NONE = "none", "The agreed date must be a business day"
+
+    product = models.ForeignKey(Product, models.PROTECT, related_name="terms")
+    segment = models.CharField(max_length=20, choices=Segment, default=Segment.DERIVATIVES)
+    quarterly = models.PositiveSmallIntegerField("listed months of the March cycle", default=0)
+    serial = models.PositiveSmallIntegerField("other listed months", default=0)
+    tenors = ArrayField(
+        models.PositiveSmallIntegerField(),
+        default=list,
+        blank=True,
+        help_text="In months, if listed by tenor.",
+    )
+    anchor = models.CharField(max_length=20, choices=Anchor)
+    roll = models.CharField(max_length=20, choices=Roll, default=Roll.FOLLOWING)
+    last_trading_roll = models.CharField(max_length=20, choices=Roll, blank=True, help_text="If it differs.")
+    last_trading_lag = models.SmallIntegerField(default=0)
+    expiry_lag = models.SmallIntegerField(default=0)
+    settlement_lag = models.SmallIntegerField(default=1)
+    start_lag = models.PositiveSmallIntegerField(default=0, help_text="From a swap's trade to its start.")
+    shortest_days = models.PositiveSmallIntegerField(default=0)
+    longest_days = models.PositiveSmallIntegerField(null=True, blank=True)
+    longest_months = models.PositiveSmallIntegerField(null=True, blank=True)
+    strikes_each_side = models.PositiveSmallIntegerField(default=0)
+    strike_step = models.DecimalField(
+        **PRICE, null=True, blank=True, validators=[POSITIVE], help_text="The operator's figure."
+    )
+
+    class Meta(DatedRule.Meta):
+        verbose_name_plural = "product terms"
+        ordering = ["product", "effective_from"]
+        constraints = [models.UniqueConstraint(name="one_terms_a_day", fields=["product", "effective_from"])]
+
+    def __str__(self) -> str:
+        return f"{self.product_id} from {self.effective_from}"
+
+    def clean(self) -> None:
+        if self.anchor and self.by_month != bool(self.quarterly or self.serial):
+            raise ValidationError("A product either lists months, or has an agreed expiry.")
+
+    @property
+    def by_month(self) -> bool:
+        return self.anchor != self.Anchor.AGREED
+
+
+class ProductStatus(DatedRule):
+    """A product has not started before its first status."""
+
+    class Status(models.TextChoices):
+        ACTIVE = "active"
+        RUN_OFF = "run-off", "Lists no new expiries"
+        SUSPENDED = "suspended"
+        CANCELLED = "cancelled"
+
+    product = models.ForeignKey(Product, models.PROTECT, related_name="statuses")
+    status = models.CharField(max_length=20, choices=Status)
+    spared_expiry = models.CharField(
+        max_length=7,
+        blank=True,
+        validators=[RegexValidator(r"\A\d{4}-(0[1-9]|1[0-2])\Z", "Write a month, such as 2019-09.")],
+        help_text="A month that still trades during a suspension.",
+    )
+
+    class Meta(DatedRule.Meta):
+        verbose_name_plural = "product statuses"
+        ordering = ["product", "effective_from"]
+        constraints = [models.UniqueConstraint(name="one_status_a_day", fields=["product", "effective_from"])]
+
+    def __str__(self) -> str:
+        return f"{self.product_id} {self.status} from {self.effective_from}"
+
+
+class Bond(Rule):
+    code = models.CharField(**CODE, primary_key=True)
+    coupon = models.DecimalField(
+        **PERCENT, validators=[MinValueValidator(0)], help_text="Percent, paid yearly."
+    )
+    maturity = models.DateField()
+
+    class Meta(Rule.Meta):
+        ordering = ["maturity"]
+
+    def __str__(self) -> str:
+        return self.code

@@ -1,0 +1,119 @@
+"""The figures that art. 2.5.1.4 fixes for a month at a time: TES durations and hedge ratios."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from datetime import date
+from decimal import Decimal
+from functools import partial
+
+from core import money
+from core.errors import MissingData
+from instruments import bonds
+from instruments.calendar import DAY, Calendar, add_months
+from instruments.models import MarginParameters, MonthlyFigure, OffsetRule, Product
+from instruments.selectors.fixings import Fixings
+from instruments.selectors.market import Market
+from instruments.selectors.rules import Rulebook, rulebook
+
+HEDGE_DAYS = 252
+PLACES = 6
+
+Figure = tuple[Decimal, str]  # the value, and what it was computed from
+
+
+def duration(market: Market, bond: str) -> Decimal:
+    name = f"DURATION:{bond}"
+    try:
+        return _in_force(market, name, partial(_duration, market.rules, market.fixings, bond))
+    except MissingData:
+        # A bond first listed this month has no figure from the last.
+        with suppress(MissingData):
+            day, rate = market.fixings.latest(f"YIELD:{bond}", market.day)
+            if bond in market.rules.bonds:
+                return money.rounded(bonds.modified_duration(market.rules.bonds[bond], day, rate), PLACES)
+        raise
+
+
+def hedge_ratio(market: Market, rule: OffsetRule, share: str) -> Decimal:
+    """Index units per share."""
+    return abs(
+        _in_force(market, f"HEDGE:{share}", partial(_hedge, market.rules, market.fixings, rule, share))
+    )
+
+
+def duration_day(calendar: Calendar, month: date) -> date:
+    """Two business days before the end of the month before."""
+    return calendar.add(calendar.preceding(month - DAY), -2)
+
+
+def store_figures(day: date) -> None:
+    """After a day's close, fix next month's figures if they are due. One that lacks its data is left out."""
+    month = add_months(day.replace(day=1), 1)
+    rules, fixings = rulebook(month), Fixings(month)
+    due: dict[str, Callable[[], Figure]] = {}
+    if day == duration_day(rules.calendar, month):
+        due |= {f"DURATION:{bond}": partial(_duration, rules, fixings, bond) for bond in rules.bonds}
+    if day == rules.calendar.preceding(month - DAY):
+        for rule in rules.offsets:
+            if rule.hedged and rule.credit:
+                for product in _products(rules, rule.second):
+                    share = product.underlying
+                    due.setdefault(f"HEDGE:{share}", partial(_hedge, rules, fixings, rule, share))
+    figures = []
+    for name, compute in due.items():
+        with suppress(MissingData):
+            value, basis = compute()
+            figures.append(MonthlyFigure(name=name, month=month, value=value, basis=basis))
+    MonthlyFigure.objects.bulk_create(figures, ignore_conflicts=True)
+
+
+def _in_force(market: Market, name: str, compute: Callable[[], Figure]) -> Decimal:
+    """This month's published figure, else its computed one, else the latest from an earlier month."""
+    month = market.day.replace(day=1)
+    computed = {day: value for day, value in market.fixings.computed(name).items() if day <= month}
+    known = computed | {
+        day: value for day, value in market.fixings.history(name).items() if day <= market.day
+    }
+    if not known or max(known) < month:
+        try:
+            return compute()[0]
+        except MissingData as missing:
+            if not known:
+                raise MissingData(
+                    [f"{name} for {month:%Y-%m}, or {missing.details[-1]} to compute it"]
+                ) from None
+    return known[max(known)]
+
+
+def _duration(rules: Rulebook, fixings: Fixings, code: str) -> Figure:
+    day = duration_day(rules.calendar, rules.day.replace(day=1))
+    rate = fixings.on(f"YIELD:{code}", day)
+    if code not in rules.bonds or rules.bonds[code].maturity <= day:
+        raise MissingData([f"the terms of a live bond {code}"])
+    value = bonds.modified_duration(rules.bonds[code], day, rate)
+    return money.rounded(value, PLACES), f"a yield of {money.plain(rate)}% on {day}"
+
+
+def _hedge(rules: Rulebook, fixings: Fixings, rule: OffsetRule, share: str) -> Figure:
+    last = rules.calendar.preceding(rules.day.replace(day=1) - DAY)
+    first = rules.calendar.add(last, 1 - HEDGE_DAYS)
+    events = [day for day in fixings.history(f"EVENT:{share}") if day <= last]
+    days = rules.calendar.business_days(max([first, *events]), last)
+    index = next(_products(rules, rule.first)).underlying
+    if not days or any(day not in fixings.history(name) for name in (share, index) for day in days):
+        raise MissingData([f"every close of {share} and {index} from {max([first, *events])} to {last}"])
+    beta = rule.credit / 100 * _row(rules, rule.second).fluctuation / _row(rules, rule.first).fluctuation
+    ratios = [
+        own / level for own, level in zip(fixings.each(share, days), fixings.each(index, days), strict=True)
+    ]
+    value = beta * sum(ratios) / len(days)
+    return money.rounded(value, PLACES), f"{len(days)} closes from {days[0]} to {last}"
+
+
+def _row(rules: Rulebook, offset_name: str) -> MarginParameters:
+    return next(row for row in rules.parameters if (row.offset_name or row.name) == offset_name)
+
+
+def _products(rules: Rulebook, offset_name: str) -> Iterator[Product]:
+    classes = _row(rules, offset_name).classes
+    return (product for product in rules.products.values() if product.margin_class in classes)

@@ -1,0 +1,123 @@
+"""The prices that one calculation uses, as a frozen snapshot."""
+
+from bisect import bisect
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from decimal import Decimal
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+from django.db.models import Max, Q
+
+from core import money, snapshots
+from core.errors import MissingData
+from instruments.models import Price, Product, Series
+from instruments.models.market import SeriesKey
+from instruments.selectors.fixings import Dated, Fixings
+from instruments.selectors.rules import Rulebook, rulebook
+
+STALE_AFTER = timedelta(days=31)
+INTERPOLATED_PLACES = 6
+
+
+class Level(NamedTuple):
+    price: Decimal | None
+    volatility: Decimal | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    """At a close every price must be that day's. During the day they are the latest before it."""
+
+    rules: Rulebook
+    levels: Mapping[SeriesKey, Level]
+    fixings: Fixings
+    closing: bool = True
+
+    @property
+    def day(self) -> date:
+        return self.rules.day
+
+    @cached_property
+    def prices_of(self) -> date:
+        return self.day if self.closing else self.rules.calendar.add(self.day, -1)
+
+    def with_levels(self, levels: Mapping[SeriesKey, Level]) -> "Market":
+        return replace(self, levels={**self.levels, **levels})
+
+    def level(self, series: Series) -> Level | None:
+        if found := self.levels.get(series.key):
+            return found
+        if self.rules.products[series.product_id].kind != Product.Kind.FORWARD:
+            return None
+        curve = self._curves.get(series.product_id, [])
+        place = bisect(curve, series.expiry_date, key=lambda point: point.date)
+        if not 0 < place < len(curve):
+            return None  # never extrapolated
+        near, far = curve[place - 1], curve[place]
+        rise = (far.value - near.value) * (series.expiry_date - near.date).days / (far.date - near.date).days
+        return Level(money.rounded(near.value + rise, INTERPOLATED_PLACES))
+
+    def price(self, series: Series) -> Decimal:
+        level = self.level(series)
+        if level is None or level.price is None:
+            raise MissingData([f"the price of {series} on {self.prices_of}"])
+        return level.price
+
+    def volatility(self, series: Series) -> Decimal:
+        level = self.level(series)
+        if level is None or level.volatility is None:
+            raise MissingData([f"the volatility of {series} on {self.prices_of}"])
+        return level.volatility
+
+    def spot(self, product: Product) -> Decimal:
+        day = self.prices_of
+        if product.final_price == Product.FinalPrice.NEXT_DAY:
+            day = self.rules.calendar.add(day, 1)
+        within = timedelta() if self.closing else STALE_AFTER
+        return self.fixings.latest(product.underlying, day, within=within).value
+
+    def rate(self, name: str) -> Decimal:
+        return self.fixings.latest(name, self.day, within=STALE_AFTER).value
+
+    def dividends(self, product: Product, until: date) -> list[Dated]:
+        history = self.fixings.history(f"DIVIDEND:{product.underlying}")
+        return [Dated(day, amount) for day, amount in sorted(history.items()) if self.day < day <= until]
+
+    @cached_property
+    def _curves(self) -> dict[str, list[Dated]]:
+        curves: dict[str, list[Dated]] = {}
+        for key, level in self.levels.items():
+            if level.price and self.rules.products[key.product].kind == Product.Kind.FORWARD:
+                curves.setdefault(key.product, []).append(Dated(date.fromisoformat(key.expiry), level.price))
+        return {product: sorted(points) for product, points in curves.items()}
+
+
+def levels_of(prices: Iterable[Price]) -> dict[SeriesKey, Level]:
+    return {price.series.key: Level(price.price, price.volatility) for price in prices}
+
+
+def closing(day: date) -> Market:
+    return _closing(day, snapshots.stamp("rules", "market"))
+
+
+def opening(day: date) -> Market:
+    """Each product's latest closes before the day."""
+    return _opening(day, snapshots.stamp("rules", "market"))
+
+
+@lru_cache(maxsize=4)
+def _closing(day: date, stamp: object) -> Market:
+    prices = Price.objects.filter(date=day).select_related("series")
+    return Market(rulebook(day), levels_of(prices), Fixings(day))
+
+
+@lru_cache(maxsize=4)
+def _opening(day: date, stamp: object) -> Market:
+    recent = Price.objects.filter(date__lt=day, date__gte=day - STALE_AFTER)
+    latest = Q(pk=None)
+    for product, last in recent.values_list("series__product").annotate(last=Max("date")):
+        latest |= Q(series__product=product, date=last)
+    prices = recent.filter(latest).select_related("series")
+    return Market(rulebook(day), levels_of(prices), Fixings(day), closing=False)

@@ -1,0 +1,80 @@
+"""The rules in force on one day, as a frozen snapshot."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from functools import lru_cache
+from typing import Any, TypeVar
+
+from core import snapshots
+from core.errors import MissingData
+from instruments.calendar import Calendar
+from instruments.models import (
+    Bond,
+    CalendarChange,
+    MarginEdition,
+    MarginParameters,
+    OffsetRule,
+    Product,
+    ProductStatus,
+    ProductTerms,
+    SessionHours,
+)
+from instruments.models.rule import DatedRule
+
+Dated = TypeVar("Dated", bound=DatedRule)
+
+
+@dataclass(frozen=True, eq=False)
+class Rulebook:
+    day: date
+    calendar: Calendar
+    products: Mapping[str, Product]
+    terms: Mapping[str, ProductTerms]
+    statuses: Mapping[str, ProductStatus]
+    bonds: Mapping[str, Bond]
+    timetable: Mapping[tuple[str, str], SessionHours]
+    edition: MarginEdition | None
+    parameters: tuple[MarginParameters, ...]
+    offsets: tuple[OffsetRule, ...]
+    listings: dict[str, Any] = field(default_factory=dict, repr=False)  # `listing` keeps its results here
+
+    def hours(self, kind: str, scope: str = "") -> SessionHours:
+        if (kind, scope) not in self.timetable:
+            raise MissingData([f"the hours of the session {f'{kind} {scope}'.strip()} on {self.day}"])
+        return self.timetable[kind, scope]
+
+
+def in_force(model: type[Dated], day: date) -> list[Dated]:
+    """Oldest first, so that in a dictionary the latest row of each subject wins."""
+    return list(model._default_manager.filter(effective_from__lte=day).order_by("effective_from"))
+
+
+def rulebook(day: date) -> Rulebook:
+    return _rulebook(day, snapshots.stamp("rules"))
+
+
+def calendar() -> Calendar:
+    return _calendar(snapshots.stamp("rules"))
+
+
+@lru_cache(maxsize=2)
+def _calendar(stamp: object) -> Calendar:
+    return Calendar(dict(CalendarChange.objects.values_list("date", "is_business_day")))
+
+
+@lru_cache(maxsize=16)
+def _rulebook(day: date, stamp: object) -> Rulebook:
+    edition = MarginEdition.objects.filter(effective_from__lte=day).order_by("effective_from").last()
+    return Rulebook(
+        day=day,
+        calendar=_calendar(stamp),
+        products=Product.objects.in_bulk(),
+        terms={row.product_id: row for row in in_force(ProductTerms, day)},
+        statuses={row.product_id: row for row in in_force(ProductStatus, day)},
+        bonds=Bond.objects.in_bulk(),
+        timetable={(row.kind, row.scope): row for row in in_force(SessionHours, day)},
+        edition=edition,
+        parameters=tuple(edition.parameters.all()) if edition else (),
+        offsets=tuple(edition.offsets.all()) if edition else (),
+    )

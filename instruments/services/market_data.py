@@ -1,0 +1,147 @@
+"""Storing fixings and closing prices."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import date, timedelta
+from decimal import Decimal
+from itertools import pairwise
+
+from django.dispatch import Signal
+
+from core import locks, money, tables
+from core.errors import Conflict, Invalid
+from core.imports import Import
+from core.tables import Problems
+from instruments import layouts
+from instruments.models import Fixing, Price
+from instruments.services import series as series_service
+
+# Sent inside the transaction, with `since`: the earliest date whose figures were added or corrected.
+prices_changed = Signal()
+
+# How many times its neighbour a value may be before a person must confirm it. These are our figures:
+# wide enough for any real day, and narrow enough for a misplaced decimal mark.
+NEIGHBOURS_WITHIN = timedelta(days=10)
+USUAL_JUMP = Decimal(2)
+JUMPS = {"TRM": Decimal("1.15"), "POWER": Decimal(20)}
+UNCHECKED = ("CPI", "DIVIDEND", "DURATION", "EVENT", "HEDGE", "TRADED-VALUE", "USD-RATE", "VOLUME")
+
+# A value, and the row of the file that brings it: 0 for a stored one.
+History = dict[date, tuple[Decimal, int]]
+
+
+def load(file: Import) -> None:
+    """Market data in any known layout."""
+    if tables.has_header(file.source, layouts.PRICES, file.options):
+        load_prices(file)
+        return
+    layout = layouts.recognise(file.source, file.options, file.name)
+    file.notes.append(f"Read as {layout.title}.")
+    fixings = layouts.read_fixings(file.source, file.options, layout)
+    names = {fixing.name for row in fixings.values() for fixing in row}
+    if file.name and names and file.name.upper() not in names:
+        raise Invalid(f"{file.source.name} holds {', '.join(sorted(names)[:5])}, and not {file.name}.")
+    _store_fixings(file, [(number, fixing) for number, row in fixings.items() for fixing in row])
+
+
+def load_prices(file: Import) -> None:
+    prices = layouts.read_prices(file.source, file.options)
+    if not prices:
+        return
+    locks.acquire(["market data"])
+    problems = Problems(file.source.name)
+    series = series_service.store(price.series for price in prices.values())
+    nearby = Price.objects.filter(series__in=series.values(), date__range=_span(prices.values()))
+    stored = {(price.series.code, price.date): price for price in nearby.select_related("series__product")}
+    histories: dict[str, History] = defaultdict(dict)
+    for (code, day), price in stored.items():
+        histories[code][day] = (_figure(price), 0)
+    new, changed = [], []
+    for number, price in prices.items():
+        price.series = series[price.series.code]
+        old = stored.get((price.series.code, price.date))
+        if old and (old.price, old.volatility) == (price.price, price.volatility):
+            file.count("unchanged", price)
+            continue
+        histories[price.series.code][price.date] = (_figure(price), number)
+        changed.append(price.date)
+        if old is None:
+            new.append(price)
+            file.count("new", f"{price}: {money.plain(_figure(price))}")
+            continue
+        with problems.at(number):
+            file.doubt(f"{price} is stored as {money.plain(_figure(old))}, and here is {_figure(price)}.")
+            old.price, old.volatility = price.price, price.volatility
+            file.count("corrected", file.change.save(old))
+    for code, history in histories.items():
+        _check_jumps(file, problems, code, history, USUAL_JUMP * (2 if series[code].right else 1))
+    problems.refuse_if_any()
+    file.change.create_all(new)
+    _announce(changed)
+
+
+def _store_fixings(file: Import, fixings: list[tuple[int, Fixing]]) -> None:
+    if not fixings:
+        return
+    locks.acquire(["market data"])
+    problems = Problems(file.source.name)
+    names = {fixing.name for _, fixing in fixings}
+    nearby = Fixing.objects.filter(name__in=names, date__range=_span(fixing for _, fixing in fixings))
+    stored = {(fixing.name, fixing.date): fixing for fixing in nearby}
+    histories: dict[str, History] = defaultdict(dict)
+    for (name, day), fixing in stored.items():
+        histories[name][day] = (fixing.value, 0)
+    new, changed = [], []
+    for number, fixing in fixings:
+        old = stored.get((fixing.name, fixing.date))
+        if old and (
+            old.finality > fixing.finality or (old.value, old.finality) == (fixing.value, fixing.finality)
+        ):
+            file.count("unchanged", fixing)
+            continue
+        histories[fixing.name][fixing.date] = (fixing.value, number)
+        changed.append(fixing.date)
+        if old is None:
+            new.append(fixing)
+            file.count("new", f"{fixing}: {money.plain(fixing.value)}")
+            continue
+        with problems.at(number):
+            if old.finality == fixing.finality:
+                file.doubt(
+                    f"{fixing} is stored as {money.plain(old.value)}, and here is {money.plain(fixing.value)}."
+                )
+            old.value, old.version = fixing.value, fixing.version
+            file.count("corrected", file.change.save(old))
+    for name, history in histories.items():
+        if (kind := name.partition(":")[0]) not in UNCHECKED:
+            _check_jumps(file, problems, name, history, JUMPS.get(kind, USUAL_JUMP))
+    problems.refuse_if_any()
+    file.change.create_all(new)
+    _announce(changed)
+
+
+def _check_jumps(file: Import, problems: Problems, name: str, history: History, limit: Decimal) -> None:
+    for (day, (before, row)), (later, (after, later_row)) in pairwise(sorted(history.items())):
+        close_together = later - day <= NEIGHBOURS_WITHIN
+        if (row or later_row) and close_together and max(before, after) > limit * min(before, after):
+            with problems.at(later_row or row):
+                file.doubt(
+                    f"{name} jumps from {money.plain(before)} on {day} to {money.plain(after)} on {later}."
+                )
+
+
+def _figure(price: Price) -> Decimal:
+    figure = price.volatility if price.series.right else price.price
+    if figure is None:
+        raise Conflict(f"{price} is stored without its figure.")
+    return figure
+
+
+def _span(records: Iterable[Price | Fixing]) -> tuple[date, date]:
+    days = [record.date for record in records]
+    return min(days) - NEIGHBOURS_WITHIN, max(days) + NEIGHBOURS_WITHIN
+
+
+def _announce(days: list[date]) -> None:
+    if days:
+        prices_changed.send(Price, since=min(days))

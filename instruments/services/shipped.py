@@ -1,0 +1,97 @@
+"""Loading the rulebook files that ship with the product. Loading only adds: it never overwrites a row."""
+
+import hashlib
+import tomllib
+from collections.abc import Callable, Iterator, Sequence
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from django.db import transaction
+
+from core.audit import Change, Record
+from instruments.models import (
+    Bond,
+    MarginEdition,
+    MarginParameters,
+    OffsetRule,
+    Product,
+    ProductStatus,
+    ProductTerms,
+    SessionHours,
+    ShippedFile,
+)
+from instruments.services.editions import copy_edition
+
+FOLDER = Path(__file__).parent.parent / "rulebook"
+
+Data = dict[str, Any]
+
+
+def load() -> None:
+    load_files(FOLDER.glob("timetable*.toml"), _timetable)
+    load_files(FOLDER.glob("products*.toml"), _products)
+    load_files(FOLDER.glob("margin*.toml"), _edition)
+
+
+def load_files(paths: Iterator[Path], loader: Callable[[Data, Change], None]) -> None:
+    for path in sorted(paths):
+        text = path.read_text("utf-8")
+        digest = hashlib.sha256(text.encode()).hexdigest()
+        if not ShippedFile.objects.filter(name=path.name, digest=digest).exists():
+            with transaction.atomic():
+                change = Change.by_system("rulebook", f"Loaded from {path.name}")
+                loader(tomllib.loads(text, parse_float=Decimal), change)
+                ShippedFile.objects.update_or_create(name=path.name, defaults={"digest": digest})
+
+
+def rows(table: Data) -> list[Data]:
+    """A table's rows, each with the keys that the table gives for all of them."""
+    shared = {key: value for key, value in table.items() if key != "rows"}
+    return [shared | row for row in table.get("rows", [{}])]
+
+
+def add_missing(records: Sequence[Record], key: Sequence[str], change: Change) -> None:
+    if records:
+        stored = set(type(records[0])._default_manager.values_list(*key))
+        change.create_all([row for row in records if tuple(getattr(row, name) for name in key) not in stored])
+
+
+def _timetable(data: Data, change: Change) -> None:
+    add_missing([SessionHours(**row) for row in rows(data)], ("kind", "scope", "effective_from"), change)
+
+
+def _products(data: Data, change: Change) -> None:
+    products, terms, statuses = [], [], []
+    for row in (row for table in data["products"] for row in rows(table)):
+        code, article = row["code"], row["article"]
+        since, named_terms, changes = row.pop("since"), row.pop("terms"), row.pop("statuses", [])
+        own_terms = row.pop("own_terms", {})
+        products.append(Product(**{"margin_class": code} | row))
+        for version in data["terms"][named_terms]:
+            dated = {"effective_from": since, "article": article} | version | own_terms
+            dated["effective_from"] = max(dated["effective_from"], since)
+            terms.append(ProductTerms(product_id=code, **dated))
+        for status in [{"effective_from": since, "status": "active"}, *changes]:
+            statuses.append(ProductStatus(product_id=code, **{"article": article} | status))
+    add_missing([Bond(**row) for row in data.get("bonds", [])], ("code",), change)
+    add_missing(products, ("code",), change)
+    add_missing(terms, ("product_id", "effective_from"), change)
+    add_missing(statuses, ("product_id", "effective_from"), change)
+
+
+def _edition(data: Data, change: Change) -> None:
+    dated = {"effective_from": data["effective_from"], "article": data["article"]}
+    if MarginEdition.objects.filter(effective_from=dated["effective_from"]).exists():
+        return
+    if "same_as" in data:
+        source = MarginEdition.objects.get(effective_from=data["same_as"])
+        copy_edition(source, **dated, change=change, without=data["without"])
+        return
+    edition = change.save(MarginEdition(**dated))
+    parameters = [row for table in data["parameters"] for row in rows(table)]
+    change.create_all(
+        [MarginParameters(edition=edition, **{"classes": [row["name"]]} | row) for row in parameters]
+    )
+    offsets = [row for table in data["offsets"] for row in rows(table)]
+    change.create_all([OffsetRule(edition=edition, order=10 * n, **row) for n, row in enumerate(offsets, 1)])
