@@ -1,0 +1,4 @@
+from members.models.parties import Account, Agent, Member, Venue
+from members.models.people import ApiToken, Role, Scope, User
+
+__all__ = ["Account", "Agent", "ApiToken", "Member", "Role", "Scope", "User", "Venue"]

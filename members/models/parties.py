@@ -1,0 +1,177 @@
+from decimal import Decimal
+
+from django.contrib.postgres.fields import ArrayField
+from django.core.exceptions import ValidationError
+from django.core.validators import MaxValueValidator, MinValueValidator
+from django.db import models
+from django.db.models import Q
+from stdnum import bic
+from stdnum.co import nit
+
+from core import guards, money
+from core.fields import CODE, MONEY, PERCENT
+from core.models import Audited
+from instruments.models import Segment
+
+
+def validate_nit(value: str) -> None:
+    if not nit.is_valid(value):
+        raise ValidationError("This is not a NIT with a correct check digit.")
+
+
+def validate_bic(value: str) -> None:
+    if not bic.is_valid(value) or value != bic.compact(value):
+        raise ValidationError("This is not a BIC: 8 or 11 capital letters and digits.")
+
+
+def default_segments() -> list[str]:
+    return [Segment.DERIVATIVES.value]
+
+
+class Institution(Audited):
+    """The ledger names its owners by code, so a code never changes."""
+
+    code = models.CharField(**CODE, unique=True)
+    name = models.CharField(max_length=200)
+    nit = models.CharField("NIT", max_length=20, blank=True, validators=[validate_nit])
+    bic = models.CharField("BIC", max_length=11, blank=True, validators=[validate_bic])
+    cash_account = models.CharField(max_length=34, blank=True, help_text="Its account at the central bank.")
+
+    class Meta:
+        abstract = True
+        ordering = ["code"]
+        triggers = [guards.fixed("code")]
+
+    def __str__(self) -> str:
+        return self.code
+
+
+class Agent(Institution):
+    """Moves cash or holds securities for members that do not do so themselves."""
+
+    is_payment_agent = models.BooleanField(default=False)
+    is_custodian = models.BooleanField(default=False)
+
+    def clean(self) -> None:
+        if not (self.is_payment_agent or self.is_custodian):
+            raise ValidationError("An agent is a payment agent, a custodian, or both.")
+
+
+class Member(Institution):
+    class Kind(models.TextChoices):
+        GENERAL = "general", "General clearing member"
+        INDIVIDUAL = "individual", "Individual clearing member"
+        NON_CLEARING = "non-clearing", "Non-clearing member"
+
+    kind = models.CharField(max_length=20, choices=Kind)
+    clearer = models.ForeignKey(
+        "self",
+        models.PROTECT,
+        null=True,
+        blank=True,
+        related_name="cleared",
+        limit_choices_to={"kind": Kind.GENERAL},
+        help_text="The general clearing member that answers for a non-clearing one.",
+    )
+    segments = ArrayField(models.CharField(max_length=20, choices=Segment), default=default_segments)
+    fx_intermediary = models.BooleanField("authorised FX intermediary", default=False)
+    central_bank = models.BooleanField(default=False)
+    technical_equity = models.DecimalField(**MONEY, default=money.ZERO, validators=[MinValueValidator(0)])
+    limit_share = models.DecimalField(
+        **PERCENT,
+        default=Decimal(10),
+        validators=[MinValueValidator(0), MaxValueValidator(100)],
+        help_text="The percent of technical equity that may stand uncovered in the day. The operator's figure.",
+    )
+    suspended = models.BooleanField(default=False, help_text="It takes no new trade, and still settles.")
+    payment_agent = models.ForeignKey(
+        Agent,
+        models.PROTECT,
+        null=True,
+        blank=True,
+        related_name="+",
+        limit_choices_to={"is_payment_agent": True},
+    )
+    custodian = models.ForeignKey(
+        Agent,
+        models.PROTECT,
+        null=True,
+        blank=True,
+        related_name="+",
+        limit_choices_to={"is_custodian": True},
+    )
+
+    class Meta(Institution.Meta):
+        constraints = [
+            models.CheckConstraint(
+                name="cleared_if_non_clearing",
+                condition=Q(kind="non-clearing", clearer__isnull=False)
+                | (~Q(kind="non-clearing") & Q(clearer=None)),
+                violation_error_message="A non-clearing member has a clearer, and a clearing member has none.",
+            )
+        ]
+
+    def clean(self) -> None:
+        if (
+            self.pk
+            and self.kind != self.Kind.GENERAL
+            and (self.cleared.exists() or self.clearer_id == self.pk)
+        ):
+            raise ValidationError({"kind": "Only a general clearing member clears for others."})
+        if self.pk and self.accounts.filter(closed=False).exclude(segment__in=self.segments or []).exists():
+            raise ValidationError({"segments": "It has open accounts in a segment that it would leave."})
+
+    @property
+    def clearing_member(self) -> "Member":
+        return self.clearer or self
+
+    @property
+    def clearing_member_id(self) -> int:
+        return self.clearer_id or self.pk
+
+
+class Account(Audited):
+    class Kind(models.TextChoices):
+        OWN = "own"
+        THIRD_PARTY = "third-party", "Third party"
+        DAILY = "daily"
+        RESIDUAL = "residual"
+
+    code = models.CharField(**CODE, unique=True)
+    member = models.ForeignKey(Member, models.PROTECT, related_name="accounts")
+    kind = models.CharField(max_length=20, choices=Kind)
+    segment = models.CharField(max_length=20, choices=Segment, default=Segment.DERIVATIVES)
+    holder = models.CharField(
+        max_length=200, blank=True, help_text="The client, for a third party's account."
+    )
+    closed = models.BooleanField(default=False, help_text="It takes no new trade.")
+
+    class Meta:
+        ordering = ["code"]
+        triggers = [guards.fixed("code", "member", "kind", "segment")]
+
+    def __str__(self) -> str:
+        return self.code
+
+    def clean(self) -> None:
+        if self.member_id and not self.closed and self.segment not in self.member.segments:
+            raise ValidationError(
+                {"segment": f"{self.member} does not take part in the {self.segment} segment."}
+            )
+
+
+class Venue(Audited):
+    """An exchange or registration system that sends trades. Trade ids are unique within one."""
+
+    code = models.CharField(**CODE, unique=True)
+    name = models.CharField(max_length=200)
+    is_exchange = models.BooleanField(
+        default=True, help_text="Otherwise it registers trades agreed elsewhere."
+    )
+
+    class Meta:
+        ordering = ["code"]
+        triggers = [guards.fixed("code")]
+
+    def __str__(self) -> str:
+        return self.code

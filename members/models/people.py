@@ -1,0 +1,72 @@
+from typing import Any
+
+from django.contrib.auth.models import AbstractUser
+from django.contrib.postgres.fields import ArrayField
+from django.core.exceptions import ValidationError
+from django.db import models
+from django.utils import timezone
+
+from core.models.audited import SealedHistory
+from members.models.parties import Member, Venue
+
+
+class Role(models.TextChoices):
+    OPERATOR = "operator"
+    RISK_OFFICER = "risk-officer", "Risk officer"
+    AUDITOR = "auditor"
+    VENUE = "venue"
+    ADMINISTRATOR = "administrator", "Member's administrator"
+    SIGNER = "signer", "Member's signer"
+    VIEWER = "viewer", "Member's viewer"
+
+
+STAFF_ROLES = (Role.OPERATOR, Role.RISK_OFFICER, Role.AUDITOR)
+MEMBER_ROLES = (Role.ADMINISTRATOR, Role.SIGNER, Role.VIEWER)
+
+
+class User(AbstractUser):
+    role = models.CharField(max_length=20, choices=Role, blank=True)
+    member = models.ForeignKey(Member, models.PROTECT, null=True, blank=True, related_name="users")
+    venue = models.ForeignKey(Venue, models.PROTECT, null=True, blank=True, related_name="users")
+    history = SealedHistory(excluded_fields=["password", "last_login"])
+
+    def save(self, *args: Any, **kwargs: Any) -> None:
+        self.is_staff = self.is_superuser or self.role in STAFF_ROLES
+        if kwargs.get("update_fields") == ["last_login"]:
+            self.skip_history_when_saving = True  # signing in changes nothing
+        super().save(*args, **kwargs)
+        self.__dict__.pop("skip_history_when_saving", None)
+
+    def clean(self) -> None:
+        super().clean()
+        if (self.role in MEMBER_ROLES) != (self.member_id is not None):
+            raise ValidationError("A member's user has both a member and a member's role.")
+        if (self.role == Role.VENUE) != (self.venue_id is not None):
+            raise ValidationError("A venue's user has both a venue and the venue role.")
+
+
+class Scope(models.TextChoices):
+    READ = "read", "Read"
+    TRADES = "trades", "Submit or manage trades"
+    COLLATERAL = "collateral", "Move collateral"
+    DATA = "data", "Load files and prices"
+
+
+class ApiToken(models.Model):
+    """Only a hash is kept. A token can do what both its scopes and its user's role allow."""
+
+    user = models.ForeignKey(User, models.PROTECT, related_name="tokens")
+    name = models.CharField(max_length=100)
+    digest = models.CharField(max_length=64, unique=True, editable=False)
+    scopes = ArrayField(models.CharField(max_length=20, choices=Scope))
+    created_at = models.DateTimeField(default=timezone.now, editable=False)
+    expires_at = models.DateTimeField()
+    revoked = models.BooleanField(default=False)
+    history = SealedHistory(excluded_fields=["digest"])
+
+    class Meta:
+        verbose_name = "API token"
+        ordering = ["-created_at"]
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.user})"

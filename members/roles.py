@@ -1,0 +1,60 @@
+"""What each role may do. Permissions come from these tables alone: there are no per-user grants."""
+
+from typing import Any
+
+from django.contrib.auth.backends import ModelBackend
+
+from members.models import Role, Scope
+
+# Every staff role may view everything. These are the models that each may also add to and change.
+WRITES = {
+    Role.OPERATOR: {
+        *("members.member", "members.account", "members.agent", "members.venue", "members.user"),
+        *("members.apitoken", "instruments.calendarchange", "instruments.sessionhours", "instruments.price"),
+        *(
+            "instruments.fixing",
+            "instruments.product",
+            "instruments.productterms",
+            "instruments.productstatus",
+        ),
+        *(
+            "instruments.bond",
+            "trades.trade",
+            "day.session",
+            "collateral.cover",
+            "gateways.simulatedbehaviour",
+        ),
+    },
+    Role.RISK_OFFICER: {
+        *("instruments.marginedition", "instruments.marginparameters", "instruments.offsetrule"),
+        *("instruments.productstatus", "instruments.price", "instruments.fixing", "members.member"),
+    },
+}
+
+SCOPES = {
+    Role.OPERATOR: {Scope.READ, Scope.DATA},
+    Role.RISK_OFFICER: {Scope.READ, Scope.DATA},
+    Role.AUDITOR: {Scope.READ},
+    Role.VENUE: {Scope.READ, Scope.TRADES},
+    Role.ADMINISTRATOR: {Scope.READ, Scope.TRADES, Scope.COLLATERAL},
+    Role.SIGNER: {Scope.READ, Scope.TRADES, Scope.COLLATERAL},
+    Role.VIEWER: {Scope.READ},
+}
+
+
+def scopes_of(user: Any) -> set[Scope]:
+    if not user.is_active:
+        return set()
+    return SCOPES.get(Role.OPERATOR if user.is_superuser else user.role, set())
+
+
+class RoleBackend(ModelBackend):
+    def has_perm(self, user_obj: Any, perm: str, obj: Any = None) -> bool:
+        if not (user_obj.is_active and user_obj.is_staff):
+            return False
+        app, _, codename = perm.partition(".")
+        action, _, model = codename.partition("_")
+        return action == "view" or f"{app}.{model}" in WRITES.get(user_obj.role, ())
+
+    def has_module_perms(self, user_obj: Any, app_label: str) -> bool:
+        return bool(user_obj.is_active and user_obj.is_staff)

@@ -1,0 +1,45 @@
+"""Who may see what. Every list of members' data starts here, and is empty unless a rule fills it."""
+
+from typing import Any, TypeVar
+
+from django.db.models import Model, Q, QuerySet
+
+from core.errors import Refused
+from members.models import Account, Member
+
+Row = TypeVar("Row", bound=Model)
+
+
+def in_structure(member_id: int, path: str = "") -> Q:
+    """A member and those that it clears for. `path` leads from the row to its member."""
+    prefix = f"{path}__" if path else ""
+    return Q(**{f"{prefix}pk": member_id}) | Q(**{f"{prefix}clearer": member_id})
+
+
+def visible(user: Any, rows: QuerySet[Row], path: str = "") -> QuerySet[Row]:
+    """Staff see all. A clearing member sees its non-clearing members, and never the reverse."""
+    if user.is_active and user.is_staff:
+        return rows
+    if user.is_active and user.member_id:
+        return rows.filter(in_structure(user.member_id, path))
+    return rows.none()
+
+
+def members(user: Any) -> QuerySet[Member]:
+    return visible(user, Member.objects.all())
+
+
+def accounts(user: Any) -> QuerySet[Account]:
+    return visible(user, Account.objects.select_related("member"), "member")
+
+
+def account(user: Any, code: str) -> Account:
+    """A stranger's account gets the same answer as one that does not exist."""
+    if found := accounts(user).filter(code=code).first():
+        return found
+    raise Refused(f"You have no account {code}.", code="unknown_account", field="account")
+
+
+def lock_name(clearing_member_id: int) -> str:
+    """The lock under which a clearing member's collateral and limit are spent."""
+    return f"member:{clearing_member_id}"

@@ -1,0 +1,93 @@
+"""Members and accounts from files."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from core import tables
+from core.errors import Invalid
+from core.imports import Import
+from core.tables import Column, Kind, Problems, Row
+from core.tables.columns import YES_NO, fold
+from instruments.models import Segment
+from members.models import Account, Member
+
+KIND_NAMES = ("tipo", "clase", "type")
+MEMBER_KINDS = {fold(kind): kind for kind in Member.Kind.values} | {
+    "liquidadorgeneral": "general",
+    "liquidadorindividual": "individual",
+    "noliquidador": "non-clearing",
+}
+ACCOUNT_KINDS = {fold(kind): kind for kind in Account.Kind.values} | {
+    "propia": "own",
+    "tercero": "third-party",
+    "terceros": "third-party",
+    "diaria": "daily",
+}
+SEGMENTS = {name: name for name in Segment.values} | {"derivados": "derivatives", "rentavariable": "equities"}
+
+ACCOUNT = Column("account", Kind.CODE, ("cuenta",))
+MEMBER = Column("member", Kind.CODE, ("miembro",))
+MEMBERS = (
+    MEMBER,
+    Column("name", Kind.TEXT, ("nombre", "razón social")),
+    Column("kind", Kind.CHOICE, KIND_NAMES, choices=MEMBER_KINDS),
+    Column("clearer", Kind.CODE, ("liquidador", "miembro liquidador"), required=False),
+    Column(
+        "fx_intermediary", Kind.CHOICE, ("imc", "intermediario cambiario"), required=False, choices=YES_NO
+    ),
+    Column("technical_equity", Kind.AMOUNT, ("patrimonio técnico",), required=False),
+    Column("central_bank", Kind.CHOICE, ("banco central",), required=False, choices=YES_NO),
+    Column("segments", Kind.TEXT, ("segmentos",), required=False),
+    Column("nit", Kind.TEXT, required=False),
+    Column("bic", Kind.CODE, required=False),
+)
+ACCOUNTS = (
+    ACCOUNT,
+    MEMBER,
+    Column("kind", Kind.CHOICE, KIND_NAMES, choices=ACCOUNT_KINDS),
+    Column("segment", Kind.CHOICE, ("segmento",), required=False, choices=SEGMENTS),
+    Column("holder", Kind.TEXT, ("titular",), required=False),
+)
+
+
+def load_members(file: Import, defaults: Mapping[str, Any] | None = None) -> None:
+    problems = Problems(file.source.name)
+    rows = _unique(tables.read(file.source, MEMBERS, file.options).rows, "member", problems)
+    for row in sorted(rows, key=lambda row: row["clearer"] is not None):  # clearers first
+        with problems.at(row.number):
+            values = {**(defaults or {}), **_given(row, "member")}
+            if row["clearer"]:
+                values["clearer"] = _member(row["clearer"], "clearer")
+            if row["segments"]:
+                values["segments"] = [SEGMENTS.get(fold(name), name) for name in row["segments"].split()]
+            file.upsert(Member, {"code": row["member"]}, values)
+    problems.refuse_if_any()
+
+
+def load_accounts(file: Import, segments: Mapping[str, str] | None = None) -> None:
+    """`segments` gives the segment of an account whose row gives none."""
+    problems = Problems(file.source.name)
+    for row in _unique(tables.read(file.source, ACCOUNTS, file.options).rows, "account", problems):
+        with problems.at(row.number):
+            row["segment"] = row["segment"] or (segments or {}).get(row["account"])
+            values = _given(row, "account") | {"member": _member(row["member"], "member")}
+            file.upsert(Account, {"code": row["account"]}, values)
+    problems.refuse_if_any()
+
+
+def _given(row: Row, key: str) -> dict[str, Any]:
+    return {name: value for name, value in row.items() if value is not None and name != key}
+
+
+def _unique(rows: list[Row], key: str, problems: Problems) -> list[Row]:
+    first: dict[str, Row] = {}
+    for row in rows:
+        if first.setdefault(row[key], row) != row:
+            problems.add(row.number, key, f"{row[key]} is in row {first[row[key]].number} with other values.")
+    return list(first.values())
+
+
+def _member(code: str, column: str) -> Member:
+    if found := Member.objects.filter(code=code).first():
+        return found
+    raise Invalid(f"There is no member {code}.", field=column)

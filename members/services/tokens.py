@@ -1,0 +1,42 @@
+import hashlib
+import secrets
+from collections.abc import Iterable
+from datetime import timedelta
+
+from django.utils import timezone
+
+from core.audit import Change
+from core.errors import Invalid
+from members import roles
+from members.models import ApiToken, User
+
+USUAL_DAYS = 90
+LONGEST_DAYS = 366
+
+
+def issue(*, user: User, name: str, scopes: Iterable[str], change: Change, days: int = USUAL_DAYS) -> str:
+    """A new token's secret, which cannot be read again. Tokens expire in real time, even in the demo."""
+    scopes = sorted(set(scopes))
+    if beyond := set(scopes) - roles.scopes_of(user):
+        raise Invalid(f"{user} may not hold the scope {', '.join(sorted(beyond))}.", field="scopes")
+    if not 1 <= days <= LONGEST_DAYS:
+        raise Invalid(f"A token lasts from 1 to {LONGEST_DAYS} days.", field="days")
+    secret = f"ctp_{secrets.token_urlsafe(32)}"
+    expires_at = timezone.now() + timedelta(days=days)
+    change.save(ApiToken(user=user, name=name, digest=_digest(secret), scopes=scopes, expires_at=expires_at))
+    return secret
+
+
+def revoke(token: ApiToken, *, change: Change) -> None:
+    token.revoked = True
+    change.save(token)
+
+
+def find(secret: str) -> ApiToken | None:
+    live = ApiToken.objects.filter(revoked=False, expires_at__gt=timezone.now(), user__is_active=True)
+    return live.select_related("user__member", "user__venue").filter(digest=_digest(secret)).first()
+
+
+def _digest(secret: str) -> str:
+    # The secret is 256 random bits, so a slow hash would add nothing.
+    return hashlib.sha256(secret.encode()).hexdigest()
