@@ -1,0 +1,52 @@
+"""Margin for portfolios that are not on the books. Nothing here is stored."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+from clearing.margin.portfolio import Holding
+from core import money, tables
+from core.errors import Invalid
+from core.tables import Column, Kind, Options, Problems, Source
+from instruments import layouts, listing
+from instruments.columns import QUANTITY, SERIES, series_key
+from instruments.selectors import market as markets
+from instruments.selectors.fixings import Fixings
+from instruments.selectors.market import Market
+from instruments.selectors.rules import Rulebook, rulebook
+from members.services.files import ACCOUNT
+
+MAX_QUANTITY = 10**12
+TRADE_PRICE = Column("trade_price", Kind.NUMBER, ("precio de negociación", "tasa pactada"), required=False)
+POSITIONS = (ACCOUNT, *SERIES, QUANTITY, TRADE_PRICE)
+
+
+def holding(rules: Rulebook, values: Mapping[str, Any]) -> Holding:
+    series = listing.resolve(rules, series_key(values))
+    last_day = series.settlement_date if series.product.delivered else series.expiry_date
+    if last_day < rules.day:
+        raise Invalid(f"{series} expired on {series.expiry_date}.", code="series_not_listed", field="expiry")
+    if abs(values["quantity"]) > MAX_QUANTITY:
+        raise Invalid(f"A quantity is at most {MAX_QUANTITY:,}.", field="quantity")
+    if series.start and values.get("trade_price") is None:
+        raise Invalid(f"{series} needs the rate at which it was traded.", field="trade_price")
+    return Holding(series, values["quantity"], values["quantity"] * (values.get("trade_price") or money.ZERO))
+
+
+def read_positions(source: Source, options: Options, day: date) -> dict[str, list[Holding]]:
+    rules, problems = rulebook(day), Problems(source.name)
+    accounts: dict[str, list[Holding]] = {}
+    for row in tables.read(source, POSITIONS, options):
+        with problems.at(row.number):
+            accounts.setdefault(row["account"], []).append(holding(rules, row))
+    problems.refuse_if_any()
+    return accounts
+
+
+def read_market(prices: Source, fixings: Source | None, options: Options, day: date) -> Market:
+    """The day's closes from a file. Fixings that the file lacks come from those stored."""
+    closes = [price for price in layouts.read_prices(prices, options).values() if price.date == day]
+    given = layouts.read_fixings(fixings, options).values() if fixings else []
+    return Market(
+        rulebook(day), markets.levels_of(closes), Fixings(day, [one for row in given for one in row])
+    )
