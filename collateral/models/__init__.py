@@ -1,0 +1,3 @@
+from collateral.models.cover import Cover, Purpose
+
+__all__ = ["Cover", "Purpose"]

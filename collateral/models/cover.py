@@ -1,0 +1,65 @@
+from decimal import Decimal
+
+from django.db import models
+from django.db.models import F, Q
+
+from core import money
+from core.fields import MONEY
+from members.models import Account
+
+
+class Purpose(models.TextChoices):
+    """Each is a book of the ledger, in which an account's collateral is kept apart."""
+
+    POSITION = "position", "Position margin"
+    EXTRAORDINARY = "extraordinary", "Extraordinary guarantee"
+    INDIVIDUAL = "individual", "Individual guarantee"
+    DEFAULT_FUND = "default-fund", "Default fund"
+
+
+class Cover(models.Model):
+    """What an account must have covered now, and what its collateral counts for.
+
+    Clearing and settlement say what is required. It changes only under the clearing member's lock.
+    """
+
+    account = models.OneToOneField(Account, models.CASCADE, primary_key=True, related_name="cover")
+    margin = models.DecimalField(**MONEY, default=money.ZERO, db_default=0)
+    owed = models.DecimalField(
+        **MONEY, default=money.ZERO, db_default=0, help_text="Premiums and losses since the last close."
+    )
+    unpaid = models.DecimalField(
+        **MONEY, default=money.ZERO, db_default=0, help_text="Losses of earlier closes, not yet collected."
+    )
+    position = models.DecimalField("collateral", **MONEY, default=money.ZERO, db_default=0)
+    extraordinary = models.DecimalField(**MONEY, default=money.ZERO, db_default=0)
+    individual = models.DecimalField(**MONEY, default=money.ZERO, db_default=0)
+    default_fund = models.DecimalField(**MONEY, default=money.ZERO, db_default=0)
+
+    class Meta:
+        verbose_name_plural = "cover"
+        ordering = ["account__code"]
+        indexes = [
+            # The limit reads only these few rows, however many accounts a member has.
+            models.Index(
+                name="uncovered",
+                fields=["account"],
+                condition=Q(position__lt=F("margin") + F("owed") + F("unpaid")),
+            ),
+            models.Index(
+                name="guaranteeing",
+                fields=["account"],
+                condition=Q(extraordinary__gt=0) | Q(individual__gt=0),
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return str(self.account)
+
+    @property
+    def required(self) -> Decimal:
+        return self.margin + self.owed + self.unpaid
+
+    @property
+    def uncovered(self) -> Decimal:
+        return max(self.required - self.position, money.ZERO)

@@ -1,0 +1,92 @@
+from django.db import models
+
+from core import guards
+from core.fields import MONEY, finite
+from gateways.models import Transfer
+from instruments.models import SessionKind
+from members.models import Account, Member
+
+
+class Concept(models.TextChoices):
+    VARIATION = "variation", "Variation margin"
+    EXPIRY = "expiry", "Expiry or exercise"
+    PREMIUM = "premium"
+    MARGIN = "margin", "Margin call"
+
+
+class Round(models.Model):
+    """One settlement session's payments (art. 2.4.6.4 and 2.4.6.5)."""
+
+    class Status(models.TextChoices):
+        SCHEDULED = "scheduled"
+        COLLECTING = "collecting", "Collecting from debtors"
+        PAYING = "paying", "Paying creditors"
+        SETTLED = "settled"
+
+    pay_date = models.DateField()
+    session = models.CharField(max_length=20, choices=SessionKind)
+    status = models.CharField(max_length=10, choices=Status, default=Status.SCHEDULED, db_index=True)
+    opened_at = models.DateTimeField(null=True, blank=True)
+    settled_at = models.DateTimeField(null=True, blank=True)
+
+    class Meta:
+        verbose_name = "payment round"
+        ordering = ["-pay_date", "session"]
+        constraints = [models.UniqueConstraint(name="one_round_a_session", fields=["pay_date", "session"])]
+        triggers = [guards.never_deleted(), guards.final_once("status", "settled")]
+
+    def __str__(self) -> str:
+        return f"{self.get_session_display()} of {self.pay_date}"
+
+
+class Obligation(models.Model):
+    """A clearing member's net for one round. A positive amount is paid to the member."""
+
+    round = models.ForeignKey(Round, models.PROTECT, related_name="obligations")
+    member = models.ForeignKey(Member, models.PROTECT, related_name="obligations")
+    amount = models.DecimalField(**MONEY)
+    transfer = models.OneToOneField(
+        Transfer,
+        models.PROTECT,
+        null=True,
+        blank=True,
+        related_name="obligation",
+        help_text="The latest attempt.",
+    )
+    settled_at = models.DateTimeField(null=True, blank=True)
+
+    class Meta:
+        ordering = ["-round__pay_date", "member__code"]
+        constraints = [
+            models.UniqueConstraint(name="one_obligation_a_round", fields=["round", "member"]),
+            finite("obligation_finite", "amount"),
+        ]
+        indexes = [models.Index(name="unsettled", fields=["round"], condition=models.Q(settled_at=None))]
+        triggers = [guards.never_deleted(), guards.fixed("round", "member", "amount")]
+
+    def __str__(self) -> str:
+        return f"{self.member}, {self.round}"
+
+    @property
+    def status(self) -> str:
+        if self.settled_at:
+            return "settled"
+        if self.transfer:
+            return "refused" if self.transfer.status == Transfer.Status.REFUSED else "sent"
+        return "scheduled" if self.round.status == Round.Status.SCHEDULED else "waiting"
+
+
+class CashFlow(models.Model):
+    """One account's part of an obligation. A positive amount is paid to the account."""
+
+    obligation = models.ForeignKey(Obligation, models.PROTECT, related_name="flows")
+    account = models.ForeignKey(Account, models.PROTECT, related_name="flows")
+    concept = models.CharField(max_length=20, choices=Concept)
+    amount = models.DecimalField(**MONEY)
+
+    class Meta:
+        constraints = [finite("flow_finite", "amount")]
+        triggers = [guards.append_only()]
+
+    def __str__(self) -> str:
+        return f"{self.account} {self.concept} {self.amount}"

@@ -1,0 +1,100 @@
+"""Paying a round (art. 2.4.6.5): collect from net debtors, and pay creditors only when all is in."""
+
+from datetime import date, datetime, timedelta
+
+from django.db import transaction
+from django.db.models import Q
+
+from collateral.models import Purpose
+from collateral.services import cover
+from core import clock, ledger
+from core.models import Book
+from gateways import services as gateways
+from gateways.models import Transfer
+from settlement.models import Concept, Obligation, Round
+from settlement.services import netting
+
+# The operator's figure: the rulebook asks only that a refusal be pursued within the session.
+RETRY_AFTER = timedelta(minutes=10)
+
+
+def open_round(pay_date: date, session: str) -> None:
+    """A round whose day has since been declared a holiday is paid on the next that opens."""
+    for round_ in Round.objects.filter(
+        pay_date__lte=pay_date, session=session, status=Round.Status.SCHEDULED
+    ):
+        Round.objects.filter(pk=round_.pk).update(status=Round.Status.COLLECTING, opened_at=clock.now())
+        advance(round_.pk)
+
+
+def advance_all() -> None:
+    under_way = Round.objects.filter(status__in=[Round.Status.COLLECTING, Round.Status.PAYING])
+    for round_id in under_way.order_by("pk").values_list("pk", flat=True):
+        advance(round_id)
+
+
+@transaction.atomic
+def advance(round_id: int) -> None:
+    """Do whatever the round's state, the bank's answers and the time now allow. Safe to repeat."""
+    cover.lock(Obligation.objects.filter(round=round_id).values_list("member", flat=True))
+    round_ = Round.objects.select_for_update().get(pk=round_id)
+    obligations = list(round_.obligations.select_related("member", "transfer").order_by("pk"))
+    now, before = clock.now(), round_.status
+    if round_.status == Round.Status.COLLECTING and _pursue(
+        [one for one in obligations if one.amount < 0], now
+    ):
+        round_.status = Round.Status.PAYING
+    if round_.status == Round.Status.PAYING and _pursue([one for one in obligations if one.amount >= 0], now):
+        round_.status, round_.settled_at = Round.Status.SETTLED, now
+    if round_.status != before:
+        round_.save()
+
+
+def _pursue(obligations: list[Obligation], now: datetime) -> bool:
+    """Move each along, and say whether all are settled."""
+    for obligation in obligations:
+        transfer = obligation.transfer
+        if obligation.settled_at:
+            continue
+        if not obligation.amount or (transfer and transfer.status == Transfer.Status.CONFIRMED):
+            _settle(obligation, now)
+        elif transfer is None or (transfer.answered_at and now >= transfer.answered_at + RETRY_AFTER):
+            # Only a refusal leads to a new order. Silence does not: the first may yet be paid.
+            _order(obligation)
+    return all(obligation.settled_at for obligation in obligations)
+
+
+def _order(obligation: Obligation) -> None:
+    obligation.transfer = gateways.instruct(
+        member=obligation.member,
+        direction=Transfer.Direction.OUT if obligation.amount > 0 else Transfer.Direction.IN,
+        quantity=abs(obligation.amount),
+        description=str(obligation),
+        on_answer="settlement.payment_answered",
+    )
+    obligation.save()
+
+
+def _settle(obligation: Obligation, now: datetime) -> None:
+    if obligation.transfer:
+        gateways.post(obligation.transfer, book=Book.MEMBER, owner=obligation.member.code)
+    obligation.settled_at = now
+    obligation.save()
+    calls = list(
+        obligation.flows.filter(concept=Concept.MARGIN).values_list("account", "account__code", "amount")
+    )
+    ledger.post(
+        key=f"margin-paid:{obligation.pk}",
+        day=now.date(),
+        description=f"Margin calls become collateral: {obligation}",
+        postings=[
+            posting
+            for _, code, amount in calls
+            for posting in (
+                ledger.Posting(Book.CALLED, code, -amount),
+                ledger.Posting(Purpose.POSITION, code, amount),
+            )
+        ],
+    )
+    cover.revalue(account for account, _, _ in calls)
+    netting.refresh_unpaid(Q(obligation=obligation))
