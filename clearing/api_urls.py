@@ -1,0 +1,35 @@
+from django.urls import path, re_path
+from drf_spectacular.views import SpectacularJSONAPIView, SpectacularSwaggerSplitView
+
+from clearing import importing
+from clearing.day import api as day
+from clearing.trades.api import trades, what_if
+from core.api import errors
+from instruments import api as instruments
+from members.api import views as members
+from settlement import api as settlement
+
+app_name = "api"
+
+urlpatterns = [
+    path("", SpectacularSwaggerSplitView.as_view(url_name="api:schema", throttle_classes=[]), name="docs"),
+    path("schema/", SpectacularJSONAPIView.as_view(throttle_classes=[]), name="schema"),
+    path("products/", instruments.Products.as_view()),
+    path("products/<code:code>/series/", instruments.ListedSeries.as_view()),
+    path("accounts/", members.Accounts.as_view()),
+    path("trades/", trades.Trades.as_view()),
+    path("trades/<code:id>/", trades.OneTrade.as_view()),
+    path("trade-batches/", trades.Batches.as_view()),
+    path("trade-files/", importing.TradeFiles.as_view()),
+    path("files/", importing.DataFiles.as_view()),
+    path("positions/", trades.Positions.as_view()),
+    path("legs/", trades.Legs.as_view()),
+    path("margins/", day.Margins.as_view()),
+    path("margins/<day:day>/<code:account>/", day.OneMargin.as_view()),
+    path("what-if/portfolio/", what_if.PortfolioMargin.as_view()),
+    path("what-if/account/", what_if.AccountMargin.as_view()),
+    path("obligations/", settlement.Obligations.as_view()),
+    path("cash-flows/", settlement.CashFlows.as_view()),
+    path("statements/<day:day>/<code:member>/", day.OneStatement.as_view()),
+    re_path("", errors.not_found),
+]

@@ -1,0 +1,80 @@
+from datetime import date
+
+from django.shortcuts import get_object_or_404
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.views import APIView
+
+from clearing.day import selectors
+from clearing.day.models import AccountClose, PositionClose
+from core.api import views
+from core.fields import PRICE
+from members import selectors as members
+from settlement.api import CashFlowSerializer, ObligationSerializer
+
+
+class MarginSerializer(serializers.ModelSerializer):
+    account = serializers.CharField(source="account.code")
+
+    class Meta:
+        model = AccountClose
+        fields = ["date", "account", "margin", "collateral", "call"]
+
+
+class ExplainedMargin(MarginSerializer):
+    explanation = serializers.SerializerMethodField()
+
+    class Meta(MarginSerializer.Meta):
+        fields = [*MarginSerializer.Meta.fields, "explanation"]
+
+    def get_explanation(self, margin: AccountClose) -> dict:
+        return selectors.explanation(margin)
+
+
+class Margins(views.List):
+    """Each account's margin at each close."""
+
+    selector = selectors.margins
+    serializer_class = MarginSerializer
+    filterset_class = views.filters(account="account__code", **views.date_range("date"))
+
+
+class OneMargin(APIView):
+    @extend_schema(responses=ExplainedMargin)
+    def get(self, request: Request, day: date, account: str) -> Response:
+        """An account's margin at a close, with the tree that explains it."""
+        margin = get_object_or_404(selectors.margins(request.user), date=day, account__code=account)
+        return Response(ExplainedMargin(margin).data)
+
+
+class ClosedPosition(serializers.ModelSerializer):
+    account = serializers.CharField(source="account.code")
+    series = serializers.CharField(source="series.code")
+    price = serializers.DecimalField(**PRICE, allow_null=True)
+
+    class Meta:
+        model = PositionClose
+        fields = ["account", "series", "quantity", "traded", "price", "amount", "premium"]
+
+
+class StatementSerializer(serializers.Serializer):
+    member = serializers.CharField(source="member.code")
+    date = serializers.DateField()
+    pay_date = serializers.DateField()
+    obligations = ObligationSerializer(many=True)
+    flows = CashFlowSerializer(many=True)
+    margins = MarginSerializer(many=True)
+    positions = ClosedPosition(many=True)
+
+
+class OneStatement(APIView):
+    @extend_schema(responses=StatementSerializer)
+    def get(self, request: Request, day: date, member: str) -> Response:
+        """A member's statement for a close."""
+        statement = selectors.Statement(
+            get_object_or_404(members.members(request.user), code=member),
+            get_object_or_404(selectors.closes(request.user), date=day),
+        )
+        return Response(StatementSerializer(statement).data)

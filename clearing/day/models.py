@@ -1,0 +1,96 @@
+from django.db import models
+from django.db.models import Q
+
+from core import guards
+from core.fields import MONEY
+from instruments.models import Series, SessionKind
+from members.models import Account
+
+
+class Session(models.Model):
+    """One day's run of a session: when it was due, and when it really opened and closed."""
+
+    date = models.DateField()
+    kind = models.CharField(max_length=20, choices=SessionKind)
+    scope = models.CharField(max_length=40, blank=True)
+    opens_at = models.DateTimeField()
+    closes_at = models.DateTimeField()
+    opened_at = models.DateTimeField(null=True, blank=True)
+    closed_at = models.DateTimeField(null=True, blank=True)
+    obstacles = models.JSONField(default=list, blank=True, help_text="What stops it, and the day after it.")
+
+    class Meta:
+        ordering = ["-date", "opens_at", "closes_at", "pk"]
+        constraints = [models.UniqueConstraint(name="one_session_a_day", fields=["date", "kind", "scope"])]
+        indexes = [models.Index(name="unfinished", fields=["date"], condition=Q(closed_at=None))]
+
+    def __str__(self) -> str:
+        return self.get_kind_display() + (f": {self.scope}" if self.scope else "")
+
+    @property
+    def state(self) -> str:
+        if self.obstacles:
+            return "stopped"
+        return "closed" if self.closed_at else "open" if self.opened_at else "pending"
+
+
+class Close(models.Model):
+    """A published close. It exists together with all its figures, or not at all."""
+
+    date = models.DateField(primary_key=True)
+    pay_date = models.DateField()
+    published_at = models.DateTimeField()
+    model = models.JSONField(help_text="The margin kernel's inputs, from which each margin is explained.")
+
+    class Meta:
+        ordering = ["-date"]
+        triggers = [guards.append_only()]
+
+    def __str__(self) -> str:
+        return f"Close of {self.date}"
+
+
+class PositionClose(models.Model):
+    """A position at a close, and its cash. A positive amount is paid to the account.
+
+    There is a row for each position and day, so it has one index and no foreign key checks.
+    The close copies its keys from positions, and nothing that they point to can be deleted.
+    """
+
+    pk = models.CompositePrimaryKey("date", "account", "series")
+    date = models.DateField()
+    account = models.ForeignKey(
+        Account, models.PROTECT, related_name="+", db_index=False, db_constraint=False
+    )
+    series = models.ForeignKey(Series, models.PROTECT, related_name="+", db_index=False, db_constraint=False)
+    quantity = models.BigIntegerField(help_text="Before any expiry at this close.")
+    traded = models.BigIntegerField(help_text="The day's net purchases.")
+    amount = models.DecimalField(**MONEY, help_text="Variation, or what is paid at expiry.")
+    premium = models.DecimalField(**MONEY)
+
+    class Meta:
+        triggers = [guards.append_only()]
+
+    def __str__(self) -> str:
+        return f"{self.account} {self.series} on {self.date}"
+
+
+class AccountClose(models.Model):
+    date = models.DateField()
+    account = models.ForeignKey(Account, models.PROTECT, related_name="closes")
+    margin = models.DecimalField(**MONEY)
+    unsettled_gain = models.DecimalField(max_digits=30, decimal_places=8, help_text="On swaps.")
+    collateral = models.DecimalField(**MONEY)
+    call = models.DecimalField(
+        **MONEY, help_text="The shortfall, collected in cash with the daily settlement."
+    )
+
+    class Meta:
+        verbose_name = "account's margin"
+        verbose_name_plural = "margins"
+        ordering = ["-date", "account__code"]
+        constraints = [models.UniqueConstraint(name="one_margin_a_day", fields=["date", "account"])]
+        triggers = [guards.append_only()]
+
+    def __str__(self) -> str:
+        return f"{self.account} on {self.date}"

@@ -1,0 +1,102 @@
+import datetime
+from dataclasses import dataclass
+from typing import Any
+
+from django.db.models import OuterRef, Q, QuerySet, Subquery, Sum
+
+from clearing.day.models import AccountClose, Close, PositionClose
+from clearing.margin.explain import Tree, explain
+from clearing.risk.model import Model
+from clearing.trades.models import Mark
+from members.models import Member
+from members.selectors import in_structure, visible
+from settlement.models import CashFlow, Obligation
+
+
+def closes(user: Any) -> QuerySet[Close]:
+    rows = Close.objects.defer("model")
+    return rows if user.is_active and (user.is_staff or user.member_id) else rows.none()
+
+
+def margins(user: Any) -> QuerySet[AccountClose]:
+    return visible(user, AccountClose.objects.select_related("account"), "account__member")
+
+
+def explanation(margin: AccountClose) -> Tree:
+    """From the inputs stored with the close, so that no later change to a price or a rule alters it."""
+    model = Model.from_json(Close.objects.get(date=margin.date).model)
+    held = PositionClose.objects.filter(date=margin.date, account=margin.account_id)
+    return explain(model, held.values_list("series__code", "quantity"), margin.unsettled_gain)
+
+
+@dataclass(frozen=True)
+class Statement:
+    """A member's close, with those of the members that it clears for. It reads only published rows."""
+
+    member: Member
+    close: Close
+
+    @property
+    def date(self) -> datetime.date:
+        return self.close.date
+
+    @property
+    def pay_date(self) -> datetime.date:
+        return self.close.pay_date
+
+    @property
+    def obligations(self) -> QuerySet[Obligation]:
+        return self.member.obligations.filter(round__pay_date=self.pay_date).select_related(
+            "round", "member", "transfer"
+        )
+
+    @property
+    def flows(self) -> QuerySet[CashFlow]:
+        flows = CashFlow.objects.filter(self._own, obligation__round__pay_date=self.pay_date)
+        return flows.select_related("obligation__round", "account__member").order_by("account__code", "pk")
+
+    @property
+    def by_member(self) -> QuerySet[Any]:
+        totals = self.flows.values("account__member__code", "account__member__name").annotate(
+            amount=Sum("amount")
+        )
+        return totals.order_by("account__member__code")
+
+    @property
+    def margins(self) -> QuerySet[AccountClose]:
+        return AccountClose.objects.filter(self._own, date=self.date).select_related("account")
+
+    @property
+    def positions(self) -> QuerySet[Any]:
+        price = Mark.objects.filter(date=self.date, series=OuterRef("series")).values("price")
+        rows = PositionClose.objects.filter(self._own, date=self.date).annotate(price=Subquery(price))
+        return rows.select_related("account", "series").order_by("account__code", "series__code")
+
+    def rows(self) -> list[tuple[Any, ...]]:
+        """The whole statement as one table, under `ROW_HEADER`."""
+        return [
+            *(("obligation", "", one.round.session, None, None, one.amount) for one in self.obligations),
+            *(("cash", one.account.code, one.concept, None, None, one.amount) for one in self.flows),
+            *(
+                ("margin", one.account.code, item, None, None, getattr(one, item))
+                for one in self.margins
+                for item in ("margin", "collateral", "call")
+            ),
+            *(
+                (
+                    "position",
+                    one.account.code,
+                    one.series.code,
+                    one.quantity,
+                    one.price,
+                    one.amount + one.premium,
+                )
+                for one in self.positions
+            ),
+        ]
+
+    ROW_HEADER = ("section", "account", "item", "quantity", "price", "amount")
+
+    @property
+    def _own(self) -> Q:
+        return in_structure(self.member.pk, "account__member")

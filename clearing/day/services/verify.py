@@ -1,0 +1,54 @@
+"""The invariants of the books."""
+
+from collections.abc import Callable, Iterator
+
+from django.db import connection, transaction
+
+from clearing.trades import selectors as trades
+from core import ledger, sql
+from settlement import selectors as settlement
+
+
+def _cash_of_closes() -> Iterator[str]:
+    for day, series, total in sql.rows(
+        """
+        SELECT date, code, sum(amount + premium)
+        FROM day_positionclose JOIN instruments_series ON id = series_id
+        GROUP BY 1, 2 HAVING abs(sum(amount + premium)) > 0.01 * count(*)
+        """
+    ):
+        yield f"The cash of {series} at the close of {day} sums to {total}, which is more than rounding"
+    for day, account, marked, scheduled in sql.rows(
+        """
+        SELECT date, code, coalesce(marked, 0), coalesce(scheduled, 0)
+        FROM (SELECT date, account_id, sum(amount + premium) marked FROM day_positionclose GROUP BY 1, 2) positions
+        FULL JOIN (
+            SELECT close.date, account_id, sum(flow.amount) scheduled
+            FROM settlement_cashflow flow
+            JOIN settlement_obligation obligation ON obligation.id = obligation_id
+            JOIN settlement_round round ON round.id = round_id
+            JOIN day_close close USING (pay_date)
+            WHERE concept IN ('variation', 'expiry', 'premium') GROUP BY 1, 2
+        ) flows USING (date, account_id)
+        JOIN members_account ON id = account_id
+        WHERE coalesce(marked, 0) <> coalesce(scheduled, 0)
+        """
+    ):
+        yield f"The positions of {account} made {marked} at the close of {day}, but {scheduled} was scheduled"
+
+
+CHECKS: dict[str, Callable[[], Iterator[str]]] = {
+    "ledger": ledger.breaches,
+    "positions": trades.breaches,
+    "closes": _cash_of_closes,
+    "obligations": settlement.breaches,
+}
+
+
+def breaches() -> list[tuple[str, str]]:
+    """Each breach with its check, all from one snapshot, so that this can run during the day."""
+    outermost = not connection.in_atomic_block
+    with transaction.atomic():
+        if outermost:
+            sql.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY")
+        return [(name, breach) for name, check in CHECKS.items() for breach in check()]

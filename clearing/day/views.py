@@ -1,0 +1,105 @@
+"""The member's pages about the day and its closes."""
+
+from datetime import date
+from typing import Any
+
+from django.contrib.auth.decorators import login_required
+from django.db.models import Sum
+from django.http import HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.urls import reverse
+from django.utils.translation import gettext_lazy as _
+from django_tables2 import A, Column
+
+from clearing.day import selectors
+from collateral import selectors as collateral
+from core import lists, screens
+from core.errors import Forbidden
+from instruments.selectors.rules import rulebook
+from members import selectors as members
+from settlement import selectors as settlement
+
+SHOWN_ROWS = 300
+
+
+@login_required
+def home(request: Any) -> HttpResponse:
+    user = request.user
+    if user.is_staff:
+        return redirect("admin:index")
+    if user.member is None:
+        raise Forbidden("This login has no screens. Its systems use the API.")
+    due = settlement.flows(user).filter(obligation__settled_at=None)
+    nets = due.values_list("obligation__round__pay_date", "obligation__round__session").annotate(
+        net=Sum("amount")
+    )
+    covers = collateral.visible_covers(user)
+    context = {
+        "title": _("Overview"),
+        "due": [
+            {
+                "amount": net,
+                "by": rulebook(day).hours(session).closes_on(day),
+                "hours": rulebook(day).hours(session),
+            }
+            for day, session, net in nets.order_by("obligation__round__pay_date")
+        ],
+        "covers": collateral.neediest(covers)[:20],
+        "totals": collateral.totals(covers),
+        "limit": None if user.member.clearer else collateral.limits([user.member])[user.member_id],
+        "close": selectors.closes(user).first(),
+    }
+    return render(request, "day/home.html", context)
+
+
+class Margins(lists.ListPage):
+    title = _("Margins")
+    empty = _("No margin yet. Each close adds a row for every account with a position.")
+    selector = selectors.margins
+    columns = {
+        "date": Column(_("Close")),
+        "account": Column(_("Account"), "account__code", linkify=("margin", [A("date"), A("account__code")])),
+        "margin": lists.Pesos(_("Margin")),
+        "collateral": lists.Pesos(_("Collateral")),
+        "call": lists.Pesos(_("Called")),
+    }
+    filters = {"account": lists.contains("account__code", _("Account")), **lists.between("date")}
+
+
+@login_required
+def margin(request: Any, day: date, account: str) -> HttpResponse:
+    found = get_object_or_404(selectors.margins(request.user), date=day, account__code=account)
+    title = _("Margin of {account} on {day}").format(account=account, day=day)
+    return render(
+        request, "day/margin.html", {"title": title, "margin": found, "tree": selectors.explanation(found)}
+    )
+
+
+class Statements(lists.ListPage):
+    title = _("Statements")
+    empty = _("No day has closed yet.")
+    selector = selectors.closes
+    columns = {
+        "date": Column(_("Close"), linkify=lambda record: reverse("statement", args=[record.date])),
+        "pay_date": Column(_("Pay date")),
+        "published_at": Column(_("Published")),
+    }
+    filters = lists.between("date")
+
+
+@login_required
+def statement(request: Any, day: date, member: str | None = None) -> HttpResponse:
+    chosen = {"code": member} if member else {"pk": request.user.member_id}
+    found = selectors.Statement(
+        get_object_or_404(members.members(request.user), **chosen),
+        get_object_or_404(selectors.closes(request.user), date=day),
+    )
+    if "export" in request.GET:
+        return screens.csv_download(f"statement-{found.member}-{day}", found.ROW_HEADER, found.rows())
+    tables = {name: list(getattr(found, name)[:SHOWN_ROWS]) for name in ("flows", "margins", "positions")}
+    context = {
+        "title": _("Statement of {member} for {day}").format(member=found.member.name, day=day),
+        "statement": found,
+        "cut": any(len(rows) == SHOWN_ROWS for rows in tables.values()),
+    }
+    return render(request, "day/statement.html", context | tables)

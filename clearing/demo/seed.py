@@ -1,0 +1,86 @@
+"""The demo's members and logins, and some weeks of history lived through the real services."""
+
+from collections.abc import Callable, Iterable, Sequence
+from datetime import date, time
+from decimal import Decimal
+
+from django.contrib.auth.hashers import make_password
+from django.db import transaction
+
+from clearing.day.models import Session
+from clearing.day.services.simulated_time import run_until
+from clearing.demo import feed
+from clearing.trades.models import Trade
+from collateral.services import cash
+from core import clock
+from core.audit import Change
+from core.errors import Refused
+from instruments.calendar import add_months
+from instruments.models import Fixing, Price, Segment
+from instruments.selectors.rules import calendar
+from members.models import Account, Agent, Member, Role, User, Venue
+
+BILLION = Decimal(10**9)
+
+# Code, name, kind, clearer, technical equity and each account's collateral, in billions.
+MEMBERS = [
+    ("ANDINO", "Banco Andino (invented)", Member.Kind.GENERAL, None, 900, 9),
+    ("CARIBE", "Banco Caribe (invented)", Member.Kind.INDIVIDUAL, None, 400, 6),
+    ("LLANOS", "Valores Llanos (invented)", Member.Kind.INDIVIDUAL, None, 120, 1),
+    ("NEVADO", "Comisionista Nevado (invented)", Member.Kind.NON_CLEARING, "ANDINO", 30, 4),
+]
+ACCOUNTS = {
+    "OWN": Account.Kind.OWN,
+    "C1": Account.Kind.THIRD_PARTY,
+    "DAY": Account.Kind.DAILY,
+    "RES": Account.Kind.RESIDUAL,
+}
+LOGINS = {
+    "operator": (Role.OPERATOR, None),
+    "risk": (Role.RISK_OFFICER, None),
+    "andino": (Role.ADMINISTRATOR, "ANDINO"),
+    "llanos": (Role.SIGNER, "LLANOS"),
+    "nevado": (Role.VIEWER, "NEVADO"),
+}
+
+
+def is_seeded() -> bool:
+    if clock.is_simulated():
+        return True
+    if any(model._default_manager.exists() for model in (Member, Trade, Price, Fixing, Session)):
+        raise Refused("These books hold data that is not the demo's. Give the demo its own CONTRAPARTE_HOME.")
+    return False
+
+
+@transaction.atomic
+def seed(password: str, progress: Callable[[Sequence[date], str], Iterable[date]], *, days: int) -> None:
+    """All or nothing. It ends on the latest business day, with trading under way."""
+    today = calendar().preceding(clock.today())
+    first = calendar().add(today, -days)
+    clock.set_to(clock.at(first, time.min))
+    _members(password, Change.by_system("demo", "Invented for the demo"))
+    feed.send_prices(calendar().add(first, -1), since=add_months(first.replace(day=1), -1))
+    for day in progress(calendar().business_days(first, today), "Living through the demo's history"):
+        run_until(clock.at(day, time(10)))
+
+
+def _members(password: str, change: Change) -> None:
+    venue = change.save(Venue(code=feed.VENUE, name="Demo exchange (invented)"))
+    agent = change.save(
+        Agent(code="CUSTOS", name="Banco Custos (invented)", is_payment_agent=True, is_custodian=True)
+    )
+    members: dict[str | None, Member | None] = {None: None}
+    for code, name, kind, clearer, equity, collateral in MEMBERS:
+        member = members[code] = Member(code=code, name=name, kind=kind, clearer=members[clearer])
+        member.technical_equity, member.segments = equity * BILLION, Segment.values
+        member.fx_intermediary = clearer is None
+        member.payment_agent = member.custodian = None if name.startswith("Banco") else agent
+        change.save(member)
+        for suffix, account_kind in ACCOUNTS.items():
+            account = change.save(Account(code=f"{code}-{suffix}", member=member, kind=account_kind))
+            if account_kind in (Account.Kind.OWN, Account.Kind.THIRD_PARTY):
+                cash.move(key=f"demo:{account}", account=account, amount=collateral * BILLION)
+    hashed = make_password(password)
+    for username, (role, employer) in LOGINS.items():
+        change.save(User(username=username, role=role, member=members[employer], password=hashed))
+    change.save(User(username="venue", role=Role.VENUE, venue=venue, password=make_password(None)))

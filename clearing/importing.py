@@ -1,0 +1,113 @@
+"""Loading a file from the staff page or the API."""
+
+from typing import Any
+
+from django import forms
+from django.http import HttpResponse
+from django.utils.translation import gettext_lazy as _
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.parsers import MultiPartParser
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.views import APIView
+
+from clearing.importers import IMPORTERS
+from core.admin_bases import staff_page
+from core.api import views
+from core.api.serializers import Strict
+from core.audit import Change
+from core.errors import Forbidden
+from core.imports import Import
+from core.tables import Options, Source
+from members.models import Scope
+
+KINDS = [(kind, importer.title) for kind, importer in IMPORTERS.items()]
+DECIMALS = [("point", "4,153.91"), ("comma", "4.153,91")]
+DATES = [("dmy", _("Day first")), ("mdy", _("Month first"))]
+FROM_THE_FILE = [("", _("As the file shows"))]
+
+
+def _run(user: Any, data: dict[str, Any]) -> Import:
+    importer = IMPORTERS[data["kind"]]
+    if not (user.has_perm(importer.permission) or (data["kind"] == "trades" and user.venue)):
+        raise Forbidden("Your role may not load this kind of file.")
+    source = Source.from_upload(data["file"])
+    options = Options(*(data.get(name) or None for name in ("decimal", "dates", "sheet")))
+    name = user.venue.code if user.venue else data.get("name") or None
+    file = Import(
+        source,
+        Change(user, data.get("reason") or f"Loaded from {source.name}"),
+        options,
+        data.get("confirm", False),
+        name,
+    )
+    return file.run(importer.load, dry_run=data["dry_run"])
+
+
+class ImportForm(forms.Form):
+    kind = forms.ChoiceField(label=_("What it holds"), choices=KINDS)
+    file = forms.FileField(label=_("File"), help_text=_("CSV or .xlsx."))
+    name = forms.CharField(
+        label=_("Series or venue"),
+        required=False,
+        help_text=_("The series, if the file does not say. For trades, the venue."),
+    )
+    decimal = forms.ChoiceField(label=_("Numbers"), choices=FROM_THE_FILE + DECIMALS, required=False)
+    dates = forms.ChoiceField(label=_("Dates"), choices=FROM_THE_FILE + DATES, required=False)
+    sheet = forms.CharField(label=_("Sheet"), required=False)
+    reason = forms.CharField(label=_("Reason"), required=False, max_length=500)
+    confirm = forms.BooleanField(label=_("Accept corrections and large jumps"), required=False)
+    dry_run = forms.BooleanField(label=_("Only show what would change"), required=False)
+
+
+def import_page(request: Any) -> HttpResponse:
+    def act(data: dict[str, Any]) -> dict[str, Any]:
+        file = _run(request.user, data)
+        outcome = _("Dry run, nothing stored: {summary}.") if data["dry_run"] else _("Stored: {summary}.")
+        return {"result": [outcome.format(summary=file.summary), *file.notes, *file.preview]}
+
+    return staff_page(request, _("Load a file"), ImportForm, act)
+
+
+class Upload(Strict):
+    file = serializers.FileField()
+    decimal = serializers.ChoiceField(DECIMALS, required=False)
+    dates = serializers.ChoiceField(DATES, required=False)
+    sheet = serializers.CharField(required=False)
+    dry_run = serializers.BooleanField(default=False)
+
+
+class DataUpload(Upload):
+    kind = serializers.ChoiceField(KINDS)
+    name = serializers.CharField(required=False, max_length=40)
+    reason = serializers.CharField(required=False, max_length=500)
+    confirm = serializers.BooleanField(default=False)
+
+
+class Loaded(serializers.Serializer):
+    counts = serializers.DictField(child=serializers.IntegerField(), help_text="Rows by outcome.")
+    notes = serializers.ListField(child=serializers.CharField())
+    preview = serializers.ListField(child=serializers.CharField())
+
+
+class DataFiles(APIView):
+    parser_classes = [MultiPartParser]
+    write_scope = Scope.DATA
+
+    @extend_schema(request=DataUpload, responses=Loaded)
+    def post(self, request: Request) -> Response:
+        """Load a file, all or nothing. For staff."""
+        return Response(Loaded(_run(request.user, views.valid(DataUpload, request.data))).data)
+
+
+class TradeFiles(APIView):
+    parser_classes = [MultiPartParser]
+    write_scope = Scope.TRADES
+
+    @extend_schema(request=Upload, responses=Loaded)
+    def post(self, request: Request) -> Response:
+        """Store a venue's file of trades, all or none. Each is then decided on its own."""
+        return Response(
+            Loaded(_run(request.user, views.valid(Upload, request.data) | {"kind": "trades"})).data
+        )

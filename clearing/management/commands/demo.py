@@ -1,0 +1,95 @@
+import socket
+import sys
+import time
+from contextlib import suppress
+from typing import Any
+
+from django.conf import settings
+from django.core.management.base import CommandParser
+
+from clearing.demo import seed
+from core import clock, commands
+from core.errors import Refused
+from core.runtime import children, home
+from members.models import Scope, User
+from members.services import tokens
+
+HOST = "127.0.0.1"
+USUAL_PORT = 8000
+START_SECONDS = 120
+
+
+class Command(commands.Command):
+    help = "Run the web server, a worker and beat on an invented market, until Ctrl-C."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("--port", type=int, help=f"{USUAL_PORT}, or any free one if that is taken")
+
+        parser.add_argument(
+            "--days",
+            type=int,
+            default=15,
+            choices=range(61),
+            metavar="0-60",
+            help="of history, for a new demo",
+        )
+
+    def handle(self, *, port: int | None, days: int, **options: Any) -> None:
+        port = _free_port(port)
+        password = home.secret(settings.HOME, "demo-password").replace("-", "").replace("_", "")[:16]
+        if not seed.is_seeded():
+            settings.OUTBOX_SENDS = False  # the history's jobs are done here, before any worker runs
+            seed.seed(password, self.progress, days=days)
+        token = tokens.issue(
+            user=User.objects.get(username="venue"),
+            name="Demo",
+            scopes=[Scope.READ, Scope.TRADES],
+            change=self.change("Demo"),
+        )
+        own = [sys.executable, "-P", "-m", "clearing.cli"]
+        processes = {
+            "web server": [*own, "serve", f"--bind={HOST}:{port}"],
+            "worker": [*own, "worker"],
+            "beat": [*own, "beat"],
+        }
+        with suppress(KeyboardInterrupt), children.running(processes) as running:
+            deadline, announced = time.monotonic() + START_SECONDS, False
+            while True:
+                for name, child in running.items():
+                    if child.poll() is not None:
+                        raise Refused(f"The {name} stopped, with status {child.returncode}.")
+                if not announced and (announced := _answers(port)):
+                    self._announce(port, password, token)
+                if not announced and time.monotonic() > deadline:
+                    raise Refused("The web server did not start.")
+                time.sleep(0.2)
+        self.say("Stopped.")
+
+    def _announce(self, port: int, password: str, token: str) -> None:
+        logins = (
+            f"  {name:10}{password}  {role.label}{f', {member}' if member else ''}"
+            for name, (role, member) in seed.LOGINS.items()
+        )
+        lines = [
+            f"\nContraparte is running on invented data: http://{HOST}:{port}/\n",
+            f"  {'User':10}{'Password':18}Role",
+            *logins,
+            f"\nAPI: http://{HOST}:{port}/api/v1/ with the venue's token {token}",
+            f"The clock stands at {clock.now():%Y-%m-%d %H:%M}. The operator advances it on the first page.",
+            f"State is in {settings.HOME}. Ctrl-C stops everything.",
+        ]
+        self.stdout.write("\n".join(lines))
+        self.stdout.flush()
+
+
+def _free_port(asked: int | None) -> int:
+    for port in [USUAL_PORT, 0] if asked is None else [asked]:
+        with suppress(OSError, OverflowError), socket.create_server((HOST, port)) as server:
+            return int(server.getsockname()[1])
+    raise Refused(f"Port {asked} is not free.")
+
+
+def _answers(port: int) -> bool:
+    with suppress(OSError), socket.create_connection((HOST, port), timeout=1):
+        return True
+    return False

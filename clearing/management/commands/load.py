@@ -1,0 +1,34 @@
+from typing import Any
+
+from django.core.management.base import CommandParser
+
+from clearing.importers import IMPORTERS
+from core import commands
+from core.imports import Import
+from core.tables import Source
+
+
+class Command(commands.Command):
+    help = "Store a file: market data, unless --kind says otherwise. All of it is stored, or none."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("file")
+        parser.add_argument(
+            "--as", dest="name", help="the series where the file does not say; for trades, the venue"
+        )
+        parser.add_argument("--kind", choices=list(IMPORTERS), default="market")
+        parser.add_argument(
+            "--dry-run", action="store_true", help="show what would change, and store nothing"
+        )
+        parser.add_argument("--confirm", action="store_true", help="accept corrections and large jumps")
+        parser.add_argument("--reason", help="why, for the history")
+        self.add_file_options(parser)
+
+    def handle(self, *, file: str, kind: str, dry_run: bool, **options: Any) -> None:
+        source = Source.from_path(file)
+        change = self.change(options["reason"] or f"Loaded from {source.name}")
+        done = Import(source, change, self.file_options(options), options["confirm"], options["name"])
+        done.run(IMPORTERS[kind].load, dry_run=dry_run)
+        for line in [*done.notes, *(done.preview if dry_run else [])]:
+            self.say(line)
+        self.say(f"{'Dry run, nothing stored' if dry_run else 'Stored'}: {done.summary}.")

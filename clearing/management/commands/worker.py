@@ -1,0 +1,27 @@
+import os
+import socket
+import warnings
+from typing import Any
+
+from celery.exceptions import SecurityWarning
+from django.core.management.base import CommandParser
+from django.db import connections
+
+from clearing.celery import app
+from core import commands
+
+
+class Command(commands.Command):
+    help = "Run a Celery worker."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("--queues", default="acceptance,default")
+        parser.add_argument("--concurrency", type=int, default=2)
+
+    def handle(self, *, queues: str, concurrency: int, **options: Any) -> None:
+        connections.close_all()
+        os.environ["CELERY_SKIP_CHECKS"] = "1"
+        warnings.filterwarnings("ignore", category=SecurityWarning)  # about pickle as root; messages are JSON
+        flags = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
+        name = f"--hostname={os.getpid()}@{socket.gethostname()}"
+        app.start(["--quiet", "worker", f"--queues={queues}", f"--concurrency={concurrency}", name, *flags])

@@ -1,0 +1,121 @@
+"""The menus. They follow people's work, not the tables."""
+
+from typing import Any
+
+from django.urls import reverse_lazy
+from django.utils.translation import gettext_lazy as _
+
+PORTAL = [
+    (_("Overview"), "home"),
+    (_("Positions"), "positions"),
+    (_("Trades"), "legs"),
+    (_("Margins"), "margins"),
+    (_("Payments"), "payments"),
+    (_("Statements"), "statements"),
+]
+
+# A target is a route's name, or app.model for that model's list.
+STAFF = [
+    (
+        _("Run the day"),
+        [
+            (_("Today"), "today", "admin:index"),
+            (_("Load a file"), "upload_file", "import"),
+            (_("Trades"), "handshake", "trades.trade"),
+            (_("Positions"), "stacks", "trades.position"),
+            (_("Closes"), "task_alt", "day.close"),
+            (_("Sessions"), "schedule", "day.session"),
+        ],
+    ),
+    (
+        _("Risk"),
+        [
+            (_("Margins"), "shield", "day.accountclose"),
+            (_("Cover now"), "speed", "collateral.cover"),
+        ],
+    ),
+    (
+        _("Settle"),
+        [
+            (_("Payment rounds"), "payments", "settlement.round"),
+            (_("Obligations"), "request_quote", "settlement.obligation"),
+            (_("Transfers"), "swap_horiz", "gateways.transfer"),
+            (_("Replies"), "inbox", "gateways.reply"),
+            (_("Ledger"), "menu_book", "core.entry"),
+            (_("Balances"), "account_balance", "core.balance"),
+        ],
+    ),
+    (
+        _("Market data"),
+        [
+            (_("Closing prices"), "show_chart", "instruments.price"),
+            (_("Fixings"), "currency_exchange", "instruments.fixing"),
+            (_("Durations and hedge ratios"), "calculate", "instruments.monthlyfigure"),
+            (_("Series"), "list", "instruments.series"),
+        ],
+    ),
+    (
+        _("Members"),
+        [
+            (_("Members"), "domain", "members.member"),
+            (_("Accounts"), "folder_shared", "members.account"),
+            (_("Agents"), "support_agent", "members.agent"),
+            (_("Venues"), "storefront", "members.venue"),
+            (_("Users"), "group", "members.user"),
+            (_("API tokens"), "key", "members.apitoken"),
+        ],
+    ),
+    (
+        _("Rulebook"),
+        [
+            (_("Products"), "category", "instruments.product"),
+            (_("Product terms"), "contract", "instruments.productterms"),
+            (_("Product statuses"), "toggle_on", "instruments.productstatus"),
+            (_("Bonds"), "receipt_long", "instruments.bond"),
+            (_("Margin editions"), "library_books", "instruments.marginedition"),
+            (_("Margin parameters"), "tune", "instruments.marginparameters"),
+            (_("Offsets"), "compare_arrows", "instruments.offsetrule"),
+            (_("Timetable"), "more_time", "instruments.sessionhours"),
+            (_("Calendar"), "event_busy", "instruments.calendarchange"),
+        ],
+    ),
+    (
+        _("System"),
+        [
+            (_("Waiting jobs"), "pending_actions", "core.job"),
+            (_("Simulated bank"), "science", "gateways.simulatedbehaviour"),
+        ],
+    ),
+]
+OPEN_SECTIONS = 3
+
+
+def _link(target: str) -> Any:
+    return reverse_lazy(f"admin:{target.replace('.', '_')}_changelist" if "." in target else target)
+
+
+TEAL = "#effafa #d5f1f1 #aee2e3 #78cbce #3faab0 #188087 #0f5c63 #0e4d53 #0c3f45 #0b3439 #062124"
+UNFOLD = {
+    "SITE_TITLE": "Contraparte",
+    "SITE_HEADER": "Contraparte",
+    "SITE_SYMBOL": "swap_horiz",
+    "SITE_URL": None,
+    "SITE_FAVICONS": [{"rel": "icon", "type": "image/svg+xml", "href": "/static/core/icon.svg"}],
+    "THEME": "light",
+    "STYLES": ["/static/core/house.css"],
+    "COLORS": {"primary": dict(zip(map(str, (50, *range(100, 1000, 100), 950)), TEAL.split(), strict=True))},
+    "DASHBOARD_CALLBACK": "clearing.day.staff.today",
+    "ENVIRONMENT": "clearing.context.environment",
+    "SIDEBAR": {
+        "navigation": [
+            {
+                "title": section,
+                "collapsible": place >= OPEN_SECTIONS,
+                "items": [
+                    {"title": title, "icon": icon, "link": _link(target)} for title, icon, target in items
+                ],
+            }
+            for place, (section, items) in enumerate(STAFF)
+        ]
+    },
+}

@@ -1,0 +1,155 @@
+from typing import Any
+
+from django.db import models
+from django.db.models import Q
+
+from core import guards, money
+from core.fields import PRICE, finite
+from instruments.models import Series
+from members.models import Account, Venue
+
+COST: dict[str, Any] = {"max_digits": 38, "decimal_places": 8}
+
+
+class Trade(models.Model):
+    """What a venue sent, kept as it was sent, and the house's answer."""
+
+    class Status(models.TextChoices):
+        RECEIVED = "received"
+        ACCEPTED = "accepted"
+        REJECTED = "rejected"
+
+    class Source(models.TextChoices):
+        ORDINARY = "ordinary"
+        RECOUPONED = "recouponed"
+        CENTRAL_BANK = "central-bank", "Central bank intervention"
+
+    TERMS = (
+        "time",
+        "product",
+        "expiry",
+        "strike",
+        "right",
+        "start",
+        "quantity",
+        "price",
+        "buyer",
+        "seller",
+        "source",
+    )
+
+    venue = models.ForeignKey(Venue, models.PROTECT, related_name="trades", db_index=False)
+    reference = models.CharField("id", max_length=40)
+    time = models.DateTimeField(null=True, blank=True, help_text="When the parties traded.")
+    product = models.CharField(max_length=40)
+    expiry = models.CharField(max_length=10)
+    strike = models.DecimalField(**PRICE, null=True, blank=True)
+    right = models.CharField(max_length=1, blank=True)
+    start = models.DateField(null=True, blank=True)
+    quantity = models.BigIntegerField()
+    price = models.DecimalField(**PRICE)
+    buyer = models.CharField(max_length=40)
+    seller = models.CharField(max_length=40)
+    source = models.CharField(max_length=20, choices=Source, default=Source.ORDINARY)
+
+    received_at = models.DateTimeField(db_index=True)
+    status = models.CharField(max_length=10, choices=Status, default=Status.RECEIVED)
+    reason = models.CharField(max_length=40, blank=True)
+    detail = models.TextField(blank=True)
+    figures = models.TextField(
+        blank=True, help_text="The amounts behind a rejection. The venue is not told them."
+    )
+    decided_at = models.DateTimeField(null=True, blank=True)
+
+    class Meta:
+        ordering = ["-pk"]
+        constraints = [
+            models.UniqueConstraint(name="one_trade_an_id", fields=["reference", "venue"]),
+            models.CheckConstraint(name="trade_positive", condition=Q(quantity__gt=0, price__gt=0)),
+            finite("trade_finite", "price", "strike"),
+        ]
+        indexes = [models.Index(name="undecided", fields=["id"], condition=Q(status="received"))]
+        triggers = [
+            guards.never_deleted(),
+            guards.fixed(
+                *("venue", "reference", "received_at", "time", "product", "expiry", "strike", "right"),
+                *("start", "quantity", "price", "buyer", "seller", "source"),
+            ),
+            guards.final_once("status", "accepted", "rejected"),
+        ]
+
+    def __str__(self) -> str:
+        return self.reference
+
+
+class Leg(models.Model):
+    """One account's contract with the house. Positions change only by new legs."""
+
+    class Kind(models.TextChoices):
+        TRADE = "trade"
+        EXPIRY = "expiry"
+
+    date = models.DateField(db_index=True)
+    account = models.ForeignKey(Account, models.PROTECT, related_name="legs")
+    series = models.ForeignKey(Series, models.PROTECT, related_name="legs")
+    quantity = models.BigIntegerField(help_text="Positive for a purchase.")
+    price = models.DecimalField(**PRICE)
+    kind = models.CharField(max_length=20, choices=Kind, default=Kind.TRADE)
+    trade = models.ForeignKey(Trade, models.PROTECT, null=True, blank=True, related_name="legs")
+
+    class Meta:
+        ordering = ["-pk"]
+        constraints = [finite("leg_finite", "price")]
+        triggers = [guards.append_only()]
+
+    def __str__(self) -> str:
+        return f"{self.account} {self.quantity:+} {self.series}"
+
+
+class Position(models.Model):
+    """The sum of an account's legs in a live series. Costs are Σ quantity × price, as quoted.
+
+    The last day's trading is kept apart, so that the close has nothing to write here but expiries.
+    """
+
+    account = models.ForeignKey(Account, models.PROTECT, related_name="positions", db_index=False)
+    series = models.ForeignKey(Series, models.PROTECT, related_name="positions")
+    quantity = models.BigIntegerField(default=0)
+    cost = models.DecimalField(**COST, default=money.ZERO)
+    traded_on = models.DateField()
+    day_quantity = models.BigIntegerField(default=0)
+    day_cost = models.DecimalField(**COST, default=money.ZERO)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(name="one_position", fields=["account", "series"])]
+
+    def __str__(self) -> str:
+        return f"{self.account} {self.quantity:+} {self.series}"
+
+
+class Mark(models.Model):
+    """The price at which a close valued a series. Correcting a stored price later does not change it."""
+
+    date = models.DateField()
+    series = models.ForeignKey(Series, models.PROTECT, related_name="marks")
+    price = models.DecimalField(**PRICE)
+    is_final = models.BooleanField(default=False)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(name="one_mark_a_day", fields=["date", "series"])]
+        triggers = [guards.append_only()]
+
+    def __str__(self) -> str:
+        return f"{self.series} on {self.date}"
+
+
+class BookDate(models.Model):
+    """One row: the last day that is closed. Trades are booked on the business day after it."""
+
+    closed_through = models.DateField()
+
+    class Meta:
+        constraints = [models.CheckConstraint(name="one_book_date", condition=Q(id=1))]
+
+    def __str__(self) -> str:
+        return str(self.closed_through)

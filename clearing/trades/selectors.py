@@ -1,0 +1,80 @@
+from collections.abc import Iterator
+from datetime import date
+from typing import Any
+
+from django.db.models import QuerySet, Sum
+
+from clearing.trades.models import Leg, Position, Trade
+from core import clock, sql
+from instruments.selectors.rules import calendar
+from members.selectors import visible
+
+
+def closed_through() -> date:
+    stored = sql.value("SELECT closed_through FROM trades_bookdate")
+    return stored or calendar().add(clock.today(), -1)
+
+
+def open_day() -> date:
+    return calendar().add(closed_through(), 1)
+
+
+def trades(user: Any) -> QuerySet[Trade]:
+    """A trade names both parties, so members never see one: they see their own legs."""
+    rows = Trade.objects.select_related("venue")
+    if user.is_active and user.is_staff:
+        return rows
+    return rows.filter(venue=user.venue_id) if user.is_active and user.venue_id else rows.none()
+
+
+def legs(user: Any) -> QuerySet[Leg]:
+    return visible(user, Leg.objects.select_related("account", "series", "trade"), "account__member")
+
+
+def positions(user: Any) -> QuerySet[Position]:
+    held = Position.objects.exclude(quantity=0).select_related("account", "series")
+    return visible(
+        user, held.order_by("account__code", "series__product", "series__expiry_date"), "account__member"
+    )
+
+
+def breaches() -> Iterator[str]:
+    for series, net in (
+        Position.objects.values_list("series__code").annotate(net=Sum("quantity")).exclude(net=0)
+    ):
+        yield f"Longs and shorts in {series} differ by {net}"
+    for account, series, held, summed in sql.rows(
+        """
+        SELECT account.code, series.code, coalesce(held.quantity, 0), coalesce(legs.quantity, 0)
+        FROM trades_position held
+        FULL JOIN (
+            SELECT account_id, series_id, sum(quantity) quantity, sum(quantity * price) AS cost
+            FROM trades_leg GROUP BY 1, 2
+        ) legs USING (account_id, series_id)
+        JOIN members_account account ON account.id = account_id
+        JOIN instruments_series series ON series.id = series_id
+        WHERE coalesce(held.quantity, 0) <> coalesce(legs.quantity, 0)
+            OR (series.start IS NOT NULL AND held.cost <> legs.cost)
+        """
+    ):
+        what = (
+            f"is {held}, but its trades sum to {summed}"
+            if held != summed
+            else "has another cost than its trades"
+        )
+        yield f"The position of {account} in {series} {what}"
+    for reference, status in sql.rows(
+        """
+        SELECT trade.reference, trade.status
+        FROM trades_trade trade
+        LEFT JOIN trades_leg leg ON leg.trade_id = trade.id AND leg.kind = 'trade'
+        LEFT JOIN members_account account ON account.id = leg.account_id
+        GROUP BY trade.id
+        HAVING CASE WHEN trade.status <> 'accepted' THEN count(leg.id) > 0 ELSE
+            count(leg.id) <> 2
+            OR count(*) FILTER (WHERE (account.code, leg.quantity, leg.price) = (buyer, trade.quantity, trade.price)) <> 1
+            OR count(*) FILTER (WHERE (account.code, -leg.quantity, leg.price) = (seller, trade.quantity, trade.price)) <> 1
+        END
+        """
+    ):
+        yield f"Trade {reference} is {status}, and its legs do not agree with it"

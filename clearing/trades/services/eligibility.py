@@ -1,0 +1,54 @@
+"""Whether the rules let a trade in, before any question of risk."""
+
+from collections.abc import Mapping
+
+from clearing.trades.models import Trade
+from core import clock
+from core.errors import Refused
+from instruments import listing
+from instruments.models import Product, Series, SessionKind
+from instruments.models.market import SeriesKey
+from instruments.selectors.rules import Rulebook
+from members.models import Account
+
+
+def check_trade(rules: Rulebook, trade: Trade, accounts: Mapping[str, Account]) -> Series:
+    """The trade's series, or the first reason against it, always in this order."""
+    for code in (trade.buyer, trade.seller):
+        if code not in accounts:
+            raise Refused(f"There is no account {code}.", code="unknown_account")
+    if trade.buyer == trade.seller:
+        raise Refused(f"{trade.buyer} is on both sides.", code="same_account")
+    series = listing.tradable(
+        rules, SeriesKey(trade.product, trade.expiry, trade.strike, trade.right, trade.start)
+    )
+    product = series.product
+    if trade.source != Trade.Source.ORDINARY and product.kind != Product.Kind.FORWARD:
+        raise Refused(f"Only a forward can have the source {trade.source}.", code="invalid_terms")
+    hours = rules.hours(SessionKind.ACCEPTANCE, product.hours)
+    opens, closes = hours.opens_on(rules.day), hours.closes_on(rules.day)
+    if not opens <= trade.received_at <= closes:
+        raise Refused(
+            f"It arrived at {clock.local(trade.received_at):%Y-%m-%d %H:%M:%S}. "
+            f"{product} is accepted from {opens:%H:%M} to {closes:%H:%M} on {rules.day}.",
+            code="outside_hours",
+        )
+    for code in (trade.buyer, trade.seller):
+        check_account(accounts[code], product, rules.terms[product.code].segment)
+    return series
+
+
+def check_account(account: Account, product: Product, segment: str) -> None:
+    member, clearer = account.member, account.member.clearing_member
+    if account.closed:
+        raise Refused(f"{account} is closed.", code="account_closed")
+    for party in (member, clearer):
+        if party.suspended:
+            raise Refused(f"{party} is suspended.", code="member_suspended")
+    if account.segment != segment or segment not in clearer.segments:
+        raise Refused(
+            f"{product} clears in the {segment} segment, and {account} does not.", code="wrong_segment"
+        )
+    exempt = clearer.central_bank and product.clearers == Product.Clearers.FX_OR_CENTRAL_BANK
+    if product.clearers != Product.Clearers.ANY and not (clearer.fx_intermediary or exempt):
+        raise Refused(f"{clearer} is not an authorised FX intermediary.", code="not_fx_intermediary")

@@ -1,0 +1,102 @@
+"""Storing what a venue sends. Deciding comes later, in a worker."""
+
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+from django.db import transaction
+
+from clearing.margin.calculator import MAX_QUANTITY
+from clearing.trades import selectors
+from clearing.trades.models import BookDate, Trade
+from core import clock, locks, outbox, sql, tables
+from core.errors import Conflict, Invalid
+from core.imports import Import
+from core.tables import Column, Kind, Options, Problems, Row, Source
+from core.tables.columns import fold
+from instruments.columns import PRICE_NAMES, QUANTITY, SERIES
+from members.models import Venue
+
+MAX_PRICE = Decimal(10**9)
+
+SOURCES = {fold(source): source for source in Trade.Source.values} | {
+    "ordinaria": "ordinary",
+    "banrep": "central-bank",
+}
+TIME_NAMES = ("hora", "fecha y hora", "fecha hora", "timestamp")
+TRADES = (
+    Column("id", Kind.CODE, ("trade", "operación", "folio", "referencia")),
+    Column("time", Kind.TIME, TIME_NAMES, required=False),
+    *SERIES,
+    QUANTITY,
+    Column("price", Kind.NUMBER, PRICE_NAMES),
+    Column("buyer", Kind.CODE, ("comprador",)),
+    Column("seller", Kind.CODE, ("vendedor",)),
+    Column("source", Kind.CHOICE, ("origen",), required=False, choices=SOURCES),
+)
+
+
+def draft(values: Mapping[str, Any]) -> Trade:
+    """An unsaved trade. Only its shape is checked here: all else is a reason to reject it."""
+    for name, limit in (("quantity", MAX_QUANTITY), ("price", MAX_PRICE), ("strike", MAX_PRICE)):
+        if values.get(name) is not None and not 0 < values[name] <= limit:
+            raise Invalid(f"A {name} is above zero and at most {limit:,}.", field=name)
+    given = {name: values[name] for name in Trade.TERMS if values.get(name) is not None}
+    return Trade(reference=values["id"], **given | {"product": values["product"].upper()})
+
+
+@transaction.atomic
+def submit(*, venue: Venue, drafts: Sequence[Trade]) -> list[Trade]:
+    """The stored trade for each draft: itself if it is new, else the first with its id. All or none."""
+    locks.acquire([f"venue:{venue.pk}"])
+    open_books()
+    known = {
+        trade.reference: trade
+        for trade in venue.trades.filter(reference__in=[one.reference for one in drafts])
+    }
+    now, new, conflicts = clock.now(), [], []
+    for trade in drafts:
+        first = known.setdefault(trade.reference, trade)
+        if first is trade:
+            trade.venue, trade.received_at = venue, now
+            new.append(trade)
+        elif conflict := difference(first, trade):
+            conflicts.append(conflict)
+    if conflicts:
+        raise Conflict("An id is already in use for another trade.", code="id_conflict", details=conflicts)
+    if Trade.objects.bulk_create(new, batch_size=5000):
+        outbox.enqueue("trades.decide", up_to=new[-1].pk)
+    return [known[trade.reference] for trade in drafts]
+
+
+def open_books() -> None:
+    """New books start on the day when they are first used."""
+    if not sql.value("SELECT id FROM trades_bookdate"):
+        BookDate.objects.get_or_create(id=1, defaults={"closed_through": selectors.closed_through()})
+
+
+def difference(first: Trade, again: Trade) -> str:
+    names = [name for name in Trade.TERMS if getattr(first, name) != getattr(again, name)]
+    return f"{again.reference} was first sent with another {', '.join(names)}." if names else ""
+
+
+def read(source: Source, options: Options) -> list[tuple[Row, Trade]]:
+    problems, first = Problems(source.name), dict[str, tuple[Row, Trade]]()
+    for row in tables.read(source, TRADES, options):
+        with problems.at(row.number, "id"):
+            trade = draft(row)
+            if conflict := difference(first.setdefault(row["id"], (row, trade))[1], trade):
+                raise Conflict(conflict)
+    problems.refuse_if_any()
+    return list(first.values())
+
+
+def load(file: Import) -> None:
+    """A venue's trades from a file. They arrive now, whatever their own times."""
+    venue = Venue.objects.filter(code=file.name or "").first()
+    if venue is None:
+        known = ", ".join(Venue.objects.values_list("code", flat=True)) or "none yet"
+        raise Invalid(f"Name the venue that sent these trades, with --as. The venues are: {known}.")
+    drafts = [trade for _, trade in read(file.source, file.options)]
+    for sent, stored in zip(drafts, submit(venue=venue, drafts=drafts), strict=True):
+        file.count("new" if sent is stored else "unchanged", stored)

@@ -1,0 +1,73 @@
+"""Trying a portfolio, or trades on top of a real account. Nothing is stored, and no lock is taken."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
+from typing import Any
+
+from django.db.models import Q
+
+from clearing.margin import calculator, explain
+from clearing.margin.portfolio import Holding
+from clearing.trades import selectors
+from clearing.trades.services.exposure import Exposure, Held
+from collateral import selectors as collateral
+from core import money
+from core.errors import Invalid
+from instruments import listing
+from instruments.columns import series_key
+from instruments.selectors import market as markets
+from instruments.selectors.market import Level, Market
+from instruments.selectors.rules import rulebook
+from members.models import Account
+
+Values = Mapping[str, Any]
+
+
+def portfolio(
+    holdings: Sequence[Holding], *, day: date | None = None, prices: Iterable[Values] = ()
+) -> explain.Tree:
+    """At a past day's closes and rules, or else at the latest prices. `prices` take the place of stored ones."""
+    market = markets.closing(day) if day else markets.opening(selectors.open_day())
+    return explain.explain_holdings(_overridden(market, prices), holdings)
+
+
+def holdings_of(positions: Iterable[Values], day: date | None = None) -> list[Holding]:
+    rules = rulebook(day or selectors.open_day())
+    return [calculator.holding(rules, values) for values in positions]
+
+
+def on_account(
+    account: Account, trades: Iterable[Values], *, prices: Iterable[Values] = ()
+) -> dict[str, Any]:
+    """The account's need before and after the trades, as acceptance would work it out now."""
+    day = selectors.open_day()
+    rules, exposure = rulebook(day), Exposure(day, Q(account=account))
+    before = exposure.portfolios.get(account.pk, {})
+    after, traded = dict(before), []
+    for values in trades:
+        series = listing.tradable(rules, series_key(values))
+        after[series.code] = after.get(series.code, Held(series)).plus(values["quantity"], values["price"])
+        traded.append((series, values["price"]))
+    market = _overridden(exposure.market(traded), prices)
+    needs = exposure.needs({"before": before, "after": after}, market)
+    cover = collateral.covers([account.pk])[account.pk]
+    required = needs["after"].total + cover.unpaid
+    return {
+        "margin_before": needs["before"].margin,
+        "margin": needs["after"].margin,
+        "required": required,
+        "collateral": cover.position,
+        "uncovered": max(required - cover.position, money.ZERO),
+        "explanation": explain.explain_holdings(market, [held.holding for held in after.values()]),
+    }
+
+
+def _overridden(market: Market, prices: Iterable[Values]) -> Market:
+    levels = {}
+    for values in prices:
+        series = listing.resolve(market.rules, series_key(values))
+        needed = "volatility" if series.right else "price"
+        if not values.get(needed):
+            raise Invalid(f"{series} needs a {needed} above zero.", field=needed)
+        levels[series.key] = Level(values.get("price"), values.get("volatility"))
+    return market.with_levels(levels) if levels else market

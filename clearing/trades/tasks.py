@@ -1,0 +1,31 @@
+from datetime import date
+from typing import Any
+
+from django.dispatch import receiver
+
+from clearing.trades import selectors
+from clearing.trades.models import Position
+from clearing.trades.services import acceptance, exposure
+from core import outbox, sql
+from instruments.services.market_data import prices_changed
+
+
+@outbox.job("trades.decide", queue="acceptance")
+def decide(up_to: int) -> None:
+    """A batch takes whatever is waiting, so under load most of these find their trades decided."""
+    waiting = sql.value(
+        "SELECT id FROM trades_trade WHERE status = 'received' AND id <= %(id)s LIMIT 1", id=up_to
+    )
+    if waiting and acceptance.decide_batch() == acceptance.BATCH:
+        outbox.enqueue("trades.decide", up_to=up_to)
+
+
+@outbox.job("trades.refresh_exposure")
+def refresh_exposure() -> None:
+    exposure.refresh()
+
+
+@receiver(prices_changed)
+def reprice(since: date, **_: Any) -> None:
+    if Position.objects.exists() and since <= selectors.open_day():
+        outbox.enqueue("trades.refresh_exposure")
