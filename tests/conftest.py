@@ -1,0 +1,89 @@
+import io
+import uuid
+from pathlib import Path
+
+import pytest
+from django.core.management import call_command
+from django.db import connection
+from hypothesis import HealthCheck, settings
+
+from instruments.services import shipped
+from tests.house import House
+
+ROOT = Path(__file__).parent.parent
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=50,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def django_db_setup(django_db_setup, django_db_blocker):
+    with django_db_blocker.unblock():
+        shipped.load()
+
+
+@pytest.fixture
+def committed(request, django_db_setup, django_db_blocker):
+    """A database of the test's own, in which transactions really commit and other connections see them."""
+    template, name = connection.settings_dict["NAME"], f"test_{uuid.uuid4().hex}"
+    with django_db_blocker.unblock():
+        connection.close()
+        with connection._nodb_cursor() as cursor:
+            cursor.execute(f'CREATE DATABASE {name} TEMPLATE "{template}" STRATEGY file_copy')
+        connection.settings_dict["NAME"] = name
+        try:
+            yield name
+        finally:
+            connection.close()
+            connection.settings_dict["NAME"] = template
+            with connection._nodb_cursor() as cursor:
+                cursor.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "shared" in item.fixturenames:
+            item.add_marker("shared")
+    # pytest-django creates the test database only if some test is marked as needing it.
+    if any("committed" in item.fixturenames for item in items):
+        from pytest_django import fixtures
+
+        fixtures._get_databases_for_setup = lambda items: ({"default"}, set())
+
+
+@pytest.fixture
+def house(db):
+    return House()
+
+
+@pytest.fixture
+def shared():
+    folder = ROOT.parent / "shared"
+    if not folder.is_dir():
+        pytest.skip("../shared, which holds the reference books and publishers' files, is absent")
+    return folder
+
+
+@pytest.fixture
+def examples():
+    return ROOT / "docs/examples"
+
+
+@pytest.fixture
+def command(db):
+    """Runs a command in this process, and returns what it printed."""
+
+    def run(*arguments):
+        out = io.StringIO()
+        call_command(*map(str, arguments), stdout=out, stderr=io.StringIO())
+        return out.getvalue()
+
+    return run
