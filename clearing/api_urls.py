@@ -4,6 +4,7 @@ from drf_spectacular.views import SpectacularJSONAPIView, SpectacularSwaggerSpli
 from clearing import importing
 from clearing.day import api as day
 from clearing.trades.api import trades, what_if
+from collateral import api as collateral
 from core.api import errors
 from instruments import api as instruments
 from members.api import views as members
@@ -28,6 +29,18 @@ urlpatterns = [
     path("margins/<day:day>/<code:account>/", day.OneMargin.as_view()),
     path("what-if/portfolio/", what_if.PortfolioMargin.as_view()),
     path("what-if/account/", what_if.AccountMargin.as_view()),
+    path("quotes/", instruments.Quotes.as_view()),
+    path("events/", members.Events.as_view()),
+    path("collateral/assets/", collateral.Assets.as_view()),
+    path("collateral/holdings/", collateral.Holdings.as_view()),
+    path("collateral/cover/", collateral.Covers.as_view()),
+    path("collateral/limit/", collateral.IntradayLimit.as_view()),
+    path("collateral/requests/", collateral.Requests.as_view()),
+    path("collateral/requests/<id:id>/", collateral.OneRequest.as_view()),
+    path("collateral/requests/<id:id>/cancel/", collateral.CancelRequest.as_view()),
+    path("collateral/extensions/", collateral.Extensions.as_view()),
+    path("collateral/calls/", collateral.Calls.as_view()),
+    path("accounts/<code:code>/equity-only/", collateral.EquityOnly.as_view()),
     path("obligations/", settlement.Obligations.as_view()),
     path("cash-flows/", settlement.CashFlows.as_view()),
     path("statements/<day:day>/<code:member>/", day.OneStatement.as_view()),

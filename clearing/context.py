@@ -6,6 +6,7 @@ from django.utils.translation import gettext as _
 
 from clearing.navigation import PORTAL
 from core import clock
+from members import roles
 
 
 def house(request: HttpRequest) -> dict[str, Any]:
@@ -14,7 +15,12 @@ def house(request: HttpRequest) -> dict[str, Any]:
         current = max((url for _title, url in links if request.path.startswith(url)), key=len, default="")
         return [{"title": title, "url": url, "current": url == current} for title, url in links]
 
-    return {"now": clock.now, "simulated": clock.is_simulated, "menu": menu}
+    return {
+        "now": clock.now,
+        "simulated": clock.is_simulated,
+        "menu": menu,
+        "scopes": lambda: roles.scopes_of(request.user),
+    }
 
 
 def environment(request: HttpRequest) -> list[str] | None:

@@ -10,8 +10,12 @@ PORTAL = [
     (_("Positions"), "positions"),
     (_("Trades"), "legs"),
     (_("Margins"), "margins"),
+    (_("Collateral"), "collateral"),
+    (_("Requests"), "requests"),
+    (_("Calls"), "calls"),
     (_("Payments"), "payments"),
     (_("Statements"), "statements"),
+    (_("Events"), "events"),
 ]
 
 # A target is a route's name, or app.model for that model's list.
@@ -32,6 +36,20 @@ STAFF = [
         [
             (_("Margins"), "shield", "day.accountclose"),
             (_("Cover now"), "speed", "collateral.cover"),
+            (_("Calls"), "campaign", "collateral.call"),
+            (_("Intraday prices"), "bolt", "instruments.quote"),
+        ],
+    ),
+    (
+        _("Collateral"),
+        [
+            (_("Requests"), "move_down", "collateral.request"),
+            (_("Holdings"), "savings", "collateral.holding"),
+            (_("Extended hours"), "bedtime", "collateral.extension"),
+            (_("Invested cash"), "percent", "collateral.investment"),
+            (_("Assets"), "diamond", "collateral.asset"),
+            (_("Haircuts"), "content_cut", "collateral.haircut"),
+            (_("Minimum guarantees"), "vertical_align_bottom", "collateral.minimum"),
         ],
     ),
     (
@@ -75,6 +93,7 @@ STAFF = [
             (_("Margin editions"), "library_books", "instruments.marginedition"),
             (_("Margin parameters"), "tune", "instruments.marginparameters"),
             (_("Offsets"), "compare_arrows", "instruments.offsetrule"),
+            (_("Other figures"), "pin", "instruments.figure"),
             (_("Timetable"), "more_time", "instruments.sessionhours"),
             (_("Calendar"), "event_busy", "instruments.calendarchange"),
         ],
@@ -87,7 +106,7 @@ STAFF = [
         ],
     ),
 ]
-OPEN_SECTIONS = 3
+OPEN_SECTIONS = 2
 
 
 def _link(target: str) -> Any:

@@ -6,10 +6,16 @@ from django.core.management import call_command
 from django.db import connection
 from django.db.migrations.executor import MigrationExecutor
 
+from collateral.services import shipped as collateral
 from core import sql
 from instruments.services import shipped
 
 LOCK = 0x636F6E747261  # any number will do, as long as every release uses the same one
+
+
+def load_rulebook() -> None:
+    shipped.load()
+    collateral.load()
 
 
 def prepare() -> None:
@@ -20,6 +26,6 @@ def prepare() -> None:
         if executor.migration_plan(executor.loader.graph.leaf_nodes()):
             print("Preparing the database…", file=sys.stderr)
             call_command("migrate", verbosity=0, interactive=False, skip_checks=True)
-        shipped.load()
+        load_rulebook()
     finally:
         sql.execute("SELECT pg_advisory_unlock(%(key)s)", key=LOCK)

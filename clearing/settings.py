@@ -113,10 +113,18 @@ SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https") if HTTPS else None
 SECURE_HSTS_SECONDS = 365 * 24 * 3600 if HTTPS else 0
 SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = HTTPS
 
+# Without a mail server, each message is left as a file in the home.
+THROWAWAY = env.bool("CONTRAPARTE_THROWAWAY", False)
+EMAIL_BACKEND, EMAIL_FILE_PATH = "django.core.mail.backends.filebased.EmailBackend", str(HOME / "mail")
+if env.str("EMAIL_URL", "") and not (DEMO or THROWAWAY):
+    vars().update(env.email_url("EMAIL_URL"))
+EMAIL_TIMEOUT = 10
+DEFAULT_FROM_EMAIL = env.str("CONTRAPARTE_MAIL_FROM", "contraparte@localhost")
+
 GATEWAY = {"simulator": "gateways.simulator.gateway"}[env.str("CONTRAPARTE_GATEWAY", "simulator")]
 
 TICK_SECONDS = env.float("CONTRAPARTE_TICK_SECONDS", 5)
-OUTBOX_SENDS = not env.bool("CONTRAPARTE_THROWAWAY", False)
+OUTBOX_SENDS = not THROWAWAY
 OUTBOX_RESEND_SECONDS = 3 * TICK_SECONDS
 CELERY_BROKER_URL = REDIS_URL.replace("unix://", "redis+socket://", 1)
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None

@@ -7,6 +7,8 @@ from clearing import importing
 from clearing.day import staff
 from clearing.day import views as day
 from clearing.trades import views as trades
+from collateral import views as collateral
+from members import views as members
 from settlement import views as settlement
 
 staff_only = admin.site.admin_view
@@ -19,6 +21,15 @@ urlpatterns = [
     path("trades/", trades.Legs.as_view(), name="legs"),
     path("margins/", day.Margins.as_view(), name="margins"),
     path("margins/<day:day>/<code:account>/", day.margin, name="margin"),
+    path("collateral/", collateral.Holdings.as_view(), name="collateral"),
+    path("collateral/<kind>/new/", collateral.new_request, name="new-request"),
+    path("collateral/extension/", collateral.extend_hours, name="extend-hours"),
+    path("collateral/equity-only/", collateral.equity_only, name="equity-only"),
+    path("collateral/investment/", collateral.investment, name="investment"),
+    path("requests/", collateral.Requests.as_view(), name="requests"),
+    path("requests/<id:pk>/", collateral.one_request, name="request"),
+    path("calls/", collateral.Calls.as_view(), name="calls"),
+    path("events/", members.Events.as_view(), name="events"),
     path("payments/", settlement.Payments.as_view(), name="payments"),
     path("statements/", day.Statements.as_view(), name="statements"),
     path("statements/<day:day>/", day.statement, name="statement"),

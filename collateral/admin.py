@@ -1,36 +1,92 @@
-import uuid
-from typing import Any
-
-from django import forms
 from django.contrib import admin
-from django.http import HttpRequest, HttpResponse
-from django.utils.translation import gettext_lazy as _
-from unfold.decorators import action
 
-from collateral.models import Cover
-from collateral.services import cash
-from core.admin_bases import ReadOnly, done, staff_page
-from core.fields import MONEY
-from members.models import Account
+from collateral import models
+from core.admin_bases import AuditedAdmin, ReadOnly
 
 
-class CashForm(forms.Form):
-    account = forms.ModelChoiceField(Account.objects.all(), to_field_name="code", widget=forms.TextInput)
-    amount = forms.DecimalField(**MONEY, help_text=_("Negative for a release."))
-    key = forms.UUIDField(initial=uuid.uuid4, widget=forms.HiddenInput)
-
-
-@admin.register(Cover)
-class CoverAdmin(ReadOnly):
-    list_display = ["account", "margin", "owed", "unpaid", "position"]
-    list_filter = ["account__member"]
+class ByAccount(ReadOnly):
     search_fields = ["account__code"]
-    actions_list = ["record_cash"]
 
-    @action(description=_("Record cash collateral"), permissions=["act"])
-    def record_cash(self, request: HttpRequest) -> HttpResponse:
-        def act(data: dict[str, Any]) -> HttpResponse:
-            cash.move(key=f"cash:{data['key']}", account=data["account"], amount=data["amount"])
-            return done(request, _("Recorded."), data["account"].cover)
 
-        return staff_page(request, _("Record cash collateral"), CashForm, act)
+@admin.register(models.Cover)
+class CoverAdmin(ByAccount):
+    list_display = [
+        "account",
+        "margin",
+        "owed",
+        "unpaid",
+        "position",
+        "extraordinary",
+        "individual",
+        "default_fund",
+    ]
+    list_filter = ["account__member"]
+
+
+@admin.register(models.Holding)
+class HoldingAdmin(ByAccount):
+    list_display = [
+        "account",
+        "purpose",
+        "asset",
+        "quantity",
+        "price",
+        "stale",
+        "haircut",
+        "counted",
+        "exclusion",
+    ]
+    list_filter = ["stale", "exclusion", "purpose", "account__member"]
+
+
+@admin.register(models.Request)
+class RequestAdmin(ByAccount):
+    list_display = [
+        "__str__",
+        "account",
+        "purpose",
+        "in_asset",
+        "in_quantity",
+        "out_asset",
+        "out_quantity",
+        "status",
+        "due_at",
+    ]
+    list_select_related = ["account", "in_asset", "out_asset"]
+    list_filter = ["status", "kind", "account__member"]
+    search_fields = ["=id", "account__code"]
+
+
+@admin.register(models.Call)
+class CallAdmin(ByAccount):
+    list_display = ["account", "purpose", "amount", "status", "issued_at", "deadline", "reminders"]
+    list_filter = ["status", "purpose", "account__member"]
+
+
+@admin.register(models.Extension)
+class ExtensionAdmin(ReadOnly):
+    list_display = ["member", "requested_at", "until", "covers_releases"]
+
+
+@admin.register(models.Asset)
+class AssetAdmin(AuditedAdmin):
+    list_display = ["code", "kind", "isin", "maturity"]
+    list_filter = ["kind"]
+    search_fields = ["code", "isin"]
+
+
+@admin.register(models.Haircut)
+class HaircutAdmin(AuditedAdmin):
+    list_display = ["asset", "percent", "effective_from", "article"]
+    list_filter = ["effective_from"]
+    search_fields = ["asset__code"]
+
+
+@admin.register(models.Minimum)
+class MinimumAdmin(AuditedAdmin):
+    list_display = ["purpose", "segment", "member_kind", "amount", "effective_from", "article"]
+
+
+@admin.register(models.Investment)
+class InvestmentAdmin(AuditedAdmin):
+    list_display = ["date", "interest", "repos_pending", "shared_on"]

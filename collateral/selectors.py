@@ -1,12 +1,26 @@
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from datetime import date
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 from django.db.models import F, QuerySet, Sum
 
-from collateral.models import Cover
-from core import money, sql
+from collateral.models import (
+    Asset,
+    Call,
+    Cover,
+    Extension,
+    FundShare,
+    Haircut,
+    Holding,
+    Minimum,
+    Purpose,
+    Request,
+)
+from core import money, snapshots, sql
+from instruments.selectors.rules import in_force
 from members.models import Member
 from members.selectors import visible
 
@@ -72,3 +86,74 @@ def neediest(rows: QuerySet[Cover]) -> QuerySet[Cover]:
 
 def totals(rows: QuerySet[Cover]) -> dict[str, Decimal]:
     return rows.aggregate(required=Sum(REQUIRED, default=0), collateral=Sum("position", default=0))
+
+
+def holdings(user: Any) -> QuerySet[Holding]:
+    return visible(user, Holding.objects.select_related("account", "asset"), "account__member")
+
+
+def requests(user: Any) -> QuerySet[Request]:
+    return visible(user, Request.objects.select_related("account__member", "requested_by"), "account__member")
+
+
+def calls(user: Any) -> QuerySet[Call]:
+    return visible(user, Call.objects.select_related("account"), "account__member")
+
+
+def extensions(user: Any) -> QuerySet[Extension]:
+    return visible(user, Extension.objects.select_related("member"), "member")
+
+
+def haircuts(day: date) -> dict[str, Decimal]:
+    """In percent, for each asset that is eligible on the day."""
+    return _haircuts(day, snapshots.stamp("rules"))
+
+
+@lru_cache(maxsize=4)
+def _haircuts(day: date, stamp: object) -> dict[str, Decimal]:
+    live = set(Asset.objects.exclude(maturity__lte=day).values_list("code", flat=True))
+    latest = {row.asset_id: row.percent for row in in_force(Haircut, day)}
+    return {money.CASH: money.ZERO} | {
+        code: cut for code, cut in latest.items() if cut is not None and code in live
+    }
+
+
+def minimums(day: date) -> dict[tuple[str, str, str], Decimal]:
+    """By purpose, segment and kind of member."""
+    return {(row.purpose, row.segment, row.member_kind): row.amount for row in in_force(Minimum, day)}
+
+
+def guarantee(member: Member, segment: str, purpose: str) -> Decimal:
+    """What a clearing member has posted for a purpose of its own, over its accounts in a segment."""
+    own = Cover.objects.filter(account__member=member, account__segment=segment)
+    return own.aggregate(total=Sum(Purpose(purpose).field, default=0))["total"]
+
+
+def guarantee_required(member: Member, segment: str, purpose: str, day: date) -> Decimal | None:
+    """None where the operator has given no minimum, and the fund has not been sized."""
+    figures = [minimums(day).get((purpose, segment, member.kind))]
+    if purpose == Purpose.DEFAULT_FUND:
+        figures += FundShare.objects.filter(member=member, segment=segment).values_list("amount", flat=True)
+    return max((figure for figure in figures if figure is not None), default=None)
+
+
+def sized_segments() -> set[str]:
+    return set(FundShare.objects.values_list("segment", flat=True))
+
+
+def breaches() -> Iterator[str]:
+    for owner, book, asset, in_ledger, held in sql.rows(
+        """
+        SELECT owner, book, asset, coalesce(-amount, 0), coalesce(quantity, 0)
+        FROM (SELECT * FROM core_balance WHERE book = ANY(%(books)s)) ledger
+        FULL JOIN (
+            SELECT code AS owner, purpose AS book, asset_id AS asset, quantity
+            FROM collateral_holding JOIN members_account ON members_account.id = account_id
+        ) holdings USING (owner, book, asset)
+        WHERE amount > 0 OR coalesce(-amount, 0) <> coalesce(quantity, 0)
+        """,
+        books=Purpose.values,
+    ):
+        yield f"{owner} has {in_ledger} {asset} as {book} collateral by the ledger, and {held} by its holdings"
+    for holding in Holding.objects.filter(reserved__gt=F("quantity")):
+        yield f"More of {holding} is reserved than is held"

@@ -3,13 +3,17 @@
 from datetime import date
 
 from django.urls import register_converter
-from django.urls.converters import StringConverter
+from django.urls.converters import IntConverter, StringConverter
 
 from core.fields import CODE_PATTERN
 
 
 class Code(StringConverter):
     regex = CODE_PATTERN
+
+
+class Id(IntConverter):
+    regex = "[0-9]{1,18}"
 
 
 class Day:
@@ -23,4 +27,5 @@ class Day:
 
 
 register_converter(Code, "code")
+register_converter(Id, "id")
 register_converter(Day, "day")

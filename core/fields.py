@@ -11,7 +11,7 @@ PRICE: dict[str, Any] = {"max_digits": 24, "decimal_places": 8}
 PERCENT: dict[str, Any] = {"max_digits": 8, "decimal_places": 4}
 POSITIVE = MinValueValidator(Decimal("1e-8"), "This must be above zero.")
 
-CODE_PATTERN = r"[A-Za-z0-9][A-Za-z0-9_.:-]*"
+CODE_PATTERN = r"[A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ][A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ_.:-]*"
 CODE: dict[str, Any] = {
     "max_length": 40,
     "validators": [

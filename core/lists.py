@@ -14,7 +14,7 @@ from django_filters.views import FilterView
 
 from core import screens
 from core.errors import TooLarge
-from core.templatetags.figures import figure, pesos
+from core.templatetags.figures import badge, figure, pesos
 
 MAX_EXPORT_ROWS = 200_000
 
@@ -29,6 +29,11 @@ class Figure(tables.Column):
 
 class Pesos(Figure):
     show = staticmethod(pesos)
+
+
+class State(tables.Column):
+    def render(self, record: Any) -> str:
+        return badge(record.status)
 
 
 def contains(path: str, label: Any) -> django_filters.Filter:

@@ -1,10 +1,15 @@
 """Pesos. Every amount is a Decimal, rounded half away from zero to the centavo."""
 
 import math
+from collections.abc import Mapping
 from decimal import ROUND_HALF_UP, Decimal
+from fractions import Fraction
+from typing import TypeVar
 
 CASH = "COP"
 ZERO = Decimal("0.00")
+
+Key = TypeVar("Key")
 
 
 def rounded(value: Decimal, places: int = 2) -> Decimal:
@@ -26,3 +31,13 @@ def from_float(value: float) -> Decimal:
 def plain(value: Decimal) -> str:
     """A price or quantity without padding or an exponent: 4100, 12.215."""
     return f"{value.normalize():f}"
+
+
+def allocate(total: Decimal, weights: Mapping[Key, Decimal]) -> dict[Key, Decimal]:
+    """Shares in proportion that add up to the total. Odd centavos go to the largest remainders, then in order."""
+    whole, cents = sum(map(Fraction, weights.values())), int(total * 100)
+    exact = {key: cents * Fraction(weight) / whole for key, weight in weights.items()}
+    shares = {key: math.floor(share) for key, share in exact.items()}
+    for key in sorted(exact, key=lambda key: shares[key] - exact[key])[: cents - sum(shares.values())]:
+        shares[key] += 1
+    return {key: Decimal(share).scaleb(-2) for key, share in shares.items()}

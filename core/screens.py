@@ -24,6 +24,8 @@ def form_page(
 ) -> HttpResponse:
     """`act` gets the valid data, and returns a response or more context. Its refusal shows on the form."""
     form = form_class(request.POST, request.FILES) if request.method == "POST" else form_class()
+    if not form.is_bound:
+        form.initial.update({name: value for name, value in request.GET.items() if name in form.fields})
     if form.is_valid():
         try:
             done = act(form.cleaned_data)

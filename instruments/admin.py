@@ -9,8 +9,10 @@ from unfold.decorators import action
 
 from core.admin_bases import AuditedAdmin, ReadOnly, ReadOnlyRows, done, staff_page
 from core.audit import Change
+from core.fields import PRICE
 from core.screens import DateInput
 from instruments import models
+from instruments.services import quotes
 from instruments.services.editions import copy_edition
 from instruments.services.market_data import prices_changed
 
@@ -55,6 +57,12 @@ class BondAdmin(AuditedAdmin):
 @admin.register(models.SessionHours)
 class HoursAdmin(AuditedAdmin):
     list_display = ["kind", "scope", "opens", "closes", "closes_in", "extends_to", "effective_from"]
+
+
+@admin.register(models.Figure)
+class FigureAdmin(AuditedAdmin):
+    list_display = ["name", "value", "meaning", "effective_from", "article"]
+    search_fields = ["name", "meaning"]
 
 
 @admin.register(models.CalendarChange)
@@ -145,3 +153,31 @@ class FixingAdmin(MarketDataAdmin):
 class MonthlyAdmin(ReadOnly):
     list_display = ["name", "month", "value", "basis"]
     search_fields = ["name"]
+
+
+class QuoteForm(forms.Form):
+    name = forms.CharField(
+        label=_("Underlying or product"), max_length=40, help_text=_("Such as TRM or ECOPETROL.")
+    )
+    expiry = forms.CharField(
+        label=_("Expiry"), required=False, help_text=_("Only for the price of a series.")
+    )
+    start = forms.DateField(
+        label=_("Start"), required=False, widget=DateInput, help_text=_("Only for a swap.")
+    )
+    price = forms.DecimalField(label=_("Price"), **PRICE)
+
+
+@admin.register(models.Quote)
+class QuoteAdmin(ReadOnly):
+    list_display = ["at", "underlying", "series", "price", "entered_by"]
+    list_select_related = ["series"]
+    actions_list = ["enter"]
+
+    @action(description=_("Enter an intraday price"), permissions=["act"])
+    def enter(self, request: HttpRequest) -> HttpResponse:
+        def act(data: dict[str, Any]) -> HttpResponse:
+            [quote] = quotes.enter([data], by=request.user)
+            return done(request, _("Entered. The accounts are being revalued."), quote)
+
+        return staff_page(request, _("Enter an intraday price"), QuoteForm, act)

@@ -12,6 +12,7 @@ from core.fields import PRICE
 from instruments import listing
 from instruments.models import Product, Series
 from instruments.selectors.rules import rulebook
+from instruments.services import quotes
 
 
 class SeriesTerms(Strict):
@@ -58,3 +59,24 @@ class ListedSeries(APIView):
         if code not in rules.products:
             raise Http404
         return Response(ExpirySerializer(listing.listed(rules, code), many=True).data)
+
+
+class NewQuote(Strict):
+    name = code_field(help_text="An underlying, such as TRM; or with an expiry, a product.")
+    expiry = serializers.CharField(required=False, max_length=10)
+    start = serializers.DateField(required=False)
+    price = serializers.DecimalField(**PRICE)
+
+
+class NewQuotes(Strict):
+    quotes = NewQuote(many=True, min_length=1, max_length=1000)  # type: ignore[call-arg]
+
+
+class Quotes(APIView):
+    write_scope = "data"
+
+    @extend_schema(request=NewQuotes, responses={204: None})
+    def post(self, request: Request) -> Response:
+        """Enter intraday prices, all or none. A large enough move starts an extraordinary call. For staff."""
+        quotes.enter(views.valid(NewQuotes, request.data)["quotes"], by=request.user)
+        return Response(status=204)

@@ -4,6 +4,7 @@ from typing import Any
 
 from django.contrib.auth.backends import ModelBackend
 
+from core.errors import Forbidden
 from members.models import Role, Scope
 
 # Every staff role may view everything. These are the models that each may also add to and change.
@@ -21,13 +22,22 @@ WRITES = {
             "instruments.bond",
             "trades.trade",
             "day.session",
-            "collateral.cover",
+            "collateral.investment",
+            "collateral.asset",
+            "instruments.quote",
             "gateways.simulatedbehaviour",
         ),
     },
     Role.RISK_OFFICER: {
         *("instruments.marginedition", "instruments.marginparameters", "instruments.offsetrule"),
         *("instruments.productstatus", "instruments.price", "instruments.fixing", "members.member"),
+        *(
+            "instruments.figure",
+            "instruments.quote",
+            "collateral.asset",
+            "collateral.haircut",
+            "collateral.minimum",
+        ),
     },
 }
 
@@ -58,3 +68,14 @@ class RoleBackend(ModelBackend):
 
     def has_module_perms(self, user_obj: Any, app_label: str) -> bool:
         return bool(user_obj.is_active and user_obj.is_staff)
+
+
+def require(user: Any, scope: Scope) -> None:
+    """For a member's own acts, which staff cannot do in its name."""
+    if not (user.member_id and scope in scopes_of(user)):
+        raise Forbidden("This takes a member's administrator or authorised signer.")
+
+
+def require_administrator(user: Any) -> None:
+    if not (user.is_active and user.role == Role.ADMINISTRATOR):
+        raise Forbidden("This takes the member's administrator.")

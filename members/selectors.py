@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 from django.db.models import Model, Q, QuerySet
 
 from core.errors import Refused
-from members.models import Account, Member
+from members.models import Account, Event, Member
 
 Row = TypeVar("Row", bound=Model)
 
@@ -38,6 +38,11 @@ def account(user: Any, code: str) -> Account:
     if found := accounts(user).filter(code=code).first():
         return found
     raise Refused(f"You have no account {code}.", code="unknown_account", field="account")
+
+
+def events(user: Any) -> QuerySet[Event]:
+    published = Event.objects.filter(sequence__isnull=False).order_by("-sequence")
+    return published.filter(member=user.member_id) if user.is_active and user.member_id else published.none()
 
 
 def lock_name(clearing_member_id: int) -> str:

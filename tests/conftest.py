@@ -7,7 +7,7 @@ from django.core.management import call_command
 from django.db import connection
 from hypothesis import HealthCheck, settings
 
-from instruments.services import shipped
+from clearing.prepare import load_rulebook
 from tests.house import House
 
 ROOT = Path(__file__).parent.parent
@@ -26,7 +26,7 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def django_db_setup(django_db_setup, django_db_blocker):
     with django_db_blocker.unblock():
-        shipped.load()
+        load_rulebook()
 
 
 @pytest.fixture

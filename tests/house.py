@@ -13,7 +13,7 @@ from clearing.day.services.simulated_time import run_until
 from clearing.trades.models import Position
 from clearing.trades.services import intake
 from collateral.models import Cover
-from collateral.services import cash
+from collateral.services import requests
 from core import clock, outbox
 from core.audit import Change
 from core.imports import Import
@@ -135,8 +135,22 @@ class House:
             self.fixings(clock.today(), fixings)
         self.at("19:00")
 
-    def deposit(self, account, amount):
-        cash.move(key=f"test:{next(self.ids)}", account=self[account], amount=D(amount))
+    def request(self, account, incoming=None, outgoing=None, **more):
+        sides = [side and (side[0], D(side[1])) for side in (incoming, outgoing)]
+        request = requests.place(
+            account=self[account], by=self.change.actor, incoming=sides[0], outgoing=sides[1], **more
+        )
+        outbox.drain()
+        request.refresh_from_db()
+        return request
+
+    def deposit(self, account, amount, asset="COP", **more):
+        assert self.request(account, (asset, amount), **more).status == "settled"
+
+    def release(self, account, amount, asset="COP", **more):
+        """The reason, or else the status."""
+        request = self.request(account, None, (asset, amount), **more)
+        return request.reason or request.status
 
     def fund(self, *accounts):
         for account in accounts or ("A1", "B1"):

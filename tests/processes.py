@@ -5,7 +5,7 @@ import socket
 import sys
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from urllib.parse import urlsplit
 
 import pytest
@@ -84,16 +84,18 @@ def race(*actions):
     return results
 
 
-def meet_after(monkeypatch, module, name):
-    """Each of two racers waits after calling this for the other, which a lock keeps from arriving."""
-    barrier, real = threading.Barrier(2), getattr(module, name)
+def meet_after(monkeypatch, *points):
+    """Each of two racers waits after calling one of these for the other, which a lock keeps from arriving."""
+    barrier = threading.Barrier(2)
 
-    def meeting(*args, **kwargs):
-        result = real(*args, **kwargs)
-        try:
-            barrier.wait(2)
-        except threading.BrokenBarrierError:
+    def meeting(real):
+        def call(*args, **kwargs):
+            result = real(*args, **kwargs)
+            with suppress(threading.BrokenBarrierError):
+                barrier.wait(1.5)
             return result
-        return result
 
-    monkeypatch.setattr(module, name, meeting)
+        return call
+
+    for owner, name in points:
+        monkeypatch.setattr(owner, name, meeting(getattr(owner, name)))

@@ -9,10 +9,11 @@ from django.db import transaction
 
 from clearing.day.models import Session
 from clearing.day.services.simulated_time import run_until
-from clearing.demo import feed
+from clearing.demo import feed, market
 from clearing.trades.models import Trade
-from collateral.services import cash
-from core import clock
+from collateral.models import Haircut, Minimum, Purpose
+from collateral.services import requests
+from core import clock, outbox
 from core.audit import Change
 from core.errors import Refused
 from instruments.calendar import add_months
@@ -57,11 +58,36 @@ def seed(password: str, progress: Callable[[Sequence[date], str], Iterable[date]
     """All or nothing. It ends on the latest business day, with trading under way."""
     today = calendar().preceding(clock.today())
     first = calendar().add(today, -days)
+    eve, change = calendar().add(first, -1), Change.by_system("demo", "Invented for the demo")
+    clock.set_to(clock.at(eve, time(10)))
+    feed.send_prices(eve, since=add_months(first.replace(day=1), -1))
+    _members(password, change)
+    _collateral(eve, change)
+    outbox.drain()
     clock.set_to(clock.at(first, time.min))
-    _members(password, Change.by_system("demo", "Invented for the demo"))
-    feed.send_prices(calendar().add(first, -1), since=add_months(first.replace(day=1), -1))
     for day in progress(calendar().business_days(first, today), "Living through the demo's history"):
         run_until(clock.at(day, time(10)))
+
+
+def _collateral(day: date, change: Change) -> None:
+    """The operator's figures, which are invented here too, and some securities."""
+    dated = {"effective_from": day, "article": "operator (invented)"}
+    for bond in market.BONDS:
+        change.save(Haircut(asset_id=bond, percent=4, **dated))
+    for purpose in (Purpose.INDIVIDUAL, Purpose.DEFAULT_FUND):
+        for kind, amount in ((Member.Kind.GENERAL, BILLION / 2), (Member.Kind.INDIVIDUAL, BILLION / 4)):
+            change.save(
+                Minimum(
+                    purpose=purpose, segment=Segment.DERIVATIVES, member_kind=kind, amount=amount, **dated
+                )
+            )
+            for account in Account.objects.filter(
+                member__kind=kind, kind=Account.Kind.OWN, segment=Segment.DERIVATIVES
+            ):
+                requests.place(account=account, by=change.actor, purpose=purpose, incoming=("COP", amount))
+    own = Account.objects.get(code="ANDINO-OWN")
+    requests.place(account=own, by=change.actor, incoming=(market.BONDS[0], 2 * BILLION))
+    requests.place(account=own, by=change.actor, incoming=("ECOPETROL", Decimal(100_000)))
 
 
 def _members(password: str, change: Change) -> None:
@@ -79,7 +105,7 @@ def _members(password: str, change: Change) -> None:
         for suffix, account_kind in ACCOUNTS.items():
             account = change.save(Account(code=f"{code}-{suffix}", member=member, kind=account_kind))
             if account_kind in (Account.Kind.OWN, Account.Kind.THIRD_PARTY):
-                cash.move(key=f"demo:{account}", account=account, amount=collateral * BILLION)
+                requests.place(account=account, by=change.actor, incoming=("COP", collateral * BILLION))
     hashed = make_password(password)
     for username, (role, employer) in LOGINS.items():
         change.save(User(username=username, role=role, member=members[employer], password=hashed))

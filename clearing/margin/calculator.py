@@ -1,6 +1,7 @@
 """Margin for portfolios that are not on the books. Nothing here is stored."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
@@ -18,7 +19,7 @@ from members.services.files import ACCOUNT
 
 MAX_QUANTITY = 10**12
 TRADE_PRICE = Column("trade_price", Kind.NUMBER, ("precio de negociación", "tasa pactada"), required=False)
-POSITIONS = (ACCOUNT, *SERIES, QUANTITY, TRADE_PRICE)
+POSITIONS = (replace(ACCOUNT, kind=Kind.TEXT), *SERIES, QUANTITY, TRADE_PRICE)
 
 
 def holding(rules: Rulebook, values: Mapping[str, Any]) -> Holding:

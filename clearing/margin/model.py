@@ -71,9 +71,7 @@ def _valued(market: Market, series: Series) -> tuple[float, Option | None]:
     if series.right:
         option = _option(market, series, partial(market.volatility, series))
         return options.value(option), option
-    if series.start:
-        return float(1 + quote(market, series) * (series.expiry_date - series.start).days / 36000), None
-    return float(quote(market, series)), None
+    return float(series.price_of(quote(market, series))), None
 
 
 def _option(market: Market, series: Series, volatility: Callable[[], Decimal]) -> Option:

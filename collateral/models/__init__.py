@@ -1,3 +1,18 @@
-from collateral.models.cover import Cover, Purpose
+from collateral.models.assets import Asset, FundShare, Haircut, Holding, Investment, Minimum
+from collateral.models.cover import MEMBER_PURPOSES, Cover, Purpose
+from collateral.models.requests import Call, Extension, Request
 
-__all__ = ["Cover", "Purpose"]
+__all__ = [
+    "MEMBER_PURPOSES",
+    "Asset",
+    "Call",
+    "Cover",
+    "Extension",
+    "FundShare",
+    "Haircut",
+    "Holding",
+    "Investment",
+    "Minimum",
+    "Purpose",
+    "Request",
+]

@@ -16,6 +16,14 @@ class Purpose(models.TextChoices):
     INDIVIDUAL = "individual", "Individual guarantee"
     DEFAULT_FUND = "default-fund", "Default fund"
 
+    @property
+    def field(self) -> str:
+        """Its field of `Cover`."""
+        return self.name.lower()
+
+
+MEMBER_PURPOSES = (Purpose.INDIVIDUAL, Purpose.DEFAULT_FUND)  # posted on a clearing member's own account
+
 
 class Cover(models.Model):
     """What an account must have covered now, and what its collateral counts for.
@@ -35,6 +43,12 @@ class Cover(models.Model):
     extraordinary = models.DecimalField(**MONEY, default=money.ZERO, db_default=0)
     individual = models.DecimalField(**MONEY, default=money.ZERO, db_default=0)
     default_fund = models.DecimalField(**MONEY, default=money.ZERO, db_default=0)
+
+    holds_other = models.BooleanField(
+        default=False,
+        db_default=False,
+        help_text="Declared equity-only, it held something else at the last close.",
+    )
 
     class Meta:
         verbose_name_plural = "cover"

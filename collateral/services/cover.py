@@ -3,13 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 
-from collateral.models import Purpose
-from core import locks, money, sql
-from core.models import Balance
-from members.models import Account
+from core import locks, sql
 from members.selectors import lock_name
-
-VALUES = {purpose.value: purpose.name.lower() for purpose in Purpose}
 
 
 def lock(clearing_member_ids: Iterable[int]) -> None:
@@ -27,23 +22,14 @@ def require(figures: Mapping[int, tuple[Decimal, Decimal]], *, and_no_other: boo
             """,
             ids=list(figures),
         )
-    _store(("margin", "owed"), figures)
+    store(("margin", "owed"), figures)
 
 
 def set_unpaid(amounts: Mapping[int, Decimal]) -> None:
-    _store(("unpaid",), {account: (amount,) for account, amount in amounts.items()})
+    store(("unpaid",), {account: (amount,) for account, amount in amounts.items()})
 
 
-def revalue(account_ids: Iterable[int]) -> None:
-    """Set what these accounts' collateral counts for."""
-    accounts = dict(Account.objects.filter(pk__in=list(account_ids)).values_list("code", "pk"))
-    values = {pk: dict.fromkeys(VALUES, money.ZERO) for pk in accounts.values()}
-    for held in Balance.objects.filter(owner__in=accounts, book__in=VALUES, asset=money.CASH):
-        values[accounts[held.owner]][held.book] = -held.amount
-    _store(list(VALUES.values()), {pk: list(value.values()) for pk, value in values.items()})
-
-
-def _store(columns: Sequence[str], rows: Mapping[int, Sequence[Decimal]]) -> None:
+def store(columns: Sequence[str], rows: Mapping[int, Sequence[Decimal]]) -> None:
     if not rows:
         return
     kept, new = (

@@ -2,6 +2,7 @@ from collections.abc import Callable
 from typing import Any
 
 import django_filters
+from django import forms
 from django.contrib.auth.models import AnonymousUser
 from django.db.models import QuerySet
 from rest_framework import generics, serializers
@@ -19,6 +20,10 @@ class Visible(generics.GenericAPIView):
 
 class List(Visible, generics.ListAPIView):
     pass
+
+
+class Whole(django_filters.NumberFilter):
+    field_class = forms.IntegerField
 
 
 def filters(**declared: django_filters.Filter | str) -> type[django_filters.FilterSet]:

@@ -13,6 +13,8 @@ class Book(models.TextChoices):
     DEPOSITORY = "depository", "Securities at the depository"
     MEMBER = "member", "Due from a clearing member"
     CALLED = "called", "Margin called and not yet paid"
+    TRANSIT = "transit", "Received for a substitution that is under way"
+    INTEREST = "interest", "Interest to be shared out"
     ROUNDING = "rounding", "Rounding residue"
     POSITION = "position", "Collateral for position margin"
     EXTRAORDINARY = "extraordinary", "Extraordinary guarantee"

@@ -70,6 +70,11 @@ class Source:
                 text = self.content.decode(encoding)
             except UnicodeDecodeError:
                 continue
+            if encoding == "cp1252" and (twice := re.search(rb"\xc3[\x81-\xbf]", self.content)):
+                row = self.content.count(b"\n", 0, twice.start()) + 1
+                raise BadFile(
+                    f"{self.name} mixes UTF-8, as in row {row}, with another encoding. Save it again."
+                )
             if "\x00" not in text:
                 return unicodedata.normalize("NFC", text).translate(INVISIBLE)
         raise BadFile(f"{self.name} is not text in UTF-8, UTF-16 or Windows-1252, nor an .xlsx workbook.")

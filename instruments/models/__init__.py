@@ -1,11 +1,13 @@
 from instruments.models.margin import MarginEdition, MarginParameters, OffsetRule
-from instruments.models.market import Fixing, MonthlyFigure, Price, Series
+from instruments.models.market import Fixing, MonthlyFigure, Price, Quote, Series
 from instruments.models.products import Bond, Product, ProductStatus, ProductTerms, Segment
+from instruments.models.rule import Figure
 from instruments.models.timetable import CalendarChange, SessionHours, SessionKind, ShippedFile
 
 __all__ = [
     "Bond",
     "CalendarChange",
+    "Figure",
     "Fixing",
     "MarginEdition",
     "MarginParameters",
@@ -15,6 +17,7 @@ __all__ = [
     "Product",
     "ProductStatus",
     "ProductTerms",
+    "Quote",
     "Segment",
     "Series",
     "SessionHours",

@@ -59,6 +59,10 @@ class Series(models.Model):
         expiry = self.expiry if len(self.expiry) == len("2024-03") else self.expiry_date.isoformat()
         return SeriesKey(self.product_id, expiry, self.strike, self.right, self.start)
 
+    def price_of(self, quote: Decimal) -> Decimal:
+        """A swap is quoted as a rate, and its price is 1 + rate × days/360 (art. 2.7.2.20)."""
+        return 1 + quote * (self.expiry_date - self.start).days / 36000 if self.start else quote
+
     @property
     def point(self) -> tuple[Decimal, int]:
         """Pesos per contract for one point of the quote, as a fraction, so that a swap's stays exact."""
@@ -143,3 +147,22 @@ class MonthlyFigure(models.Model):
 
     def __str__(self) -> str:
         return f"{self.name} for {self.month:%Y-%m}"
+
+
+class Quote(models.Model):
+    """A price during the day, of an underlying or of a linear series. It counts only until that day's close."""
+
+    at = models.DateTimeField(db_index=True)
+    underlying = models.CharField(max_length=40, blank=True)
+    series = models.ForeignKey(Series, models.PROTECT, null=True, blank=True, related_name="+")
+    price = models.DecimalField(**PRICE)
+    entered_by = models.CharField(max_length=150)
+
+    class Meta:
+        verbose_name = "intraday price"
+        ordering = ["-pk"]
+        constraints = [finite("quote_finite", "price")]
+        triggers = [guards.stamps("quotes"), guards.append_only()]
+
+    def __str__(self) -> str:
+        return str(self.series or self.underlying)

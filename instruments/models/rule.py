@@ -1,6 +1,8 @@
+from django.core.validators import MinValueValidator
 from django.db import models
 
 from core import guards
+from core.fields import PRICE
 from core.models import Audited
 
 
@@ -20,3 +22,18 @@ class DatedRule(Rule):
 
     class Meta(Rule.Meta):
         abstract = True
+
+
+class Figure(DatedRule):
+    """A single number of the rulebook, or of the operator where the rulebook gives none."""
+
+    name = models.CharField(max_length=60)
+    value = models.DecimalField(**PRICE, validators=[MinValueValidator(0)])
+    meaning = models.CharField(max_length=200, blank=True)
+
+    class Meta(DatedRule.Meta):
+        ordering = ["name", "effective_from"]
+        constraints = [models.UniqueConstraint(name="one_figure_a_day", fields=["name", "effective_from"])]
+
+    def __str__(self) -> str:
+        return f"{self.name} from {self.effective_from}"

@@ -2,17 +2,17 @@
 
 from bisect import bisect
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
-from datetime import date, timedelta
+from dataclasses import dataclass, field, replace
+from datetime import date, time, timedelta
 from decimal import Decimal
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from django.db.models import Max, Q
 
-from core import money, snapshots
+from core import clock, money, snapshots
 from core.errors import MissingData
-from instruments.models import Price, Product, Series
+from instruments.models import Price, Product, Quote, Series
 from instruments.models.market import SeriesKey
 from instruments.selectors.fixings import Dated, Fixings
 from instruments.selectors.rules import Rulebook, rulebook
@@ -34,6 +34,7 @@ class Market:
     levels: Mapping[SeriesKey, Level]
     fixings: Fixings
     closing: bool = True
+    spots: Mapping[str, Decimal] = field(default_factory=dict)  # underlyings quoted during the day
 
     @property
     def day(self) -> date:
@@ -72,6 +73,8 @@ class Market:
         return level.volatility
 
     def spot(self, product: Product) -> Decimal:
+        if product.underlying in self.spots:
+            return self.spots[product.underlying]
         day = self.prices_of
         if product.final_price == Product.FinalPrice.NEXT_DAY:
             day = self.rules.calendar.add(day, 1)
@@ -105,6 +108,46 @@ def closing(day: date) -> Market:
 def opening(day: date) -> Market:
     """Each product's latest closes before the day."""
     return _opening(day, snapshots.stamp("rules", "market"))
+
+
+def latest(day: date) -> Market:
+    """The opening prices, overlaid with the day's quotes."""
+    return _latest(day, snapshots.stamp("rules", "market", "quotes"))
+
+
+def quotes(day: date) -> list[Quote]:
+    """The last of each underlying and series, oldest first."""
+    rows = Quote.objects.filter(at__range=(clock.at(day, time.min), clock.at(day, time.max))).select_related(
+        "series"
+    )
+    return sorted(
+        rows.order_by("underlying", "series_id", "-pk").distinct("underlying", "series_id"),
+        key=lambda q: q.pk,
+    )
+
+
+@lru_cache(maxsize=2)
+def _latest(day: date, stamp: object) -> Market:
+    start = market = opening(day)
+    for quote in quotes(day):
+        if quote.series:
+            market = market.with_levels({quote.series.key: Level(quote.price)})
+            continue
+        # Futures and forwards move with their underlying, in proportion, until they are quoted themselves.
+        products = {
+            code: one for code, one in start.rules.products.items() if one.underlying == quote.underlying
+        }
+        moved = {
+            key: Level(
+                money.rounded(
+                    level.price * quote.price / start.spot(products[key.product]), INTERPOLATED_PLACES
+                )
+            )
+            for key, level in start.levels.items()
+            if key.product in products and products[key.product].settles_daily and level.price
+        }
+        market = replace(market.with_levels(moved), spots={**market.spots, quote.underlying: quote.price})
+    return market
 
 
 @lru_cache(maxsize=4)

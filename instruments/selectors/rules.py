@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
+from decimal import Decimal
 from functools import lru_cache
 from typing import Any, TypeVar
 
@@ -12,6 +13,7 @@ from instruments.calendar import Calendar
 from instruments.models import (
     Bond,
     CalendarChange,
+    Figure,
     MarginEdition,
     MarginParameters,
     OffsetRule,
@@ -37,7 +39,16 @@ class Rulebook:
     edition: MarginEdition | None
     parameters: tuple[MarginParameters, ...]
     offsets: tuple[OffsetRule, ...]
+    figures: Mapping[str, Decimal]
     listings: dict[str, Any] = field(default_factory=dict, repr=False)  # `listing` keeps its results here
+
+    def figure(self, name: str) -> Decimal:
+        if name not in self.figures:
+            raise MissingData([f"the figure {name} on {self.day}"])
+        return self.figures[name]
+
+    def minutes(self, name: str) -> timedelta:
+        return timedelta(minutes=float(self.figure(name)))
 
     def hours(self, kind: str, scope: str = "") -> SessionHours:
         if (kind, scope) not in self.timetable:
@@ -77,4 +88,5 @@ def _rulebook(day: date, stamp: object) -> Rulebook:
         edition=edition,
         parameters=tuple(edition.parameters.all()) if edition else (),
         offsets=tuple(edition.offsets.all()) if edition else (),
+        figures={row.name: row.value for row in in_force(Figure, day)},
     )

@@ -12,6 +12,7 @@ from django.db import transaction
 from core.audit import Change, Record
 from instruments.models import (
     Bond,
+    Figure,
     MarginEdition,
     MarginParameters,
     OffsetRule,
@@ -30,6 +31,7 @@ Data = dict[str, Any]
 
 def load() -> None:
     load_files(FOLDER.glob("timetable*.toml"), _timetable)
+    load_files(FOLDER.glob("figures*.toml"), _figures)
     load_files(FOLDER.glob("products*.toml"), _products)
     load_files(FOLDER.glob("margin*.toml"), _edition)
 
@@ -59,6 +61,10 @@ def add_missing(records: Sequence[Record], key: Sequence[str], change: Change) -
 
 def _timetable(data: Data, change: Change) -> None:
     add_missing([SessionHours(**row) for row in rows(data)], ("kind", "scope", "effective_from"), change)
+
+
+def _figures(data: Data, change: Change) -> None:
+    add_missing([Figure(**row) for row in rows(data)], ("name", "effective_from"), change)
 
 
 def _products(data: Data, change: Change) -> None:

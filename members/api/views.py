@@ -1,8 +1,9 @@
 from rest_framework import serializers
 
 from core.api import views
+from core.api.paging import Cursor
 from members import selectors
-from members.models import Account
+from members.models import Account, Event
 
 
 class AccountSerializer(serializers.ModelSerializer):
@@ -10,7 +11,7 @@ class AccountSerializer(serializers.ModelSerializer):
 
     class Meta:
         model = Account
-        fields = ["code", "member", "kind", "segment", "holder", "closed"]
+        fields = ["code", "member", "kind", "segment", "holder", "equity_only", "closed"]
 
 
 class Accounts(views.List):
@@ -19,3 +20,26 @@ class Accounts(views.List):
     selector = selectors.accounts
     serializer_class = AccountSerializer
     filterset_class = views.filters(member="member__code", kind="kind", segment="segment")
+
+
+class EventSerializer(serializers.ModelSerializer):
+    sequence = serializers.IntegerField()
+    text = serializers.CharField()
+    data = serializers.DictField(child=serializers.CharField(allow_blank=True))  # type: ignore[assignment]
+
+    class Meta:
+        model = Event
+        fields = ["sequence", "at", "kind", "subject", "text", "data"]
+
+
+class InSequence(Cursor):
+    ordering = "sequence"
+
+
+class Events(views.List):
+    """The member's events, oldest first. Sequences have no gaps: ask for those after the last that you saw."""
+
+    selector = selectors.events
+    serializer_class = EventSerializer
+    pagination_class = InSequence
+    filterset_class = views.filters(after=views.Whole("sequence", lookup_expr="gt"), kind="kind")

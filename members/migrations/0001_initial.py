@@ -39,7 +39,7 @@ class Migration(migrations.Migration):
                         unique=True,
                         validators=[
                             django.core.validators.RegexValidator(
-                                "\\A[A-Za-z0-9][A-Za-z0-9_.:-]*\\Z",
+                                "\\A[A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ][A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ_.:-]*\\Z",
                                 "Use letters, digits and _ . : - only, from a letter or digit.",
                             )
                         ],
@@ -92,7 +92,7 @@ class Migration(migrations.Migration):
                         unique=True,
                         validators=[
                             django.core.validators.RegexValidator(
-                                "\\A[A-Za-z0-9][A-Za-z0-9_.:-]*\\Z",
+                                "\\A[A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ][A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ_.:-]*\\Z",
                                 "Use letters, digits and _ . : - only, from a letter or digit.",
                             )
                         ],
@@ -284,7 +284,7 @@ class Migration(migrations.Migration):
                         max_length=40,
                         validators=[
                             django.core.validators.RegexValidator(
-                                "\\A[A-Za-z0-9][A-Za-z0-9_.:-]*\\Z",
+                                "\\A[A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ][A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ_.:-]*\\Z",
                                 "Use letters, digits and _ . : - only, from a letter or digit.",
                             )
                         ],
@@ -420,7 +420,7 @@ class Migration(migrations.Migration):
                         max_length=40,
                         validators=[
                             django.core.validators.RegexValidator(
-                                "\\A[A-Za-z0-9][A-Za-z0-9_.:-]*\\Z",
+                                "\\A[A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ][A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ_.:-]*\\Z",
                                 "Use letters, digits and _ . : - only, from a letter or digit.",
                             )
                         ],
@@ -475,7 +475,7 @@ class Migration(migrations.Migration):
                         unique=True,
                         validators=[
                             django.core.validators.RegexValidator(
-                                "\\A[A-Za-z0-9][A-Za-z0-9_.:-]*\\Z",
+                                "\\A[A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ][A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ_.:-]*\\Z",
                                 "Use letters, digits and _ . : - only, from a letter or digit.",
                             )
                         ],
@@ -555,6 +555,12 @@ class Migration(migrations.Migration):
                             django.core.validators.MinValueValidator(0),
                             django.core.validators.MaxValueValidator(100),
                         ],
+                    ),
+                ),
+                (
+                    "invests_cash",
+                    models.BooleanField(
+                        default=False, help_text="It lets the house invest its cash collateral."
                     ),
                 ),
                 (
@@ -616,7 +622,7 @@ class Migration(migrations.Migration):
                         max_length=40,
                         validators=[
                             django.core.validators.RegexValidator(
-                                "\\A[A-Za-z0-9][A-Za-z0-9_.:-]*\\Z",
+                                "\\A[A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ][A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ_.:-]*\\Z",
                                 "Use letters, digits and _ . : - only, from a letter or digit.",
                             )
                         ],
@@ -696,6 +702,12 @@ class Migration(migrations.Migration):
                             django.core.validators.MinValueValidator(0),
                             django.core.validators.MaxValueValidator(100),
                         ],
+                    ),
+                ),
+                (
+                    "invests_cash",
+                    models.BooleanField(
+                        default=False, help_text="It lets the house invest its cash collateral."
                     ),
                 ),
                 (
@@ -780,7 +792,7 @@ class Migration(migrations.Migration):
                         max_length=40,
                         validators=[
                             django.core.validators.RegexValidator(
-                                "\\A[A-Za-z0-9][A-Za-z0-9_.:-]*\\Z",
+                                "\\A[A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ][A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ_.:-]*\\Z",
                                 "Use letters, digits and _ . : - only, from a letter or digit.",
                             )
                         ],
@@ -814,6 +826,13 @@ class Migration(migrations.Migration):
                     "holder",
                     models.CharField(
                         blank=True, help_text="The client, for a third party's account.", max_length=200
+                    ),
+                ),
+                (
+                    "equity_only",
+                    models.BooleanField(
+                        default=False,
+                        help_text="Its member has declared it exclusive to equity products, so shares can count.",
                     ),
                 ),
                 ("closed", models.BooleanField(default=False, help_text="It takes no new trade.")),
@@ -855,6 +874,32 @@ class Migration(migrations.Migration):
             bases=(simple_history.models.HistoricalChanges, models.Model),
         ),
         migrations.CreateModel(
+            name="Event",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("sequence", models.BigIntegerField(blank=True, null=True)),
+                ("at", models.DateTimeField()),
+                ("kind", models.CharField(max_length=60)),
+                ("subject", models.CharField(blank=True, db_index=True, max_length=60)),
+                ("wording", models.TextField()),
+                ("data", models.JSONField(default=dict)),
+                (
+                    "member",
+                    models.ForeignKey(
+                        db_index=False,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="events",
+                        to="members.member",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
             name="Account",
             fields=[
                 (
@@ -870,7 +915,7 @@ class Migration(migrations.Migration):
                         unique=True,
                         validators=[
                             django.core.validators.RegexValidator(
-                                "\\A[A-Za-z0-9][A-Za-z0-9_.:-]*\\Z",
+                                "\\A[A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ][A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ_.:-]*\\Z",
                                 "Use letters, digits and _ . : - only, from a letter or digit.",
                             )
                         ],
@@ -904,6 +949,13 @@ class Migration(migrations.Migration):
                     "holder",
                     models.CharField(
                         blank=True, help_text="The client, for a third party's account.", max_length=200
+                    ),
+                ),
+                (
+                    "equity_only",
+                    models.BooleanField(
+                        default=False,
+                        help_text="Its member has declared it exclusive to equity products, so shares can count.",
                     ),
                 ),
                 ("closed", models.BooleanField(default=False, help_text="It takes no new trade.")),
@@ -1113,6 +1165,33 @@ class Migration(migrations.Migration):
                 ),
             ),
         ),
+        migrations.CreateModel(
+            name="KeptAnswer",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("key", models.CharField(max_length=200)),
+                ("fingerprint", models.CharField(max_length=64)),
+                ("answer", models.JSONField()),
+                ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
+                (
+                    "user",
+                    models.ForeignKey(
+                        db_index=False,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="+",
+                        to=settings.AUTH_USER_MODEL,
+                    ),
+                ),
+            ],
+            options={
+                "constraints": [models.UniqueConstraint(fields=("user", "key"), name="one_answer_a_key")],
+            },
+        ),
         migrations.AddConstraint(
             model_name="member",
             constraint=models.CheckConstraint(
@@ -1164,6 +1243,43 @@ class Migration(migrations.Migration):
                     operation="UPDATE OR DELETE",
                     pgid="pgtrigger_append_only_5cdc0",
                     table="members_historicalaccount",
+                    when="BEFORE",
+                ),
+            ),
+        ),
+        migrations.AddIndex(
+            model_name="event",
+            index=models.Index(condition=models.Q(("sequence", None)), fields=["id"], name="unpublished"),
+        ),
+        migrations.AddConstraint(
+            model_name="event",
+            constraint=models.UniqueConstraint(fields=("member", "sequence"), name="one_event_a_place"),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="event",
+            trigger=pgtrigger.compiler.Trigger(
+                name="never_deleted",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="RAISE EXCEPTION 'pgtrigger: Cannot delete rows from % table', TG_TABLE_NAME;",
+                    hash="539f9f0eae570ba2fb14f207d37bee7617636096",
+                    operation="DELETE",
+                    pgid="pgtrigger_never_deleted_0e8fb",
+                    table="members_event",
+                    when="BEFORE",
+                ),
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="event",
+            trigger=pgtrigger.compiler.Trigger(
+                name="fixed_fields",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    condition='WHEN (OLD."member_id" IS DISTINCT FROM (NEW."member_id") OR OLD."at" IS DISTINCT FROM (NEW."at") OR OLD."kind" IS DISTINCT FROM (NEW."kind") OR OLD."subject" IS DISTINCT FROM (NEW."subject") OR OLD."wording" IS DISTINCT FROM (NEW."wording") OR OLD."data" IS DISTINCT FROM (NEW."data"))',
+                    func="RAISE EXCEPTION 'pgtrigger: Cannot update rows from % table', TG_TABLE_NAME;",
+                    hash="a9ed186f60799bdf0c0ff8ac591e77f9bc858166",
+                    operation="UPDATE",
+                    pgid="pgtrigger_fixed_fields_bc20a",
+                    table="members_event",
                     when="BEFORE",
                 ),
             ),

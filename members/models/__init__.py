@@ -1,4 +1,5 @@
+from members.models.messages import Event, KeptAnswer
 from members.models.parties import Account, Agent, Member, Venue
 from members.models.people import ApiToken, Role, Scope, User
 
-__all__ = ["Account", "Agent", "ApiToken", "Member", "Role", "Scope", "User", "Venue"]
+__all__ = ["Account", "Agent", "ApiToken", "Event", "KeptAnswer", "Member", "Role", "Scope", "User", "Venue"]

@@ -83,6 +83,9 @@ class Member(Institution):
         validators=[MinValueValidator(0), MaxValueValidator(100)],
         help_text="The percent of technical equity that may stand uncovered in the day. The operator's figure.",
     )
+    invests_cash = models.BooleanField(
+        default=False, help_text="It lets the house invest its cash collateral."
+    )
     suspended = models.BooleanField(default=False, help_text="It takes no new trade, and still settles.")
     payment_agent = models.ForeignKey(
         Agent,
@@ -143,6 +146,10 @@ class Account(Audited):
     segment = models.CharField(max_length=20, choices=Segment, default=Segment.DERIVATIVES)
     holder = models.CharField(
         max_length=200, blank=True, help_text="The client, for a third party's account."
+    )
+    equity_only = models.BooleanField(
+        default=False,
+        help_text="Its member has declared it exclusive to equity products, so shares can count.",
     )
     closed = models.BooleanField(default=False, help_text="It takes no new trade.")
 

@@ -156,6 +156,7 @@ class Migration(migrations.Migration):
                             ("expiry", "Expiry or exercise"),
                             ("premium", "Premium"),
                             ("margin", "Margin call"),
+                            ("interest", "Interest"),
                         ],
                         max_length=20,
                     ),

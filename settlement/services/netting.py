@@ -17,6 +17,7 @@ from settlement.models import CashFlow, Concept, Obligation, Round
 
 # What members pay each other sums to zero but for rounding, so the rounding book is its other side.
 BETWEEN_MEMBERS = (Concept.VARIATION, Concept.EXPIRY, Concept.PREMIUM)
+HOUSE_BOOKS: dict[str, str] = {Concept.INTEREST: Book.INTEREST}
 
 
 class Flow(NamedTuple):
@@ -80,4 +81,6 @@ def called_and_unpaid() -> dict[int, Decimal]:
 
 
 def _other_side(concept: str, account: str) -> tuple[str, str]:
-    return (Book.ROUNDING, "") if concept in BETWEEN_MEMBERS else (Book.CALLED, account)
+    if concept == Concept.MARGIN:
+        return Book.CALLED, account
+    return HOUSE_BOOKS.get(concept, Book.ROUNDING), ""

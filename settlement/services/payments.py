@@ -1,21 +1,21 @@
 """Paying a round (art. 2.4.6.5): collect from net debtors, and pay creditors only when all is in."""
 
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 
 from django.db import transaction
 from django.db.models import Q
+from django.utils.translation import gettext_noop
 
 from collateral.models import Purpose
-from collateral.services import cover
+from collateral.services import cover, holdings
 from core import clock, ledger
 from core.models import Book
 from gateways import services as gateways
 from gateways.models import Transfer
+from instruments.selectors.rules import rulebook
+from members.services import events
 from settlement.models import Concept, Obligation, Round
 from settlement.services import netting
-
-# The operator's figure: the rulebook asks only that a refusal be pursued within the session.
-RETRY_AFTER = timedelta(minutes=10)
 
 
 def open_round(pay_date: date, session: str) -> None:
@@ -52,13 +52,14 @@ def advance(round_id: int) -> None:
 
 def _pursue(obligations: list[Obligation], now: datetime) -> bool:
     """Move each along, and say whether all are settled."""
+    retry_after = rulebook(now.date()).minutes("retry-minutes")
     for obligation in obligations:
         transfer = obligation.transfer
         if obligation.settled_at:
             continue
         if not obligation.amount or (transfer and transfer.status == Transfer.Status.CONFIRMED):
             _settle(obligation, now)
-        elif transfer is None or (transfer.answered_at and now >= transfer.answered_at + RETRY_AFTER):
+        elif transfer is None or (transfer.answered_at and now >= transfer.answered_at + retry_after):
             # Only a refusal leads to a new order. Silence does not: the first may yet be paid.
             _order(obligation)
     return all(obligation.settled_at for obligation in obligations)
@@ -96,5 +97,13 @@ def _settle(obligation: Obligation, now: datetime) -> None:
             )
         ],
     )
-    cover.revalue(account for account, _, _ in calls)
+    holdings.revalue(account for account, _, _ in calls)
+    events.tell(
+        [obligation.member],
+        "payment.settled",
+        gettext_noop("The net of {amount} for {pay_date} is settled."),
+        amount=obligation.amount,
+        pay_date=obligation.round.pay_date,
+        session=obligation.round.session,
+    )
     netting.refresh_unpaid(Q(obligation=obligation))

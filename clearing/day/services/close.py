@@ -6,6 +6,7 @@ from decimal import Decimal
 
 import numpy as np
 from django.db import transaction
+from django.utils.translation import gettext_noop
 
 from clearing.day.models import AccountClose, Close
 from clearing.day.services.marking import Marking
@@ -15,15 +16,20 @@ from clearing.trades import selectors as trades
 from clearing.trades.models import BookDate, Position
 from clearing.trades.services import acceptance
 from collateral.models import Cover
-from collateral.services import cover
+from collateral.services import calls, cover, holdings, interest
 from core import clock, locks, money, sql
 from core.errors import Refused
 from instruments import monthly
-from instruments.models import SessionKind
+from instruments.models import Product, SessionKind
 from instruments.selectors import market as markets
+from members.models import Member
+from members.services import events
 from settlement.models import Concept
 from settlement.services import netting
 from settlement.services.netting import Flow
+
+# What an account that posts shares may hold (art. 2.7.2.9).
+EQUITY = (Product.Family.SHARES, Product.Family.INDEX)
 
 
 @transaction.atomic
@@ -44,10 +50,29 @@ def close(day: date) -> Close:
     cover.require(
         {account: (margin, money.ZERO) for account, (margin, _) in margins.items()}, and_no_other=True
     )
-    calls = _store_margins(day, margins)
-    netting.schedule(day=day, pay_date=pay_date, flows=[*marking.flows(), *calls])
+    other_products = Position.objects.filter(account__equity_only=True).exclude(
+        series__product__family__in=EQUITY
+    )
+    holdings.revalue_at_close(
+        day, holding_other=other_products.exclude(quantity=0).values_list("account", flat=True)
+    )
+    calls.review_at_close(day)
+    shortfalls = _store_margins(day, margins)
+    earned = [
+        Flow(SessionKind.DAILY_SETTLEMENT, pk, Concept.INTEREST, amount)
+        for pk, amount in interest.share_out(day)
+    ]
+    netting.schedule(day=day, pay_date=pay_date, flows=[*marking.flows(), *shortfalls, *earned])
     monthly.store_figures(day)
 
+    events.tell(
+        Member.objects.all(),
+        "statement.published",
+        gettext_noop("The statement for {date} is ready."),
+        copy_to_clearers=False,
+        date=day,
+        pay_date=pay_date,
+    )
     BookDate.objects.update_or_create(id=1, defaults={"closed_through": day})
     return Close.objects.create(
         date=day, pay_date=pay_date, published_at=clock.now(), model=marking.model.to_json()

@@ -14,10 +14,11 @@ from clearing.day.services import timetable
 from clearing.day.services.simulated_time import run_until
 from clearing.trades.models import Trade
 from clearing.trades.services import intake
-from collateral.services import cash
+from collateral.models import Asset
+from collateral.services import requests
 from core import clock, outbox, tables
 from core.audit import Change
-from core.errors import Invalid, Refused
+from core.errors import Invalid
 from core.imports import Import
 from core.tables import Column, Kind, Options, Problems, Source
 from instruments.models import Price, Segment, SessionKind
@@ -170,9 +171,12 @@ class Replay:
         if source is None:
             return
         problems, accounts = Problems(source.name), Account.objects.in_bulk(field_name="code")
+        assets = Asset.objects.in_bulk()
         for row in tables.read(source, COLLATERAL, self.options):
             if row["account"] not in accounts:
                 problems.add(row.number, "account", f"There is no account {row['account']}.")
+            elif row["asset"].upper() not in assets:
+                problems.add(row.number, "asset", f"There is no asset {row['asset']}.")
             elif row["quantity"] <= 0:
                 problems.add(row.number, "quantity", "A quantity is above zero.")
             else:
@@ -180,11 +184,11 @@ class Replay:
         problems.refuse_if_any()
 
     def _move(self, file: str, row: tables.Row, account: Account) -> None:
-        try:
-            sign = 1 if row["action"] == "deposit" else -1
-            cash.move(key=f"replay:{row.number}", account=account, amount=sign * row["quantity"])
-        except Refused as refusal:
-            self.say(f"{file}, row {row.number}: refused. {refusal}")
+        lot = row["asset"].upper(), row["quantity"]
+        incoming, outgoing = (lot, None) if row["action"] == "deposit" else (None, lot)
+        request = requests.place(account=account, by=self.change.actor, incoming=incoming, outgoing=outgoing)
+        if request.reason:
+            self.say(f"{file}, row {row.number}: refused. {request.detail}")
 
 
 def _time(trade: Trade) -> datetime:

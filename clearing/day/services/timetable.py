@@ -12,6 +12,7 @@ from clearing.day.models import Session
 from clearing.day.services.close import close
 from clearing.trades import selectors as trades
 from clearing.trades.services import acceptance, exposure, intake
+from collateral.services import calls, holdings, requests
 from core import clock, locks, sql
 from core.errors import Refused
 from gateways.services import gateway
@@ -26,11 +27,17 @@ RANKS = {kind: rank for rank, kind in enumerate(SessionKind.values)}
 ON_OPENING: dict[str, list[Callable[[Session], object]]] = {
     SessionKind.DAILY_SETTLEMENT: [lambda session: payments.open_round(session.date, session.kind)],
     SessionKind.EXPIRY_SETTLEMENT: [lambda session: payments.open_round(session.date, session.kind)],
+    SessionKind.DEPOSITS: [lambda session: requests.advance_all()],
     SessionKind.CLOSE: [lambda session: close(session.date)],
 }
 
 # What has its own deadlines, and is looked at on every tick.
-WATCHES: list[Callable[[], None]] = [lambda: gateway().poll(), payments.advance_all]
+WATCHES: list[Callable[[], None]] = [
+    lambda: gateway().poll(),
+    payments.advance_all,
+    requests.advance_all,
+    calls.chase,
+]
 
 
 class Step(NamedTuple):
@@ -115,6 +122,7 @@ def _begin(day: date) -> bool:
     )
     locks.acquire([locks.DAY])
     series.redate(day, last_close=trades.closed_through())
+    holdings.revalue_securities()
     exposure.refresh()
     acceptance.decide_waiting()
     return bool(sessions)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from django.db import connection, transaction
 
 from clearing.trades import selectors as trades
+from collateral import selectors as collateral
 from core import ledger, sql
 from settlement import selectors as settlement
 
@@ -41,6 +42,7 @@ CHECKS: dict[str, Callable[[], Iterator[str]]] = {
     "ledger": ledger.breaches,
     "positions": trades.breaches,
     "closes": _cash_of_closes,
+    "collateral": collateral.breaches,
     "obligations": settlement.breaches,
 }
 

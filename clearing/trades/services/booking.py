@@ -67,7 +67,7 @@ class Booking:
                 self._check(side, needs[pk, "after"], used)
 
         for pk in accounts:
-            self.covers[pk].margin, self.covers[pk].owed = needs[pk, "after"]
+            self.covers[pk].margin, self.covers[pk].owed, _ = needs[pk, "after"]
         for pk, limit in self.limits.items():
             limit.used = used[pk]
         self.exposure.book(after, prices)

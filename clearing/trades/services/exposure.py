@@ -10,11 +10,11 @@ from django.db import transaction
 from django.db.models import Q
 
 from clearing.margin import model as models
-from clearing.margin import portfolio
+from clearing.margin import portfolio, triggers
 from clearing.margin.portfolio import Holding, Key
 from clearing.trades import selectors
 from clearing.trades.models import Leg, Mark, Position
-from collateral.services import cover
+from collateral.services import calls, cover
 from core import locks, money
 from core.errors import MissingData
 from instruments.models import Series
@@ -51,6 +51,7 @@ class Held(NamedTuple):
 class Need(NamedTuple):
     margin: Decimal
     owed: Decimal
+    gain: Decimal = money.ZERO  # since the close, where there is one
 
     @property
     def total(self) -> Decimal:
@@ -79,7 +80,7 @@ class Exposure:
             )
         marks = Mark.objects.filter(date=selectors.closed_through(), series__in=series)
         self.marks = {series[pk].code: price for pk, price in marks.values_list("series", "price")}
-        self.latest = markets.opening(day)
+        self.latest = markets.latest(day)
         self.traded = _last_trade_prices(self.latest, series.values())
 
     def market(self, trades: Iterable[tuple[Series, Decimal]] = ()) -> Market:
@@ -94,13 +95,16 @@ class Exposure:
     def needs(self, portfolios: Mapping[Key, Portfolio], market: Market) -> dict[Key, Need]:
         holdings = {key: [held.holding for held in own.values()] for key, own in portfolios.items()}
         margins = portfolio.margins(market, holdings)
-        return {key: Need(margins[key], self._owed(own.values(), market)) for key, own in portfolios.items()}
+        return {
+            key: Need(margins[key], *self._owed_and_gain(own.values(), market))
+            for key, own in portfolios.items()
+        }
 
     def book(self, portfolios: Mapping[int, Portfolio], trades: Iterable[tuple[Series, Decimal]]) -> None:
         self.portfolios.update(portfolios)
         self.traded |= {one.code: (one, price) for one, price in trades if not self.latest.level(one)}
 
-    def _owed(self, positions: Iterable[Held], market: Market) -> Decimal:
+    def _owed_and_gain(self, positions: Iterable[Held], market: Market) -> tuple[Decimal, Decimal]:
         premiums = gains = money.ZERO
         for held in positions:
             series = held.series
@@ -112,12 +116,14 @@ class Exposure:
                 gains += portfolio.gain(
                     series, held.quantity, market.price(series) if held.quantity else cost, cost
                 )
-        return money.rounded(max(premiums, money.ZERO) + max(-gains, money.ZERO))
+        return money.rounded(max(premiums, money.ZERO) + max(-gains, money.ZERO)), money.rounded(
+            max(gains, money.ZERO)
+        )
 
 
 @transaction.atomic
 def refresh() -> None:
-    """Work out every account's need afresh, after the day or its prices have changed."""
+    """Work out every account's need afresh, after the day or its prices have changed, and call for what is due."""
     locks.acquire([locks.DAY])
     exposure = Exposure(selectors.open_day(), Q())
     try:
@@ -125,7 +131,15 @@ def refresh() -> None:
     except MissingData as missing:
         log.warning("Requirements stay as they were. %s", missing)  # the close will stop for the same lack
     else:
-        cover.require(needs, and_no_other=True)
+        cover.require({account: need[:2] for account, need in needs.items()}, and_no_other=True)
+        shaken = triggers.accounts_past_trigger(
+            exposure.latest,
+            {
+                account: [held.series for held in own.values() if held.quantity]
+                for account, own in exposure.portfolios.items()
+            },
+        )
+        calls.call_extraordinary({account: needs[account].total - needs[account].gain for account in shaken})
 
 
 def _last_trade_prices(market: Market, series: Iterable[Series]) -> dict[str, tuple[Series, Decimal]]:

@@ -27,7 +27,7 @@ def portfolio(
     holdings: Sequence[Holding], *, day: date | None = None, prices: Iterable[Values] = ()
 ) -> explain.Tree:
     """At a past day's closes and rules, or else at the latest prices. `prices` take the place of stored ones."""
-    market = markets.closing(day) if day else markets.opening(selectors.open_day())
+    market = markets.closing(day) if day else markets.latest(selectors.open_day())
     return explain.explain_holdings(_overridden(market, prices), holdings)
 
 

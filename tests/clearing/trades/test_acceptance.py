@@ -192,7 +192,7 @@ def test_two_trades_cannot_spend_the_same_cover(committed, monkeypatch, trade, l
     house.submit(*trade)
     house.submit(*trade, seller="C1")
     monkeypatch.setattr(acceptance, "BATCH", 1)
-    meet_after(monkeypatch, booking.Booking, "book")
+    meet_after(monkeypatch, (booking.Booking, "book"))
     if not locked:
         monkeypatch.setattr(locks, "acquire", lambda *args, **options: None)
     assert race(acceptance.decide_batch, acceptance.decide_batch) == [1, 1]

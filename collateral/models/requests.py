@@ -1,0 +1,123 @@
+from django.conf import settings
+from django.db import models
+from django.db.models import Q
+
+from collateral.models.assets import Asset
+from collateral.models.cover import Purpose
+from core import guards, money
+from core.fields import MONEY
+from gateways.models import Transfer
+from members.models import Account, Member
+
+
+class Request(models.Model):
+    """A deposit has only an incoming side, a release only an outgoing one, and a substitution both."""
+
+    class Kind(models.TextChoices):
+        DEPOSIT = "deposit"
+        RELEASE = "release"
+        SUBSTITUTION = "substitution"
+
+    class Status(models.TextChoices):
+        RECEIVED = "received", "Received, and waiting for its hour"
+        RECEIVING = "receiving", "Waiting for the incoming asset"
+        RELEASING = "releasing", "Sending the outgoing asset"
+        RETURNING = "returning", "Returning the incoming asset"
+        SETTLED = "settled"
+        REFUSED = "refused"
+        CANCELLED = "cancelled"
+
+    LIVE = (Status.RECEIVED, Status.RECEIVING, Status.RELEASING)
+
+    account = models.ForeignKey(Account, models.PROTECT, related_name="requests")
+    kind = models.CharField(max_length=20, choices=Kind)
+    purpose = models.CharField(max_length=20, choices=Purpose, default=Purpose.POSITION)
+    in_asset = models.ForeignKey(
+        Asset, models.PROTECT, null=True, blank=True, related_name="+", verbose_name="incoming asset"
+    )
+    in_quantity = models.DecimalField("incoming quantity", **MONEY, null=True, blank=True)
+    out_asset = models.ForeignKey(
+        Asset, models.PROTECT, null=True, blank=True, related_name="+", verbose_name="outgoing asset"
+    )
+    out_quantity = models.DecimalField("outgoing quantity", **MONEY, null=True, blank=True)
+    withheld = models.DecimalField(
+        **MONEY,
+        default=money.ZERO,
+        help_text="The value that a substitution will take away, not counted meanwhile.",
+    )
+    status = models.CharField(max_length=10, choices=Status, default=Status.RECEIVED)
+    reason = models.CharField(max_length=40, blank=True)
+    detail = models.TextField(blank=True)
+    transfer = models.OneToOneField(Transfer, models.PROTECT, null=True, blank=True, related_name="request")
+    requested_by = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
+    received_at = models.DateTimeField()
+    due_at = models.DateTimeField(help_text="When the house acts on it.")
+    ended_at = models.DateTimeField(null=True, blank=True, db_index=True)
+
+    class Meta:
+        ordering = ["-pk"]
+        triggers = [
+            guards.never_deleted(),
+            guards.fixed(
+                "account", "kind", "purpose", "in_asset", "in_quantity", "out_asset", "out_quantity"
+            ),
+            guards.final_once("status", "settled", "refused", "cancelled"),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.get_kind_display()} {self.pk}"
+
+    @property
+    def subject(self) -> str:
+        return f"request:{self.pk}"
+
+
+class Extension(models.Model):
+    """Later hours on one day, for a member and those that it clears for (art. 8.1, item 4)."""
+
+    member = models.ForeignKey(Member, models.PROTECT, related_name="extensions")
+    until = models.DateTimeField()
+    covers_releases = models.BooleanField(help_text="Of securities. It covers deposits in any case.")
+    requested_by = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
+    requested_at = models.DateTimeField()
+
+    class Meta:
+        ordering = ["-pk"]
+        triggers = [guards.append_only()]
+
+    def __str__(self) -> str:
+        return f"{self.member} until {self.until}"
+
+
+class Call(models.Model):
+    """A demand for more collateral by a deadline."""
+
+    class Status(models.TextChoices):
+        OPEN = "open"
+        ESCALATED = "escalated"
+        MET = "met"
+        LAPSED = "lapsed", "Replaced at the close"
+
+    account = models.ForeignKey(Account, models.PROTECT, related_name="calls")
+    purpose = models.CharField(max_length=20, choices=Purpose)
+    amount = models.DecimalField(**MONEY, help_text="What was lacking when it was made, or last raised.")
+    target = models.DecimalField(**MONEY, help_text="It is met once the collateral counts for this much.")
+    status = models.CharField(max_length=10, choices=Status, default=Status.OPEN)
+    issued_at = models.DateTimeField()
+    deadline = models.DateTimeField()
+    remind_at = models.DateTimeField()
+    reminders = models.PositiveSmallIntegerField(default=0)
+    escalated_at = models.DateTimeField(null=True, blank=True)
+    ended_at = models.DateTimeField(null=True, blank=True)
+
+    class Meta:
+        ordering = ["-pk"]
+        constraints = [
+            models.UniqueConstraint(
+                name="one_live_call", fields=["account", "purpose"], condition=Q(ended_at=None)
+            )
+        ]
+        triggers = [guards.never_deleted(), guards.final_once("status", "met", "lapsed")]
+
+    def __str__(self) -> str:
+        return f"Call {self.pk} on {self.account}"

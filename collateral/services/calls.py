@@ -1,0 +1,141 @@
+"""Calls for more collateral: making them, chasing them, and seeing them met."""
+
+from collections.abc import Iterable, Mapping
+from datetime import date, datetime
+from decimal import Decimal
+
+from django.db import transaction
+from django.utils.translation import gettext_noop
+
+from collateral import selectors
+from collateral.models import MEMBER_PURPOSES, Call, Purpose
+from collateral.services import cover
+from core import clock, outbox, sql
+from instruments.models import SessionKind
+from instruments.selectors.rules import rulebook
+from members.models import Account, Role
+from members.services import events
+
+WORDINGS = {
+    "made": gettext_noop("{account} is called for {amount}, by {deadline}."),
+    "raised": gettext_noop("The call on {account} has risen to {amount}, by {deadline}."),
+    "reminder": gettext_noop("Reminder: {account} is called for {amount}, by {deadline}."),
+    "escalated": gettext_noop(
+        "The call on {account} for {amount} passed its deadline, and goes to the risk officers."
+    ),
+    "met": gettext_noop("The call on {account} is met."),
+    "lapsed": gettext_noop("The call on {account} is replaced by the close."),
+}
+
+LIVE = Call.objects.filter(ended_at=None).select_related("account__member")
+
+
+def call_extraordinary(needs: Mapping[int, Decimal]) -> None:
+    """`needs` is each account's margin at the new prices, with its loss since the close. The caller holds the day."""
+    now, covers = clock.now(), selectors.covers(needs)
+    targets = {pk: need + covers[pk].unpaid for pk, need in needs.items()}
+    short = [pk for pk, target in targets.items() if target > covers[pk].position + covers[pk].extraordinary]
+    for account in Account.objects.filter(pk__in=short).select_related("member"):
+        deadline = now + rulebook(now.date()).minutes("call-minutes")
+        _call(account, Purpose.EXTRAORDINARY, targets[account.pk], deadline)
+
+
+def review_at_close(day: date) -> None:
+    """The close's own cash call replaces the day's extraordinary ones. Guarantees below their minimum are called."""
+    for call in LIVE.filter(purpose=Purpose.EXTRAORDINARY):
+        _end(call, Call.Status.LAPSED)
+    following = rulebook(day).calendar.add(day, 1)
+    deadline = rulebook(following).hours(SessionKind.DEPOSITS).closes_on(following)
+    segments = {segment for _, segment, _ in selectors.minimums(day)} | selectors.sized_segments()
+    own = Account.objects.filter(
+        kind=Account.Kind.OWN, closed=False, member__clearer=None, segment__in=segments
+    )
+    for account in (
+        own.select_related("member").order_by("member_id", "segment", "pk").distinct("member_id", "segment")
+    ):
+        for purpose in MEMBER_PURPOSES:
+            if target := selectors.guarantee_required(account.member, account.segment, purpose, day):
+                _call(account, purpose, target, deadline)
+
+
+def settle_met(account_ids: Iterable[int]) -> None:
+    members = Account.objects.filter(pk__in=list(account_ids)).values("member")
+    for call in LIVE.filter(account__member__in=members):
+        if _held(call.account, call.purpose) >= call.target:
+            _end(call, Call.Status.MET)
+
+
+def chase() -> None:
+    due = "SELECT id FROM collateral_call WHERE ended_at IS NULL AND status = 'open' AND remind_at <= %(now)s ORDER BY id"
+    for (pk,) in sql.rows(due, now=clock.now()):
+        _chase(pk)
+
+
+@transaction.atomic
+def _chase(call_id: int) -> None:
+    cover.lock([Call.objects.get(pk=call_id).account.member.clearing_member_id])
+    now = clock.now()
+    for call in LIVE.filter(pk=call_id, status=Call.Status.OPEN, remind_at__lte=now):
+        if now < call.deadline:
+            call.reminders, call.remind_at = call.reminders + 1, _next_reminder(call, now)
+            _save(call, "reminder")
+        else:
+            call.status, call.escalated_at = Call.Status.ESCALATED, now
+            _save(call, "escalated")
+            outbox.enqueue(
+                "members.mail_staff", role=Role.RISK_OFFICER, text=f"{call} for {call.amount:,} is overdue."
+            )
+
+
+def _call(account: Account, purpose: str, target: Decimal, deadline: datetime) -> None:
+    """A call that is already live keeps its deadline. An extraordinary one never falls, if prices come back."""
+    call, amount = LIVE.filter(account=account, purpose=purpose).first(), target - _held(account, purpose)
+    if call is None and amount > 0:
+        call = Call(
+            account=account,
+            purpose=purpose,
+            amount=amount,
+            target=target,
+            issued_at=clock.now(),
+            deadline=deadline,
+        )
+        call.remind_at = _next_reminder(call, call.issued_at)
+        _save(call, "made")
+    elif call and amount <= 0:
+        _end(call, Call.Status.MET)
+    elif call and target > call.target:
+        call.amount, call.target = amount, target
+        _save(call, "raised")
+
+
+def _held(account: Account, purpose: str) -> Decimal:
+    if purpose in MEMBER_PURPOSES:
+        return selectors.guarantee(account.member, account.segment, purpose)
+    held = selectors.covers([account.pk])[account.pk]
+    return held.position + held.extraordinary
+
+
+def _next_reminder(call: Call, now: datetime) -> datetime:
+    """An extraordinary call is chased at intervals. Any other, which has a day, once near its end."""
+    interval = rulebook(now.date()).minutes("reminder-minutes")
+    earliest = now if call.purpose == Purpose.EXTRAORDINARY else max(now, call.deadline - 2 * interval)
+    return min(earliest + interval, call.deadline)
+
+
+def _end(call: Call, status: Call.Status) -> None:
+    call.status, call.ended_at = status, clock.now()
+    _save(call, status)
+
+
+def _save(call: Call, news: str) -> None:
+    call.save()
+    events.tell(
+        [call.account.member],
+        f"call.{news}",
+        WORDINGS[news],
+        subject=f"call:{call.pk}",
+        account=call.account,
+        purpose=call.purpose,
+        amount=call.amount,
+        deadline=call.deadline,
+    )

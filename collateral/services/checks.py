@@ -1,0 +1,63 @@
+"""Whether a request may go ahead."""
+
+from django.db.models import Sum
+
+from collateral import selectors
+from collateral.models import MEMBER_PURPOSES, Purpose, Request
+from core import clock, ledger
+from core.errors import MissingData, Refused
+from members.models import Account
+
+
+def check_terms(request: Request) -> None:
+    account, incoming = request.account, request.in_asset
+    if incoming:
+        if account.closed:
+            raise Refused(f"{account} is closed.", code="account_closed")
+        if incoming.code not in selectors.haircuts(clock.today()):
+            raise Refused(
+                f"{incoming} has no haircut or has matured, so it is not eligible.", code="not_eligible"
+            )
+        if incoming.is_equity and request.purpose != Purpose.POSITION:
+            raise Refused("Shares and ETFs can be posted only as position margin.", code="not_eligible")
+        if request.purpose in MEMBER_PURPOSES and (
+            account.kind != Account.Kind.OWN or account.member.clearer_id
+        ):
+            raise Refused(
+                "This guarantee is posted on a clearing member's own account.", code="wrong_account"
+            )
+    if request.out_asset_id:
+        leaving = Request.objects.filter(
+            account=account, purpose=request.purpose, out_asset=request.out_asset_id, status__in=Request.LIVE
+        )
+        held = -ledger.balance(request.purpose, account.code, request.out_asset_id)
+        free = held - leaving.exclude(pk=request.pk).aggregate(total=Sum("out_quantity", default=0))["total"]
+        if free < request.out_quantity:
+            raise Refused(
+                f"{account} has {free:,} of {request.out_asset_id} that is not already leaving.",
+                code="not_held",
+            )
+
+
+def check_cover(request: Request) -> None:
+    """With the request's outgoing value already taken off."""
+    account, purpose = request.account, request.purpose
+    cover, clearer = selectors.covers([account.pk])[account.pk], account.member.clearing_member
+    if purpose in MEMBER_PURPOSES:
+        needed = selectors.guarantee_required(clearer, account.segment, purpose, clock.today())
+        if needed is None:
+            raise MissingData([f"the minimum {purpose} guarantee in the {account.segment} segment"])
+        if (left := selectors.guarantee(clearer, account.segment, purpose)) < needed:
+            raise Refused(f"It would leave {left:,} against the {needed:,} required.", code="below_minimum")
+    else:
+        left = cover.position + (cover.extraordinary if purpose == Purpose.EXTRAORDINARY else 0)
+        if left < cover.required:
+            raise Refused(
+                f"It would leave {account} with {left:,} against the {cover.required:,} required.",
+                code="insufficient_collateral",
+            )
+    if (
+        purpose in (Purpose.EXTRAORDINARY, Purpose.INDIVIDUAL)
+        and selectors.limits([clearer])[clearer.pk].available < 0
+    ):
+        raise Refused("It would take the clearing member past its intraday limit.", code="limit_exceeded")

@@ -1,0 +1,120 @@
+"""Bringing holdings and cover into line with the ledger. The caller holds the members' locks, or the day's."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import date
+from decimal import Decimal
+
+from django.db import transaction
+from django.db.models import Q
+from django.db.models.functions import Coalesce
+
+from collateral.models import Asset, Cover, Holding, Purpose, Request
+from collateral.services import calls, cover
+from collateral.services.valuation import Valuation
+from core import locks, money, sql
+from core.models import Balance
+from members.models import Account
+
+FIELDS = [field.name for field in Holding._meta.concrete_fields if not field.primary_key]
+
+Key = tuple[int, str, str]  # account, purpose and asset
+
+
+def revalue(account_ids: Iterable[int], valuation: Valuation | None = None) -> None:
+    ids = set(account_ids)
+    if not ids:
+        return
+    accounts, held, live = _valued(ids, valuation or Valuation())
+    sql.execute("DELETE FROM collateral_holding WHERE account_id = ANY(%(ids)s)", ids=list(accounts))
+    columns = [Holding._meta.get_field(name).attname for name in FIELDS]  # type: ignore[union-attr]
+    sql.insert(Holding, FIELDS, ([getattr(holding, name) for name in columns] for holding in held))
+    totals = {pk: dict.fromkeys(Purpose.values, money.ZERO) for pk in accounts}
+    for holding in held:
+        totals[holding.account_id][holding.purpose] += holding.counted
+    for request in live:
+        own = totals[request.account_id]
+        own[request.purpose] = max(own[request.purpose] - request.withheld, money.ZERO)
+    cover.store(
+        [purpose.field for purpose in Purpose], {pk: list(own.values()) for pk, own in totals.items()}
+    )
+    calls.settle_met(accounts)
+
+
+def value_lost(substitution: Request) -> Decimal:
+    """How much less the account's collateral would count for once the substitution is done."""
+    pocket, valuation = (substitution.account_id, substitution.purpose), Valuation()
+    swap = {
+        (*pocket, str(substitution.in_asset_id)): substitution.in_quantity or money.ZERO,
+        (*pocket, str(substitution.out_asset_id)): -(substitution.out_quantity or money.ZERO),
+    }
+    now, after = (
+        sum(
+            one.counted
+            for one in _valued({pocket[0]}, valuation, moves)[1]
+            if (one.account_id, one.purpose) == pocket
+        )
+        for moves in ({}, swap)
+    )
+    return max(Decimal(now - after), money.ZERO)
+
+
+@transaction.atomic
+def revalue_securities(valuation: Valuation | None = None) -> None:
+    """After a change of day, prices or haircuts. Cash needs none."""
+    locks.acquire([locks.DAY])
+    revalue(Holding.objects.exclude(asset=money.CASH).order_by().values_list("account", flat=True), valuation)
+
+
+def revalue_at_close(day: date, *, holding_other: Iterable[int]) -> None:
+    """`holding_other` are the equity-only accounts that hold some other product."""
+    ids = list(holding_other)
+    Cover.objects.filter(holds_other=True).exclude(pk__in=ids).update(holds_other=False)
+    Cover.objects.filter(holds_other=False, pk__in=ids).update(holds_other=True)
+    revalue_securities(Valuation(day))
+
+
+def _valued(
+    ids: set[int], valuation: Valuation, moves: dict[Key, Decimal] | None = None
+) -> tuple[dict[int, Account], list[Holding], list[Request]]:
+    """These accounts' holdings, and those of any that compete with them for a cap on shares."""
+    clearers = Account.objects.filter(pk__in=ids).values(clearer=Coalesce("member__clearer", "member"))
+    shareholders = Holding.objects.filter(asset__kind=Asset.Kind.SHARE, account__equity_only=True)
+    rivals = shareholders.filter(Q(account__member__in=clearers) | Q(account__member__clearer__in=clearers))
+    ids = ids | set(rivals.order_by().values_list("account", flat=True))
+    accounts = Account.objects.select_related("member").order_by().in_bulk(ids)
+    by_code = {account.code: pk for pk, account in accounts.items()}
+
+    quantities: dict[Key, Decimal] = defaultdict(Decimal, moves or {})
+    balances = Balance.objects.filter(owner__in=by_code, book__in=Purpose.values)
+    for owner, book, asset, amount in balances.values_list("owner", "book", "asset", "amount"):
+        quantities[by_code[owner], book, asset] -= amount
+    live = list(Request.objects.filter(account__in=ids, status__in=Request.LIVE, out_asset__isnull=False))
+    reserved: dict[Key, Decimal] = defaultdict(Decimal)
+    for request in live:
+        if request.kind == Request.Kind.RELEASE:
+            reserved[request.account_id, request.purpose, str(request.out_asset_id)] += (
+                request.out_quantity or 0
+            )
+
+    assets = Asset.objects.in_bulk({asset for _, _, asset in quantities})
+    counted: dict[Key, Decimal] = {}
+    holding_other: set[int] = set()
+    if any(asset.is_equity for asset in assets.values()):
+        stored = Holding.objects.filter(account__in=ids).order_by()
+        counted = {row[:3]: row[3] for row in stored.values_list("account", "purpose", "asset", "counted")}
+        holding_other = set(Cover.objects.filter(pk__in=ids, holds_other=True).values_list("pk", flat=True))
+    held = [
+        Holding(
+            account=accounts[key[0]],
+            purpose=key[1],
+            asset=assets[key[2]],
+            quantity=quantity,
+            reserved=reserved[key],
+            counted=counted.get(key, money.ZERO),
+        )
+        for key, quantity in quantities.items()
+        if quantity
+    ]
+    valuation.apply(held, holding_other)
+    return accounts, held, live

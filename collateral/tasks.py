@@ -1,0 +1,29 @@
+from typing import Any
+
+from django.db.models.signals import post_save
+from django.dispatch import receiver
+
+from collateral.models import Haircut, Holding, Request
+from collateral.services import holdings, requests
+from core import money, outbox
+from instruments.models import Fixing, Price
+from instruments.services.market_data import prices_changed
+
+
+@outbox.job("collateral.transfer_answered")
+def transfer_answered(transfer_id: int) -> None:
+    for pk in Request.objects.filter(transfer=transfer_id).values_list("pk", flat=True):
+        requests.advance(pk)
+
+
+@outbox.job("collateral.revalue")
+def revalue() -> None:
+    holdings.revalue_securities()
+
+
+@receiver(prices_changed, sender=Price)
+@receiver(prices_changed, sender=Fixing)
+@receiver(post_save, sender=Haircut)
+def reprice(**_: Any) -> None:
+    if Holding.objects.exclude(asset=money.CASH).exists():
+        outbox.enqueue("collateral.revalue")

@@ -1,0 +1,196 @@
+from functools import partial
+from typing import Any
+
+import django_filters
+from django import forms
+from django.contrib.auth.decorators import login_required
+from django.http import Http404, HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.urls import reverse
+from django.utils.translation import gettext_lazy as _
+from django_tables2 import A, Column
+
+from collateral import selectors
+from collateral.models import Call, Purpose, Request
+from collateral.services import elections, hours, requests
+from core import clock, lists
+from core.fields import MONEY
+from members import portal, roles
+from members.models import Scope
+
+BY_ACCOUNT = {"account": lists.contains("account__code", _("Account"))}
+ACCOUNT = Column(_("Account"), "account__code")
+TITLES = {"deposit": _("Deposit"), "release": _("Release"), "substitution": _("Substitute")}
+
+
+class Holdings(lists.ListPage):
+    title = _("Collateral")
+    empty = _("Nothing is posted yet. Start with a deposit.")
+    template_name = "collateral/holdings.html"
+    selector = selectors.holdings
+    columns = {
+        "account": ACCOUNT,
+        "purpose": Column(_("Purpose")),
+        "asset": Column(_("Asset"), "asset_id"),
+        "quantity": lists.Figure(_("Quantity")),
+        "reserved": lists.Figure(_("Being released")),
+        "price": lists.Figure(_("Price")),
+        "haircut": lists.Figure(_("Haircut, %")),
+        "counted": lists.Pesos(_("Counts for")),
+        "remark": Column(_("Remark"), orderable=False),
+    }
+    filters = BY_ACCOUNT
+
+
+class Requests(lists.ListPage):
+    title = _("Requests")
+    empty = _("No requests yet. Make one from the collateral page.")
+    selector = selectors.requests
+    columns = {
+        "id": Column(_("Request"), linkify=("request", [A("pk")])),
+        "received_at": Column(_("Received")),
+        "account": ACCOUNT,
+        "kind": Column(_("Kind")),
+        "in_asset": Column(_("Incoming"), "in_asset_id"),
+        "in_quantity": lists.Figure(_("Quantity")),
+        "out_asset": Column(_("Outgoing"), "out_asset_id"),
+        "out_quantity": lists.Figure(_("Quantity")),
+        "status": lists.State(_("State")),
+    }
+    filters = BY_ACCOUNT | {
+        "status": django_filters.ChoiceFilter(label=_("State"), choices=Request.Status.choices)
+    }
+
+
+class Calls(lists.ListPage):
+    title = _("Calls")
+    empty = _("No calls. One is made when prices move sharply, or a guarantee is below its minimum.")
+    selector = selectors.calls
+    columns = {
+        "issued_at": Column(_("Made")),
+        "account": ACCOUNT,
+        "purpose": Column(_("Purpose")),
+        "amount": lists.Pesos(_("Amount")),
+        "deadline": Column(_("Deadline")),
+        "status": lists.State(_("State")),
+    }
+    filters = BY_ACCOUNT | {
+        "status": django_filters.ChoiceFilter(label=_("State"), choices=Call.Status.choices)
+    }
+
+
+class RequestForm(portal.MemberForm):
+    account = portal.AccountField()
+    purpose = forms.ChoiceField(label=_("Purpose"), choices=Purpose.choices)
+
+    def __init__(self, *args: Any, kind: str, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        held = selectors.holdings(self.user).order_by("asset_id").values_list("asset", flat=True).distinct()
+        hint = _("Pesos, a bond's nominal, or a number of shares.")
+        for side, label, assets, absent_from in (
+            ("out", _("Asset to take out"), held, Request.Kind.DEPOSIT),
+            ("in", _("Asset to post"), selectors.haircuts(clock.today()), Request.Kind.RELEASE),
+        ):
+            if kind != absent_from:
+                self.fields[f"{side}_asset"] = forms.ChoiceField(
+                    label=label, choices=[(code, code) for code in assets]
+                )
+                self.fields[f"{side}_quantity"] = forms.DecimalField(
+                    label=_("Quantity"), help_text=hint, **MONEY
+                )
+
+
+@login_required
+def new_request(request: Any, kind: str) -> HttpResponse:
+    if kind not in TITLES:
+        raise Http404
+    roles.require(request.user, Scope.COLLATERAL)
+
+    def act(data: dict[str, Any]) -> str:
+        incoming, outgoing = (
+            data.get(f"{side}_asset") and (data[f"{side}_asset"], data[f"{side}_quantity"])
+            for side in ("in", "out")
+        )
+        made = requests.ask(
+            user=request.user,
+            account=data["account"],
+            purpose=data["purpose"],
+            incoming=incoming,
+            outgoing=outgoing,
+        )
+        return reverse("request", args=[made.pk])
+
+    return portal.form_page(request, TITLES[kind], partial(RequestForm, kind=kind), act)
+
+
+@login_required
+def one_request(request: Any, pk: int) -> HttpResponse:
+    found = get_object_or_404(selectors.requests(request.user), pk=pk)
+    if request.method == "POST":
+        requests.cancel(found, user=request.user)
+        return redirect("request", pk)
+    steps = found.account.member.events.filter(subject=found.subject).order_by("pk")
+    return render(
+        request,
+        "collateral/request.html",
+        {"title": f"{found.get_kind_display()} {pk}", "asked": found, "steps": steps},
+    )
+
+
+class ExtensionForm(portal.MemberForm):
+    until = forms.TimeField(label=_("Until"), widget=forms.TimeInput({"type": "time"}))
+
+
+@login_required
+def extend_hours(request: Any) -> HttpResponse:
+    roles.require(request.user, Scope.COLLATERAL)
+
+    def act(data: dict[str, Any]) -> str:
+        hours.extend(user=request.user, **data)
+        return reverse("collateral")
+
+    intro = _(
+        "It covers deposits and, if asked for before they close, releases of securities. It is charged by the hour."
+    )
+    return portal.form_page(request, _("Extend today's hours"), ExtensionForm, act, intro=intro)
+
+
+class EquityOnlyForm(portal.MemberForm):
+    account = portal.AccountField()
+    declared = forms.BooleanField(
+        label=_("It holds only share and index products"), required=False, initial=True
+    )
+
+
+@login_required
+def equity_only(request: Any) -> HttpResponse:
+    roles.require_administrator(request.user)
+
+    def act(data: dict[str, Any]) -> str:
+        elections.declare_equity_only(user=request.user, **data)
+        return reverse("collateral")
+
+    intro = _("Shares count as collateral only in such an account.")
+    return portal.form_page(request, _("Declare an equity account"), EquityOnlyForm, act, intro=intro)
+
+
+class InvestmentForm(portal.MemberForm):
+    allowed = forms.BooleanField(label=_("The house may invest our cash collateral"), required=False)
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.initial["allowed"] = self.user.member.invests_cash
+
+
+@login_required
+def investment(request: Any) -> HttpResponse:
+    roles.require_administrator(request.user)
+
+    def act(data: dict[str, Any]) -> str:
+        elections.allow_investment(user=request.user, **data)
+        return reverse("collateral")
+
+    intro = _("Invested cash earns interest, and its release waits for the next business day.")
+    return portal.form_page(
+        request, _("Investment of cash"), InvestmentForm, act, intro=intro, submit=_("Save")
+    )

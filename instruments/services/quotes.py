@@ -1,0 +1,44 @@
+"""Prices during the day."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from django.db import transaction
+
+from core import clock
+from core.errors import Invalid
+from instruments import listing
+from instruments.models import Product, Quote
+from instruments.models.market import SeriesKey
+from instruments.selectors import market as markets
+from instruments.services import series as series_service
+from instruments.services.market_data import USUAL_JUMP, prices_changed
+
+WITH_A_SPOT = (Product.FinalPrice.NEXT_DAY, Product.FinalPrice.CLOSE)
+
+
+@transaction.atomic
+def enter(rows: Iterable[Mapping[str, Any]], *, by: Any) -> list[Quote]:
+    """Each row has a `name` and a `price`. With an `expiry` the name is a product's, and else an underlying's."""
+    now = clock.now()
+    market, quotes = markets.opening(now.date()), []
+    spots = {one.underlying: one for one in market.rules.products.values() if one.final_price in WITH_A_SPOT}
+    for row in rows:
+        name, quote = row["name"].upper(), Quote(at=now, price=row["price"], entered_by=str(by))
+        if row.get("expiry"):
+            series = listing.resolve(market.rules, SeriesKey(name, row["expiry"], start=row.get("start")))
+            quote.series, last = series_service.store([series])[series.code], market.price(series)
+        elif name in spots:
+            quote.underlying, last = name, market.spot(spots[name])
+        else:
+            raise Invalid(
+                f"{name} is no underlying with a spot price. For a series, give its expiry.", field="name"
+            )
+        if not last / USUAL_JUMP <= quote.price <= last * USUAL_JUMP:
+            raise Invalid(
+                f"{quote} cannot be {quote.price:f}: it closed at {last.normalize():f}.", field="price"
+            )
+        quotes.append(quote)
+    Quote.objects.bulk_create(quotes)
+    prices_changed.send(Quote, since=now.date())
+    return quotes

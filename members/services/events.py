@@ -1,0 +1,83 @@
+"""Telling members what has happened."""
+
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Any
+
+from django.core.mail import send_mass_mail
+from django.utils.translation import gettext as _
+
+from core import clock, locks, outbox, sql
+from members.models import Event, Member, User
+
+MAILED_AT_ONCE = 200
+
+
+def tell(
+    members: Iterable[Member],
+    kind: str,
+    wording: str,
+    *,
+    subject: str = "",
+    copy_to_clearers: bool = True,
+    **data: Any,
+) -> None:
+    """`wording` is a format for `data`. A clearing member also hears what its non-clearing members hear."""
+    told = {pk for member in members for pk in (member.pk, copy_to_clearers and member.clearer_id) if pk}
+    texts = {
+        name: f"{clock.local(one):%Y-%m-%d %H:%M}" if isinstance(one, datetime) else str(one)
+        for name, one in data.items()
+    }
+    now = clock.now()
+    events = [
+        Event(member_id=pk, at=now, kind=kind, subject=subject, wording=wording, data=texts)
+        for pk in sorted(told)
+    ]
+    if Event.objects.bulk_create(events):
+        outbox.enqueue("members.publish_events")
+
+
+def publish() -> None:
+    locks.acquire(["events"])
+    published = sql.rows(
+        """
+        UPDATE members_event event SET sequence = numbered.sequence
+        FROM (
+            SELECT id, row_number() OVER (PARTITION BY member_id ORDER BY id)
+                + coalesce((SELECT max(sequence) FROM members_event WHERE member_id = new.member_id), 0) AS sequence
+            FROM members_event new WHERE sequence IS NULL
+        ) numbered
+        WHERE event.id = numbered.id
+        RETURNING member_id, event.id,
+            EXISTS (SELECT FROM members_user WHERE member_id = event.member_id AND is_active AND email <> '')
+        """
+    )
+    by_member: dict[int, list[int]] = {}
+    for member_id, event_id, has_readers in sorted(published):
+        if has_readers:
+            by_member.setdefault(member_id, []).append(event_id)
+    for member_id, ids in by_member.items():
+        for start in range(0, len(ids), MAILED_AT_ONCE):
+            outbox.enqueue(
+                "members.mail_events", member_id=member_id, ids=ids[start : start + MAILED_AT_ONCE]
+            )
+
+
+def mail(member_id: int, ids: list[int]) -> None:
+    """In plain text. A crash just after sending repeats the message, which its sequence numbers show."""
+    events = list(Event.objects.filter(pk__in=ids).order_by("sequence"))
+    readers = User.objects.filter(member=member_id, is_active=True).exclude(email="")
+    title = events[0].text if len(events) == 1 else _("{number} new events").format(number=len(events))
+    body = "\n".join(
+        f"#{event.sequence} {clock.local(event.at):%Y-%m-%d %H:%M} {event.text}" for event in events
+    )
+    send_mass_mail([(_subject(title), body, None, [reader.email]) for reader in readers])
+
+
+def mail_staff(role: str, text: str) -> None:
+    readers = User.objects.filter(role=role, is_active=True).exclude(email="")
+    send_mass_mail([(_subject(text), text, None, [reader.email]) for reader in readers])
+
+
+def _subject(text: str) -> str:
+    return "[Contraparte] " + " ".join(text.split())[:150]
