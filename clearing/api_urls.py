@@ -3,7 +3,7 @@ from drf_spectacular.views import SpectacularJSONAPIView, SpectacularSwaggerSpli
 
 from clearing import importing
 from clearing.day import api as day
-from clearing.trades.api import trades, what_if
+from clearing.trades.api import amendments, trades, what_if
 from collateral import api as collateral
 from core.api import errors
 from instruments import api as instruments
@@ -25,6 +25,17 @@ urlpatterns = [
     path("files/", importing.DataFiles.as_view()),
     path("positions/", trades.Positions.as_view()),
     path("legs/", trades.Legs.as_view()),
+    path("amendments/", amendments.Amendments.as_view()),
+    path("allocations/", amendments.Allocations.as_view()),
+    path("give-ups/", amendments.GiveUps.as_view()),
+    path("give-ups/<id:id>/consent/", amendments.ConsentToGiveUp.as_view()),
+    path("give-ups/<id:id>/turn-down/", amendments.TurnDownGiveUp.as_view()),
+    path("position-moves/", amendments.Moves.as_view()),
+    path("corporate-events/", amendments.CorporateEvents.as_view()),
+    path("deliveries/", settlement.Deliveries.as_view()),
+    path("deliveries/<id:id>/notify/", settlement.Notify.as_view()),
+    path("deliveries/<id:id>/choose-cash/", settlement.ChooseCash.as_view()),
+    path("late-events/", settlement.LateEvents.as_view()),
     path("margins/", day.Margins.as_view()),
     path("margins/<day:day>/<code:account>/", day.OneMargin.as_view()),
     path("what-if/portfolio/", what_if.PortfolioMargin.as_view()),

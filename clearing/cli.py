@@ -43,17 +43,15 @@ def _run(arguments: list[str], stack: ExitStack) -> None:
     needs_books = command not in NO_DATABASE and not any(word in HELP for word in arguments)
     if command in THROWAWAY or not needs_books:
         # Never the real books, even where the environment names them.
-        for name in [
-            name for name in os.environ if name in servers.VARIABLES or name == "CONTRAPARTE_GATEWAY"
-        ]:
-            del os.environ[name]
+        for name in servers.VARIABLES:
+            os.environ.pop(name, None)
         home = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="contraparte-home-")))
         os.environ |= {"CONTRAPARTE_HOME": str(home), "CONTRAPARTE_THROWAWAY": "1"}
     else:
         home = homes.locate()
         home.mkdir(mode=0o700, parents=True, exist_ok=True)
     if command == "demo":
-        os.environ |= {"CONTRAPARTE_DEMO": "1", "CONTRAPARTE_HTTPS": "0", "CONTRAPARTE_GATEWAY": "simulator"}
+        os.environ |= {"CONTRAPARTE_DEMO": "1", "CONTRAPARTE_HTTPS": "0"}
     if not os.environ.get("CONTRAPARTE_SECRET_KEY"):
         os.environ["CONTRAPARTE_SECRET_KEY"] = homes.secret(home, "secret-key")
     if needs_books:

@@ -6,7 +6,6 @@ from django.utils.translation import gettext as _
 
 from clearing.navigation import PORTAL
 from core import clock
-from members import roles
 
 
 def house(request: HttpRequest) -> dict[str, Any]:
@@ -19,7 +18,7 @@ def house(request: HttpRequest) -> dict[str, Any]:
         "now": clock.now,
         "simulated": clock.is_simulated,
         "menu": menu,
-        "scopes": lambda: roles.scopes_of(request.user),
+        "scopes": lambda: getattr(request.user, "scopes", ()),
     }
 
 

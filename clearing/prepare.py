@@ -6,6 +6,7 @@ from django.core.management import call_command
 from django.db import connection
 from django.db.migrations.executor import MigrationExecutor
 
+from clearing.trades.services import corporate_events
 from collateral.services import shipped as collateral
 from core import sql
 from instruments.services import shipped
@@ -16,6 +17,7 @@ LOCK = 0x636F6E747261  # any number will do, as long as every release uses the s
 def load_rulebook() -> None:
     shipped.load()
     collateral.load()
+    corporate_events.load_shipped()
 
 
 def prepare() -> None:

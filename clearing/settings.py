@@ -121,7 +121,10 @@ if env.str("EMAIL_URL", "") and not (DEMO or THROWAWAY):
 EMAIL_TIMEOUT = 10
 DEFAULT_FROM_EMAIL = env.str("CONTRAPARTE_MAIL_FROM", "contraparte@localhost")
 
-GATEWAY = {"simulator": "gateways.simulator.gateway"}[env.str("CONTRAPARTE_GATEWAY", "simulator")]
+GATEWAY_FOLDER = env.str("CONTRAPARTE_GATEWAY_FOLDER", "") if not (DEMO or THROWAWAY) else ""
+GATEWAY = "gateways.files.gateway" if GATEWAY_FOLDER else "gateways.simulator.gateway"
+HOUSE_BIC = env.str("CONTRAPARTE_BIC", "")
+HOUSE_CASH_ACCOUNT = env.str("CONTRAPARTE_CASH_ACCOUNT", "")
 
 TICK_SECONDS = env.float("CONTRAPARTE_TICK_SECONDS", 5)
 OUTBOX_SENDS = not THROWAWAY

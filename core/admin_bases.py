@@ -6,8 +6,8 @@ from typing import Any
 from django import forms
 from django.contrib import admin, messages
 from django.core.exceptions import FieldDoesNotExist, PermissionDenied
-from django.db import models
-from django.http import HttpRequest, HttpResponse
+from django.db import models, transaction
+from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
 from django.utils.html import format_html
@@ -77,6 +77,31 @@ class Screen(ModelAdmin):
     def has_act_permission(self, request: HttpRequest, object_id: Any = None) -> bool:
         """Whether the user's role works on this kind of record, through the screen's actions."""
         return request.user.has_perm(f"{self.opts.app_label}.change_{self.opts.model_name}")
+
+    def act_on(
+        self,
+        request: HttpRequest,
+        object_id: str,
+        title: Any,
+        act: Callable[[Any, dict[str, Any]], object],
+        form: type[forms.Form] = forms.Form,
+    ) -> HttpResponse:
+        """The page of an action on one record. Doing it leaves a line in that record's history."""
+        record = self.get_object(request, object_id)
+        if record is None:
+            raise Http404
+
+        @transaction.atomic
+        def run(data: dict[str, Any]) -> HttpResponse:
+            act(record, data)
+            self.log_change(request, record, " ".join(map(str, [title, *data.values()])))
+            return done(request, _("Done."), record)
+
+        return staff_page(request, title, form, run, intro=record)
+
+
+class WhyForm(forms.Form):
+    reason = forms.CharField(label=_("Reason"), max_length=300)
 
 
 class ReadOnly(Screen):

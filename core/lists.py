@@ -8,6 +8,7 @@ import django_tables2 as tables
 from django.contrib.auth.mixins import LoginRequiredMixin
 from django.db.models import QuerySet
 from django.http import HttpResponse
+from django.utils.html import format_html
 from django.utils.text import slugify
 from django.utils.translation import gettext_lazy as _
 from django_filters.views import FilterView
@@ -36,6 +37,18 @@ class State(tables.Column):
         return badge(record.status)
 
 
+class Link(tables.Column):
+    """A link to act on the row, shown where `address` gives one."""
+
+    def __init__(self, text: Any, address: Callable[[Any], str | None], scope: str) -> None:
+        super().__init__(_("Action"), empty_values=(), orderable=False, exclude_from_export=True)
+        self.text, self.address, self.scope = text, address, scope
+
+    def render(self, record: Any) -> str:
+        address = self.address(record)
+        return format_html('<a href="{}">{}</a>', address, self.text) if address else ""
+
+
 def contains(path: str, label: Any) -> django_filters.Filter:
     return django_filters.CharFilter(path, lookup_expr="icontains", label=label)
 
@@ -61,12 +74,31 @@ class ListPage(LoginRequiredMixin, tables.SingleTableMixin, FilterView):
     filters: dict[str, django_filters.Filter] = {}
 
     def __init_subclass__(cls) -> None:
-        meta = type("Meta", (), {"template_name": "core/table.html", "empty_text": cls.empty, "default": ""})
+        meta = type(
+            "Meta",
+            (),
+            {
+                "template_name": "core/table.html",
+                "empty_text": cls.empty,
+                "default": "",
+                "sequence": tuple(cls.columns),
+            },
+        )
         cls.table_class = type("Table", (tables.Table,), {**cls.columns, "Meta": meta})
         cls.filterset_class = type("Filters", (django_filters.FilterSet,), dict(cls.filters))
 
     def get_queryset(self) -> QuerySet[Any]:
         return type(self).selector(self.request.user)
+
+    def get_table_kwargs(self) -> dict[str, Any]:
+        scopes = getattr(self.request.user, "scopes", ())
+        return {
+            "exclude": [
+                name
+                for name, one in self.columns.items()
+                if isinstance(one, Link) and one.scope not in scopes
+            ]
+        }
 
     def render_to_response(self, context: dict[str, Any], **options: Any) -> HttpResponse:
         if "export" not in self.request.GET:

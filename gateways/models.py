@@ -23,6 +23,9 @@ class Transfer(models.Model):
     direction = models.CharField(max_length=3, choices=Direction)
     asset = models.CharField(max_length=40)
     quantity = models.DecimalField(**MONEY)
+    isin = models.CharField("ISIN", max_length=12, blank=True)
+    is_nominal = models.BooleanField(default=False, help_text="The quantity is a bond's nominal.")
+    is_trade = models.BooleanField(default=False, help_text="It settles a trade, and is not collateral.")
     description = models.CharField(max_length=140)
     priority = models.PositiveSmallIntegerField(default=1)
     status = models.CharField(max_length=10, choices=Status, default=Status.SENT)
@@ -61,6 +64,7 @@ class Reply(models.Model):
         NONE = "none", "Told nothing new"
         CONTRADICTS = "contradicts", "Contradicts what is stored"
         UNMATCHED = "unmatched", "Matches no transfer"
+        UNREADABLE = "unreadable"
 
     reference = models.CharField(max_length=200)
     transfer = models.ForeignKey(Transfer, models.PROTECT, null=True, blank=True, related_name="replies")
@@ -68,11 +72,15 @@ class Reply(models.Model):
     reason = models.CharField(max_length=200, blank=True)
     effect = models.CharField(max_length=12, choices=Effect, db_index=True)
     received_at = models.DateTimeField()
+    resolution = models.CharField(max_length=500, blank=True, help_text="What staff did about it.")
 
     class Meta:
         verbose_name_plural = "replies"
         ordering = ["-pk"]
-        triggers = [guards.append_only()]
+        triggers = [
+            guards.never_deleted(),
+            guards.fixed("reference", "transfer", "outcome", "reason", "effect", "received_at"),
+        ]
 
     def __str__(self) -> str:
         return f"{self.reference} {self.outcome}"

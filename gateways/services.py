@@ -1,6 +1,7 @@
 """Instructing transfers, and taking the answers."""
 
 import uuid
+from collections.abc import Callable
 from decimal import Decimal
 from typing import Protocol
 
@@ -22,6 +23,17 @@ class Gateway(Protocol):
         """Pass any answers that have come to `receive`."""
 
 
+class Moved(Protocol):
+    """An asset, as far as an instruction describes it."""
+
+    @property
+    def code(self) -> str: ...
+    @property
+    def isin(self) -> str: ...
+    @property
+    def kind(self) -> str: ...
+
+
 def gateway() -> Gateway:
     return import_string(settings.GATEWAY)
 
@@ -33,15 +45,19 @@ def instruct(
     quantity: Decimal,
     description: str,
     on_answer: str,
-    asset: str = money.CASH,
+    asset: Moved | None = None,
+    is_trade: bool = False,
 ) -> Transfer:
     """The job `on_answer` runs, with `transfer_id`, once the transfer is confirmed or refused."""
     transfer = Transfer.objects.create(
         reference=uuid.uuid4().hex,
         member=member,
-        agent=member.payment_agent if asset == money.CASH else member.custodian,
+        agent=member.custodian if asset and asset.code != money.CASH else member.payment_agent,
         direction=direction,
-        asset=asset,
+        asset=asset.code if asset else money.CASH,
+        isin=asset.isin if asset else "",
+        is_nominal=bool(asset and asset.kind == "bond"),
+        is_trade=is_trade,
         quantity=quantity,
         description=description[:140],
         sent_at=clock.now(),
@@ -52,12 +68,16 @@ def instruct(
 
 
 @transaction.atomic
-def receive(*, reference: str, outcome: str, reason: str = "") -> Reply:
+def receive(
+    *, reference: str, outcome: str, reason: str = "", fits: Callable[[Transfer], bool] = bool
+) -> Reply:
     """The first final answer stands. Any other is kept, and shown to staff if it disagrees."""
     now = clock.now()
     transfer = Transfer.objects.select_for_update().filter(reference=reference).first()
     if transfer is None:
         effect = Reply.Effect.UNMATCHED
+    elif not fits(transfer):
+        effect, reason = Reply.Effect.CONTRADICTS, "It is for another kind of asset, or another quantity."
     elif outcome in (Reply.Outcome.PENDING, transfer.status):
         effect = Reply.Effect.NONE
     elif transfer.status != Transfer.Status.SENT:

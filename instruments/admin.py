@@ -48,6 +48,11 @@ class StatusAdmin(AuditedAdmin):
     search_fields = ["product__code"]
 
 
+@admin.register(models.Suspension)
+class SuspensionAdmin(AuditedAdmin):
+    list_display = ["underlying", "first_day", "last_day"]
+
+
 @admin.register(models.Bond)
 class BondAdmin(AuditedAdmin):
     list_display = ["code", "coupon", "maturity"]

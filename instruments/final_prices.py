@@ -19,6 +19,8 @@ def final_price(market: Market, series: Series) -> Decimal:
     match product.final_price:
         case Rule.NEXT_DAY:
             return market.fixings.on(product.underlying, calendar.add(series.final_day, 1))
+        case Rule.CLOSE if product.underlying in market.rules.suspended_shares:
+            return market.fixings.latest(product.underlying, series.final_day).value
         case Rule.CLOSE:
             return market.fixings.on(product.underlying, series.final_day)
         case Rule.MONTH_MEAN:

@@ -39,6 +39,7 @@ class AccountAdmin(AuditedAdmin):
     list_display = ["code", "member", "kind", "segment", "holder", "closed"]
     list_filter = ["kind", "segment", "member"]
     search_fields = ["code", "holder"]
+    autocomplete_fields = ["final_account"]
 
 
 @admin.register(models.Agent)

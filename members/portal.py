@@ -46,6 +46,7 @@ def form_page(
     title: Any,
     form_class: Callable[..., MemberForm],
     act: Callable[[dict[str, Any]], str],
+    template: str = "core/form_page.html",
     **context: Any,
 ) -> HttpResponse:
     """`act` returns the address at which to see the result."""
@@ -58,7 +59,7 @@ def form_page(
 
     return screens.form_page(
         request,
-        "core/form_page.html",
+        template,
         lambda *sent: form_class(*sent, user=request.user),
         once,
         {"title": title, **context},

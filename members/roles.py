@@ -25,6 +25,15 @@ WRITES = {
             "collateral.investment",
             "collateral.asset",
             "instruments.quote",
+            "settlement.obligation",
+            "settlement.delivery",
+            "settlement.pair",
+            "settlement.party",
+            "settlement.deliverable",
+            "gateways.transfer",
+            "gateways.reply",
+            "trades.corporateevent",
+            "instruments.suspension",
             "gateways.simulatedbehaviour",
         ),
     },
@@ -41,22 +50,6 @@ WRITES = {
     },
 }
 
-SCOPES = {
-    Role.OPERATOR: {Scope.READ, Scope.DATA},
-    Role.RISK_OFFICER: {Scope.READ, Scope.DATA},
-    Role.AUDITOR: {Scope.READ},
-    Role.VENUE: {Scope.READ, Scope.TRADES},
-    Role.ADMINISTRATOR: {Scope.READ, Scope.TRADES, Scope.COLLATERAL},
-    Role.SIGNER: {Scope.READ, Scope.TRADES, Scope.COLLATERAL},
-    Role.VIEWER: {Scope.READ},
-}
-
-
-def scopes_of(user: Any) -> set[Scope]:
-    if not user.is_active:
-        return set()
-    return SCOPES.get(Role.OPERATOR if user.is_superuser else user.role, set())
-
 
 class RoleBackend(ModelBackend):
     def has_perm(self, user_obj: Any, perm: str, obj: Any = None) -> bool:
@@ -72,7 +65,7 @@ class RoleBackend(ModelBackend):
 
 def require(user: Any, scope: Scope) -> None:
     """For a member's own acts, which staff cannot do in its name."""
-    if not (user.member_id and scope in scopes_of(user)):
+    if not (user.member_id and scope in user.scopes):
         raise Forbidden("This takes a member's administrator or authorised signer.")
 
 

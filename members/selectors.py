@@ -40,6 +40,13 @@ def account(user: Any, code: str) -> Account:
     raise Refused(f"You have no account {code}.", code="unknown_account", field="account")
 
 
+def member(code: str) -> Member:
+    """Who is a member is public."""
+    if found := Member.objects.filter(code=code).first():
+        return found
+    raise Refused(f"There is no member {code}.", code="unknown_member", field="receiver")
+
+
 def events(user: Any) -> QuerySet[Event]:
     published = Event.objects.filter(sequence__isnull=False).order_by("-sequence")
     return published.filter(member=user.member_id) if user.is_active and user.member_id else published.none()

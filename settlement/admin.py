@@ -1,7 +1,26 @@
-from django.contrib import admin
+from typing import Any
 
-from core.admin_bases import ReadOnly, ReadOnlyRows
-from settlement.models import CashFlow, Obligation, Round
+from django import forms
+from django.contrib import admin
+from django.http import HttpRequest, HttpResponse
+from django.utils.translation import gettext_lazy as _
+from unfold.decorators import action
+
+from core.admin_bases import AuditedAdmin, ReadOnly, ReadOnlyRows
+from core.fields import MONEY, POSITIVE
+from settlement.models import (
+    CashFlow,
+    Deliverable,
+    Delivery,
+    LateEvent,
+    Movement,
+    Obligation,
+    Pair,
+    Party,
+    Round,
+)
+from settlement.services import payments
+from settlement.services.delivery import interventions, notification, stages
 
 
 class Obligations(ReadOnlyRows):
@@ -17,7 +36,7 @@ class Flows(ReadOnlyRows):
 
 @admin.register(Round)
 class RoundAdmin(ReadOnly):
-    list_display = ["pay_date", "session", "status", "opened_at", "settled_at"]
+    list_display = ["pay_date", "session", "status", "is_extended", "opened_at", "settled_at"]
     list_filter = ["status", "session"]
     inlines = [Obligations]
 
@@ -30,3 +49,111 @@ class ObligationAdmin(ReadOnly):
     search_fields = ["member__code", "transfer__reference"]
     date_hierarchy = "round__pay_date"
     inlines = [Flows]
+    actions_detail = ["order_again"]
+
+    @action(description=_("Send the order again"), permissions=["act"])
+    def order_again(self, request: HttpRequest, object_id: str) -> HttpResponse:
+        return self.act_on(
+            request, object_id, _("Send the order again"), lambda one, data: payments.order_again(one)
+        )
+
+
+@admin.register(LateEvent)
+class LateEventAdmin(ReadOnly):
+    list_display = ["member", "description", "amount", "began_at", "default_notice_at", "ended_at"]
+    list_filter = ["member"]
+
+
+@admin.register(Deliverable)
+class DeliverableAdmin(AuditedAdmin):
+    list_display = ["product", "expiry", "asset", "conversion_factor", "accrued"]
+
+
+class Parties(ReadOnlyRows):
+    model = Party
+    fields = ["account", "contracts", "settles_in", "asset", "notified_in", "prefers_cash"]
+    show_change_link = True
+    hide_title = False
+
+
+class Pairs(ReadOnlyRows):
+    model = Pair
+    fields = ["seller", "buyer", "level", "asset", "quantity", "amount", "status"]
+    show_change_link = True
+    hide_title = False
+
+    def get_queryset(self, request: HttpRequest) -> Any:
+        return super().get_queryset(request).select_related("seller__account", "buyer__account")
+
+
+class Movements(ReadOnlyRows):
+    model = Movement
+    fields = ["member", "transfer", "posted"]
+
+
+@admin.register(Delivery)
+class DeliveryAdmin(ReadOnly):
+    list_display = ["series", "price", "status", "started_at", "obstacle"]
+    list_filter = ["status"]
+    search_fields = ["series__code"]
+    inlines = [Parties, Pairs, Movements]
+    actions_detail = ["ask_again"]
+
+    @action(description=_("Ask again for what is missing"), permissions=["act"])
+    def ask_again(self, request: HttpRequest, object_id: str) -> HttpResponse:
+        return self.act_on(
+            request,
+            object_id,
+            _("Ask again for what is missing"),
+            lambda one, data: stages.advance(one.pk, insist=True),
+        )
+
+
+class NoticeForm(forms.Form):
+    asset = forms.CharField(label=_("Bond to deliver"), required=False, max_length=40)
+
+
+@admin.register(Party)
+class PartyAdmin(ReadOnly):
+    list_display = ["account", "delivery", "contracts", "notified_in"]
+    list_select_related = ["account", "delivery__series"]
+    ordering = ["-pk"]
+    actions_detail = ["notify"]
+
+    @action(description=_("Notify for the member"), permissions=["act"])
+    def notify(self, request: HttpRequest, object_id: str) -> HttpResponse:
+        return self.act_on(
+            request,
+            object_id,
+            _("Notify for the member"),
+            lambda one, data: notification.notify(one, user=request.user, **data),
+            NoticeForm,
+        )
+
+
+class BuyInForm(forms.Form):
+    cost = forms.DecimalField(label=_("What the house paid in all"), validators=[POSITIVE], **MONEY)
+
+
+@admin.register(Pair)
+class PairAdmin(ReadOnly):
+    list_display = ["__str__", "delivery", "asset", "quantity", "amount", "status"]
+    list_select_related = ["delivery__series", "asset"]
+    list_filter = ["status"]
+    actions_detail = ["buy_in", "settle_in_cash"]
+
+    @action(description=_("Record a buy-in"), permissions=["act"])
+    def buy_in(self, request: HttpRequest, object_id: str) -> HttpResponse:
+        return self.act_on(
+            request,
+            object_id,
+            _("Record a buy-in"),
+            lambda one, data: interventions.buy_in(one, **data),
+            BuyInForm,
+        )
+
+    @action(description=_("Settle in cash"), permissions=["act"])
+    def settle_in_cash(self, request: HttpRequest, object_id: str) -> HttpResponse:
+        return self.act_on(
+            request, object_id, _("Settle in cash"), lambda one, data: interventions.settle_in_cash(one)
+        )

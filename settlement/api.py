@@ -1,8 +1,17 @@
+from django.shortcuts import get_object_or_404
+from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.views import APIView
 
 from core.api import views
+from core.api.serializers import Strict, code_field
+from core.fields import MONEY
+from members.models import Scope
 from settlement import selectors
-from settlement.models import CashFlow, Obligation
+from settlement.models import CashFlow, LateEvent, Obligation, Party
+from settlement.services.delivery import notification
 
 
 class ObligationSerializer(serializers.ModelSerializer):
@@ -45,3 +54,69 @@ class CashFlows(views.List):
         concept="concept",
         **views.date_range("obligation__round__pay_date"),
     )
+
+
+class LateEventSerializer(serializers.ModelSerializer):
+    member = serializers.CharField(source="member.code")
+
+    class Meta:
+        model = LateEvent
+        exclude = ["id", "subject"]
+
+
+class LateEvents(views.List):
+    """Payments and deliveries that were late, and any default notice."""
+
+    selector = selectors.late_events
+    serializer_class = LateEventSerializer
+
+
+class PartySerializer(serializers.ModelSerializer):
+    account = serializers.CharField(source="account.code")
+    settles_in = serializers.CharField(source="settles_in.code")
+    series = serializers.CharField(source="delivery.series.code")
+    date = serializers.DateField(source="delivery.series.settlement_date")
+    status = serializers.CharField(source="delivery.status")
+    amount = serializers.DecimalField(**MONEY, allow_null=True, help_text="Paid by a buyer or to a seller.")
+    delivered = serializers.IntegerField(allow_null=True, help_text="Contracts.")
+    in_cash = serializers.IntegerField(allow_null=True, help_text="Contracts settled in cash.")
+
+    class Meta:
+        model = Party
+        exclude = ["delivery"]
+
+
+class Deliveries(views.List):
+    """The member's own side of each delivery."""
+
+    selector = selectors.parties
+    serializer_class = PartySerializer
+    filterset_class = views.filters(account="account__code", status="delivery__status")
+
+
+class Notice(Strict):
+    asset = code_field(required=False, help_text="The bond that the seller of a basket delivers.")
+
+
+class Notify(APIView):
+    write_scope = Scope.TRADES
+
+    @extend_schema(request=Notice, responses=PartySerializer)
+    def post(self, request: Request, id: int) -> Response:
+        """Notify a delivery, in the caller's window on the last trading day."""
+        party = get_object_or_404(selectors.parties(request.user), pk=id)
+        return Response(
+            PartySerializer(
+                notification.notify(party, user=request.user, **views.valid(Notice, request.data))
+            ).data
+        )
+
+
+class ChooseCash(APIView):
+    write_scope = Scope.TRADES
+
+    @extend_schema(request=None, responses=PartySerializer)
+    def post(self, request: Request, id: int) -> Response:
+        """As a buyer, ask for cash and not a buy-in, should the seller fail."""
+        party = get_object_or_404(selectors.parties(request.user), pk=id)
+        return Response(PartySerializer(notification.choose_cash(party, user=request.user)).data)

@@ -1,12 +1,12 @@
 from collections.abc import Iterator
 from typing import Any
 
-from django.db.models import F, QuerySet, Sum
+from django.db.models import F, OuterRef, Q, QuerySet, Subquery, Sum
 
 from core import money
 from core.models import Balance, Book
 from members.selectors import visible
-from settlement.models import CashFlow, Obligation
+from settlement.models import CashFlow, LateEvent, Obligation, Pair, Party
 
 
 def obligations(user: Any) -> QuerySet[Obligation]:
@@ -21,7 +21,28 @@ def flows(user: Any) -> QuerySet[CashFlow]:
     )
 
 
+def late_events(user: Any) -> QuerySet[LateEvent]:
+    return visible(user, LateEvent.objects.select_related("member"), "member")
+
+
+def parties(user: Any) -> QuerySet[Party]:
+    """A member sees its own side of a delivery, and never its pairs: they name the other side."""
+
+    def total(field: str, **which: str) -> Any:
+        own = Pair.objects.filter(Q(seller=OuterRef("pk")) | Q(buyer=OuterRef("pk")), **which).order_by()
+        return Subquery(own.values("delivery").annotate(total=Sum(field)).values("total"))
+
+    rows = Party.objects.select_related("account", "settles_in", "delivery__series").annotate(
+        amount=total("amount"),
+        delivered=total("contracts", status="delivered"),
+        in_cash=total("contracts", status="cash"),
+    )
+    return visible(user, rows.order_by("-pk"), "account__member")
+
+
 def breaches() -> Iterator[str]:
+    for held in Balance.objects.filter(book=Book.DELIVERY, amount__gt=0).exclude(owner="", asset=money.CASH):
+        yield f"Deliveries have released {held.amount} {held.asset} more than they received {held.owner}".strip()
     summed = Obligation.objects.annotate(total=Sum("flows__amount", default=0))
     for obligation in summed.exclude(total=F("amount")):
         yield f"The obligation of {obligation} is {obligation.amount}, but its flows sum to {obligation.total}"

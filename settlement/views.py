@@ -1,8 +1,18 @@
+from typing import Any
+
+from django import forms
+from django.contrib.auth.decorators import login_required
+from django.http import HttpResponse
+from django.shortcuts import get_object_or_404
+from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 from django_tables2 import Column
 
 from core import lists
+from members import portal, roles
+from members.models import Scope
 from settlement import selectors
+from settlement.services.delivery import notification
 
 
 class Payments(lists.ListPage):
@@ -22,3 +32,46 @@ class Payments(lists.ListPage):
         "account": lists.contains("account__code", _("Account")),
         **lists.between("obligation__round__pay_date"),
     }
+
+
+class Deliveries(lists.ListPage):
+    title = _("Deliveries")
+    empty = _("No deliveries. A delivered future comes here at the close of its last trading day.")
+    selector = selectors.parties
+    columns = {
+        "series": Column(_("Series"), "delivery__series__code"),
+        "date": Column(_("Due"), "delivery__series__settlement_date"),
+        "account": Column(_("Account"), "account__code"),
+        "contracts": lists.Figure(_("Contracts")),
+        "amount": lists.Pesos(_("Cash")),
+        "delivered": lists.Figure(_("Delivered")),
+        "in_cash": lists.Figure(_("Settled in cash")),
+        "status": Column(_("State"), "delivery__status"),
+        "act": lists.Link(
+            _("Notify"),
+            lambda one: None if one.delivery.status == "done" else reverse("notify", args=[one.pk]),
+            "trades",
+        ),
+    }
+
+
+class NoticeForm(portal.MemberForm):
+    asset = forms.CharField(
+        label=_("Bond to deliver"), required=False, max_length=40, help_text=_("For the seller of a basket.")
+    )
+    cash = forms.BooleanField(label=_("As the buyer, take cash if the seller fails"), required=False)
+
+
+@login_required
+def notify(request: Any, pk: int) -> HttpResponse:
+    roles.require(request.user, Scope.TRADES)
+    party = get_object_or_404(selectors.parties(request.user), pk=pk)
+
+    def act(data: dict[str, Any]) -> str:
+        if data["cash"]:
+            notification.choose_cash(party, user=request.user)
+        else:
+            notification.notify(party, user=request.user, asset=data["asset"])
+        return reverse("deliveries")
+
+    return portal.form_page(request, _("Notify"), NoticeForm, act, intro=f"{party.delivery.series}, {party}")

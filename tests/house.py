@@ -20,7 +20,6 @@ from core.imports import Import
 from core.tables import Source
 from instruments.models import Segment
 from instruments.services import market_data
-from members import roles
 from members.models import Account, Member, User, Venue
 from members.services import tokens
 from settlement.models import CashFlow
@@ -97,7 +96,7 @@ class House:
 
     def token(self, role, member=None, scopes=None):
         user = self.user(role, member)
-        scopes = scopes or [scope.value for scope in roles.scopes_of(user)]
+        scopes = scopes or [scope.value for scope in user.scopes]
         return tokens.issue(user=user, name="test", scopes=scopes, change=self.change)
 
     def api(self, role, member=None, scopes=None):

@@ -11,6 +11,7 @@ from django.shortcuts import redirect
 from django.utils.translation import gettext as _
 from django.views.decorators.http import require_POST
 
+from clearing.day import attention
 from clearing.day.models import Session
 from clearing.day.services import simulated_time, timetable
 from clearing.trades.models import Trade
@@ -29,6 +30,7 @@ def today(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any]:
         "sessions": Session.objects.filter(date=day),
         "next_moment": timetable.next_moment(),
         "obstacles": timetable.obstacles(),
+        "attention": attention.items(),
         "counts": dict(trades.order_by().values_list("status").annotate(Count("pk"))),
         "trades": trades[:10],
         "obligations": obligations.filter(round__pay_date=day) | obligations.filter(round__in=unsettled),

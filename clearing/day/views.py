@@ -48,6 +48,7 @@ def home(request: Any) -> HttpResponse:
         "totals": collateral.totals(covers),
         "limit": None if user.member.clearer else collateral.limits([user.member])[user.member_id],
         "calls": collateral.calls(user).filter(ended_at=None),
+        "late": settlement.late_events(user).filter(ended_at=None),
         "close": selectors.closes(user).first(),
     }
     return render(request, "day/home.html", context)

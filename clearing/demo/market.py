@@ -9,7 +9,7 @@ from decimal import Decimal
 from clearing.risk import options
 from clearing.risk.model import Option
 from instruments import bonds, listing
-from instruments.calendar import DAY, every_day
+from instruments.calendar import DAY, add_months, every_day
 from instruments.models import Series
 from instruments.selectors.rules import Rulebook
 
@@ -58,7 +58,7 @@ def closes(rules: Rulebook, held: list[Series], products: list[str]) -> Iterator
     listed = [
         one for code in products if rules.terms[code].by_month for one in listing.listed(rules, code)[:4]
     ]
-    for series in {one.code: one for one in [*listed, *held]}.values():
+    for series in {one.code: one for one in [*listed, *held] if one.final_day >= rules.day}.values():
         product = rules.products[series.product_id]
         if product.is_option == bool(series.strike) and _is_invented(product.underlying):
             volatility = VOLATILITY.get(product.underlying) if series.strike else None
@@ -74,7 +74,11 @@ def fixings(rules: Rulebook, *, since: date) -> Iterator[tuple[object, ...]]:
         yield past, "POWER", level("POWER", past)
     for name in [*LEVELS.keys() - {"TRM", "POWER"}, *BONDS]:
         yield day, name, spot(rules, name, day)
+    yield day.replace(month=1, day=1), "SMMLV", 1_500_000
     for share in SHARES:
+        yield day, f"MEAN:{share}", level(share, day)
+        yield add_months(day, -1), f"VOLUME:{share}", 5_000_000
+        yield add_months(day, -1), f"TRADED-VALUE:{share}", 10**10
         yield day, f"HEDGE:{share}", round(level(share, day) / level("COLCAP", day) / 2, 4)
 
 

@@ -11,15 +11,18 @@ from clearing.day.models import Session
 from clearing.day.services.simulated_time import run_until
 from clearing.demo import feed, market
 from clearing.trades.models import Trade
+from clearing.trades.services import intake
 from collateral.models import Haircut, Minimum, Purpose
 from collateral.services import requests
 from core import clock, outbox
 from core.audit import Change
 from core.errors import Refused
+from gateways.models import SimulatedBehaviour
 from instruments.calendar import add_months
-from instruments.models import Fixing, Price, Segment
+from instruments.models import Fixing, Price, Product, ProductStatus, ProductTerms, Segment
 from instruments.selectors.rules import calendar
 from members.models import Account, Agent, Member, Role, User, Venue
+from settlement.models import Obligation
 
 BILLION = Decimal(10**9)
 
@@ -66,7 +69,49 @@ def seed(password: str, progress: Callable[[Sequence[date], str], Iterable[date]
     outbox.drain()
     clock.set_to(clock.at(first, time.min))
     for day in progress(calendar().business_days(first, today), "Living through the demo's history"):
-        run_until(clock.at(day, time(10)))
+        if day == today:
+            _make_a_debtor_late(today)
+        run_until(clock.at(day, time(10)), brisk=day < today)
+        if day == first and days:
+            _trade_for_delivery(calendar().add(today, 1), change)
+    SimulatedBehaviour.objects.all().delete()  # the next attempt is paid
+
+
+def _make_a_debtor_late(today: date) -> None:
+    run_until(clock.at(today, time.min), brisk=True)
+    if debt := Obligation.objects.filter(round__pay_date=today, amount__lt=0).order_by("amount").first():
+        SimulatedBehaviour.objects.create(member=debt.member, refusals=1000)
+
+
+def _trade_for_delivery(expiry: date, change: Change) -> None:
+    """An invented future that is delivered tomorrow, since the real ones are delivered only once a quarter."""
+    dated = {"effective_from": clock.today(), "article": "Invented for the demo"}
+    product = Product.objects.get(code="ISA-FUT")
+    product.code, product.name, product.delivered, product._state.adding = (
+        "DEMO-DEL",
+        "Delivered future (invented)",
+        True,
+        True,
+    )
+    change.save(product)
+    change.save(
+        ProductTerms(
+            product=product,
+            anchor="agreed",
+            last_trading_lag=-2,
+            settlement_lag=0,
+            delivery_segment="equities",
+            **dated,
+        )
+    )
+    change.save(ProductStatus(product=product, status=ProductStatus.Status.ACTIVE, **dated))
+    terms = {"product": product.code, "expiry": str(expiry), "price": market.level("ISA", clock.today())}
+    sides = [("NEVADO-C1", "ANDINO-OWN", 4), ("CARIBE-OWN", "NEVADO-OWN", 6)]
+    drafts = [
+        intake.draft(terms | {"id": f"DELIVERY-{n}", "buyer": b, "seller": s, "quantity": n})
+        for b, s, n in sides
+    ]
+    intake.submit(venue=Venue.objects.get(code=feed.VENUE), drafts=drafts)
 
 
 def _collateral(day: date, change: Change) -> None:

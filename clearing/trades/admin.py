@@ -1,7 +1,10 @@
+from typing import Any
+
 from django.contrib import admin
 
-from clearing.trades.models import Leg, Position, Trade
-from core.admin_bases import ReadOnly, ReadOnlyRows
+from clearing.trades.models import Amendment, CorporateEvent, Leg, Position, Trade
+from clearing.trades.services import corporate_events
+from core.admin_bases import AuditedAdmin, ReadOnly, ReadOnlyRows
 
 
 class Legs(ReadOnlyRows):
@@ -36,3 +39,30 @@ class PositionAdmin(ReadOnly):
     list_filter = ["account__member", "series__product__family"]
     search_fields = ["account__code", "series__code"]
     ordering = ["account__code", "series__code"]
+
+
+@admin.register(Amendment)
+class AmendmentAdmin(ReadOnly):
+    list_display = [
+        "__str__",
+        "date",
+        "series",
+        "quantity",
+        "source",
+        "receiver",
+        "target",
+        "status",
+        "reason",
+    ]
+    list_select_related = ["series", "source", "receiver", "target"]
+    list_filter = ["kind", "status"]
+    search_fields = ["=id", "source__code", "target__code"]
+
+
+@admin.register(CorporateEvent)
+class CorporateEventAdmin(AuditedAdmin):
+    list_display = ["underlying", "date", "factor", "new_underlying", "description", "withdrawn", "applied"]
+
+    def save_model(self, request: Any, obj: Any, form: Any, change: bool) -> None:
+        super().save_model(request, obj, form, change)
+        corporate_events.announce(obj)

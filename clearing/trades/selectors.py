@@ -2,11 +2,15 @@ from collections.abc import Iterator
 from datetime import date
 from typing import Any
 
-from django.db.models import QuerySet, Sum
+from django.db.models import Case, Q, QuerySet, Sum, When
 
-from clearing.trades.models import Leg, Position, Trade
+from clearing.trades.models import Amendment, CorporateEvent, Leg, Position, Trade
 from core import clock, sql
-from instruments.selectors.rules import calendar
+from core.errors import Refused
+from instruments.models import Series
+from instruments.selectors.rules import Rulebook, calendar
+from members.models import Account
+from members.selectors import members as visible_members
 from members.selectors import visible
 
 
@@ -36,6 +40,36 @@ def positions(user: Any) -> QuerySet[Position]:
     return visible(
         user, held.order_by("account__code", "series__product", "series__expiry_date"), "account__member"
     )
+
+
+def held_series(account: Account, code: str) -> Series:
+    if position := account.positions.filter(series__code=code).select_related("series").first():
+        return position.series
+    raise Refused(f"{account} holds no {code}.", code="not_held", field="series")
+
+
+def amendments(user: Any) -> QuerySet[Amendment]:
+    """Both members see a give-up, and each only its own account in it."""
+    own = visible_members(user).values("pk")
+    rows = Amendment.objects.filter(Q(source__member__in=own) | Q(receiver__in=own))
+    return rows.select_related("series", "source__member", "receiver").annotate(
+        own_source=Case(When(source__member__in=own, then="source__code")),
+        own_target=Case(When(receiver__in=own, then="target__code")),
+    )
+
+
+def corporate_events(user: Any) -> QuerySet[CorporateEvent]:
+    return CorporateEvent.objects.all() if user.is_active else CorporateEvent.objects.none()
+
+
+def halted_shares(rules: Rulebook) -> set[str]:
+    """Those whose derivatives are suspended ahead of a corporate event."""
+    query = "SELECT underlying, date, suspended_days FROM trades_corporateevent WHERE date >= %(day)s AND NOT withdrawn"
+    return {
+        share
+        for share, day, days in sql.rows(query, day=rules.day)
+        if days and rules.calendar.add(day, 1 - days) <= rules.day
+    }
 
 
 def breaches() -> Iterator[str]:

@@ -5,7 +5,7 @@ from django.dispatch import receiver
 
 from clearing.trades import selectors
 from clearing.trades.models import Position
-from clearing.trades.services import acceptance, exposure
+from clearing.trades.services import acceptance, exposure, shifts  # noqa: F401  (shifts listens to deliveries)
 from core import outbox, sql
 from instruments.services.market_data import prices_changed
 

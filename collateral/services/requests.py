@@ -182,7 +182,7 @@ def _instruct(request: Request, status: Request.Status) -> None:
     request.transfer = gateways.instruct(
         member=request.account.member.clearing_member,
         direction=Direction.IN if status == Status.RECEIVING else Direction.OUT,
-        asset=str(request.out_asset_id if outgoing else request.in_asset_id),
+        asset=request.out_asset if outgoing else request.in_asset,
         quantity=(request.out_quantity if outgoing else request.in_quantity) or money.ZERO,
         description=f"{request} for {request.account}",
         on_answer="collateral.transfer_answered",

@@ -63,6 +63,14 @@ class Valuation:
         if holding.haircut is None:
             holding.exclusion = Exclusion.NOT_ELIGIBLE
         else:
+            if asset.kind == Asset.Kind.SHARE:  # its quantity changes just after the close before an event
+                fixings, following = (
+                    markets.opening(self.rules.day).fixings,
+                    self.rules.calendar.add(self.expected, 1),
+                )
+                holding.price = money.rounded(
+                    holding.price / fixings.factor(asset.code, after=holding.price_date, until=following), 8
+                )
             worth = free * holding.price * unit / (100 if asset.kind == Asset.Kind.BOND else 1)
             holding.value = money.rounded(worth * (1 - holding.haircut / 100))
 

@@ -15,6 +15,8 @@ class Book(models.TextChoices):
     CALLED = "called", "Margin called and not yet paid"
     TRANSIT = "transit", "Received for a substitution that is under way"
     INTEREST = "interest", "Interest to be shared out"
+    DELIVERY = "delivery", "Held for deliveries"
+    INCOME = "income", "The house's fees and penalties"
     ROUNDING = "rounding", "Rounding residue"
     POSITION = "position", "Collateral for position margin"
     EXTRAORDINARY = "extraordinary", "Extraordinary guarantee"

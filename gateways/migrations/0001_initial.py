@@ -53,6 +53,17 @@ class Migration(migrations.Migration):
                 ),
                 ("asset", models.CharField(max_length=40)),
                 ("quantity", models.DecimalField(decimal_places=2, max_digits=24)),
+                ("isin", models.CharField(blank=True, max_length=12, verbose_name="ISIN")),
+                (
+                    "is_nominal",
+                    models.BooleanField(default=False, help_text="The quantity is a bond's nominal."),
+                ),
+                (
+                    "is_trade",
+                    models.BooleanField(
+                        default=False, help_text="It settles a trade, and is not collateral."
+                    ),
+                ),
                 ("description", models.CharField(max_length=140)),
                 ("priority", models.PositiveSmallIntegerField(default=1)),
                 (
@@ -117,12 +128,17 @@ class Migration(migrations.Migration):
                             ("none", "Told nothing new"),
                             ("contradicts", "Contradicts what is stored"),
                             ("unmatched", "Matches no transfer"),
+                            ("unreadable", "Unreadable"),
                         ],
                         db_index=True,
                         max_length=12,
                     ),
                 ),
                 ("received_at", models.DateTimeField()),
+                (
+                    "resolution",
+                    models.CharField(blank=True, help_text="What staff did about it.", max_length=500),
+                ),
                 (
                     "transfer",
                     models.ForeignKey(
@@ -202,12 +218,27 @@ class Migration(migrations.Migration):
         pgtrigger.migrations.AddTrigger(
             model_name="reply",
             trigger=pgtrigger.compiler.Trigger(
-                name="append_only",
+                name="never_deleted",
                 sql=pgtrigger.compiler.UpsertTriggerSql(
-                    func="RAISE EXCEPTION 'pgtrigger: Cannot update or delete rows from % table', TG_TABLE_NAME;",
-                    hash="291e1eee7a291a2bc96c3cbd2da33f8b8a84ee2a",
-                    operation="UPDATE OR DELETE",
-                    pgid="pgtrigger_append_only_4f1ed",
+                    func="RAISE EXCEPTION 'pgtrigger: Cannot delete rows from % table', TG_TABLE_NAME;",
+                    hash="04673802f367d54de727823ce9636093ee1098da",
+                    operation="DELETE",
+                    pgid="pgtrigger_never_deleted_4dc02",
+                    table="gateways_reply",
+                    when="BEFORE",
+                ),
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="reply",
+            trigger=pgtrigger.compiler.Trigger(
+                name="fixed_fields",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    condition='WHEN (OLD."reference" IS DISTINCT FROM (NEW."reference") OR OLD."transfer_id" IS DISTINCT FROM (NEW."transfer_id") OR OLD."outcome" IS DISTINCT FROM (NEW."outcome") OR OLD."reason" IS DISTINCT FROM (NEW."reason") OR OLD."effect" IS DISTINCT FROM (NEW."effect") OR OLD."received_at" IS DISTINCT FROM (NEW."received_at"))',
+                    func="RAISE EXCEPTION 'pgtrigger: Cannot update rows from % table', TG_TABLE_NAME;",
+                    hash="811a1fd1364ce1e3106e46cde8ee60221fe9a135",
+                    operation="UPDATE",
+                    pgid="pgtrigger_fixed_fields_bb595",
                     table="gateways_reply",
                     when="BEFORE",
                 ),

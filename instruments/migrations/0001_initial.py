@@ -216,6 +216,12 @@ class Migration(migrations.Migration):
                         ],
                     ),
                 ),
+                (
+                    "adjusted_on",
+                    models.DateField(
+                        blank=True, editable=False, help_text="If a corporate event made it.", null=True
+                    ),
+                ),
             ],
             options={
                 "ordering": ["family", "code"],
@@ -228,6 +234,37 @@ class Migration(migrations.Migration):
                 ("name", models.CharField(max_length=200, primary_key=True, serialize=False)),
                 ("digest", models.CharField(max_length=64)),
             ],
+        ),
+        migrations.CreateModel(
+            name="Suspension",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "underlying",
+                    models.CharField(
+                        max_length=40,
+                        validators=[
+                            django.core.validators.RegexValidator(
+                                "\\A[A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ][A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ_.:-]*\\Z",
+                                "Use letters, digits and _ . : - only, from a letter or digit.",
+                            )
+                        ],
+                        verbose_name="share",
+                    ),
+                ),
+                ("first_day", models.DateField()),
+                ("last_day", models.DateField(blank=True, null=True)),
+            ],
+            options={
+                "verbose_name": "suspended share",
+                "ordering": ["-first_day"],
+                "abstract": False,
+            },
         ),
         pgtrigger.migrations.AddTrigger(
             model_name="bond",
@@ -741,6 +778,12 @@ class Migration(migrations.Migration):
                         ],
                     ),
                 ),
+                (
+                    "adjusted_on",
+                    models.DateField(
+                        blank=True, editable=False, help_text="If a corporate event made it.", null=True
+                    ),
+                ),
                 ("history_id", models.AutoField(primary_key=True, serialize=False)),
                 ("history_date", models.DateTimeField(db_index=True)),
                 (
@@ -786,6 +829,7 @@ class Migration(migrations.Migration):
                         choices=[
                             ("daily-settlement", "Daily settlement"),
                             ("expiry-settlement", "Settlement at expiry"),
+                            ("failed-delivery", "Settlement of failed deliveries"),
                             ("delivery", "Delivery"),
                             ("acceptance", "Acceptance"),
                             ("administration", "Administration"),
@@ -840,6 +884,55 @@ class Migration(migrations.Migration):
             options={
                 "verbose_name": "historical session hours",
                 "verbose_name_plural": "historical session hours",
+                "ordering": ("-history_date", "-history_id"),
+                "get_latest_by": ("history_date", "history_id"),
+            },
+            bases=(simple_history.models.HistoricalChanges, models.Model),
+        ),
+        migrations.CreateModel(
+            name="HistoricalSuspension",
+            fields=[
+                (
+                    "id",
+                    models.BigIntegerField(auto_created=True, blank=True, db_index=True, verbose_name="ID"),
+                ),
+                ("history_change_reason", models.TextField(null=True)),
+                (
+                    "underlying",
+                    models.CharField(
+                        max_length=40,
+                        validators=[
+                            django.core.validators.RegexValidator(
+                                "\\A[A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ][A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ_.:-]*\\Z",
+                                "Use letters, digits and _ . : - only, from a letter or digit.",
+                            )
+                        ],
+                        verbose_name="share",
+                    ),
+                ),
+                ("first_day", models.DateField()),
+                ("last_day", models.DateField(blank=True, null=True)),
+                ("history_id", models.AutoField(primary_key=True, serialize=False)),
+                ("history_date", models.DateTimeField(db_index=True)),
+                (
+                    "history_type",
+                    models.CharField(
+                        choices=[("+", "Created"), ("~", "Changed"), ("-", "Deleted")], max_length=1
+                    ),
+                ),
+                (
+                    "history_user",
+                    models.ForeignKey(
+                        null=True,
+                        on_delete=django.db.models.deletion.SET_NULL,
+                        related_name="+",
+                        to=settings.AUTH_USER_MODEL,
+                    ),
+                ),
+            ],
+            options={
+                "verbose_name": "historical suspended share",
+                "verbose_name_plural": "historical suspended shares",
                 "ordering": ("-history_date", "-history_id"),
                 "get_latest_by": ("history_date", "history_id"),
             },
@@ -1210,6 +1303,19 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 (
+                    "delivery_segment",
+                    models.CharField(
+                        blank=True,
+                        choices=[
+                            ("derivatives", "Financial derivatives"),
+                            ("swaps", "Swaps"),
+                            ("equities", "Equities"),
+                        ],
+                        help_text="If it moves to another to be delivered.",
+                        max_length=20,
+                    ),
+                ),
+                (
                     "quarterly",
                     models.PositiveSmallIntegerField(
                         default=0, verbose_name="listed months of the March cycle"
@@ -1558,6 +1664,7 @@ class Migration(migrations.Migration):
                         choices=[
                             ("daily-settlement", "Daily settlement"),
                             ("expiry-settlement", "Settlement at expiry"),
+                            ("failed-delivery", "Settlement of failed deliveries"),
                             ("delivery", "Delivery"),
                             ("acceptance", "Acceptance"),
                             ("administration", "Administration"),
@@ -1614,6 +1721,21 @@ class Migration(migrations.Migration):
                     operation="INSERT OR UPDATE OR DELETE",
                     pgid="pgtrigger_stamp_rules_cd261",
                     table="instruments_sessionhours",
+                    when="AFTER",
+                ),
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="suspension",
+            trigger=pgtrigger.compiler.Trigger(
+                name="stamp_rules",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="\n            INSERT INTO core_stamp (name, token) VALUES ('rules', gen_random_uuid())\n            ON CONFLICT (name) DO UPDATE SET token = excluded.token;\n            RETURN NULL;\n        ",
+                    hash="6a5025fc78fdb413e6a3fb2b9ad66582773f4445",
+                    level="STATEMENT",
+                    operation="INSERT OR UPDATE OR DELETE",
+                    pgid="pgtrigger_stamp_rules_283ee",
+                    table="instruments_suspension",
                     when="AFTER",
                 ),
             ),
@@ -1712,6 +1834,20 @@ class Migration(migrations.Migration):
                     operation="UPDATE OR DELETE",
                     pgid="pgtrigger_append_only_e3601",
                     table="instruments_historicalsessionhours",
+                    when="BEFORE",
+                ),
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="historicalsuspension",
+            trigger=pgtrigger.compiler.Trigger(
+                name="append_only",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="RAISE EXCEPTION 'pgtrigger: Cannot update or delete rows from % table', TG_TABLE_NAME;",
+                    hash="52f8e0d87e14e9e7616db9d9c4efd862d9d21892",
+                    operation="UPDATE OR DELETE",
+                    pgid="pgtrigger_append_only_29b96",
+                    table="instruments_historicalsuspension",
                     when="BEFORE",
                 ),
             ),
@@ -2111,6 +2247,19 @@ class Migration(migrations.Migration):
                             ("equities", "Equities"),
                         ],
                         default="derivatives",
+                        max_length=20,
+                    ),
+                ),
+                (
+                    "delivery_segment",
+                    models.CharField(
+                        blank=True,
+                        choices=[
+                            ("derivatives", "Financial derivatives"),
+                            ("swaps", "Swaps"),
+                            ("equities", "Equities"),
+                        ],
+                        help_text="If it moves to another to be delivered.",
                         max_length=20,
                     ),
                 ),

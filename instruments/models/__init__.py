@@ -1,6 +1,6 @@
 from instruments.models.margin import MarginEdition, MarginParameters, OffsetRule
 from instruments.models.market import Fixing, MonthlyFigure, Price, Quote, Series
-from instruments.models.products import Bond, Product, ProductStatus, ProductTerms, Segment
+from instruments.models.products import Bond, Product, ProductStatus, ProductTerms, Segment, Suspension
 from instruments.models.rule import Figure
 from instruments.models.timetable import CalendarChange, SessionHours, SessionKind, ShippedFile
 
@@ -23,4 +23,5 @@ __all__ = [
     "SessionHours",
     "SessionKind",
     "ShippedFile",
+    "Suspension",
 ]

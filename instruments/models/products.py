@@ -61,6 +61,9 @@ class Product(Rule):
     clearers = models.CharField(max_length=20, choices=Clearers, default=Clearers.ANY)
     hours = models.CharField(**CODE, help_text="The scope of its acceptance session in the timetable.")
     margin_class = models.CharField(**CODE, help_text="The name under which editions give its parameters.")
+    adjusted_on = models.DateField(
+        null=True, blank=True, editable=False, help_text="If a corporate event made it."
+    )
 
     class Meta(Rule.Meta):
         ordering = ["family", "code"]
@@ -106,6 +109,9 @@ class ProductTerms(DatedRule):
 
     product = models.ForeignKey(Product, models.PROTECT, related_name="terms")
     segment = models.CharField(max_length=20, choices=Segment, default=Segment.DERIVATIVES)
+    delivery_segment = models.CharField(
+        max_length=20, choices=Segment, blank=True, help_text="If it moves to another to be delivered."
+    )
     quarterly = models.PositiveSmallIntegerField("listed months of the March cycle", default=0)
     serial = models.PositiveSmallIntegerField("other listed months", default=0)
     tenors = ArrayField(
@@ -171,6 +177,21 @@ class ProductStatus(DatedRule):
 
     def __str__(self) -> str:
         return f"{self.product_id} {self.status} from {self.effective_from}"
+
+
+class Suspension(Rule):
+    """A share that the exchange has suspended. Its delivered future settles in cash if this covers its last trading day."""
+
+    underlying = models.CharField("share", **CODE)
+    first_day = models.DateField()
+    last_day = models.DateField(null=True, blank=True)
+
+    class Meta(Rule.Meta):
+        verbose_name = "suspended share"
+        ordering = ["-first_day"]
+
+    def __str__(self) -> str:
+        return f"{self.underlying} from {self.first_day}"
 
 
 class Bond(Rule):

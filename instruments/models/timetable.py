@@ -13,6 +13,7 @@ class SessionKind(models.TextChoices):
 
     DAILY_SETTLEMENT = "daily-settlement", "Daily settlement"
     EXPIRY_SETTLEMENT = "expiry-settlement", "Settlement at expiry"
+    FAILED_DELIVERY = "failed-delivery", "Settlement of failed deliveries"
     DELIVERY = "delivery"
     ACCEPTANCE = "acceptance"
     ADMINISTRATION = "administration"

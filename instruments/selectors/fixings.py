@@ -1,5 +1,6 @@
 """Published figures by name and date."""
 
+import math
 from collections.abc import Iterable, Mapping
 from datetime import date, timedelta
 from decimal import Decimal
@@ -59,3 +60,12 @@ class Fixings:
         if found is None:
             raise MissingData([f"{name} on {day}"])
         return Dated(found, history[found])
+
+    def factor(self, share: str, *, after: date, until: date) -> Decimal:
+        """New shares for each old one, over the corporate events between two days."""
+        events = self.history(f"EVENT:{share}").items()
+        return math.prod((factor for day, factor in events if after < day <= until), start=Decimal(1))
+
+    def wage(self, day: date) -> Decimal:
+        """The minimum monthly wage of the day's year."""
+        return self.latest("SMMLV", day, within=day - day.replace(month=1, day=1)).value

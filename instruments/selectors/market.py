@@ -79,7 +79,12 @@ class Market:
         if product.final_price == Product.FinalPrice.NEXT_DAY:
             day = self.rules.calendar.add(day, 1)
         within = timedelta() if self.closing else STALE_AFTER
-        return self.fixings.latest(product.underlying, day, within=within).value
+        known, price = self.fixings.latest(product.underlying, day, within=within)
+        return (
+            price
+            if self.closing
+            else price / self.fixings.factor(product.underlying, after=known, until=self.day)
+        )
 
     def rate(self, name: str) -> Decimal:
         return self.fixings.latest(name, self.day, within=STALE_AFTER).value
@@ -162,5 +167,12 @@ def _opening(day: date, stamp: object) -> Market:
     latest = Q(pk=None)
     for product, last in recent.values_list("series__product").annotate(last=Max("date")):
         latest |= Q(series__product=product, date=last)
-    prices = recent.filter(latest).select_related("series")
-    return Market(rulebook(day), levels_of(prices), Fixings(day), closing=False)
+    rules, fixings, levels = rulebook(day), Fixings(day), {}
+    for price in recent.filter(latest).select_related("series"):
+        product, factor = rules.products[price.series.product_id], Decimal(1)
+        if product.family == product.Family.SHARES and product.adjusted_on != price.date:
+            factor = fixings.factor(
+                product.underlying, after=price.date, until=day
+            )  # a close from before an event
+        levels[price.series.key] = Level(price.price and price.price / factor, price.volatility)
+    return Market(rules, levels, fixings, closing=False)

@@ -21,6 +21,7 @@ from instruments.models import (
     ProductStatus,
     ProductTerms,
     SessionHours,
+    Suspension,
 )
 from instruments.models.rule import DatedRule
 
@@ -40,6 +41,7 @@ class Rulebook:
     parameters: tuple[MarginParameters, ...]
     offsets: tuple[OffsetRule, ...]
     figures: Mapping[str, Decimal]
+    suspended_shares: frozenset[str]
     listings: dict[str, Any] = field(default_factory=dict, repr=False)  # `listing` keeps its results here
 
     def figure(self, name: str) -> Decimal:
@@ -89,4 +91,9 @@ def _rulebook(day: date, stamp: object) -> Rulebook:
         parameters=tuple(edition.parameters.all()) if edition else (),
         offsets=tuple(edition.offsets.all()) if edition else (),
         figures={row.name: row.value for row in in_force(Figure, day)},
+        suspended_shares=frozenset(
+            Suspension.objects.filter(first_day__lte=day)
+            .exclude(last_day__lt=day)
+            .values_list("underlying", flat=True)
+        ),
     )

@@ -68,16 +68,19 @@ def _figures(data: Data, change: Change) -> None:
 
 
 def _products(data: Data, change: Change) -> None:
-    products, terms, statuses = [], [], []
+    products, statuses = [], []
+    terms: list[ProductTerms] = []
     for row in (row for table in data["products"] for row in rows(table)):
         code, article = row["code"], row["article"]
         since, named_terms, changes = row.pop("since"), row.pop("terms"), row.pop("statuses", [])
         own_terms = row.pop("own_terms", {})
         products.append(Product(**{"margin_class": code} | row))
+        versions = {}  # terms that were replaced before the product's start fall away
         for version in data["terms"][named_terms]:
             dated = {"effective_from": since, "article": article} | version | own_terms
             dated["effective_from"] = max(dated["effective_from"], since)
-            terms.append(ProductTerms(product_id=code, **dated))
+            versions[dated["effective_from"]] = ProductTerms(product_id=code, **dated)
+        terms += versions.values()
         for status in [{"effective_from": since, "status": "active"}, *changes]:
             statuses.append(ProductStatus(product_id=code, **{"article": article} | status))
     add_missing([Bond(**row) for row in data.get("bonds", [])], ("code",), change)

@@ -4,7 +4,6 @@ from drf_spectacular.extensions import OpenApiAuthenticationExtension
 from rest_framework import authentication, exceptions, permissions
 from rest_framework.request import Request
 
-from members import roles
 from members.models import ApiToken, Scope, User
 from members.services import tokens
 
@@ -43,4 +42,4 @@ class HasScope(permissions.BasePermission):
             Scope.READ if request.method in permissions.SAFE_METHODS else getattr(view, "write_scope", None)
         )
         self.message = f"This takes a token with the scope {needed}, held by a user whose role allows it."
-        return needed in request.auth.scopes and needed in roles.scopes_of(request.user)
+        return needed in request.auth.scopes and needed in request.auth.user.scopes

@@ -211,6 +211,83 @@ class Migration(migrations.Migration):
                 ("objects", django.contrib.auth.models.UserManager()),
             ],
         ),
+        migrations.CreateModel(
+            name="Account",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "code",
+                    models.CharField(
+                        max_length=40,
+                        unique=True,
+                        validators=[
+                            django.core.validators.RegexValidator(
+                                "\\A[A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ][A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ_.:-]*\\Z",
+                                "Use letters, digits and _ . : - only, from a letter or digit.",
+                            )
+                        ],
+                    ),
+                ),
+                (
+                    "kind",
+                    models.CharField(
+                        choices=[
+                            ("own", "Own"),
+                            ("third-party", "Third party"),
+                            ("daily", "Daily"),
+                            ("residual", "Residual"),
+                        ],
+                        max_length=20,
+                    ),
+                ),
+                (
+                    "segment",
+                    models.CharField(
+                        choices=[
+                            ("derivatives", "Financial derivatives"),
+                            ("swaps", "Swaps"),
+                            ("equities", "Equities"),
+                        ],
+                        default="derivatives",
+                        max_length=20,
+                    ),
+                ),
+                (
+                    "holder",
+                    models.CharField(
+                        blank=True, help_text="The client, for a third party's account.", max_length=200
+                    ),
+                ),
+                (
+                    "equity_only",
+                    models.BooleanField(
+                        default=False,
+                        help_text="Its member has declared it exclusive to equity products, so shares can count.",
+                    ),
+                ),
+                ("closed", models.BooleanField(default=False, help_text="It takes no new trade.")),
+                (
+                    "final_account",
+                    models.ForeignKey(
+                        blank=True,
+                        help_text="The member's account in the equity segment, in which its share deliveries settle.",
+                        limit_choices_to={"segment": "equities"},
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to="members.account",
+                    ),
+                ),
+            ],
+            options={
+                "ordering": ["code"],
+            },
+        ),
         pgtrigger.migrations.AddTrigger(
             model_name="agent",
             trigger=pgtrigger.compiler.Trigger(
@@ -845,6 +922,19 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 (
+                    "final_account",
+                    models.ForeignKey(
+                        blank=True,
+                        db_constraint=False,
+                        help_text="The member's account in the equity segment, in which its share deliveries settle.",
+                        limit_choices_to={"segment": "equities"},
+                        null=True,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="members.account",
+                    ),
+                ),
+                (
                     "history_user",
                     models.ForeignKey(
                         null=True,
@@ -899,78 +989,12 @@ class Migration(migrations.Migration):
                 ),
             ],
         ),
-        migrations.CreateModel(
-            name="Account",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
-                (
-                    "code",
-                    models.CharField(
-                        max_length=40,
-                        unique=True,
-                        validators=[
-                            django.core.validators.RegexValidator(
-                                "\\A[A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ][A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ_.:-]*\\Z",
-                                "Use letters, digits and _ . : - only, from a letter or digit.",
-                            )
-                        ],
-                    ),
-                ),
-                (
-                    "kind",
-                    models.CharField(
-                        choices=[
-                            ("own", "Own"),
-                            ("third-party", "Third party"),
-                            ("daily", "Daily"),
-                            ("residual", "Residual"),
-                        ],
-                        max_length=20,
-                    ),
-                ),
-                (
-                    "segment",
-                    models.CharField(
-                        choices=[
-                            ("derivatives", "Financial derivatives"),
-                            ("swaps", "Swaps"),
-                            ("equities", "Equities"),
-                        ],
-                        default="derivatives",
-                        max_length=20,
-                    ),
-                ),
-                (
-                    "holder",
-                    models.CharField(
-                        blank=True, help_text="The client, for a third party's account.", max_length=200
-                    ),
-                ),
-                (
-                    "equity_only",
-                    models.BooleanField(
-                        default=False,
-                        help_text="Its member has declared it exclusive to equity products, so shares can count.",
-                    ),
-                ),
-                ("closed", models.BooleanField(default=False, help_text="It takes no new trade.")),
-                (
-                    "member",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="accounts",
-                        to="members.member",
-                    ),
-                ),
-            ],
-            options={
-                "ordering": ["code"],
-            },
+        migrations.AddField(
+            model_name="account",
+            name="member",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.PROTECT, related_name="accounts", to="members.member"
+            ),
         ),
         migrations.AddField(
             model_name="user",

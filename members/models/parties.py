@@ -147,6 +147,15 @@ class Account(Audited):
     holder = models.CharField(
         max_length=200, blank=True, help_text="The client, for a third party's account."
     )
+    final_account = models.ForeignKey(
+        "self",
+        models.PROTECT,
+        null=True,
+        blank=True,
+        related_name="+",
+        limit_choices_to={"segment": Segment.EQUITIES},
+        help_text="The member's account in the equity segment, in which its share deliveries settle.",
+    )
     equity_only = models.BooleanField(
         default=False,
         help_text="Its member has declared it exclusive to equity products, so shares can count.",
@@ -165,6 +174,8 @@ class Account(Audited):
             raise ValidationError(
                 {"segment": f"{self.member} does not take part in the {self.segment} segment."}
             )
+        if self.final_account and self.final_account.member_id != self.member_id:
+            raise ValidationError({"final_account": "It must be the same member's."})
 
 
 class Venue(Audited):

@@ -37,6 +37,13 @@ class User(AbstractUser):
         super().save(*args, **kwargs)
         self.__dict__.pop("skip_history_when_saving", None)
 
+    @property
+    def scopes(self) -> set["Scope"]:
+        """What its role may do."""
+        return (
+            SCOPES.get(Role.OPERATOR if self.is_superuser else self.role, set()) if self.is_active else set()
+        )
+
     def clean(self) -> None:
         super().clean()
         if (self.role in MEMBER_ROLES) != (self.member_id is not None):
@@ -50,6 +57,17 @@ class Scope(models.TextChoices):
     TRADES = "trades", "Submit or manage trades"
     COLLATERAL = "collateral", "Move collateral"
     DATA = "data", "Load files and prices"
+
+
+SCOPES: dict[str, set[Scope]] = {
+    Role.OPERATOR: {Scope.READ, Scope.DATA},
+    Role.RISK_OFFICER: {Scope.READ, Scope.DATA},
+    Role.AUDITOR: {Scope.READ},
+    Role.VENUE: {Scope.READ, Scope.TRADES},
+    Role.ADMINISTRATOR: {Scope.READ, Scope.TRADES, Scope.COLLATERAL},
+    Role.SIGNER: {Scope.READ, Scope.TRADES, Scope.COLLATERAL},
+    Role.VIEWER: {Scope.READ},
+}
 
 
 class ApiToken(models.Model):

@@ -7,7 +7,6 @@ from django.utils import timezone
 
 from core.audit import Change
 from core.errors import Invalid
-from members import roles
 from members.models import ApiToken, User
 
 USUAL_DAYS = 90
@@ -17,7 +16,7 @@ LONGEST_DAYS = 366
 def issue(*, user: User, name: str, scopes: Iterable[str], change: Change, days: int = USUAL_DAYS) -> str:
     """A new token's secret, which cannot be read again. Tokens expire in real time, even in the demo."""
     scopes = sorted(set(scopes))
-    if beyond := set(scopes) - roles.scopes_of(user):
+    if beyond := set(scopes) - user.scopes:
         raise Invalid(f"{user} may not hold the scope {', '.join(sorted(beyond))}.", field="scopes")
     if not 1 <= days <= LONGEST_DAYS:
         raise Invalid(f"A token lasts from 1 to {LONGEST_DAYS} days.", field="days")

@@ -13,6 +13,9 @@ class Concept(models.TextChoices):
     PREMIUM = "premium"
     MARGIN = "margin", "Margin call"
     INTEREST = "interest"
+    DELIVERY = "delivery", "Failed delivery"
+    PENALTY = "penalty"
+    ADJUSTMENT = "adjustment", "Corporate event"
 
 
 class Round(models.Model):
@@ -27,7 +30,10 @@ class Round(models.Model):
     pay_date = models.DateField()
     session = models.CharField(max_length=20, choices=SessionKind)
     status = models.CharField(max_length=10, choices=Status, default=Status.SCHEDULED, db_index=True)
+    is_extended = models.BooleanField(default=False)
     opened_at = models.DateTimeField(null=True, blank=True)
+    due_at = models.DateTimeField(null=True, blank=True, help_text="A debtor is late from then.")
+    last_at = models.DateTimeField(null=True, blank=True, help_text="The end of the extended session.")
     settled_at = models.DateTimeField(null=True, blank=True)
 
     class Meta:
@@ -72,6 +78,8 @@ class Obligation(models.Model):
     def status(self) -> str:
         if self.settled_at:
             return "settled"
+        if self.amount < 0 and self.round.is_extended:
+            return "late"
         if self.transfer:
             return "refused" if self.transfer.status == Transfer.Status.REFUSED else "sent"
         return "scheduled" if self.round.status == Round.Status.SCHEDULED else "waiting"
@@ -88,6 +96,18 @@ class CashFlow(models.Model):
     class Meta:
         constraints = [finite("flow_finite", "amount")]
         triggers = [guards.append_only()]
+
+    def __str__(self) -> str:
+        return f"{self.account} {self.concept} {self.amount}"
+
+
+class PendingFlow(models.Model):
+    """Cash that arose between closes. The next close takes it into an obligation, and deletes this row."""
+
+    session = models.CharField(max_length=20, choices=SessionKind)
+    account = models.ForeignKey(Account, models.PROTECT, related_name="+")
+    concept = models.CharField(max_length=20, choices=Concept)
+    amount = models.DecimalField(**MONEY)
 
     def __str__(self) -> str:
         return f"{self.account} {self.concept} {self.amount}"

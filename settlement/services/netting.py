@@ -17,7 +17,11 @@ from settlement.models import CashFlow, Concept, Obligation, Round
 
 # What members pay each other sums to zero but for rounding, so the rounding book is its other side.
 BETWEEN_MEMBERS = (Concept.VARIATION, Concept.EXPIRY, Concept.PREMIUM)
-HOUSE_BOOKS: dict[str, str] = {Concept.INTEREST: Book.INTEREST}
+HOUSE_BOOKS: dict[str, str] = {
+    Concept.INTEREST: Book.INTEREST,
+    Concept.DELIVERY: Book.DELIVERY,
+    Concept.PENALTY: Book.INCOME,
+}
 
 
 class Flow(NamedTuple):
@@ -30,7 +34,13 @@ class Flow(NamedTuple):
 def schedule(*, day: date, pay_date: date, flows: Iterable[Flow]) -> None:
     """Net a close's cash, and enter what each clearing member owes or is owed in the ledger."""
     by_session: dict[str, list[Flow]] = defaultdict(list)
-    for flow in flows:
+    pending = sql.rows(
+        """
+        WITH taken AS (DELETE FROM settlement_pendingflow RETURNING *)
+        SELECT session, account_id, concept, sum(amount) FROM taken GROUP BY 1, 2, 3 ORDER BY 1, 2, 3
+        """
+    )
+    for flow in (*flows, *map(Flow._make, pending)):
         if flow.amount:
             by_session[flow.session].append(flow)
     accounts = Account.objects.values_list("pk", "code", Coalesce("member__clearer", "member")).order_by()

@@ -1,21 +1,26 @@
 """Paying a round (art. 2.4.6.5): collect from net debtors, and pay creditors only when all is in."""
 
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
 from django.db import transaction
 from django.db.models import Q
+from django.dispatch import Signal
 from django.utils.translation import gettext_noop
 
 from collateral.models import Purpose
 from collateral.services import cover, holdings
-from core import clock, ledger
+from core import clock, ledger, sql
+from core.errors import Conflict
 from core.models import Book
 from gateways import services as gateways
 from gateways.models import Transfer
 from instruments.selectors.rules import rulebook
 from members.services import events
 from settlement.models import Concept, Obligation, Round
-from settlement.services import netting
+from settlement.services import lateness, netting
+
+# Sent with `round`, when a debtor's lateness extends its session.
+session_extended = Signal()
 
 
 def open_round(pay_date: date, session: str) -> None:
@@ -23,14 +28,32 @@ def open_round(pay_date: date, session: str) -> None:
     for round_ in Round.objects.filter(
         pay_date__lte=pay_date, session=session, status=Round.Status.SCHEDULED
     ):
-        Round.objects.filter(pk=round_.pk).update(status=Round.Status.COLLECTING, opened_at=clock.now())
+        now, hours = clock.now(), rulebook(pay_date).hours(session)
+        # If the house itself opens late, members get as long as they would have had.
+        delay = max(now.replace(second=0, microsecond=0) - hours.opens_on(pay_date), timedelta())
+        round_.status, round_.opened_at = Round.Status.COLLECTING, now
+        round_.due_at, round_.last_at = hours.closes_on(pay_date) + delay, hours.latest_on(pay_date) + delay
+        round_.save()
         advance(round_.pk)
 
 
 def advance_all() -> None:
-    under_way = Round.objects.filter(status__in=[Round.Status.COLLECTING, Round.Status.PAYING])
-    for round_id in under_way.order_by("pk").values_list("pk", flat=True):
-        advance(round_id)
+    for (pk,) in sql.rows(
+        "SELECT id FROM settlement_round WHERE status IN ('collecting', 'paying') ORDER BY id"
+    ):
+        advance(pk)
+
+
+@transaction.atomic
+def order_again(obligation: Obligation) -> None:
+    """For staff, once the house has stopped trying by itself."""
+    cover.lock([obligation.member_id])
+    obligation.refresh_from_db()
+    if obligation.settled_at or not (
+        obligation.transfer and obligation.transfer.status == Transfer.Status.REFUSED
+    ):
+        raise Conflict("Only a refused order can be sent again.")
+    _order(obligation)
 
 
 @transaction.atomic
@@ -40,8 +63,8 @@ def advance(round_id: int) -> None:
     round_ = Round.objects.select_for_update().get(pk=round_id)
     obligations = list(round_.obligations.select_related("member", "transfer").order_by("pk"))
     now, before = clock.now(), round_.status
-    if round_.status == Round.Status.COLLECTING and _pursue(
-        [one for one in obligations if one.amount < 0], now
+    if round_.status == Round.Status.COLLECTING and _collect(
+        round_, [one for one in obligations if one.amount < 0], now
     ):
         round_.status = Round.Status.PAYING
     if round_.status == Round.Status.PAYING and _pursue([one for one in obligations if one.amount >= 0], now):
@@ -50,7 +73,28 @@ def advance(round_id: int) -> None:
         round_.save()
 
 
-def _pursue(obligations: list[Obligation], now: datetime) -> bool:
+def _collect(round_: Round, debtors: list[Obligation], now: datetime) -> bool:
+    assert round_.due_at and round_.last_at
+    if _pursue(debtors, now, retrying=now < round_.last_at):
+        return True
+    for one in debtors:
+        if one.settled_at:
+            continue
+        is_new = lateness.pursue(
+            _subject(one), one.member, str(round_), -one.amount, due_at=round_.due_at, last_at=round_.last_at
+        )
+        if is_new and not round_.is_extended:
+            round_.is_extended = True
+            round_.save()
+            session_extended.send(Round, round=round_)
+    return False
+
+
+def _subject(obligation: Obligation) -> str:
+    return f"obligation:{obligation.pk}"
+
+
+def _pursue(obligations: list[Obligation], now: datetime, *, retrying: bool = True) -> bool:
     """Move each along, and say whether all are settled."""
     retry_after = rulebook(now.date()).minutes("retry-minutes")
     for obligation in obligations:
@@ -59,7 +103,9 @@ def _pursue(obligations: list[Obligation], now: datetime) -> bool:
             continue
         if not obligation.amount or (transfer and transfer.status == Transfer.Status.CONFIRMED):
             _settle(obligation, now)
-        elif transfer is None or (transfer.answered_at and now >= transfer.answered_at + retry_after):
+        elif transfer is None or (
+            retrying and transfer.answered_at and now >= transfer.answered_at + retry_after
+        ):
             # Only a refusal leads to a new order. Silence does not: the first may yet be paid.
             _order(obligation)
     return all(obligation.settled_at for obligation in obligations)
@@ -79,6 +125,8 @@ def _order(obligation: Obligation) -> None:
 def _settle(obligation: Obligation, now: datetime) -> None:
     if obligation.transfer:
         gateways.post(obligation.transfer, book=Book.MEMBER, owner=obligation.member.code)
+    if obligation.round.is_extended:
+        lateness.end(_subject(obligation))
     obligation.settled_at = now
     obligation.save()
     calls = list(

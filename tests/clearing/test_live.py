@@ -63,7 +63,7 @@ def test_the_demo_starts_from_nothing_and_stops_on_ctrl_c(tmp_path):
         web.get(f"{url}/login/")
         login = {"username": "operator", "password": re.search(r"operator +(\S+)", banner)[1]}
         page = web.post(f"{url}/login/", login | {"csrfmiddlewaretoken": web.cookies["csrftoken"]})
-        assert "Advance to the next session" in page.text
+        assert all(text in page.text for text in ("Advance to the next session", ">Late<", "DEMO-DEL"))
         assert web.get(f"{url}/static/core/house.css").ok
         page = web.post(f"{url}/admin/clock/advance/", {"csrfmiddlewaretoken": web.cookies["csrftoken"]})
         assert re.search(r"The clock now stands at \S+ 11:00", page.text)

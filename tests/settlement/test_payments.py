@@ -1,10 +1,13 @@
 import pytest
 
-from core import ledger, outbox
+from clearing.day.models import Session
+from clearing.day.services import timetable
+from core import clock, ledger, outbox
 from gateways import services as gateways
 from gateways.models import SimulatedBehaviour, Transfer
 from members.models import Agent
-from settlement.models import Obligation, Round
+from settlement.models import LateEvent, Obligation, Round
+from tests.house import moment
 
 
 @pytest.fixture
@@ -81,3 +84,68 @@ def test_a_margin_call_that_is_still_unpaid_is_not_made_again(house):
     house.close({"TRM 2023-12": 4200})
     calls = {on: amount for (on, concept), amount in house.cash("A1").items() if concept == "margin"}
     assert calls == {"2023-11-21": -129_150_000, "2023-11-22": -3_150_000}
+
+
+def test_a_late_payer_extends_the_session(owing):
+    SimulatedBehaviour.objects.create(member=owing["B"], delay_minutes=150, repeats=True)
+    owing.at("2023-11-21 07:59")
+    assert not LateEvent.objects.exists()
+    owing.at("09:29")
+    session = Session.objects.get(date="2023-11-21", kind="daily-settlement")
+    assert (session.state, session.closes_at) == ("open", moment("2023-11-21 14:00"))
+    assert (
+        "B · Daily settlement of 2023-11-21 · 5,000,000.00" in owing.browser("operator").get("/admin/").text
+    )
+    owing.at("09:30")
+    late = LateEvent.objects.get()
+    assert (late.amount, late.began_at, late.ended_at, late.default_notice_at) == (
+        5_000_000,
+        moment("2023-11-21 08:00"),
+        moment("2023-11-21 09:30"),
+        None,
+    )
+    assert transfers() == [("B", "in", "confirmed"), ("A", "out", "confirmed")]
+    owing.verify()
+
+
+def test_a_non_payer_gets_a_default_notice_and_creditors_wait(owing):
+    SimulatedBehaviour.objects.create(member=owing["B"], refusals=1000)
+    owing.at("2023-11-21 13:59")
+    assert LateEvent.objects.get().status == "late"
+    owing.at("14:00")
+    tried = len(transfers())
+    owing.at("16:00")
+    assert (LateEvent.objects.get().status, set(transfers()), len(transfers())) == (
+        "default-notice",
+        {("B", "in", "refused")},
+        tried,
+    )
+    assert owing["B"].events.filter(kind="lateness.default-notice").count() == 1
+    owing.verify()
+    SimulatedBehaviour.objects.all().delete()
+    debt = Obligation.objects.get(member__code="B")
+    assert (
+        owing.browser("operator").post(f"/admin/settlement/obligation/{debt.pk}/order_again/").status_code
+        == 302
+    )
+    outbox.drain()
+    assert Round.objects.get().status == "settled"
+
+
+def test_the_expiry_session_extends_only_to_eleven(house):
+    house.fund()
+    house.at("11:30")
+    house.trade("OIS-FORM 2023-11-21", 1, 12)
+    house.close(fixings={"IBR-ON": "12.36"})
+    SimulatedBehaviour.objects.create(member=house["B"], delay_minutes=10_000)
+    house.at("2023-11-21 11:00")
+    assert (LateEvent.objects.get().status, LateEvent.objects.get().amount) == ("default-notice", 5000)
+    assert transfers() == [("B", "in", "sent")]  # silence never brings a second order
+
+
+def test_the_house_s_own_delay_makes_nobody_late(owing):
+    SimulatedBehaviour.objects.create(member=owing["B"], delay_minutes=30)
+    clock.set_to(moment("2023-11-21 09:00"))
+    timetable.tick()
+    owing.at("09:30")
+    assert (Round.objects.get().status, LateEvent.objects.count()) == ("settled", 0)

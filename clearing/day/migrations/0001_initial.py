@@ -107,6 +107,7 @@ class Migration(migrations.Migration):
                         choices=[
                             ("daily-settlement", "Daily settlement"),
                             ("expiry-settlement", "Settlement at expiry"),
+                            ("failed-delivery", "Settlement of failed deliveries"),
                             ("delivery", "Delivery"),
                             ("acceptance", "Acceptance"),
                             ("administration", "Administration"),

@@ -17,6 +17,7 @@ from instruments import final_prices
 from instruments.models import Series, SessionKind
 from instruments.selectors.market import Level, Market
 from settlement.models import Concept
+from settlement.services.delivery import notification
 from settlement.services.netting import Flow
 
 
@@ -28,9 +29,14 @@ class Marking:
         positions = Position.objects.filter(series=OuterRef("pk"))
         held = Series.objects.annotate(is_held=Exists(positions.exclude(quantity=0)))
         self.series = list(held.filter(Exists(positions)).select_related("product"))
-        self.ending = {
-            one.pk for one in self.series if one.final_day <= self.day and not one.product.delivered
-        }
+        last = [one for one in self.series if one.final_day == self.day]
+        # The future on a suspended share settles in cash (art. 2.7.2.8).
+        self.to_deliver = [
+            one
+            for one in last
+            if one.product.delivered and one.product.underlying not in market.rules.suspended_shares
+        ]
+        self.ending = {one.pk for one in last if one not in self.to_deliver}
         # A series in which everyone is flat needs no price: its cash is the difference of its trades.
         priced = [one for one in self.series if one.is_held]
         self.live: list[Series] = [one for one in priced if one.pk not in self.ending]
@@ -81,6 +87,9 @@ class Marking:
             per=[one.point[1] for one in self.series],
         )
         self._expire()
+        for one in self.to_deliver:
+            if one.pk in self.prices:
+                notification.begin(one, self.prices[one.pk], one.positions.values_list("account", "quantity"))
 
     def flows(self) -> Iterator[Flow]:
         """Expiry-only products are paid in the expiry session, and all else, premiums too, in the daily one."""

@@ -3,15 +3,16 @@
 from collections.abc import Callable
 from datetime import date, datetime, time
 from itertools import takewhile
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from django.db import transaction
 from django.db.models import Max
+from django.dispatch import receiver
 
 from clearing.day.models import Session
 from clearing.day.services.close import close
 from clearing.trades import selectors as trades
-from clearing.trades.services import acceptance, exposure, intake
+from clearing.trades.services import acceptance, amendments, corporate_events, exposure, intake
 from collateral.services import calls, holdings, requests
 from core import clock, locks, sql
 from core.errors import Refused
@@ -19,7 +20,9 @@ from gateways.services import gateway
 from instruments.models import SessionKind
 from instruments.selectors.rules import calendar, rulebook
 from instruments.services import series
+from settlement.models import Delivery, Round
 from settlement.services import payments
+from settlement.services.delivery import stages
 
 RANKS = {kind: rank for rank, kind in enumerate(SessionKind.values)}
 
@@ -27,8 +30,28 @@ RANKS = {kind: rank for rank, kind in enumerate(SessionKind.values)}
 ON_OPENING: dict[str, list[Callable[[Session], object]]] = {
     SessionKind.DAILY_SETTLEMENT: [lambda session: payments.open_round(session.date, session.kind)],
     SessionKind.EXPIRY_SETTLEMENT: [lambda session: payments.open_round(session.date, session.kind)],
+    SessionKind.FAILED_DELIVERY: [lambda session: payments.open_round(session.date, session.kind)],
+    SessionKind.DELIVERY: [lambda session: stages.advance_all()],
     SessionKind.DEPOSITS: [lambda session: requests.advance_all()],
-    SessionKind.CLOSE: [lambda session: close(session.date)],
+    SessionKind.CLOSE: [
+        lambda session: close(session.date),
+        lambda session: corporate_events.apply_due(session.date),
+        lambda session: _add_sessions(session.date, [SessionKind.NOTIFICATION]),
+    ],
+}
+ON_CLOSING: dict[str, list[Callable[[Session], object]]] = {
+    SessionKind.ADMINISTRATION: [lambda session: amendments.end_session(session.date)],
+}
+
+# Sessions that are held only on a day that needs them.
+OCCASIONS: dict[str, Callable[[date], bool]] = {
+    SessionKind.NOTIFICATION: lambda day: Delivery.objects.filter(series__final_day=day).exists(),
+    SessionKind.DELIVERY: lambda day: (
+        Delivery.objects.filter(series__settlement_date__lte=day).exclude(status="done").exists()
+    ),
+    SessionKind.FAILED_DELIVERY: lambda day: Round.objects.filter(
+        session=SessionKind.FAILED_DELIVERY, status="scheduled"
+    ).exists(),
 }
 
 # What has its own deadlines, and is looked at on every tick.
@@ -37,6 +60,7 @@ WATCHES: list[Callable[[], None]] = [
     payments.advance_all,
     requests.advance_all,
     calls.chase,
+    stages.advance_all,
 ]
 
 
@@ -95,37 +119,48 @@ def _take_steps() -> bool:
             )
     if len(plain) == len(due):
         return len(due) == len(steps)
-    session = Session.objects.get(pk=due[len(plain)].session_id)
+    step = due[len(plain)]
+    session = Session.objects.get(pk=step.session_id)
     try:
         with transaction.atomic():
-            for action in ON_OPENING[session.kind]:
+            for action in (ON_OPENING if step.opens else ON_CLOSING)[session.kind]:
                 action(session)
     except Refused as refusal:
         session.obstacles = refusal.details or [refusal.message]
     else:
-        session.opened_at, session.obstacles = now, []
-    session.save(update_fields=["opened_at", "obstacles"])
+        session.obstacles = []
+        setattr(session, "opened_at" if step.opens else "closed_at", now)
+    session.save(update_fields=["opened_at", "closed_at", "obstacles"])
     return not session.obstacles
 
 
 def _begin(day: date) -> bool:
     intake.open_books()
-    sessions = Session.objects.bulk_create(
-        Session(
-            date=day,
-            kind=hours.kind,
-            scope=hours.scope,
-            opens_at=hours.opens_on(day),
-            closes_at=hours.closes_on(day),
-        )
-        for _, hours in sorted(rulebook(day).timetable.items())
-    )
+    sessions = _add_sessions(day, SessionKind.values)
     locks.acquire([locks.DAY])
     series.redate(day, last_close=trades.closed_through())
     holdings.revalue_securities()
     exposure.refresh()
     acceptance.decide_waiting()
     return bool(sessions)
+
+
+def _add_sessions(day: date, kinds: list[str]) -> list[Session]:
+    held = [kind for kind in kinds if kind not in OCCASIONS or OCCASIONS[kind](day)]
+    return Session.objects.bulk_create(
+        Session(
+            date=day, kind=kind, scope=scope, opens_at=hours.opens_on(day), closes_at=hours.closes_on(day)
+        )
+        for (kind, scope), hours in sorted(rulebook(day).timetable.items())
+        if kind in held
+    )
+
+
+@receiver(payments.session_extended)
+def _extend(round: Round, **_: Any) -> None:
+    assert round.last_at
+    sessions = Session.objects.filter(date=clock.local(round.last_at).date(), kind=round.session)
+    sessions.filter(opened_at__isnull=False).update(closes_at=round.last_at, closed_at=None)
 
 
 def _steps() -> list[Step]:
@@ -136,7 +171,8 @@ def _steps() -> list[Step]:
         """
     )
     return sorted(
-        Step(at, opens, RANKS[kind], pk, opens and kind in ON_OPENING) for at, opens, kind, pk in unfinished
+        Step(at, opens, RANKS[kind], pk, kind in (ON_OPENING if opens else ON_CLOSING))
+        for at, opens, kind, pk in unfinished
     )
 
 

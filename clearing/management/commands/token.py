@@ -4,7 +4,6 @@ from django.core.management.base import CommandParser
 
 from core import commands
 from core.errors import Invalid
-from members import roles
 from members.models import Scope, User
 from members.services import tokens
 
@@ -24,7 +23,7 @@ class Command(commands.Command):
         user = User.objects.filter(username=username, is_active=True).first()
         if user is None:
             raise Invalid(f"There is no active user {username}.")
-        scopes = scope or [one.value for one in roles.scopes_of(user)]
+        scopes = scope or [one.value for one in user.scopes]
         self.stdout.write(
             tokens.issue(user=user, name=name, scopes=scopes, days=days, change=self.change(name))
         )

@@ -1,8 +1,11 @@
 from decimal import Decimal
 
+import django.core.validators
 import django.db.models.deletion
 import pgtrigger.compiler
 import pgtrigger.migrations
+import simple_history.models
+from django.conf import settings
 from django.db import migrations, models
 
 
@@ -12,6 +15,7 @@ class Migration(migrations.Migration):
     dependencies = [
         ("instruments", "0001_initial"),
         ("members", "0001_initial"),
+        migrations.swappable_dependency(settings.AUTH_USER_MODEL),
     ]
 
     operations = [
@@ -28,6 +32,364 @@ class Migration(migrations.Migration):
             ],
             options={
                 "constraints": [models.CheckConstraint(condition=models.Q(("id", 1)), name="one_book_date")],
+            },
+        ),
+        migrations.CreateModel(
+            name="CorporateEvent",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "underlying",
+                    models.CharField(
+                        max_length=40,
+                        validators=[
+                            django.core.validators.RegexValidator(
+                                "\\A[A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ][A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ_.:-]*\\Z",
+                                "Use letters, digits and _ . : - only, from a letter or digit.",
+                            )
+                        ],
+                        verbose_name="share",
+                    ),
+                ),
+                ("date", models.DateField(help_text="The last day on the old terms.")),
+                (
+                    "factor",
+                    models.DecimalField(
+                        decimal_places=8,
+                        help_text="New shares for each old one.",
+                        max_digits=24,
+                        validators=[
+                            django.core.validators.MinValueValidator(
+                                Decimal("1E-8"), "This must be above zero."
+                            )
+                        ],
+                    ),
+                ),
+                (
+                    "new_underlying",
+                    models.CharField(
+                        blank=True,
+                        help_text="If its ticker changes.",
+                        max_length=40,
+                        validators=[
+                            django.core.validators.RegexValidator(
+                                "\\A[A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ][A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ_.:-]*\\Z",
+                                "Use letters, digits and _ . : - only, from a letter or digit.",
+                            )
+                        ],
+                        verbose_name="new share",
+                    ),
+                ),
+                (
+                    "size_decimals",
+                    models.PositiveSmallIntegerField(
+                        default=0, validators=[django.core.validators.MaxValueValidator(8)]
+                    ),
+                ),
+                (
+                    "price_decimals",
+                    models.PositiveSmallIntegerField(
+                        default=2, validators=[django.core.validators.MaxValueValidator(8)]
+                    ),
+                ),
+                (
+                    "suspended_days",
+                    models.PositiveSmallIntegerField(
+                        default=0,
+                        help_text="How many business days without trading, up to and including that day.",
+                        validators=[django.core.validators.MaxValueValidator(2)],
+                    ),
+                ),
+                ("description", models.CharField(max_length=200)),
+                ("withdrawn", models.BooleanField(default=False)),
+                ("applied", models.BooleanField(default=False, editable=False)),
+            ],
+            options={
+                "ordering": ["-date"],
+                "constraints": [
+                    models.UniqueConstraint(fields=("underlying", "date"), name="one_event_a_day")
+                ],
+            },
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="corporateevent",
+            trigger=pgtrigger.compiler.Trigger(
+                name="final_once",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    condition="WHEN (OLD.applied IN ('true'))",
+                    func="RAISE EXCEPTION 'pgtrigger: Cannot update rows from % table', TG_TABLE_NAME;",
+                    hash="6caf8d4f9fda6699596b83e65e464a64aacee647",
+                    operation="UPDATE",
+                    pgid="pgtrigger_final_once_b3ea1",
+                    table="trades_corporateevent",
+                    when="BEFORE",
+                ),
+            ),
+        ),
+        migrations.CreateModel(
+            name="HistoricalCorporateEvent",
+            fields=[
+                (
+                    "id",
+                    models.BigIntegerField(auto_created=True, blank=True, db_index=True, verbose_name="ID"),
+                ),
+                ("history_change_reason", models.TextField(null=True)),
+                (
+                    "underlying",
+                    models.CharField(
+                        max_length=40,
+                        validators=[
+                            django.core.validators.RegexValidator(
+                                "\\A[A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ][A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ_.:-]*\\Z",
+                                "Use letters, digits and _ . : - only, from a letter or digit.",
+                            )
+                        ],
+                        verbose_name="share",
+                    ),
+                ),
+                ("date", models.DateField(help_text="The last day on the old terms.")),
+                (
+                    "factor",
+                    models.DecimalField(
+                        decimal_places=8,
+                        help_text="New shares for each old one.",
+                        max_digits=24,
+                        validators=[
+                            django.core.validators.MinValueValidator(
+                                Decimal("1E-8"), "This must be above zero."
+                            )
+                        ],
+                    ),
+                ),
+                (
+                    "new_underlying",
+                    models.CharField(
+                        blank=True,
+                        help_text="If its ticker changes.",
+                        max_length=40,
+                        validators=[
+                            django.core.validators.RegexValidator(
+                                "\\A[A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ][A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ_.:-]*\\Z",
+                                "Use letters, digits and _ . : - only, from a letter or digit.",
+                            )
+                        ],
+                        verbose_name="new share",
+                    ),
+                ),
+                (
+                    "size_decimals",
+                    models.PositiveSmallIntegerField(
+                        default=0, validators=[django.core.validators.MaxValueValidator(8)]
+                    ),
+                ),
+                (
+                    "price_decimals",
+                    models.PositiveSmallIntegerField(
+                        default=2, validators=[django.core.validators.MaxValueValidator(8)]
+                    ),
+                ),
+                (
+                    "suspended_days",
+                    models.PositiveSmallIntegerField(
+                        default=0,
+                        help_text="How many business days without trading, up to and including that day.",
+                        validators=[django.core.validators.MaxValueValidator(2)],
+                    ),
+                ),
+                ("description", models.CharField(max_length=200)),
+                ("withdrawn", models.BooleanField(default=False)),
+                ("applied", models.BooleanField(default=False, editable=False)),
+                ("history_id", models.AutoField(primary_key=True, serialize=False)),
+                ("history_date", models.DateTimeField(db_index=True)),
+                (
+                    "history_type",
+                    models.CharField(
+                        choices=[("+", "Created"), ("~", "Changed"), ("-", "Deleted")], max_length=1
+                    ),
+                ),
+                (
+                    "history_user",
+                    models.ForeignKey(
+                        null=True,
+                        on_delete=django.db.models.deletion.SET_NULL,
+                        related_name="+",
+                        to=settings.AUTH_USER_MODEL,
+                    ),
+                ),
+            ],
+            options={
+                "verbose_name": "historical corporate event",
+                "verbose_name_plural": "historical corporate events",
+                "ordering": ("-history_date", "-history_id"),
+                "get_latest_by": ("history_date", "history_id"),
+            },
+            bases=(simple_history.models.HistoricalChanges, models.Model),
+        ),
+        migrations.CreateModel(
+            name="Leg",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("date", models.DateField(db_index=True)),
+                ("quantity", models.BigIntegerField(help_text="Positive for a purchase.")),
+                ("price", models.DecimalField(decimal_places=8, max_digits=24)),
+                (
+                    "kind",
+                    models.CharField(
+                        choices=[
+                            ("trade", "Trade"),
+                            ("expiry", "Expiry"),
+                            ("allocation", "Allocation"),
+                            ("give-up", "Give-up"),
+                            ("transfer", "Transfer"),
+                            ("adjustment", "Position adjustment"),
+                            ("sweep", "Sweep to the residual account"),
+                            ("V", "Type V: closed to change segment"),
+                            ("segment", "Opened in the equity segment"),
+                            ("delivery", "Delivery"),
+                            ("conversion", "Corporate event"),
+                        ],
+                        default="trade",
+                        max_length=20,
+                    ),
+                ),
+                (
+                    "account",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="legs", to="members.account"
+                    ),
+                ),
+                (
+                    "origin",
+                    models.ForeignKey(
+                        blank=True,
+                        db_index=False,
+                        help_text="The leg that this one takes away from.",
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to="trades.leg",
+                    ),
+                ),
+                (
+                    "series",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="legs",
+                        to="instruments.series",
+                    ),
+                ),
+            ],
+            options={
+                "ordering": ["-pk"],
+            },
+        ),
+        migrations.CreateModel(
+            name="Amendment",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "kind",
+                    models.CharField(
+                        choices=[
+                            ("allocation", "Allocation"),
+                            ("give-up", "Give-up"),
+                            ("transfer", "Transfer"),
+                            ("adjustment", "Position adjustment"),
+                            ("sweep", "Sweep to the residual account"),
+                        ],
+                        max_length=20,
+                    ),
+                ),
+                ("date", models.DateField(db_index=True)),
+                ("quantity", models.BigIntegerField(help_text="Positive if a long position moves.")),
+                (
+                    "from_earlier_day",
+                    models.BigIntegerField(
+                        default=0, help_text="How many of the contracts were traded before this day."
+                    ),
+                ),
+                (
+                    "status",
+                    models.CharField(
+                        choices=[
+                            ("waiting", "Waiting for the receiver's consent"),
+                            ("done", "Done"),
+                            ("refused", "Refused"),
+                            ("declined", "Declined"),
+                            ("cancelled", "Cancelled"),
+                            ("lapsed", "Lapsed"),
+                        ],
+                        default="waiting",
+                        max_length=10,
+                    ),
+                ),
+                ("reason", models.CharField(blank=True, max_length=40)),
+                (
+                    "receiver",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="members.member"
+                    ),
+                ),
+                (
+                    "requested_by",
+                    models.ForeignKey(
+                        blank=True,
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to=settings.AUTH_USER_MODEL,
+                    ),
+                ),
+                (
+                    "series",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="instruments.series"
+                    ),
+                ),
+                (
+                    "source",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="members.account"
+                    ),
+                ),
+                (
+                    "target",
+                    models.ForeignKey(
+                        blank=True,
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to="members.account",
+                    ),
+                ),
+                (
+                    "leg",
+                    models.ForeignKey(
+                        blank=True,
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="amendments",
+                        to="trades.leg",
+                    ),
+                ),
+            ],
+            options={
+                "ordering": ["-pk"],
             },
         ),
         migrations.CreateModel(
@@ -98,52 +460,59 @@ class Migration(migrations.Migration):
                 "ordering": ["-pk"],
             },
         ),
-        migrations.CreateModel(
-            name="Leg",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
+        migrations.AddField(
+            model_name="leg",
+            name="trade",
+            field=models.ForeignKey(
+                blank=True,
+                null=True,
+                on_delete=django.db.models.deletion.PROTECT,
+                related_name="legs",
+                to="trades.trade",
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="historicalcorporateevent",
+            trigger=pgtrigger.compiler.Trigger(
+                name="append_only",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="RAISE EXCEPTION 'pgtrigger: Cannot update or delete rows from % table', TG_TABLE_NAME;",
+                    hash="39d8bee4f3b6f06f385232786a75ea6c22d5469e",
+                    operation="UPDATE OR DELETE",
+                    pgid="pgtrigger_append_only_c62bc",
+                    table="trades_historicalcorporateevent",
+                    when="BEFORE",
                 ),
-                ("date", models.DateField(db_index=True)),
-                ("quantity", models.BigIntegerField(help_text="Positive for a purchase.")),
-                ("price", models.DecimalField(decimal_places=8, max_digits=24)),
-                (
-                    "kind",
-                    models.CharField(
-                        choices=[("trade", "Trade"), ("expiry", "Expiry")], default="trade", max_length=20
-                    ),
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="amendment",
+            trigger=pgtrigger.compiler.Trigger(
+                name="never_deleted",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="RAISE EXCEPTION 'pgtrigger: Cannot delete rows from % table', TG_TABLE_NAME;",
+                    hash="d5d9ac4cae948e117a49bd642bba8002e31e5128",
+                    operation="DELETE",
+                    pgid="pgtrigger_never_deleted_c3864",
+                    table="trades_amendment",
+                    when="BEFORE",
                 ),
-                (
-                    "account",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="legs", to="members.account"
-                    ),
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="amendment",
+            trigger=pgtrigger.compiler.Trigger(
+                name="final_once",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    condition="WHEN (OLD.status IN ('done', 'refused', 'declined', 'cancelled', 'lapsed'))",
+                    func="RAISE EXCEPTION 'pgtrigger: Cannot update rows from % table', TG_TABLE_NAME;",
+                    hash="49f0abb98fa8becab8fb537e88b5bdf875e5ff82",
+                    operation="UPDATE",
+                    pgid="pgtrigger_final_once_6d85d",
+                    table="trades_amendment",
+                    when="BEFORE",
                 ),
-                (
-                    "series",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="legs",
-                        to="instruments.series",
-                    ),
-                ),
-                (
-                    "trade",
-                    models.ForeignKey(
-                        blank=True,
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="legs",
-                        to="trades.trade",
-                    ),
-                ),
-            ],
-            options={
-                "ordering": ["-pk"],
-            },
+            ),
         ),
         migrations.CreateModel(
             name="Mark",

@@ -32,9 +32,10 @@ def decide_batch() -> int:
     codes = {code for trade in trades for code in (trade.buyer, trade.seller)}
     accounts = Account.objects.select_related("member__clearer").in_bulk(codes, field_name="code")
     booking = Booking(day, accounts.values())
+    halted = selectors.halted_shares(rules)
     for trade in trades:
         try:
-            series = eligibility.check_trade(rules, trade, accounts)
+            series = eligibility.check_trade(rules, trade, accounts, halted)
             booking.book(
                 [
                     Side(accounts[code], series, sign * trade.quantity, trade.price, Leg.Kind.TRADE, trade.pk)

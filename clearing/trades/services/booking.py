@@ -8,6 +8,7 @@ from typing import NamedTuple
 from django.db.models import Q
 
 from clearing.trades.models import Leg, Position
+from clearing.trades.services import delivery_limit
 from clearing.trades.services.exposure import Exposure, Held, Need, Portfolio
 from collateral import selectors as collateral
 from collateral.services import cover
@@ -25,6 +26,7 @@ class Side(NamedTuple):
     price: Decimal
     kind: str = Leg.Kind.TRADE
     trade_id: int | None = None
+    origin_id: int | None = None
 
 
 class Booking:
@@ -39,8 +41,9 @@ class Booking:
         self.covers = collateral.covers(account.pk for account in accounts)
         self.limits = collateral.limits(clearers)
         self.sides: list[Side] = []
+        self.nets: dict[str, dict[int, int]] = {}  # by clearing member, in series under the delivery limit
 
-    def book(self, sides: Sequence[Side]) -> None:
+    def book(self, sides: Sequence[Side], *, checked: bool = True) -> None:
         """All of these legs, or none of them and the reason."""
         accounts = {side.account.pk: side.account for side in sides}
         before = {pk: self.exposure.portfolios.get(pk, {}) for pk in accounts}
@@ -63,8 +66,9 @@ class Booking:
             )
         for side in sides:
             pk = side.account.pk
-            if needs[pk, "after"].total > needs[pk, "before"].total:
+            if checked and needs[pk, "after"].total > needs[pk, "before"].total:
                 self._check(side, needs[pk, "after"], used)
+        self._keep_delivery_limit(sides, checked)
 
         for pk in accounts:
             self.covers[pk].margin, self.covers[pk].owed, _ = needs[pk, "after"]
@@ -79,7 +83,7 @@ class Booking:
         series = series_service.store(side.series for side in self.sides)
         sql.insert(
             Leg,
-            ("date", "account", "series", "quantity", "price", "kind", "trade"),
+            ("date", "account", "series", "quantity", "price", "kind", "trade", "origin"),
             ((self.day, side.account.pk, series[side.series.code].pk, *side[2:]) for side in self.sides),
         )
         touched = sorted({(side.account.pk, side.series.code) for side in self.sides})
@@ -100,6 +104,25 @@ class Booking:
         )
         cover.require({pk: (self.covers[pk].margin, self.covers[pk].owed) for pk, _ in touched})
         self.sides = []
+
+    def _keep_delivery_limit(self, sides: Sequence[Side], checked: bool) -> None:
+        market, series = self.exposure.latest, sides[0].series
+        if not delivery_limit.applies(market, series) or (most := delivery_limit.cap(market, series)) is None:
+            return
+        if series.code not in self.nets:
+            self.nets[series.code] = delivery_limit.nets(series.code)
+        before, after = self.nets[series.code], dict(self.nets[series.code])
+        for side in sides:
+            clearer = side.account.member.clearing_member_id
+            after[clearer] = after.get(clearer, 0) + side.quantity
+        if checked and any(
+            net < before.get(pk, 0) and -net * series.multiplier > most for pk, net in after.items()
+        ):
+            raise Refused(
+                f"The seller would pass the delivery limit of {most:,.0f} shares.",
+                code="delivery_limit_exceeded",
+            )
+        self.nets[series.code] = after
 
     def _uncovered(self, account_id: int, need: Need) -> Decimal:
         held = self.covers[account_id]

@@ -1,6 +1,6 @@
 """Whether the rules let a trade in, before any question of risk."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from clearing.trades.models import Trade
 from core import clock
@@ -12,7 +12,9 @@ from instruments.selectors.rules import Rulebook
 from members.models import Account
 
 
-def check_trade(rules: Rulebook, trade: Trade, accounts: Mapping[str, Account]) -> Series:
+def check_trade(
+    rules: Rulebook, trade: Trade, accounts: Mapping[str, Account], halted: Collection[str]
+) -> Series:
     """The trade's series, or the first reason against it, always in this order."""
     for code in (trade.buyer, trade.seller):
         if code not in accounts:
@@ -23,6 +25,8 @@ def check_trade(rules: Rulebook, trade: Trade, accounts: Mapping[str, Account]) 
         rules, SeriesKey(trade.product, trade.expiry, trade.strike, trade.right, trade.start)
     )
     product = series.product
+    if product.underlying in halted:
+        raise Refused(f"{product} is suspended for a corporate event.", code="product_not_active")
     if trade.source != Trade.Source.ORDINARY and product.kind != Product.Kind.FORWARD:
         raise Refused(f"Only a forward can have the source {trade.source}.", code="invalid_terms")
     hours = rules.hours(SessionKind.ACCEPTANCE, product.hours)

@@ -144,5 +144,9 @@ def refresh() -> None:
 
 def _last_trade_prices(market: Market, series: Iterable[Series]) -> dict[str, tuple[Series, Decimal]]:
     unpriced = {one.pk: one for one in series if one.final_day >= market.day and not market.level(one)}
-    legs = Leg.objects.filter(series__in=unpriced).order_by("series_id", "-pk").distinct("series_id")
+    legs = (
+        Leg.objects.filter(series__in=unpriced, kind=Leg.Kind.TRADE)
+        .order_by("series_id", "-pk")
+        .distinct("series_id")
+    )
     return {unpriced[pk].code: (unpriced[pk], price) for pk, price in legs.values_list("series", "price")}

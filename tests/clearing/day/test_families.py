@@ -147,4 +147,4 @@ def test_a_delivered_future_takes_the_share_s_close_on_its_last_trading_day(hous
     )
     assert house.answer("ECOPETROL-DEL 2023-12", 5, 2300) == "series_not_listed"
     house.close()
-    assert house.margin("A1") == 5000 * 2310 * D("0.146")
+    assert house.margin("A1-EQ") == 5000 * 2310 * D("0.146")

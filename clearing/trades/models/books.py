@@ -88,6 +88,15 @@ class Leg(models.Model):
     class Kind(models.TextChoices):
         TRADE = "trade"
         EXPIRY = "expiry"
+        ALLOCATION = "allocation"
+        GIVE_UP = "give-up", "Give-up"
+        TRANSFER = "transfer"
+        ADJUSTMENT = "adjustment", "Position adjustment"
+        SWEEP = "sweep", "Sweep to the residual account"
+        V = "V", "Type V: closed to change segment"
+        SEGMENT = "segment", "Opened in the equity segment"
+        DELIVERY = "delivery"
+        CONVERSION = "conversion", "Corporate event"
 
     date = models.DateField(db_index=True)
     account = models.ForeignKey(Account, models.PROTECT, related_name="legs")
@@ -96,6 +105,15 @@ class Leg(models.Model):
     price = models.DecimalField(**PRICE)
     kind = models.CharField(max_length=20, choices=Kind, default=Kind.TRADE)
     trade = models.ForeignKey(Trade, models.PROTECT, null=True, blank=True, related_name="legs")
+    origin = models.ForeignKey(
+        "self",
+        models.PROTECT,
+        null=True,
+        blank=True,
+        related_name="+",
+        db_index=False,
+        help_text="The leg that this one takes away from.",
+    )
 
     class Meta:
         ordering = ["-pk"]

@@ -1,0 +1,86 @@
+"""What needs a person, each with the page on which to deal with it."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+from django.urls import reverse
+from django.utils.translation import gettext as _
+
+from clearing.trades import selectors as trades
+from clearing.trades.services import delivery_limit
+from collateral.models import Call, Holding
+from core.admin_bases import admin_url
+from core.models import Job
+from core.templatetags.figures import pesos
+from gateways.models import Reply
+from instruments.selectors import market as markets
+from settlement.models import Delivery, LateEvent
+
+SHOWN = 10
+
+
+class Item(NamedTuple):
+    kind: Any
+    text: str
+    action: Any
+    url: str
+    tone: str = "warn"
+
+
+def items() -> list[Item]:
+    return [item for source in SOURCES for item in source()]
+
+
+def _settlement() -> Iterator[Item]:
+    for late in LateEvent.objects.filter(ended_at=None).select_related("member")[:SHOWN]:
+        model, pk = late.subject.split(":")[:2]
+        kind = _("Default notice") if late.default_notice_at else _("Late")
+        text = f"{late.member} · {late.description} · {pesos(late.amount)}"
+        yield Item(kind, text, _("Pursue it"), reverse(f"admin:settlement_{model}_change", args=[pk]), "late")
+    for delivery in Delivery.objects.exclude(status=Delivery.Status.DONE).select_related("series")[:SHOWN]:
+        text = f"{delivery.series} · {delivery.get_status_display()} {delivery.obstacle}"
+        is_stuck = delivery.obstacle or delivery.status == Delivery.Status.FAILED
+        yield Item(
+            _("Delivery"),
+            text,
+            _("Buy in or settle") if is_stuck else _("Follow it"),
+            admin_url(delivery),
+            "late" if is_stuck else "",
+        )
+    for reply in Reply.objects.filter(resolution="").exclude(
+        effect__in=[Reply.Effect.APPLIED, Reply.Effect.NONE]
+    )[:SHOWN]:
+        yield Item(
+            _("Reply"),
+            f"{reply.reference} · {reply.get_effect_display()}",
+            _("Look into it"),
+            admin_url(reply),
+        )
+
+
+def _risk() -> Iterator[Item]:
+    for call in Call.objects.filter(ended_at=None).select_related("account")[:SHOWN]:
+        text = f"{call.account} · {call.get_purpose_display()} · {pesos(call.amount)}"
+        yield Item(
+            _("Call"), text, _("Pursue it"), admin_url(call), call.status if call.escalated_at else "warn"
+        )
+    if stale := sorted(set(Holding.objects.filter(stale=True).order_by().values_list("asset", flat=True))):
+        yield Item(_("Stale price"), ", ".join(stale), _("Load a file"), reverse("import"))
+    for warning in delivery_limit.warnings(markets.opening(trades.open_day())):
+        yield Item(
+            _("Delivery limit"), warning, _("See positions"), reverse("admin:trades_position_changelist")
+        )
+
+
+def _machinery() -> Iterator[Item]:
+    for job in Job.objects.filter(failures__gt=0)[:SHOWN]:
+        yield Item(
+            _("Failing job"),
+            f"{job.name} · {job.last_error[:150]}",
+            _("Look into it"),
+            admin_url(job),
+            "late",
+        )
+
+
+SOURCES: list[Callable[[], Iterator[Item]]] = [_settlement, _risk, _machinery]

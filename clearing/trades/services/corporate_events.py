@@ -1,0 +1,169 @@
+"""Converting positions and collateral after an event in a share. Value is preserved: rounding is paid in cash."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+
+from django.utils.translation import gettext_noop
+
+from clearing.margin import model as models
+from clearing.risk import options
+from clearing.trades.models import CorporateEvent, Leg, Mark, Position
+from clearing.trades.services import shifts
+from clearing.trades.services.booking import Side
+from collateral.services import conversion
+from core import money
+from core.audit import Change
+from instruments import listing
+from instruments.models import Fixing, Price, Product, ProductStatus, Series, SessionKind
+from instruments.models.market import SeriesKey
+from instruments.selectors import market as markets
+from instruments.selectors.rules import rulebook
+from instruments.services import series as series_service
+from instruments.services.shipped import add_missing, load_files, rows
+from members.models import Member
+from members.services import events
+from settlement.models import Concept, PendingFlow
+
+
+def load_shipped() -> None:
+    load_files(
+        (Path(__file__).parent.parent / "rulebook").glob("*.toml"),
+        lambda data, change: add_missing(
+            [CorporateEvent(**row) for row in rows(data)], ("underlying", "date"), change
+        ),
+    )
+
+
+def announce(event: CorporateEvent) -> None:
+    wording = (
+        gettext_noop("The corporate event in {share} on {date} is withdrawn.")
+        if event.withdrawn
+        else gettext_noop(
+            "Corporate event in {share} after the close of {date}, with a factor of {factor}: {description}"
+        )
+    )
+    data = {
+        "share": event.underlying,
+        "date": event.date,
+        "factor": money.plain(event.factor),
+        "description": event.description,
+    }
+    events.tell(Member.objects.all(), "corporate-event.announced", wording, **data)
+
+
+def apply_due(day: date) -> None:
+    """Just after the day's close, whose marks are the prices to convert."""
+    for event in CorporateEvent.objects.filter(
+        date__lte=day, date__gt=rulebook(day).calendar.add(day, -1), withdrawn=False, applied=False
+    ):
+        change = Change.by_system("close", f"Corporate event: {event.description}")
+        held = Position.objects.filter(
+            series__product__underlying=event.underlying, series__final_day__gt=day
+        )
+        series = Series.objects.filter(pk__in=held.values("series")).select_related("product")
+        sides = [side for one in series for side in _convert(event, day, one, change)]
+        _carry_price_over(event, day, change)
+        conversion.convert(
+            event.underlying, event.new_underlying or event.underlying, event.factor, day=day, change=change
+        )
+        shifts.shift(day, sides)
+        event.applied = True
+        change.sign(event).save()
+
+
+def _convert(event: CorporateEvent, day: date, old: Series, change: Change) -> Iterator[Side]:
+    market, factor = markets.closing(day), event.factor
+    product = _successor(event, day, old.product, change)
+    strike = money.rounded(old.strike / factor, event.price_decimals) if old.strike else None
+    new = listing.resolve(rulebook(day), SeriesKey(product.code, old.expiry, strike, old.right))
+    new = series_service.store([new])[new.code]
+    mark = Mark.objects.get(date=day, series=old).price
+    price = money.rounded(mark / factor, event.price_decimals)
+    # What one contract loses by the rounding of size, price and strike.
+    lost = (price - mark / factor) * new.multiplier
+    if option := (models.build(market, [old]).contracts[0].option if strike else None):
+        scaled = replace(
+            option,
+            strike=float(strike or 0),
+            spot=option.spot / float(factor),
+            dividends=option.dividends / float(factor),
+        )
+        price = Decimal(f"{options.value(scaled):.6f}")
+        lost = Decimal(
+            f"{options.value(option) * float(old.multiplier) - options.value(scaled) * float(new.multiplier):.6f}"
+        )
+    new_mark, _ = Mark.objects.get_or_create(date=day, series=new, defaults={"price": price})
+    lost += 0 if strike else (new_mark.price - price) * new.multiplier  # if it already had a close of its own
+    if not Price.objects.filter(series=new, date=day).exists():
+        change.save(
+            Price(
+                series=new, date=day, **{"volatility": market.volatility(old)} if strike else {"price": price}
+            )
+        )
+    for position in old.positions.exclude(quantity=0).select_related("account__member"):
+        account, quantity = position.account, position.quantity
+        yield Side(account, old, -quantity, mark, Leg.Kind.CONVERSION)
+        yield Side(account, new, quantity, new_mark.price, Leg.Kind.CONVERSION)
+        amount = money.rounded(quantity * lost)
+        PendingFlow.objects.create(
+            session=SessionKind.DAILY_SETTLEMENT, account=account, concept=Concept.ADJUSTMENT, amount=amount
+        )
+        events.tell(
+            [account.member],
+            "corporate-event.converted",
+            gettext_noop(
+                "{account}: {quantity} of {old} are now {new}, of {size} shares at {price}. Rounding pays {amount}."
+            ),
+            account=account,
+            quantity=quantity,
+            old=old,
+            new=new,
+            size=money.plain(new.multiplier),
+            price=money.plain(new_mark.price),
+            amount=amount,
+        )
+
+
+def _successor(event: CorporateEvent, day: date, old: Product, change: Change) -> Product:
+    """The new share's own product if it has one of the right size. Otherwise a new mnemonic, which runs off."""
+    underlying, size = (
+        event.new_underlying or event.underlying,
+        money.rounded(old.multiplier * event.factor, event.size_decimals),
+    )
+    like = Product.objects.filter(
+        underlying=underlying, kind=old.kind, delivered=old.delivered, multiplier=size
+    )
+    if event.new_underlying and (
+        listed := like.filter(adjusted_on=None, code__in=rulebook(day).terms).first()
+    ):
+        return listed
+    stem = old.code.replace(old.underlying, underlying, 1)
+    code = f"{stem[:32]}-{day:%y%m%d}"
+    if made := Product.objects.filter(code=code).first():
+        return made
+    rules, product = rulebook(day), Product.objects.get(pk=old.pk)
+    product.code, product.underlying, product.multiplier, product.adjusted_on = code, underlying, size, day
+    product.name, product._state.adding = f"{old.name[:90]}, adjusted on {day}", True
+    change.save(product)
+    terms = old.terms.get(pk=rules.terms[old.code].pk)
+    terms.pk, terms.product, terms.effective_from, terms._state.adding = None, product, day, True
+    change.save(terms)
+    status = ProductStatus(product=product, status=ProductStatus.Status.RUN_OFF, article=old.article)
+    status.effective_from = rules.calendar.add(day, 1)
+    change.save(status)
+    return product
+
+
+def _carry_price_over(event: CorporateEvent, day: date, change: Change) -> None:
+    """Mark where the share's history breaks, so that older closes are read in the new terms."""
+    following, share = rulebook(day).calendar.add(day, 1), event.new_underlying or event.underlying
+    last = Fixing.objects.filter(name=event.underlying, date__lte=day).order_by("date").last()
+    wanted = [
+        Fixing(name=f"EVENT:{share}", date=following, value=1 if event.new_underlying else event.factor)
+    ]
+    if event.new_underlying and last:
+        wanted.append(Fixing(name=share, date=last.date, value=money.rounded(last.value / event.factor, 8)))
+    add_missing(wanted, ("name", "date"), change)

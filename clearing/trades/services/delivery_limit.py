@@ -1,0 +1,60 @@
+"""The delivery limit, or LOLE (art. 9.2.13): a cap on a clearing member's net short position near expiry."""
+
+from collections.abc import Iterator
+from datetime import date, timedelta
+from decimal import Decimal
+
+from django.db.models import Sum
+from django.db.models.functions import Coalesce
+
+from clearing.trades.models import Position
+from instruments.calendar import add_months
+from instruments.models import Series
+from instruments.selectors.market import Market
+from members.models import Member
+
+VOLUME_MONTHS = 3
+
+
+def applies(market: Market, series: Series) -> bool:
+    product = market.rules.products[series.product_id]
+    if not (product.delivered and product.underlying):
+        return False
+    return (
+        series.expiry_date - timedelta(days=int(market.rules.figure("delivery-limit-days")))
+        <= market.day
+        <= series.last_trading_day
+    )
+
+
+def cap(market: Market, series: Series) -> Decimal | None:
+    """In shares. None if no volume is stored for the three months before the month of expiry."""
+    month: date = series.expiry_date.replace(day=1)
+    history = market.fixings.history(f"VOLUME:{market.rules.products[series.product_id].underlying}")
+    volumes = [volume for day, volume in history.items() if add_months(month, -VOLUME_MONTHS) <= day < month]
+    return (
+        sum(volumes) * market.rules.figure("delivery-limit-percent") / 100 / len(volumes) if volumes else None
+    )
+
+
+def nets(series_code: str) -> dict[int, int]:
+    """Contracts, by clearing member."""
+    held = Position.objects.filter(series__code=series_code)
+    return dict(
+        held.values_list(Coalesce("account__member__clearer", "account__member")).annotate(Sum("quantity"))
+    )
+
+
+def warnings(market: Market) -> Iterator[str]:
+    """For staff: limits that cannot be checked, and positions that were already over when the limit began."""
+    for series in Series.objects.filter(
+        product__delivered=True, last_trading_day__gte=market.day, positions__isnull=False
+    ).distinct():
+        if not applies(market, series):
+            continue
+        if (most := cap(market, series)) is None:
+            yield f"The delivery limit of {series} is not being checked: VOLUME:{series.product.underlying} is missing."
+            continue
+        over = [pk for pk, net in nets(series.code).items() if -net * series.multiplier > most]
+        for member in Member.objects.filter(pk__in=over):
+            yield f"{member} is over the delivery limit of {most:,.0f} shares in {series}."

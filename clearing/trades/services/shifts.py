@@ -1,0 +1,64 @@
+"""Moving positions at the price at which they are marked, which moves no cash. The caller holds the day."""
+
+from collections.abc import Iterable
+from datetime import date
+from typing import Any
+
+from django.dispatch import receiver
+
+from clearing.trades import selectors
+from clearing.trades.models import Leg
+from clearing.trades.services import exposure
+from clearing.trades.services.booking import Side
+from core import sql
+from settlement.models import Delivery, Pair
+from settlement.services import delivery as deliveries
+
+
+def shift(day: date, sides: Iterable[Side]) -> None:
+    rows = [(day, side.account.pk, side.series.pk, side.quantity, side.price, side.kind) for side in sides]
+    if not rows:
+        return
+    sql.insert(Leg, ("date", "account", "series", "quantity", "price", "kind"), rows)
+    sql.execute(
+        """
+        INSERT INTO trades_position (account_id, series_id, quantity, cost, traded_on, day_quantity, day_cost)
+        SELECT account, series, sum(quantity), sum(quantity * price), %(day)s, 0, 0
+        FROM unnest(%(account)s::bigint[], %(series)s::bigint[], %(quantity)s::bigint[], %(price)s::numeric[])
+            legs(account, series, quantity, price)
+        GROUP BY 1, 2
+        ON CONFLICT (account_id, series_id) DO UPDATE
+        SET quantity = trades_position.quantity + excluded.quantity, cost = trades_position.cost + excluded.cost
+        """,
+        day=day,
+        **{
+            name: [row[place] for row in rows]
+            for place, name in enumerate(("account", "series", "quantity", "price"), 1)
+        },
+    )
+    exposure.refresh()
+
+
+@receiver(deliveries.paired)
+def change_segment(delivery: Delivery, **_: Any) -> None:
+    """Type V records close the derivative, and the same contracts open in the final account."""
+    sides = []
+    for party in delivery.parties.select_related("account", "settles_in"):
+        if party.settles_in != party.account:
+            sides.append(Side(party.account, delivery.series, -party.contracts, delivery.price, Leg.Kind.V))
+            sides.append(
+                Side(party.settles_in, delivery.series, party.contracts, delivery.price, Leg.Kind.SEGMENT)
+            )
+    shift(delivery.series.final_day, sides)
+
+
+@receiver(deliveries.pairs_ended)
+def close_delivered(delivery: Delivery, pairs: list[Pair], **_: Any) -> None:
+    shift(
+        selectors.open_day(),
+        (
+            Side(party.settles_in, delivery.series, sign * pair.contracts, delivery.price, Leg.Kind.DELIVERY)
+            for pair in pairs
+            for party, sign in ((pair.seller, 1), (pair.buyer, -1))
+        ),
+    )

@@ -1,0 +1,132 @@
+from django.core.validators import MinValueValidator
+from django.db import models
+
+from collateral.models import Asset
+from core import guards, money
+from core.fields import MONEY, POSITIVE, PRICE
+from core.models import Audited
+from gateways.models import Transfer
+from instruments.models import Product, Series
+from members.models import Account, Member
+
+
+class Deliverable(Audited):
+    """A bond that a TES basket future can deliver. These are the operator's figures."""
+
+    product = models.ForeignKey(
+        Product, models.PROTECT, related_name="+", limit_choices_to={"delivered": True, "family": "tes"}
+    )
+    expiry = models.CharField(max_length=7, help_text="A month, such as 2015-03.")
+    asset = models.ForeignKey(Asset, models.PROTECT, related_name="+", limit_choices_to={"kind": "bond"})
+    conversion_factor = models.DecimalField(**PRICE, validators=[POSITIVE])
+    accrued = models.DecimalField(
+        **PRICE, default=0, validators=[MinValueValidator(0)], help_text="Coupon, in percent, at delivery."
+    )
+
+    class Meta:
+        ordering = ["product", "expiry", "asset"]
+        constraints = [models.UniqueConstraint(name="one_deliverable", fields=["product", "expiry", "asset"])]
+
+    def __str__(self) -> str:
+        return f"{self.asset_id} for {self.product_id} {self.expiry}"
+
+
+class Delivery(models.Model):
+    """One series' way from its last trading day to the last transfer (art. 8.1, items 6 to 10)."""
+
+    class Status(models.TextChoices):
+        NOTIFYING = "notifying"
+        PAIRED = "paired"
+        TOTAL = "total", "Total delivery"
+        PARTIAL = "partial", "Partial delivery"
+        FAILED = "failed", "Past its deadlines"
+        DONE = "done"
+
+    series = models.OneToOneField(Series, models.PROTECT, related_name="delivery")
+    price = models.DecimalField("final price", **PRICE)
+    status = models.CharField(max_length=10, choices=Status, default=Status.NOTIFYING, db_index=True)
+    started_at = models.DateTimeField(null=True, blank=True)
+    obstacle = models.TextField(blank=True, help_text="What it lacks in order to go on.")
+
+    class Meta:
+        verbose_name_plural = "deliveries"
+        ordering = ["-pk"]
+        triggers = [guards.never_deleted(), guards.fixed("series", "price")]
+
+    def __str__(self) -> str:
+        return f"Delivery of {self.series}"
+
+
+class Party(models.Model):
+    """An account's position at the last close, and what was notified for it."""
+
+    delivery = models.ForeignKey(Delivery, models.PROTECT, related_name="parties")
+    account = models.ForeignKey(Account, models.PROTECT, related_name="+")
+    contracts = models.BigIntegerField(help_text="Positive for a buyer.")
+    settles_in = models.ForeignKey(
+        Account, models.PROTECT, related_name="+", help_text="After any change of segment."
+    )
+    asset = models.ForeignKey(
+        Asset, models.PROTECT, null=True, blank=True, related_name="+", help_text="What a seller delivers."
+    )
+    prefers_cash = models.BooleanField(default=False, help_text="A buyer's choice, should its seller fail.")
+    notified_in = models.CharField(max_length=40, blank=True, help_text="The window.")
+
+    class Meta:
+        verbose_name_plural = "parties"
+        constraints = [models.UniqueConstraint(name="one_party", fields=["delivery", "account"])]
+
+    def __str__(self) -> str:
+        return str(self.account)
+
+
+class Pair(models.Model):
+    class Level(models.IntegerChoices):
+        MEMBER = 1, "Non-clearing member"
+        CLEARING_MEMBER = 2
+        PAYMENT_AGENT = 3
+        HOUSE = 4
+
+    class Status(models.TextChoices):
+        OPEN = "open"
+        DELIVERED = "delivered"
+        CASH = "cash", "Settled in cash"
+
+    delivery = models.ForeignKey(Delivery, models.PROTECT, related_name="pairs")
+    seller = models.ForeignKey(Party, models.PROTECT, related_name="sales")
+    buyer = models.ForeignKey(Party, models.PROTECT, related_name="purchases")
+    level = models.PositiveSmallIntegerField(choices=Level)
+    contracts = models.BigIntegerField()
+    asset = models.ForeignKey(Asset, models.PROTECT, related_name="+")
+    quantity = models.DecimalField(**MONEY, help_text="Shares, or nominal.")
+    amount = models.DecimalField(**MONEY, help_text="What the buyer pays.")
+    status = models.CharField(max_length=10, choices=Status, default=Status.OPEN)
+    bought_for = models.DecimalField(
+        **MONEY, null=True, blank=True, help_text="What the house paid to buy it in."
+    )
+    difference = models.DecimalField(
+        **MONEY, default=money.ZERO, help_text="Paid to the buyer, in a cash settlement."
+    )
+    penalty = models.DecimalField(**MONEY, default=money.ZERO, help_text="Paid to the buyer.")
+
+    class Meta:
+        ordering = ["pk"]
+        triggers = [guards.never_deleted(), guards.final_once("status", "delivered", "cash")]
+
+    def __str__(self) -> str:
+        return f"Pair {self.pk}"
+
+
+class Movement(models.Model):
+    """A transfer of a delivery. A refused one is followed by another."""
+
+    delivery = models.ForeignKey(Delivery, models.PROTECT, related_name="movements")
+    member = models.ForeignKey(Member, models.PROTECT, related_name="+")
+    party = models.ForeignKey(
+        Party, models.PROTECT, null=True, blank=True, related_name="+", help_text="Empty for net cash."
+    )
+    transfer = models.OneToOneField(Transfer, models.PROTECT, related_name="movement")
+    posted = models.BooleanField(default=False)
+
+    def __str__(self) -> str:
+        return str(self.transfer)

@@ -1,0 +1,48 @@
+"""A late event begins at a deadline, may come to a default notice, and ends when the debt is met."""
+
+from datetime import datetime
+from decimal import Decimal
+from typing import Any
+
+from django.utils.translation import gettext_noop
+
+from core import clock, outbox
+from members.models import Member, Role
+from members.services import events
+from settlement.models import LateEvent
+
+
+def pursue(
+    subject: str, member: Member, description: str, amount: Decimal, *, due_at: datetime, last_at: datetime
+) -> bool:
+    """Call this for as long as the debt is unmet. Says whether it has just become late."""
+    now = clock.now()
+    if now < due_at:
+        return False
+    terms = {"member": member, "description": description, "amount": amount, "began_at": due_at}
+    late, is_new = LateEvent.objects.get_or_create(subject=subject, defaults=terms)
+    data: dict[str, Any] = {"subject": subject, "what": description, "amount": amount, "until": last_at}
+    if is_new:
+        events.tell(
+            [member],
+            "lateness.began",
+            gettext_noop("{what}: {amount} is late. The last deadline is {until}."),
+            **data,
+        )
+    if now >= last_at and not late.default_notice_at:
+        late.default_notice_at = now
+        late.save()
+        events.tell(
+            [member],
+            "lateness.default-notice",
+            gettext_noop("Notice of default. {what}: {amount} was not met by {until}."),
+            **data,
+        )
+        outbox.enqueue(
+            "members.mail_staff", role=Role.RISK_OFFICER, text=f"Default notice to {member}: {description}."
+        )
+    return is_new
+
+
+def end(subject: str) -> None:
+    LateEvent.objects.filter(subject=subject, ended_at=None).update(ended_at=clock.now())

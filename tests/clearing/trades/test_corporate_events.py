@@ -1,0 +1,86 @@
+import pytest
+
+from clearing.trades.models import CorporateEvent
+from collateral.models import Holding
+from core.errors import Invalid
+from instruments.models import Series
+from tests.house import D, day
+
+FUTURE, CALL = "ECOPETROL-DEL 2024-03", "ECOPETROL-OPT 2024-03 2300 C"
+
+
+def announce(house, **terms):
+    form = {
+        "underlying": "ECOPETROL",
+        "date": "2023-11-20",
+        "size_decimals": 0,
+        "price_decimals": 2,
+        "suspended_days": 0,
+    }
+    response = house.browser("operator").post(
+        "/admin/trades/corporateevent/add/", form | {"description": "A split", "reason": "Notice"} | terms
+    )
+    assert response.status_code == 302
+
+
+def test_a_split_preserves_value(house):
+    house.fund()
+    house.fixings("2023-11-17", {"ECOPETROL": 2400, "IBR-ON": 12})
+    house.deposit("A1", 101, "ECOPETROL")
+    house.trade(FUTURE, 10, 2450)
+    house.trade(CALL, 4, 250)
+    announce(house, factor=3)
+    house.close({FUTURE: 2450, CALL: 30}, {"ECOPETROL": 2400})
+    future, call = "ECOPETROL-DEL-231120 2024-03", "ECOPETROL-OPT-231120 2024-03 766.67 C"
+    assert house.positions("A1") == {future: 10, call: 4}
+    assert Series.objects.get(code=future).multiplier == 3000
+    assert Holding.objects.values_list("quantity", "value").get(asset="ECOPETROL") == (303, 121_200)
+    assert (
+        "are now ECOPETROL-DEL-231120 2024-03, of 3000 shares at 816.67. Rounding pays 100.00"
+        in house.browser("viewer", "A").get("/events/").text
+    )
+
+    house.at("2023-11-21 10:00")
+    house.trade(FUTURE, 1, "816.67", "A2")  # the standard contract goes on beside the adjusted one
+    assert house.cover("A2").owed < 5
+    house.close({future: 820, FUTURE: 820, call: 30}, {"ECOPETROL": 800})
+    cash = house.cash("A1")
+    # Unsplit, 10,000 shares would have gone from 2,450 to 2,460. The call's strike rose by a third of a centavo.
+    assert cash["2023-11-22", "variation"] == 100_000 - 100
+    assert 100 < cash["2023-11-22", "adjustment"] < 100 + 12_000 * D("0.00334")
+    assert house.cash("B1")["2023-11-22", "adjustment"] == -cash["2023-11-22", "adjustment"]
+    house.verify()
+
+
+def test_trading_is_suspended_for_at_most_two_days(house):
+    announce(house, factor=2, date="2023-11-22", suspended_days=2)
+    assert house["N"].events.filter(kind="corporate-event.announced").exists()
+    answers = []
+    for number in range(20, 24):
+        house.at(f"2023-11-{number} 10:00")
+        answers.append(house.answer(FUTURE, 1, 2450))
+        if answers[-1] == "accepted":
+            house.trade(FUTURE, 1, 2450, "B1", "A1")
+    assert answers == ["accepted", "product_not_active", "product_not_active", "accepted"]
+    with pytest.raises(Invalid, match="suspended_days"):
+        house.change.save(
+            CorporateEvent(
+                underlying="ISA", date=day("2023-11-27"), factor=2, suspended_days=3, description="Too long"
+            )
+        )
+
+
+def test_bancolombia_migrates_to_cibest(house):
+    house.begin("2025-05-16 10:00")
+    house.fund()
+    house.trade("PFBCOLOM-DEL 2025-06", 3, 44_000)
+    house.trade("BCOLOMBIA-DEL 2025-09", 2, 51_000, "B1", "A1")
+    house.close({"PFBCOLOM-DEL 2025-06": 44_100, "BCOLOMBIA-DEL 2025-09": 51_000})
+    before = house.margin("A1")
+    assert house.positions("A1") == {"PFCIBEST-DEL 2025-06": 3, "CIBEST-DEL 2025-09": -2}
+    assert house.cover("A1").margin == before == 132_300_000 * D("0.151") + 102_000_000 * D("0.149")
+    house.at("2025-05-19 10:00")
+    assert house.answer("PFBCOLOM-DEL 2025-06", 1, 44_000) == "product_not_active"
+    house.close({"PFCIBEST-DEL 2025-06": 44_300, "CIBEST-DEL 2025-09": 51_000})
+    assert house.cash("A1") == {("2025-05-19", "variation"): 300_000, ("2025-05-20", "variation"): 600_000}
+    house.verify()
