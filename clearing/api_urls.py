@@ -9,6 +9,7 @@ from core.api import errors
 from instruments import api as instruments
 from members.api import views as members
 from settlement import api as settlement
+from settlement.tariffs import api as tariffs
 
 app_name = "api"
 
@@ -52,6 +53,10 @@ urlpatterns = [
     path("collateral/extensions/", collateral.Extensions.as_view()),
     path("collateral/calls/", collateral.Calls.as_view()),
     path("accounts/<code:code>/equity-only/", collateral.EquityOnly.as_view()),
+    path("what-if/file/", what_if.FileMargin.as_view()),
+    path("fees/", tariffs.Charges.as_view()),
+    path("invoices/", tariffs.Invoices.as_view()),
+    path("invoices/<id:number>/", tariffs.OneInvoice.as_view()),
     path("obligations/", settlement.Obligations.as_view()),
     path("cash-flows/", settlement.CashFlows.as_view()),
     path("statements/<day:day>/<code:member>/", day.OneStatement.as_view()),

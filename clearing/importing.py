@@ -15,17 +15,15 @@ from rest_framework.views import APIView
 from clearing.importers import IMPORTERS
 from core.admin_bases import staff_page
 from core.api import views
-from core.api.serializers import Strict
+from core.api.serializers import Upload
 from core.audit import Change
 from core.errors import Forbidden
 from core.imports import Import
+from core.screens import FileForm
 from core.tables import Options, Source
 from members.models import Scope
 
 KINDS = [(kind, importer.title) for kind, importer in IMPORTERS.items()]
-DECIMALS = [("point", "4,153.91"), ("comma", "4.153,91")]
-DATES = [("dmy", _("Day first")), ("mdy", _("Month first"))]
-FROM_THE_FILE = [("", _("As the file shows"))]
 
 
 def _run(user: Any, data: dict[str, Any]) -> Import:
@@ -33,7 +31,7 @@ def _run(user: Any, data: dict[str, Any]) -> Import:
     if not (user.has_perm(importer.permission) or (data["kind"] == "trades" and user.venue)):
         raise Forbidden("Your role may not load this kind of file.")
     source = Source.from_upload(data["file"])
-    options = Options(*(data.get(name) or None for name in ("decimal", "dates", "sheet")))
+    options = Options.among(data)
     name = user.venue.code if user.venue else data.get("name") or None
     file = Import(
         source,
@@ -45,17 +43,14 @@ def _run(user: Any, data: dict[str, Any]) -> Import:
     return file.run(importer.load, dry_run=data["dry_run"])
 
 
-class ImportForm(forms.Form):
+class ImportForm(FileForm):
+    field_order = ["kind", "file", "name"]
     kind = forms.ChoiceField(label=_("What it holds"), choices=KINDS)
-    file = forms.FileField(label=_("File"), help_text=_("CSV or .xlsx."))
     name = forms.CharField(
         label=_("Series or venue"),
         required=False,
         help_text=_("The series, if the file does not say. For trades, the venue."),
     )
-    decimal = forms.ChoiceField(label=_("Numbers"), choices=FROM_THE_FILE + DECIMALS, required=False)
-    dates = forms.ChoiceField(label=_("Dates"), choices=FROM_THE_FILE + DATES, required=False)
-    sheet = forms.CharField(label=_("Sheet"), required=False)
     reason = forms.CharField(label=_("Reason"), required=False, max_length=500)
     confirm = forms.BooleanField(label=_("Accept corrections and large jumps"), required=False)
     dry_run = forms.BooleanField(label=_("Only show what would change"), required=False)
@@ -70,15 +65,11 @@ def import_page(request: Any) -> HttpResponse:
     return staff_page(request, _("Load a file"), ImportForm, act)
 
 
-class Upload(Strict):
-    file = serializers.FileField()
-    decimal = serializers.ChoiceField(DECIMALS, required=False)
-    dates = serializers.ChoiceField(DATES, required=False)
-    sheet = serializers.CharField(required=False)
+class TradeUpload(Upload):
     dry_run = serializers.BooleanField(default=False)
 
 
-class DataUpload(Upload):
+class DataUpload(TradeUpload):
     kind = serializers.ChoiceField(KINDS)
     name = serializers.CharField(required=False, max_length=40)
     reason = serializers.CharField(required=False, max_length=500)
@@ -105,9 +96,9 @@ class TradeFiles(APIView):
     parser_classes = [MultiPartParser]
     write_scope = Scope.TRADES
 
-    @extend_schema(request=Upload, responses=Loaded)
+    @extend_schema(request=TradeUpload, responses=Loaded)
     def post(self, request: Request) -> Response:
         """Store a venue's file of trades, all or none. Each is then decided on its own."""
         return Response(
-            Loaded(_run(request.user, views.valid(Upload, request.data) | {"kind": "trades"})).data
+            Loaded(_run(request.user, views.valid(TradeUpload, request.data) | {"kind": "trades"})).data
         )

@@ -17,6 +17,8 @@ PORTAL = [
     (_("Payments"), "payments"),
     (_("Deliveries"), "deliveries"),
     (_("Statements"), "statements"),
+    (_("Fees"), "fees"),
+    (_("Invoices"), "invoices"),
     (_("Events"), "events"),
 ]
 
@@ -68,6 +70,16 @@ STAFF = [
             (_("Replies"), "inbox", "gateways.reply"),
             (_("Ledger"), "menu_book", "core.entry"),
             (_("Balances"), "account_balance", "core.balance"),
+        ],
+    ),
+    (
+        _("Bill"),
+        [
+            (_("Invoices"), "receipt", "tariffs.invoice"),
+            (_("Charges"), "toll", "tariffs.charge"),
+            (_("Tariffs"), "sell", "tariffs.tariff"),
+            (_("Terminals"), "dns", "tariffs.terminal"),
+            (_("Market makers"), "workspace_premium", "tariffs.makercertificate"),
         ],
     ),
     (

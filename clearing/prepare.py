@@ -2,6 +2,8 @@
 
 import sys
 
+from django.apps import apps
+from django.conf import settings
 from django.core.management import call_command
 from django.db import connection
 from django.db.migrations.executor import MigrationExecutor
@@ -10,6 +12,7 @@ from clearing.trades.services import corporate_events
 from collateral.services import shipped as collateral
 from core import sql
 from instruments.services import shipped
+from settlement.tariffs.services import pricing
 
 LOCK = 0x636F6E747261  # any number will do, as long as every release uses the same one
 
@@ -17,10 +20,15 @@ LOCK = 0x636F6E747261  # any number will do, as long as every release uses the s
 def load_rulebook() -> None:
     shipped.load()
     collateral.load()
+    pricing.load_shipped()
     corporate_events.load_shipped()
 
 
 def prepare() -> None:
+    if settings.THROWAWAY:
+        _create_tables()
+        load_rulebook()
+        return
     # A lock of the session, since migrations need transactions of their own.
     sql.execute("SELECT pg_advisory_lock(%(key)s)", key=LOCK)
     try:
@@ -31,3 +39,10 @@ def prepare() -> None:
         load_rulebook()
     finally:
         sql.execute("SELECT pg_advisory_unlock(%(key)s)", key=LOCK)
+
+
+def _create_tables() -> None:
+    """Books that will never be upgraded are made straight from the models, which is quicker."""
+    with connection.schema_editor() as editor:
+        for model in apps.get_models():
+            editor.create_model(model)

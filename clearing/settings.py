@@ -17,6 +17,7 @@ INSTALLED_APPS = [
     "clearing",
     "clearing.day",
     "clearing.trades",
+    "settlement.tariffs",
     "settlement",
     "collateral",
     "gateways",

@@ -10,6 +10,7 @@ from clearing.trades import views as trades
 from collateral import views as collateral
 from members import views as members
 from settlement import views as settlement
+from settlement.tariffs import views as tariffs
 
 staff_only = admin.site.admin_view
 
@@ -35,6 +36,9 @@ urlpatterns = [
     path("requests/", collateral.Requests.as_view(), name="requests"),
     path("requests/<id:pk>/", collateral.one_request, name="request"),
     path("calls/", collateral.Calls.as_view(), name="calls"),
+    path("fees/", tariffs.Charges.as_view(), name="fees"),
+    path("invoices/", tariffs.Invoices.as_view(), name="invoices"),
+    path("invoices/<id:number>/", tariffs.invoice, name="invoice"),
     path("events/", members.Events.as_view(), name="events"),
     path("payments/", settlement.Payments.as_view(), name="payments"),
     path("statements/", day.Statements.as_view(), name="statements"),

@@ -162,6 +162,9 @@ class CancelRequest(APIView):
 
 class NewExtension(Strict):
     until = serializers.TimeField(input_formats=["%H:%M", "%H:%M:%S"], help_text="Today, in Bogotá.")
+    deposits_only = serializers.BooleanField(
+        default=False, help_text="They close later, so it costs an hour less."
+    )
 
 
 class ExtensionSerializer(serializers.ModelSerializer):
@@ -182,7 +185,7 @@ class Extensions(views.List):
     @creates(NewExtension, ExtensionSerializer)
     def post(self, user: Any, data: dict[str, Any]) -> Extension:
         """Extend today's hours for deposits, and for releases of securities."""
-        return hours.extend(user=user, until=data["until"])
+        return hours.extend(user=user, **data)
 
 
 class CallSerializer(OfAccount):

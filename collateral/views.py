@@ -139,6 +139,9 @@ def one_request(request: Any, pk: int) -> HttpResponse:
 
 class ExtensionForm(portal.MemberForm):
     until = forms.TimeField(label=_("Until"), widget=forms.TimeInput({"type": "time"}))
+    deposits_only = forms.BooleanField(
+        label=_("Deposits only"), required=False, help_text=_("They close later, so it costs an hour less.")
+    )
 
 
 @login_required

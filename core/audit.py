@@ -9,7 +9,7 @@ from django.core.exceptions import NON_FIELD_ERRORS, ValidationError
 from django.db import models
 from simple_history.utils import bulk_create_with_history
 
-from core import guards
+from core import clock, guards
 from core.errors import Invalid
 
 Record = TypeVar("Record", bound=models.Model)
@@ -56,6 +56,7 @@ class Change:
                 type(records[0]),
                 batch_size=5000,
                 default_user=self.actor,
+                default_date=clock.now(),
                 default_change_reason=self.reason,
             )
 

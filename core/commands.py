@@ -14,7 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from core.audit import Change
-from core.tables import Options, write_csv
+from core.tables import write_csv
 from core.tables.writer import as_text
 
 Item = TypeVar("Item")
@@ -38,9 +38,6 @@ class Command(BaseCommand):
         parser.add_argument("--decimal", choices=["point", "comma"], help="settles a number such as 4.153")
         parser.add_argument("--dates", choices=["dmy", "mdy"], help="settles a date such as 03/04/2024")
         parser.add_argument("--sheet", help="which sheet of a workbook to read")
-
-    def file_options(self, options: dict[str, Any]) -> Options:
-        return Options(decimal=options["decimal"], dates=options["dates"], sheet=options["sheet"])
 
     def change(self, reason: str) -> Change:
         try:

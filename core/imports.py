@@ -24,6 +24,7 @@ class Import:
     name: str | None = None  # the series, where the file does not say
     counts: Counter[str] = field(default_factory=Counter)
     preview: list[str] = field(default_factory=list)
+    made: set[object] = field(default_factory=set)  # records of this file, which it may change unasked
     notes: list[str] = field(default_factory=list)
 
     def run(self, importer: Callable[["Import"], None], *, dry_run: bool = False) -> "Import":
@@ -41,7 +42,9 @@ class Import:
         if not self.confirm:
             raise Conflict(f"{message} If that is right, confirm it (--confirm).", code="needs_confirmation")
 
-    def upsert(self, model: type[Record], key: dict[str, object], values: dict[str, object]) -> Record:
+    def upsert(
+        self, model: type[Record], key: dict[str, object], values: dict[str, object], *, ask: bool = True
+    ) -> Record:
         """Add a record, or correct a stored one once that is confirmed."""
         record = model._default_manager.filter(**key).first()
         if record is None:
@@ -51,7 +54,8 @@ class Import:
             differences = ", ".join(
                 f"{name} from {getattr(record, name)} to {new}" for name, new in changed.items()
             )
-            self.doubt(f"This changes {record}: {differences}.")
+            if ask:
+                self.doubt(f"This changes {record}: {differences}.")
             for name, value in changed.items():
                 setattr(record, name, value)
             self.count("corrected", self.change.save(record))

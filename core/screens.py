@@ -8,9 +8,11 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.utils.http import content_disposition_header
 from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
 
 from core.errors import Refused
 from core.tables import write_csv
+from core.tables.writer import write_xlsx
 
 SHOWN_DETAILS = 200
 
@@ -50,8 +52,32 @@ def csv_download(name: str, header: Sequence[str], rows: Iterable[Sequence[Any]]
     return response
 
 
+def xlsx_download(name: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> HttpResponse:
+    response = HttpResponse(content_type="application/vnd.openxmlformats-officedocument.spreadsheetml.sheet")
+    response["Content-Disposition"] = content_disposition_header(True, f"{name}.xlsx") or ""
+    write_xlsx(response, header, rows)
+    return response
+
+
 class DateInput(forms.DateInput):
     input_type = "date"
 
     def __init__(self, attrs: dict[str, Any] | None = None) -> None:
         super().__init__(attrs, format="%Y-%m-%d")
+
+
+class FileForm(forms.Form):
+    AS_SHOWN = ("", gettext_lazy("As the file shows"))
+
+    file = forms.FileField(label=gettext_lazy("File"), help_text=gettext_lazy("CSV or .xlsx."))
+    decimal = forms.ChoiceField(
+        label=gettext_lazy("Numbers"),
+        choices=[AS_SHOWN, ("point", "4,153.91"), ("comma", "4.153,91")],
+        required=False,
+    )
+    dates = forms.ChoiceField(
+        label=gettext_lazy("Dates"),
+        choices=[AS_SHOWN, ("dmy", gettext_lazy("Day first")), ("mdy", gettext_lazy("Month first"))],
+        required=False,
+    )
+    sheet = forms.CharField(label=gettext_lazy("Sheet"), required=False)

@@ -32,6 +32,10 @@ UNLABELLED_IBR = (
     DATE,
     Column("IBR", Kind.NUMBER, ("IBR_efectiva_porc", "IBR efectiva", "efectiva", "effective")),
 )
+EFFECTIVE = (
+    DATE,
+    Column("rate", Kind.NUMBER, ("tasa efectiva", "effective rate", "tasa EA", "tasa (efectiva)")),
+)
 
 
 class Layout(NamedTuple):
@@ -83,7 +87,16 @@ def _value(*aliases: str) -> Column:
 
 
 LAYOUTS = (
-    Layout("fixings", (DATE, Column("name", Kind.CODE, ("nombre", "serie")), _value(), VERSION), _named),
+    Layout(
+        "fixings",
+        (
+            DATE,
+            Column("name", Kind.CODE, ("nombre", "serie", "nemotécnico", "ticker")),
+            _value(*PRICE_NAMES),
+            VERSION,
+        ),
+        _named,
+    ),
     Layout(
         "the Superintendencia Financiera's TRM",
         (
@@ -145,7 +158,10 @@ def recognise(source: Source, options: Options, name: str | None = None) -> Layo
     for layout in LAYOUTS:
         if tables.has_header(source, layout.columns, options):
             return layout
-    if tables.has_header(source, UNLABELLED_IBR, options):
+    is_ibr = (name or "").upper() == "IBR-ON"
+    if tables.has_header(source, UNLABELLED_IBR, options) or (
+        is_ibr and tables.has_header(source, EFFECTIVE, options)
+    ):
         raise BadFile(
             f"{source.name} does not say that its IBR is nominal, and the Banco de la República's column IBR is "
             "the effective rate, which would misprice every OIS. Load a file with a column “IBR nominal”."

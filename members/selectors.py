@@ -40,11 +40,11 @@ def account(user: Any, code: str) -> Account:
     raise Refused(f"You have no account {code}.", code="unknown_account", field="account")
 
 
-def member(code: str) -> Member:
+def member(code: str, *, field: str = "receiver") -> Member:
     """Who is a member is public."""
     if found := Member.objects.filter(code=code).first():
         return found
-    raise Refused(f"There is no member {code}.", code="unknown_member", field="receiver")
+    raise Refused(f"There is no member {code}.", code="unknown_member", field=field)
 
 
 def events(user: Any) -> QuerySet[Event]:

@@ -15,6 +15,7 @@ from core.templatetags.figures import pesos
 from gateways.models import Reply
 from instruments.selectors import market as markets
 from settlement.models import Delivery, LateEvent
+from settlement.tariffs.models import Charge
 
 SHOWN = 10
 
@@ -72,6 +73,16 @@ def _risk() -> Iterator[Item]:
         )
 
 
+def _billing() -> Iterator[Item]:
+    waiting = (
+        Charge.objects.filter(status=Charge.Status.WAITING)
+        .order_by("explanation")
+        .values_list("explanation", flat=True)
+    )
+    for lack in waiting.distinct()[:3]:
+        yield Item(_("Fee"), lack[:150], _("Load a file"), reverse("import"))
+
+
 def _machinery() -> Iterator[Item]:
     for job in Job.objects.filter(failures__gt=0)[:SHOWN]:
         yield Item(
@@ -83,4 +94,4 @@ def _machinery() -> Iterator[Item]:
         )
 
 
-SOURCES: list[Callable[[], Iterator[Item]]] = [_settlement, _risk, _machinery]
+SOURCES: list[Callable[[], Iterator[Item]]] = [_settlement, _risk, _billing, _machinery]

@@ -68,6 +68,7 @@ def closes(rules: Rulebook, held: list[Series], products: list[str]) -> Iterator
 def fixings(rules: Rulebook, *, since: date) -> Iterator[tuple[object, ...]]:
     """Rows of fixings.csv, for the day and those since the last close."""
     day = rules.day
+    last_month_end = rules.calendar.preceding(day.replace(day=1) - DAY)
     for valid in every_day(day + DAY, rules.calendar.add(day, 1)):
         yield valid, "TRM", level("TRM", day)
     for past in every_day(since, day):
@@ -75,7 +76,9 @@ def fixings(rules: Rulebook, *, since: date) -> Iterator[tuple[object, ...]]:
     for name in [*LEVELS.keys() - {"TRM", "POWER"}, *BONDS]:
         yield day, name, spot(rules, name, day)
     yield day.replace(month=1, day=1), "SMMLV", 1_500_000
+    yield day.replace(day=1), "LATE-RATE", 25
     for share in SHARES:
+        yield last_month_end, share, level(share, last_month_end)
         yield day, f"MEAN:{share}", level(share, day)
         yield add_months(day, -1), f"VOLUME:{share}", 5_000_000
         yield add_months(day, -1), f"TRADED-VALUE:{share}", 10**10

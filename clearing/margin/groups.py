@@ -31,8 +31,8 @@ def place(market: Market, series: Series) -> Placement:
     chosen = rules.products[series.product_id]
     rows = [row for row in rules.parameters if chosen.margin_class in row.classes]
     if rows and rows[0].band:
-        measure = _measure(market, series, rows[0].band)
-        rows = [row for row in rows if (row.band_from or 0) <= measure < (row.band_below or 0)]
+        size = measure(market, series, rows[0].band)
+        rows = [row for row in rows if (row.band_from or 0) <= size < (row.band_below or 0)]
     if not rows or (chosen.is_option and rows[0].volatility_shift is None):
         raise NoParameters([f"margin parameters for {series} on {rules.day}"])
     names = {Grouping.TOGETHER: rows[0].name, Grouping.PRODUCT: chosen.code}
@@ -66,7 +66,7 @@ def offsets(market: Market, groups: list[Placement]) -> Iterator[Offset]:
                 )
 
 
-def _measure(market: Market, series: Series, band: str) -> Decimal | int:
+def measure(market: Market, series: Series, band: str) -> Decimal | int:
     rules = market.rules
     match band:
         case Band.DURATION:

@@ -1,5 +1,6 @@
 from typing import Any
 
+import django_filters
 from django import forms
 from django.contrib.auth.decorators import login_required
 from django.http import HttpResponse
@@ -66,7 +67,12 @@ class Legs(lists.ListPage):
             "trades",
         ),
     }
-    filters = BY_ACCOUNT_AND_SERIES | lists.between("date")
+    filters = {
+        **BY_ACCOUNT_AND_SERIES,
+        "member": django_filters.CharFilter("account__member__code", label=_("Member")),
+        "product": django_filters.CharFilter("series__product", label=_("Product")),
+        **lists.between("date"),
+    }
 
 
 class Amendments(lists.ListPage):

@@ -349,7 +349,7 @@ class Migration(migrations.Migration):
             options={
                 "verbose_name": "historical asset",
                 "verbose_name_plural": "historical assets",
-                "ordering": ("-history_date", "-history_id"),
+                "ordering": ["-history_id"],
                 "get_latest_by": ("history_date", "history_id"),
             },
             bases=(simple_history.models.HistoricalChanges, models.Model),
@@ -413,7 +413,7 @@ class Migration(migrations.Migration):
             options={
                 "verbose_name": "historical haircut",
                 "verbose_name_plural": "historical haircuts",
-                "ordering": ("-history_date", "-history_id"),
+                "ordering": ["-history_id"],
                 "get_latest_by": ("history_date", "history_id"),
             },
             bases=(simple_history.models.HistoricalChanges, models.Model),
@@ -465,7 +465,7 @@ class Migration(migrations.Migration):
             options={
                 "verbose_name": "historical day of invested cash",
                 "verbose_name_plural": "historical invested cash",
-                "ordering": ("-history_date", "-history_id"),
+                "ordering": ["-history_id"],
                 "get_latest_by": ("history_date", "history_id"),
             },
             bases=(simple_history.models.HistoricalChanges, models.Model),
@@ -540,7 +540,7 @@ class Migration(migrations.Migration):
             options={
                 "verbose_name": "historical minimum guarantee",
                 "verbose_name_plural": "historical minimum guarantees",
-                "ordering": ("-history_date", "-history_id"),
+                "ordering": ["-history_id"],
                 "get_latest_by": ("history_date", "history_id"),
             },
             bases=(simple_history.models.HistoricalChanges, models.Model),

@@ -47,7 +47,7 @@ def is_due(request: Request, now: datetime) -> bool:
 
 
 @transaction.atomic
-def extend(*, user: Any, until: time) -> Extension:
+def extend(*, user: Any, until: time, deposits_only: bool = False) -> Extension:
     roles.require(user, Scope.COLLATERAL)
     cover.lock([user.member.clearing_member_id])
     now = clock.now()
@@ -60,9 +60,8 @@ def extend(*, user: Any, until: time) -> Extension:
     )
     if end > latest:
         raise Refused(f"Hours end by {latest:%H:%M} at the latest.", code="outside_hours", field="until")
-    ends = {
-        session: _ends(user.member, session, now) for session in (SessionKind.DEPOSITS, SessionKind.RELEASES)
-    }
+    sessions = [SessionKind.DEPOSITS] if deposits_only else [SessionKind.DEPOSITS, SessionKind.RELEASES]
+    ends = {session: _ends(user.member, session, now) for session in sessions}
     in_time = {session for session, ends_at in ends.items() if now <= ends_at - notice}
     if not in_time:
         raise Refused(f"It had to be asked for by {max(ends.values()) - notice:%H:%M}.", code="too_late")

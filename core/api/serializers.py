@@ -37,3 +37,14 @@ class Problem(serializers.Serializer):
 
 class Error(serializers.Serializer):
     error = Problem()
+
+
+class Upload(Strict):
+    file = serializers.FileField()
+    decimal = serializers.ChoiceField(
+        ["point", "comma"], required=False, help_text="Settles a number such as 4.153."
+    )
+    dates = serializers.ChoiceField(
+        ["dmy", "mdy"], required=False, help_text="Settles a date such as 03/04/2024."
+    )
+    sheet = serializers.CharField(required=False)

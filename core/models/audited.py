@@ -13,8 +13,19 @@ class SealedHistory(HistoricalRecords):
         reason = models.TextField(null=True)
         super().__init__(history_change_reason_field=reason, **options)
 
+    def create_historical_record(self, instance: Any, history_type: str, using: str | None = None) -> None:
+        from core import clock
+
+        instance._history_date = clock.now()  # the one clock, so that a fee for a change falls on its day
+        super().create_historical_record(instance, history_type, using)
+
     def get_meta_options(self, model: type[models.Model]) -> dict[str, Any]:
-        return {**super().get_meta_options(model), "triggers": [guards.append_only()]}
+        # A simulated clock stands still, so only the id keeps changes in order.
+        return {
+            **super().get_meta_options(model),
+            "ordering": ["-history_id"],
+            "triggers": [guards.append_only()],
+        }
 
 
 class Audited(models.Model):

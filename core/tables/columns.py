@@ -36,6 +36,10 @@ class Options:
     dates: str | None = None  # "dmy" or "mdy"
     sheet: str | None = None
 
+    @classmethod
+    def among(cls, given: Mapping[str, Any]) -> "Options":
+        return cls(*(given.get(name) or None for name in ("decimal", "dates", "sheet")))
+
 
 YES_NO = dict.fromkeys(("yes", "y", "si", "s", "true", "verdadero", "1"), True) | dict.fromkeys(
     ("no", "n", "false", "falso", "0"), False

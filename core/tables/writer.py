@@ -13,6 +13,25 @@ def write_csv(file: Any, header: Sequence[str], rows: Iterable[Sequence[Any]]) -
     writer.writerows([as_text(cell) for cell in row] for row in rows)
 
 
+def write_xlsx(file: Any, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    import openpyxl  # slow to import
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
+    book = openpyxl.Workbook()
+    for row in (header, *rows):
+        book.active.append(
+            [ILLEGAL_CHARACTERS_RE.sub(" ", cell) if isinstance(cell, str) else cell for cell in row]
+        )
+    for column in book.active.columns:
+        book.active.column_dimensions[column[0].column_letter].width = min(
+            max(len(str(cell.value)) for cell in column) + 2, 60
+        )
+        for cell in column:
+            if cell.data_type == "f":
+                cell.data_type = "s"  # text that begins with = stays text
+    book.save(file)
+
+
 def as_text(cell: Any) -> str:
     if isinstance(cell, Decimal):
         return f"{cell:f}"

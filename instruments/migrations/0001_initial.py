@@ -447,7 +447,7 @@ class Migration(migrations.Migration):
             options={
                 "verbose_name": "historical bond",
                 "verbose_name_plural": "historical bonds",
-                "ordering": ("-history_date", "-history_id"),
+                "ordering": ["-history_id"],
                 "get_latest_by": ("history_date", "history_id"),
             },
             bases=(simple_history.models.HistoricalChanges, models.Model),
@@ -483,7 +483,7 @@ class Migration(migrations.Migration):
             options={
                 "verbose_name": "historical calendar change",
                 "verbose_name_plural": "historical calendar changes",
-                "ordering": ("-history_date", "-history_id"),
+                "ordering": ["-history_id"],
                 "get_latest_by": ("history_date", "history_id"),
             },
             bases=(simple_history.models.HistoricalChanges, models.Model),
@@ -532,7 +532,7 @@ class Migration(migrations.Migration):
             options={
                 "verbose_name": "historical figure",
                 "verbose_name_plural": "historical figures",
-                "ordering": ("-history_date", "-history_id"),
+                "ordering": ["-history_id"],
                 "get_latest_by": ("history_date", "history_id"),
             },
             bases=(simple_history.models.HistoricalChanges, models.Model),
@@ -586,7 +586,7 @@ class Migration(migrations.Migration):
             options={
                 "verbose_name": "historical fixing",
                 "verbose_name_plural": "historical fixings",
-                "ordering": ("-history_date", "-history_id"),
+                "ordering": ["-history_id"],
                 "get_latest_by": ("history_date", "history_id"),
             },
             bases=(simple_history.models.HistoricalChanges, models.Model),
@@ -625,7 +625,7 @@ class Migration(migrations.Migration):
             options={
                 "verbose_name": "historical margin edition",
                 "verbose_name_plural": "historical margin editions",
-                "ordering": ("-history_date", "-history_id"),
+                "ordering": ["-history_id"],
                 "get_latest_by": ("history_date", "history_id"),
             },
             bases=(simple_history.models.HistoricalChanges, models.Model),
@@ -805,7 +805,7 @@ class Migration(migrations.Migration):
             options={
                 "verbose_name": "historical product",
                 "verbose_name_plural": "historical products",
-                "ordering": ("-history_date", "-history_id"),
+                "ordering": ["-history_id"],
                 "get_latest_by": ("history_date", "history_id"),
             },
             bases=(simple_history.models.HistoricalChanges, models.Model),
@@ -884,7 +884,7 @@ class Migration(migrations.Migration):
             options={
                 "verbose_name": "historical session hours",
                 "verbose_name_plural": "historical session hours",
-                "ordering": ("-history_date", "-history_id"),
+                "ordering": ["-history_id"],
                 "get_latest_by": ("history_date", "history_id"),
             },
             bases=(simple_history.models.HistoricalChanges, models.Model),
@@ -933,7 +933,7 @@ class Migration(migrations.Migration):
             options={
                 "verbose_name": "historical suspended share",
                 "verbose_name_plural": "historical suspended shares",
-                "ordering": ("-history_date", "-history_id"),
+                "ordering": ["-history_id"],
                 "get_latest_by": ("history_date", "history_id"),
             },
             bases=(simple_history.models.HistoricalChanges, models.Model),
@@ -1049,7 +1049,7 @@ class Migration(migrations.Migration):
             options={
                 "verbose_name": "historical offset rule",
                 "verbose_name_plural": "historical offset rules",
-                "ordering": ("-history_date", "-history_id"),
+                "ordering": ["-history_id"],
                 "get_latest_by": ("history_date", "history_id"),
             },
             bases=(simple_history.models.HistoricalChanges, models.Model),
@@ -1209,7 +1209,7 @@ class Migration(migrations.Migration):
             options={
                 "verbose_name": "historical margin parameters",
                 "verbose_name_plural": "historical margin parameters",
-                "ordering": ("-history_date", "-history_id"),
+                "ordering": ["-history_id"],
                 "get_latest_by": ("history_date", "history_id"),
             },
             bases=(simple_history.models.HistoricalChanges, models.Model),
@@ -1440,7 +1440,7 @@ class Migration(migrations.Migration):
             options={
                 "verbose_name": "historical product terms",
                 "verbose_name_plural": "historical product terms",
-                "ordering": ("-history_date", "-history_id"),
+                "ordering": ["-history_id"],
                 "get_latest_by": ("history_date", "history_id"),
             },
             bases=(simple_history.models.HistoricalChanges, models.Model),
@@ -1515,7 +1515,7 @@ class Migration(migrations.Migration):
             options={
                 "verbose_name": "historical product status",
                 "verbose_name_plural": "historical product statuses",
-                "ordering": ("-history_date", "-history_id"),
+                "ordering": ["-history_id"],
                 "get_latest_by": ("history_date", "history_id"),
             },
             bases=(simple_history.models.HistoricalChanges, models.Model),
@@ -1639,7 +1639,7 @@ class Migration(migrations.Migration):
             options={
                 "verbose_name": "historical closing price",
                 "verbose_name_plural": "historical closing prices",
-                "ordering": ("-history_date", "-history_id"),
+                "ordering": ["-history_id"],
                 "get_latest_by": ("history_date", "history_id"),
             },
             bases=(simple_history.models.HistoricalChanges, models.Model),

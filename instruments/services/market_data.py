@@ -24,7 +24,17 @@ prices_changed = Signal()
 NEIGHBOURS_WITHIN = timedelta(days=10)
 USUAL_JUMP = Decimal(2)
 JUMPS = {"TRM": Decimal("1.15"), "POWER": Decimal(20)}
-UNCHECKED = ("CPI", "DIVIDEND", "DURATION", "EVENT", "HEDGE", "TRADED-VALUE", "USD-RATE", "VOLUME")
+UNCHECKED = (
+    "CPI",
+    "DIVIDEND",
+    "DURATION",
+    "EVENT",
+    "HEDGE",
+    "LATE-RATE",
+    "TRADED-VALUE",
+    "USD-RATE",
+    "VOLUME",
+)
 
 # A value, and the row of the file that brings it: 0 for a stored one.
 History = dict[date, tuple[Decimal, int]]

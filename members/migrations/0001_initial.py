@@ -413,7 +413,7 @@ class Migration(migrations.Migration):
             options={
                 "verbose_name": "historical agent",
                 "verbose_name_plural": "historical agents",
-                "ordering": ("-history_date", "-history_id"),
+                "ordering": ["-history_id"],
                 "get_latest_by": ("history_date", "history_id"),
             },
             bases=(simple_history.models.HistoricalChanges, models.Model),
@@ -477,7 +477,7 @@ class Migration(migrations.Migration):
             options={
                 "verbose_name": "historical API token",
                 "verbose_name_plural": "historical API tokens",
-                "ordering": ("-history_date", "-history_id"),
+                "ordering": ["-history_id"],
                 "get_latest_by": ("history_date", "history_id"),
             },
             bases=(simple_history.models.HistoricalChanges, models.Model),
@@ -531,7 +531,7 @@ class Migration(migrations.Migration):
             options={
                 "verbose_name": "historical venue",
                 "verbose_name_plural": "historical venues",
-                "ordering": ("-history_date", "-history_id"),
+                "ordering": ["-history_id"],
                 "get_latest_by": ("history_date", "history_id"),
             },
             bases=(simple_history.models.HistoricalChanges, models.Model),
@@ -590,6 +590,12 @@ class Migration(migrations.Migration):
                             ("non-clearing", "Non-clearing member"),
                         ],
                         max_length=20,
+                    ),
+                ),
+                (
+                    "joined_on",
+                    models.DateField(
+                        blank=True, help_text="If given, its membership fee is charged.", null=True
                     ),
                 ),
                 (
@@ -740,6 +746,12 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 (
+                    "joined_on",
+                    models.DateField(
+                        blank=True, help_text="If given, its membership fee is charged.", null=True
+                    ),
+                ),
+                (
                     "segments",
                     django.contrib.postgres.fields.ArrayField(
                         base_field=models.CharField(
@@ -849,7 +861,7 @@ class Migration(migrations.Migration):
             options={
                 "verbose_name": "historical member",
                 "verbose_name_plural": "historical members",
-                "ordering": ("-history_date", "-history_id"),
+                "ordering": ["-history_id"],
                 "get_latest_by": ("history_date", "history_id"),
             },
             bases=(simple_history.models.HistoricalChanges, models.Model),
@@ -958,7 +970,7 @@ class Migration(migrations.Migration):
             options={
                 "verbose_name": "historical account",
                 "verbose_name_plural": "historical accounts",
-                "ordering": ("-history_date", "-history_id"),
+                "ordering": ["-history_id"],
                 "get_latest_by": ("history_date", "history_id"),
             },
             bases=(simple_history.models.HistoricalChanges, models.Model),
@@ -1116,7 +1128,7 @@ class Migration(migrations.Migration):
             options={
                 "verbose_name": "historical user",
                 "verbose_name_plural": "historical users",
-                "ordering": ("-history_date", "-history_id"),
+                "ordering": ["-history_id"],
                 "get_latest_by": ("history_date", "history_id"),
             },
             bases=(simple_history.models.HistoricalChanges, models.Model),

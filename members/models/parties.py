@@ -73,6 +73,7 @@ class Member(Institution):
         limit_choices_to={"kind": Kind.GENERAL},
         help_text="The general clearing member that answers for a non-clearing one.",
     )
+    joined_on = models.DateField(null=True, blank=True, help_text="If given, its membership fee is charged.")
     segments = ArrayField(models.CharField(max_length=20, choices=Segment), default=default_segments)
     fx_intermediary = models.BooleanField("authorised FX intermediary", default=False)
     central_bank = models.BooleanField(default=False)

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from core import tables
-from core.errors import Invalid
 from core.imports import Import
 from core.tables import Column, Kind, Problems, Row
 from core.tables.columns import YES_NO, fold
 from instruments.models import Segment
+from members import selectors
 from members.models import Account, Member
 
 KIND_NAMES = ("tipo", "clase", "type")
@@ -38,6 +38,7 @@ MEMBERS = (
     Column("technical_equity", Kind.AMOUNT, ("patrimonio técnico",), required=False),
     Column("central_bank", Kind.CHOICE, ("banco central",), required=False, choices=YES_NO),
     Column("segments", Kind.TEXT, ("segmentos",), required=False),
+    Column("joined_on", Kind.DATE, ("fecha de afiliación",), required=False),
     Column("nit", Kind.TEXT, required=False),
     Column("bic", Kind.CODE, required=False),
 )
@@ -57,7 +58,7 @@ def load_members(file: Import, defaults: Mapping[str, Any] | None = None) -> Non
         with problems.at(row.number):
             values = {**(defaults or {}), **_given(row, "member")}
             if row["clearer"]:
-                values["clearer"] = _member(row["clearer"], "clearer")
+                values["clearer"] = selectors.member(row["clearer"], field="clearer")
             if row["segments"]:
                 values["segments"] = [SEGMENTS.get(fold(name), name) for name in row["segments"].split()]
             file.upsert(Member, {"code": row["member"]}, values)
@@ -70,7 +71,7 @@ def load_accounts(file: Import, segments: Mapping[str, str] | None = None) -> No
     for row in _unique(tables.read(file.source, ACCOUNTS, file.options).rows, "account", problems):
         with problems.at(row.number):
             row["segment"] = row["segment"] or (segments or {}).get(row["account"])
-            values = _given(row, "account") | {"member": _member(row["member"], "member")}
+            values = _given(row, "account") | {"member": selectors.member(row["member"], field="member")}
             file.upsert(Account, {"code": row["account"]}, values)
     problems.refuse_if_any()
 
@@ -85,9 +86,3 @@ def _unique(rows: list[Row], key: str, problems: Problems) -> list[Row]:
         if first.setdefault(row[key], row) != row:
             problems.add(row.number, key, f"{row[key]} is in row {first[row[key]].number} with other values.")
     return list(first.values())
-
-
-def _member(code: str, column: str) -> Member:
-    if found := Member.objects.filter(code=code).first():
-        return found
-    raise Invalid(f"There is no member {code}.", field=column)

@@ -12,6 +12,7 @@ class Concept(models.TextChoices):
     EXPIRY = "expiry", "Expiry or exercise"
     PREMIUM = "premium"
     MARGIN = "margin", "Margin call"
+    FEE = "fee"
     INTEREST = "interest"
     DELIVERY = "delivery", "Failed delivery"
     PENALTY = "penalty"

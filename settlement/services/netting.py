@@ -21,6 +21,7 @@ HOUSE_BOOKS: dict[str, str] = {
     Concept.INTEREST: Book.INTEREST,
     Concept.DELIVERY: Book.DELIVERY,
     Concept.PENALTY: Book.INCOME,
+    Concept.FEE: Book.INCOME,
 }
 
 

@@ -51,7 +51,7 @@ def test_a_change_in_the_admin_records_who_what_and_why(house):
     assert staff.post(url, {"holder": "A fund", "reason": "Letter 12"}).status_code == 302
     latest = account.history.first()
     assert (latest.history_user, latest.history_change_reason) == (staff.user, "Letter 12")
-    assert [(change.field, change.new) for change in latest.diff_against(latest.prev_record).changes] == [
+    assert [(change.field, change.new) for change in latest.diff_against(account.history.last()).changes] == [
         ("holder", "A fund")
     ]
     assert "Letter 12" in staff.get(f"/admin/members/account/{account.pk}/history/").text

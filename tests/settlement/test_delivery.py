@@ -122,7 +122,7 @@ def test_a_failed_delivery_settles_in_cash_with_the_penalties(failed, chooses, p
     # 5,000 shares at 2,100 less 2,000; 1% of 10,000,000 and eight wages; and 0.1% more for the house.
     assert failed.cash("X1E") == {(paid_on, "delivery"): 500_000, (paid_on, "penalty"): 100_000 + 9_280_000}
     assert failed.cash("B1E") == {(paid_on, "delivery"): -500_000, (paid_on, "penalty"): -9_390_000}
-    assert (ledger.balance("income"), moved("out")["X", "COP"]) == (-10_000, 10_000_000)
+    assert moved("out")["X", "COP"] == 10_000_000  # its own cash, back
     finished(failed)
 
 

@@ -9,6 +9,7 @@ from django.db import transaction
 from django.utils.translation import gettext_noop
 
 from clearing.day.models import AccountClose, Close
+from clearing.day.services import billing
 from clearing.day.services.marking import Marking
 from clearing.margin import portfolio
 from clearing.risk.model import Positions
@@ -27,6 +28,7 @@ from members.services import events
 from settlement.models import Concept
 from settlement.services import netting
 from settlement.services.netting import Flow
+from settlement.tariffs.services import accrual, invoicing
 
 # What an account that posts shares may hold (art. 2.7.2.9).
 EQUITY = (Product.Family.SHARES, Product.Family.INDEX)
@@ -44,8 +46,8 @@ def close(day: date) -> Close:
     market = markets.closing(day)
     pay_date = market.rules.calendar.add(day, 1)
 
-    marking = Marking(market)
-    marking.store(previous=trades.closed_through())
+    marking, last_close = Marking(market), trades.closed_through()
+    marking.store(previous=last_close)
     margins = _margins(marking)
     cover.require(
         {account: (margin, money.ZERO) for account, (margin, _) in margins.items()}, and_no_other=True
@@ -58,10 +60,10 @@ def close(day: date) -> Close:
     )
     calls.review_at_close(day)
     shortfalls = _store_margins(day, margins)
-    earned = [
-        Flow(SessionKind.DAILY_SETTLEMENT, pk, Concept.INTEREST, amount)
-        for pk, amount in interest.share_out(day)
-    ]
+    shares = interest.share_out(day)
+    earned = [Flow(SessionKind.DAILY_SETTLEMENT, pk, Concept.INTEREST, amount) for pk, amount in shares]
+    accrual.accrue(day, last_close=last_close, activity=billing.activity(market, shares))
+    invoicing.issue_due(day, last_close=last_close)
     netting.schedule(day=day, pay_date=pay_date, flows=[*marking.flows(), *shortfalls, *earned])
     monthly.store_figures(day)
 

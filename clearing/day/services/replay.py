@@ -27,6 +27,7 @@ from instruments.services import market_data
 from members.models import Account, Venue
 from members.services import files
 from settlement.models import CashFlow, Obligation
+from settlement.tariffs import selectors as tariffs
 
 ACTIONS = {
     "deposit": "deposit",
@@ -122,7 +123,7 @@ class Replay:
                 ("pay_date", "member", "amount"),
                 sorted(paid.order_by().annotate(total=Sum("amount"))),
             ),
-            "fees.csv": (("month", "member", "charge", "amount"), []),
+            "fees.csv": (("month", "member", "charge", "amount"), tariffs.monthly_totals()),
         }
 
     def _source(self, name: str) -> Source | None:

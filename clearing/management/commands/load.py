@@ -5,7 +5,7 @@ from django.core.management.base import CommandParser
 from clearing.importers import IMPORTERS
 from core import commands
 from core.imports import Import
-from core.tables import Source
+from core.tables import Options, Source
 
 
 class Command(commands.Command):
@@ -27,7 +27,7 @@ class Command(commands.Command):
     def handle(self, *, file: str, kind: str, dry_run: bool, **options: Any) -> None:
         source = Source.from_path(file)
         change = self.change(options["reason"] or f"Loaded from {source.name}")
-        done = Import(source, change, self.file_options(options), options["confirm"], options["name"])
+        done = Import(source, change, Options.among(options), options["confirm"], options["name"])
         done.run(IMPORTERS[kind].load, dry_run=dry_run)
         for line in [*done.notes, *(done.preview if dry_run else [])]:
             self.say(line)

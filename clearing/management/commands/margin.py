@@ -6,7 +6,7 @@ from django.core.management.base import CommandParser
 
 from clearing.margin import calculator, explain, portfolio
 from core import commands
-from core.tables import Source
+from core.tables import Options, Source
 
 
 class Command(commands.Command):
@@ -21,7 +21,7 @@ class Command(commands.Command):
         self.add_file_options(parser)
 
     def handle(self, *, positions: str, prices: str, fixings: str | None, day: date, **options: Any) -> None:
-        reading = self.file_options(options)
+        reading = Options.among(options)
         accounts = calculator.read_positions(Source.from_path(positions), reading, day)
         given = Source.from_path(fixings) if fixings else None
         market = calculator.read_market(Source.from_path(prices), given, reading, day)

@@ -7,7 +7,7 @@ from clearing.day.services import verify
 from clearing.day.services.replay import Replay
 from core import commands
 from core.errors import Invalid, Refused
-from core.tables import write_csv
+from core.tables import Options, write_csv
 
 
 class Command(commands.Command):
@@ -21,7 +21,7 @@ class Command(commands.Command):
     def handle(self, *, folder: Path, out: Path, **options: Any) -> None:
         if out.resolve() == folder.resolve():
             raise Invalid("The results would overwrite the folder's own trades.csv. Choose another --out.")
-        replay = Replay(folder, self.file_options(options), self.say)
+        replay = Replay(folder, Options.among(options), self.say)
         for day in self.progress(replay.days, "Replaying days"):
             replay.run_day(day)
         if breaches := verify.breaches():

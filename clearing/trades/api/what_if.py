@@ -2,6 +2,7 @@ from typing import Any
 
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
+from rest_framework.parsers import MultiPartParser
 from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
@@ -10,8 +11,9 @@ from clearing.margin.calculator import MAX_QUANTITY
 from clearing.trades.api.trades import MAX_BATCH, PRICE_LIMITS
 from clearing.trades.services import what_if
 from core.api import views
-from core.api.serializers import Strict, code_field
+from core.api.serializers import Strict, Upload, code_field
 from core.fields import MONEY
+from core.tables import Options, Source
 from instruments.api import SeriesTerms
 from members import selectors as members
 from members.models import Scope
@@ -86,4 +88,21 @@ class AccountMargin(APIView):
         account = members.account(request.user, asked["account"])
         return Response(
             AccountOutcome(what_if.on_account(account, asked["trades"], prices=asked.get("prices", ()))).data
+        )
+
+
+class Trees(serializers.Serializer):
+    accounts = serializers.DictField(child=serializers.DictField(), help_text="Each account's margin tree.")
+
+
+class FileMargin(APIView):
+    parser_classes = [MultiPartParser]
+    write_scope = Scope.READ
+
+    @extend_schema(request=Upload, responses=Trees)
+    def post(self, request: Request) -> Response:
+        """The margin of each account in a file of positions. Nothing is stored."""
+        asked = views.valid(Upload, request.data)
+        return Response(
+            {"accounts": what_if.of_file(Source.from_upload(asked["file"]), Options.among(asked))}
         )

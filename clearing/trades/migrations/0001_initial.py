@@ -225,7 +225,7 @@ class Migration(migrations.Migration):
             options={
                 "verbose_name": "historical corporate event",
                 "verbose_name_plural": "historical corporate events",
-                "ordering": ("-history_date", "-history_id"),
+                "ordering": ["-history_id"],
                 "get_latest_by": ("history_date", "history_id"),
             },
             bases=(simple_history.models.HistoricalChanges, models.Model),

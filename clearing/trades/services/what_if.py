@@ -12,13 +12,16 @@ from clearing.trades import selectors
 from clearing.trades.services.exposure import Exposure, Held
 from collateral import selectors as collateral
 from core import money
-from core.errors import Invalid
+from core.errors import Invalid, TooLarge
+from core.tables import Options, Source
 from instruments import listing
 from instruments.columns import series_key
 from instruments.selectors import market as markets
 from instruments.selectors.market import Level, Market
 from instruments.selectors.rules import rulebook
 from members.models import Account
+
+MAX_ACCOUNTS = 200
 
 Values = Mapping[str, Any]
 
@@ -29,6 +32,16 @@ def portfolio(
     """At a past day's closes and rules, or else at the latest prices. `prices` take the place of stored ones."""
     market = markets.closing(day) if day else markets.latest(selectors.open_day())
     return explain.explain_holdings(_overridden(market, prices), holdings)
+
+
+def of_file(source: Source, options: Options) -> dict[str, explain.Tree]:
+    """Each account of a positions file, at the latest prices."""
+    accounts = calculator.read_positions(source, options, selectors.open_day())
+    if len(accounts) > MAX_ACCOUNTS:
+        raise TooLarge(
+            f"The calculator takes {MAX_ACCOUNTS} accounts at once. The command `margin` takes any number."
+        )
+    return {account: portfolio(holdings) for account, holdings in accounts.items()}
 
 
 def holdings_of(positions: Iterable[Values], day: date | None = None) -> list[Holding]:

@@ -11,8 +11,9 @@ RATES = {"IBR-ON": 12, "USD-RATE": 5}
 
 def finish(house, at, expected, session="daily-settlement"):
     house.at(at)
-    assert house.cash("A1", session) == {key: D(amount) for key, amount in expected.items()}
-    assert house.cash("B1", session) == {key: -D(amount) for key, amount in expected.items()}
+    for account, sign in (("A1", 1), ("B1", -1)):
+        cash = {key: amount for key, amount in house.cash(account, session).items() if key[1] != "fee"}
+        assert cash == {key: sign * D(amount) for key, amount in expected.items()}
     assert not Obligation.objects.filter(settled_at=None).exists()
     house.verify()
 

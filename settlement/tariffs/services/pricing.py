@@ -1,0 +1,137 @@
+"""The rate of a charge, and the sentence that explains it."""
+
+from collections.abc import Iterable
+from datetime import date
+from decimal import Decimal
+from functools import lru_cache
+from pathlib import Path
+
+from django.db.models import F, Sum
+
+from core import money, snapshots
+from core.errors import MissingData
+from instruments import final_prices
+from instruments.calendar import DAY, add_months
+from instruments.selectors import market as markets
+from instruments.selectors.rules import in_force, rulebook
+from instruments.services.shipped import add_missing, load_files, rows
+from members.selectors import in_structure
+from settlement.tariffs.models import Charge, Fee, Tariff
+
+Basis = Tariff.Basis
+Priced = tuple[Decimal, str]
+
+MEASURES = {Fee.RELEASES: "in the month", Fee.AGENT_CHANGE: "in the quarter"}
+
+
+def load_shipped() -> None:
+    load_files(
+        (Path(__file__).parent.parent / "rulebook").glob("*.toml"),
+        lambda data, change: add_missing(
+            [Tariff(**row) for row in rows(data)], ("fee", "applies_to", "effective_from"), change
+        ),
+    )
+
+
+def price(charges: Iterable[Charge]) -> None:
+    """Set each one's rate and status, by the tariff of its own day."""
+    volumes: dict[tuple[int, str, date], Decimal] = {}
+    for charge in charges:
+        try:
+            found = _rate(charge, charge.fee, volumes)
+        except MissingData as missing:
+            charge.status, charge.explanation = (
+                Charge.Status.WAITING,
+                f"It needs {'; '.join(missing.details)}",
+            )
+        else:
+            charge.status = Charge.Status.ACCRUED if found else Charge.Status.UNBILLED
+            charge.rate, charge.explanation = (
+                (money.rounded(found[0], 12), found[1]) if found else (None, "No tariff covers this")
+            )
+
+
+def find(fee: str, subject: str, day: date) -> Tariff | None:
+    """The most particular tariff that applies."""
+    names = [subject, ""]
+    if product := rulebook(day).products.get(subject):
+        names[1:1] = [f"{product.family}:{product.kind}", product.kind]
+    tariffs = _tariffs(day, snapshots.stamp("rules"))
+    return next((tariffs[fee, name] for name in names if (fee, name) in tariffs), None)
+
+
+@lru_cache(maxsize=4)
+def _tariffs(day: date, stamp: object) -> dict[tuple[str, str], Tariff]:
+    return {(row.fee, row.applies_to): row for row in in_force(Tariff, day)}
+
+
+def _rate(charge: Charge, fee: str, volumes: dict[tuple[int, str, date], Decimal]) -> Priced | None:
+    tariff = find(fee, charge.subject, charge.date)
+    if tariff is None:
+        return None
+    rate, month, source = (
+        tariff.rate_at(charge.measure),
+        charge.date.replace(day=1),
+        f"(art. {tariff.article})",
+    )
+    shown, last_month = money.plain(rate), add_months(month, -1)
+    match tariff.basis:
+        case Basis.PERCENT:
+            return rate / 100, f"{shown}% of the amount {source}"
+        case Basis.PERCENT_STEPS:
+            return (
+                -rate / 100,
+                f"{shown}% off, for rank {charge.subject} with {charge.measure:,} contracts {source}",
+            )
+        case Basis.WAGES:
+            wage = markets.closing(charge.date).fixings.wage(charge.date)
+            return rate * wage, f"{shown} minimum wages of {wage:,.0f} {source}"
+        case Basis.LEGAL_RATE:
+            legal = markets.closing(charge.date).fixings.latest("LATE-RATE", charge.date).value * rate
+            return (1 + legal / 100) ** (
+                Decimal(charge.measure) / 365
+            ) - 1, f"{money.plain(legal)}% a year, effective, for {charge.measure} days {source}"
+        case Basis.MULTIPLE:
+            base = _rate(charge, Fee.CLEARING, volumes)
+            return base and (rate * base[0], f"{shown} times the clearing fee: {base[1]}")
+        case Basis.CLOSE | Basis.MEAN:
+            market = markets.closing(charge.date)
+            product = market.rules.products[charge.subject]
+            if tariff.basis == Basis.MEAN:
+                level = final_prices.month_mean(market.fixings, product.underlying, last_month)
+            else:
+                last_day = market.rules.calendar.preceding(month - DAY)
+                level = market.fixings.on(product.underlying, last_day)
+            size = money.plain(product.multiplier)
+            return (
+                product.multiplier * level * rate / 100,
+                f"{shown}% of {size} × {money.plain(level)}, the {tariff.basis} of {last_month:%Y-%m} {source}",
+            )
+        case Basis.VOLUME:
+            key = (charge.member.clearing_member_id, charge.subject, month)
+            if key not in volumes:
+                volumes[key] = _volume(tariff, key[0], charge.subject, last_month)
+            return tariff.rate_at(
+                volumes[key]
+            ), f"The tier for a volume of {volumes[key].normalize():,f} in {last_month:%Y-%m} {source}"
+        case Basis.STEPS:
+            tier = sum(charge.measure > bound for bound in tariff.bounds)
+            edges = (
+                f"up to {tariff.bounds[tier]}"
+                if tier < len(tariff.bounds)
+                else f"past {tariff.bounds[-1]}"
+                if tier
+                else "of any size"
+            )
+            return rate, f"The tier {edges} {MEASURES.get(Fee(fee), 'by term or rank')} {source}"
+    return rate, f"A flat rate {source}"
+
+
+def _volume(tariff: Tariff, clearing_member_id: int, product: str, month: date) -> Decimal:
+    cleared = Charge.objects.filter(
+        in_structure(clearing_member_id, "member"), fee=Fee.CLEARING, subject=product
+    )
+    weighted = F("quantity") + F("on_exchange") * (tariff.exchange_weight - 1)
+    return cleared.filter(date__gte=month, date__lt=add_months(month, 1)).aggregate(
+        total=Sum(weighted, default=0)
+    )["total"]

@@ -1,0 +1,62 @@
+from typing import Any
+
+import django_filters
+from django.contrib.auth.decorators import login_required
+from django.http import HttpResponse
+from django.shortcuts import get_object_or_404, render
+from django.utils.translation import gettext_lazy as _
+from django_tables2 import A, Column
+
+from core import lists, screens
+from settlement.tariffs import selectors
+from settlement.tariffs.models import Charge
+
+LINE = ("fee", "subject", "quantity", "rate", "amount", "explanation", "first_day", "last_day")
+
+
+class Charges(lists.ListPage):
+    title = _("Fees")
+    empty = _("No fees yet. They accrue at each close.")
+    selector = selectors.charges
+    columns = {
+        "date": Column(_("Date")),
+        "member": Column(_("Member"), "member__code"),
+        "fee": Column(_("Fee")),
+        "subject": Column(_("For")),
+        "quantity": lists.Figure(_("Quantity")),
+        "rate": lists.Figure(_("Rate")),
+        "amount": lists.Pesos(_("Amount"), orderable=False),
+        "explanation": Column(_("Why")),
+        "status": lists.State(_("State")),
+    }
+    filters = {
+        "status": django_filters.ChoiceFilter(label=_("State"), choices=Charge.Status.choices),
+        **lists.between("date"),
+    }
+
+
+class Invoices(lists.ListPage):
+    title = _("Invoices")
+    empty = _("No invoices yet. They are issued at each month's first close.")
+    selector = selectors.invoices
+    columns = {
+        "number": Column(_("Number"), linkify=("invoice", [A("number")])),
+        "member": Column(_("Member"), "member__code"),
+        "month": Column(_("Month")),
+        "issued_on": Column(_("Issued")),
+        "total": lists.Pesos(_("Total")),
+        "corrects": Column(_("Corrects"), "corrects_id"),
+    }
+
+
+@login_required
+def invoice(request: Any, number: int) -> HttpResponse:
+    found = get_object_or_404(selectors.invoices(request.user), number=number)
+    if "export" in request.GET:
+        rows = [
+            [str(found), found.member_name, *(getattr(line, name) for name in LINE)]
+            for line in found.lines.all()
+        ]
+        return screens.xlsx_download(str(found), ("invoice", "member", *LINE), rows)
+    title = (_("Credit note {number}") if found.corrects_id else _("Invoice {number}")).format(number=found)
+    return render(request, "tariffs/invoice.html", {"title": title, "invoice": found})
