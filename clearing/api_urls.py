@@ -3,6 +3,7 @@ from drf_spectacular.views import SpectacularJSONAPIView, SpectacularSwaggerSpli
 
 from clearing import importing
 from clearing.day import api as day
+from clearing.oversight import api as oversight
 from clearing.trades.api import amendments, trades, what_if
 from collateral import api as collateral
 from core.api import errors
@@ -54,6 +55,8 @@ urlpatterns = [
     path("collateral/calls/", collateral.Calls.as_view()),
     path("accounts/<code:code>/equity-only/", collateral.EquityOnly.as_view()),
     path("what-if/file/", what_if.FileMargin.as_view()),
+    path("stress-results/", oversight.StressResults.as_view()),
+    path("fund-shares/", oversight.FundShares.as_view()),
     path("fees/", tariffs.Charges.as_view()),
     path("invoices/", tariffs.Invoices.as_view()),
     path("invoices/<id:number>/", tariffs.OneInvoice.as_view()),

@@ -11,6 +11,7 @@ PORTAL = [
     (_("Trades"), "legs"),
     (_("Changes"), "amendments"),
     (_("Margins"), "margins"),
+    (_("Risk"), "risk"),
     (_("Collateral"), "collateral"),
     (_("Requests"), "requests"),
     (_("Calls"), "calls"),
@@ -28,6 +29,7 @@ STAFF = [
         _("Run the day"),
         [
             (_("Today"), "today", "admin:index"),
+            (_("Approvals"), "how_to_reg", "core.proposal"),
             (_("Load a file"), "upload_file", "import"),
             (_("Trades"), "handshake", "trades.trade"),
             (_("Positions"), "stacks", "trades.position"),
@@ -44,6 +46,21 @@ STAFF = [
             (_("Cover now"), "speed", "collateral.cover"),
             (_("Calls"), "campaign", "collateral.call"),
             (_("Intraday prices"), "bolt", "instruments.quote"),
+        ],
+    ),
+    (
+        _("Oversee"),
+        [
+            (_("Backtest of groups"), "history", "backtest"),
+            (_("Backtest of accounts"), "manage_history", "account-backtest"),
+            (_("Stress"), "thunderstorm", "stress"),
+            (_("Stress scenarios"), "edit_note", "oversight.shock"),
+            (_("Default fund"), "umbrella", "fund"),
+            (_("Past sizings"), "straighten", "oversight.fundsizing"),
+            (_("Compare editions"), "difference", "compare-editions"),
+            (_("Preventive measures"), "front_hand", "oversight.measure"),
+            (_("Rehearse a default"), "theater_comedy", "rehearse"),
+            (_("Defaults"), "gavel", "oversight.default"),
         ],
     ),
     (

@@ -15,6 +15,7 @@ ALLOWED_HOSTS = env.list("CONTRAPARTE_HOSTS", default=["localhost", "127.0.0.1",
 
 INSTALLED_APPS = [
     "clearing",
+    "clearing.oversight",
     "clearing.day",
     "clearing.trades",
     "settlement.tariffs",
@@ -128,6 +129,7 @@ HOUSE_BIC = env.str("CONTRAPARTE_BIC", "")
 HOUSE_CASH_ACCOUNT = env.str("CONTRAPARTE_CASH_ACCOUNT", "")
 
 TICK_SECONDS = env.float("CONTRAPARTE_TICK_SECONDS", 5)
+STRESS_AFTER_CLOSE = not THROWAWAY
 OUTBOX_SENDS = not THROWAWAY
 OUTBOX_RESEND_SECONDS = 3 * TICK_SECONDS
 CELERY_BROKER_URL = REDIS_URL.replace("unix://", "redis+socket://", 1)

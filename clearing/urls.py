@@ -6,6 +6,8 @@ from django.views.generic import RedirectView
 from clearing import importing
 from clearing.day import staff
 from clearing.day import views as day
+from clearing.oversight import staff as oversight
+from clearing.oversight.views import risk
 from clearing.trades import views as trades
 from collateral import views as collateral
 from members import views as members
@@ -36,6 +38,7 @@ urlpatterns = [
     path("requests/", collateral.Requests.as_view(), name="requests"),
     path("requests/<id:pk>/", collateral.one_request, name="request"),
     path("calls/", collateral.Calls.as_view(), name="calls"),
+    path("risk/", risk, name="risk"),
     path("fees/", tariffs.Charges.as_view(), name="fees"),
     path("invoices/", tariffs.Invoices.as_view(), name="invoices"),
     path("invoices/<id:number>/", tariffs.invoice, name="invoice"),
@@ -48,5 +51,13 @@ urlpatterns = [
     path("admin/login/", RedirectView.as_view(pattern_name="login", query_string=True)),
     path("admin/clock/advance/", staff_only(staff.advance_clock), name="advance-clock"),
     path("admin/import/", staff_only(importing.import_page), name="import"),
+    path("admin/risk/backtest/", staff_only(oversight.group_backtests), name="backtest"),
+    path("admin/risk/backtest/accounts/", staff_only(oversight.account_backtests), name="account-backtest"),
+    path("admin/risk/stress/", staff_only(oversight.stress_results), name="stress"),
+    path("admin/risk/stress/run/", staff_only(oversight.run_stress), name="run-stress"),
+    path("admin/risk/fund/", staff_only(oversight.default_fund), name="fund"),
+    path("admin/risk/fund/call/", staff_only(oversight.call_fund), name="call-fund"),
+    path("admin/risk/editions/", staff_only(oversight.compare_editions), name="compare-editions"),
+    path("admin/risk/rehearsal/", staff_only(oversight.rehearse), name="rehearse"),
     path("admin/", admin.site.urls),
 ]

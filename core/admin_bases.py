@@ -1,6 +1,6 @@
 """The two kinds of staff screen: records that can only be read, and reference data with its history."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from django import forms
@@ -18,6 +18,8 @@ from unfold.widgets import UnfoldAdminTextInputWidget
 
 from core import guards, screens
 from core.audit import Change
+from core.models import Proposal
+from core.reports import Report, page
 from core.templatetags.figures import figure, pesos
 
 
@@ -33,6 +35,21 @@ def staff_page(
     return screens.form_page(
         request, template, form_class, act, {**admin.site.each_context(request), "title": title, **context}
     )
+
+
+def staff_reports(
+    request: HttpRequest,
+    title: Any,
+    form_class: Callable[..., forms.BaseForm],
+    make: Callable[[dict[str, Any]], Sequence[Report]],
+    **context: Any,
+) -> HttpResponse:
+    frame = {**admin.site.each_context(request), "title": title, **context}
+    return page(request, "admin/report_page.html", form_class, make, frame)
+
+
+def proposed(request: HttpRequest, proposal: Proposal) -> HttpResponse:
+    return done(request, _("Proposed. Nothing changes until a second person approves it."), proposal)
 
 
 def done(request: HttpRequest, message: Any, record: models.Model) -> HttpResponse:
@@ -66,10 +83,24 @@ class Screen(ModelAdmin):
     list_per_page = 50
     list_fullwidth = True
     show_full_result_count = False
+    change_form_after_template = "admin/reports.html"
 
     def __init__(self, model: type[models.Model], site: admin.AdminSite) -> None:
         super().__init__(model, site)
         self.list_display: list[Any] = [number_column(model, name) for name in self.list_display]
+
+    def reports(self, record: Any) -> list[Report]:
+        """Tables to show under a record."""
+        return []
+
+    def render_change_form(
+        self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any
+    ) -> Any:
+        context["reports"] = reports = self.reports(context["original"]) if context["original"] else []
+        for report in reports:
+            if report.name == request.GET.get("export"):
+                return screens.csv_download(report.name, list(report.columns), report.plain_rows())
+        return super().render_change_form(request, context, *args, **kwargs)
 
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return False

@@ -2,9 +2,11 @@
 
 import argparse
 import getpass
+import re
 import sys
 from collections.abc import Iterable, Sequence
 from datetime import date
+from decimal import Decimal
 from typing import Any, TypeVar
 
 from django.core.management.base import BaseCommand, CommandParser
@@ -14,6 +16,7 @@ from rich.table import Table
 from rich.text import Text
 
 from core.audit import Change
+from core.reports import Report
 from core.tables import write_csv
 from core.tables.writer import as_text
 
@@ -25,6 +28,19 @@ def iso_date(text: str) -> date:
         return date.fromisoformat(text)
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not a date such as 2023-11-20") from None
+
+
+def number(text: str) -> Decimal:
+    if not re.fullmatch(r"\d{1,15}(\.\d{1,8})?", text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number such as 6.3")
+    return Decimal(text)
+
+
+def named_number(text: str) -> tuple[str, Decimal]:
+    name, _, value = text.rpartition("=")
+    if not name:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a name and a number, joined by =")
+    return name, number(value)
 
 
 class Command(BaseCommand):
@@ -57,6 +73,9 @@ class Command(BaseCommand):
         for row in rows:
             table.add_row(*(Text(as_text(cell)) for cell in row))
         Console().print(table)
+
+    def report(self, report: Report) -> None:
+        self.table(list(report.columns), report.plain_rows())
 
     def progress(self, items: Sequence[Item], description: str) -> Iterable[Item]:
         if sys.stderr.isatty():

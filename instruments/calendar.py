@@ -45,6 +45,11 @@ def every_day(first: date, last: date) -> Iterator[date]:
 class Calendar:
     changes: Mapping[date, bool] = field(default_factory=dict)
 
+    @property
+    def first_day(self) -> date:
+        """It knows no holidays before this."""
+        return date(holidays.financial_holidays("XBOG").start_year, 1, 1)
+
     def is_business_day(self, day: date) -> bool:
         return self.changes.get(day, day not in _holidays("XBOG", day.year) and day.weekday() < 5)
 

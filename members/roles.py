@@ -8,49 +8,22 @@ from core.errors import Forbidden
 from members.models import Role, Scope
 
 # Every staff role may view everything. These are the models that each may also add to and change.
-WRITES = {
+WRITES: dict[str, dict[str, str]] = {
     Role.OPERATOR: {
-        *("members.member", "members.account", "members.agent", "members.venue", "members.user"),
-        *("members.apitoken", "instruments.calendarchange", "instruments.sessionhours", "instruments.price"),
-        *(
-            "instruments.fixing",
-            "instruments.product",
-            "instruments.productterms",
-            "instruments.productstatus",
-        ),
-        *(
-            "instruments.bond",
-            "trades.trade",
-            "day.session",
-            "collateral.investment",
-            "collateral.asset",
-            "instruments.quote",
-            "settlement.obligation",
-            "settlement.delivery",
-            "settlement.pair",
-            "settlement.party",
-            "settlement.deliverable",
-            "gateways.transfer",
-            "gateways.reply",
-            "trades.corporateevent",
-            "instruments.suspension",
-            "tariffs.tariff",
-            "tariffs.terminal",
-            "tariffs.makercertificate",
-            "tariffs.invoice",
-            "gateways.simulatedbehaviour",
-        ),
+        "members": "member account agent venue user apitoken",
+        "instruments": "calendarchange sessionhours price fixing quote product productterms productstatus bond suspension",
+        "trades": "trade corporateevent",
+        "day": "session",
+        "collateral": "investment asset",
+        "settlement": "obligation delivery pair party deliverable",
+        "gateways": "transfer reply simulatedbehaviour",
+        "tariffs": "tariff terminal makercertificate invoice",
     },
     Role.RISK_OFFICER: {
-        *("instruments.marginedition", "instruments.marginparameters", "instruments.offsetrule"),
-        *("instruments.productstatus", "instruments.price", "instruments.fixing", "members.member"),
-        *(
-            "instruments.figure",
-            "instruments.quote",
-            "collateral.asset",
-            "collateral.haircut",
-            "collateral.minimum",
-        ),
+        "members": "member",
+        "instruments": "marginedition marginparameters offsetrule figure productstatus price fixing quote",
+        "collateral": "asset haircut minimum",
+        "oversight": "shock fundsizing measure default",
     },
 }
 
@@ -61,7 +34,7 @@ class RoleBackend(ModelBackend):
             return False
         app, _, codename = perm.partition(".")
         action, _, model = codename.partition("_")
-        return action == "view" or f"{app}.{model}" in WRITES.get(user_obj.role, ())
+        return action == "view" or model in WRITES.get(user_obj.role, {}).get(app, "").split()
 
     def has_module_perms(self, user_obj: Any, app_label: str) -> bool:
         return bool(user_obj.is_active and user_obj.is_staff)

@@ -10,11 +10,11 @@ from clearing.trades import selectors as trades
 from clearing.trades.services import delivery_limit
 from collateral.models import Call, Holding
 from core.admin_bases import admin_url
-from core.models import Job
+from core.models import Job, Proposal
 from core.templatetags.figures import pesos
 from gateways.models import Reply
 from instruments.selectors import market as markets
-from settlement.models import Delivery, LateEvent
+from settlement.models import Delivery, LateEvent, Obligation
 from settlement.tariffs.models import Charge
 
 SHOWN = 10
@@ -30,6 +30,26 @@ class Item(NamedTuple):
 
 def items() -> list[Item]:
     return [item for source in SOURCES for item in source()]
+
+
+def _approvals() -> Iterator[Item]:
+    for one in (
+        Proposal.objects.filter(status=Proposal.Status.WAITING)
+        .defer("file")
+        .select_related("proposed_by")[:SHOWN]
+    ):
+        yield Item(_("Approval"), f"{one.summary} · {one.proposed_by}", _("Decide it"), admin_url(one))
+
+
+def _defaults() -> Iterator[Item]:
+    unmet = Obligation.objects.filter(member__defaulted=True, settled_at=None).select_related(
+        "member", "round"
+    )
+    for one in unmet[:SHOWN]:
+        text = f"{one} · {pesos(one.amount)}"
+        yield Item(
+            _("Default"), text, _("Apply the loss"), reverse("admin:oversight_default_changelist"), "late"
+        )
 
 
 def _settlement() -> Iterator[Item]:
@@ -94,4 +114,11 @@ def _machinery() -> Iterator[Item]:
         )
 
 
-SOURCES: list[Callable[[], Iterator[Item]]] = [_settlement, _risk, _billing, _machinery]
+SOURCES: list[Callable[[], Iterator[Item]]] = [
+    _defaults,
+    _approvals,
+    _settlement,
+    _risk,
+    _billing,
+    _machinery,
+]

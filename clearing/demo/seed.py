@@ -10,6 +10,7 @@ from django.db import transaction
 from clearing.day.models import Session
 from clearing.day.services.simulated_time import run_until
 from clearing.demo import feed, market
+from clearing.oversight.models import Shock
 from clearing.trades.models import Trade
 from clearing.trades.services import intake
 from collateral.models import Haircut, Minimum, Purpose
@@ -39,9 +40,20 @@ ACCOUNTS = {
     "DAY": Account.Kind.DAILY,
     "RES": Account.Kind.RESIDUAL,
 }
+SHOCKS = [
+    ("Flight (invented)", "usdcop", 25, 80),
+    ("Flight (invented)", "shares", -30, 80),
+    ("Flight (invented)", "index", -25, 0),
+    ("Flight (invented)", "tes", -10, 0),
+    ("Flight (invented)", "bond", -10, 0),
+    ("Strong peso (invented)", "usdcop", -18, 40),
+]
 LOGINS = {
     "operator": (Role.OPERATOR, None),
     "risk": (Role.RISK_OFFICER, None),
+    "operator2": (Role.OPERATOR, None),
+    "risk2": (Role.RISK_OFFICER, None),
+    "auditor": (Role.AUDITOR, None),
     "andino": (Role.ADMINISTRATOR, "ANDINO"),
     "llanos": (Role.SIGNER, "LLANOS"),
     "nevado": (Role.VIEWER, "NEVADO"),
@@ -66,6 +78,8 @@ def seed(password: str, progress: Callable[[Sequence[date], str], Iterable[date]
     feed.send_prices(eve, since=add_months(first.replace(day=1), -1))
     _members(password, change)
     _collateral(eve, change)
+    for scenario, target, move, volatility in SHOCKS:
+        change.save(Shock(scenario=scenario, target=target, move=move, volatility=volatility))
     outbox.drain()
     clock.set_to(clock.at(first, time.min))
     for day in progress(calendar().business_days(first, today), "Living through the demo's history"):

@@ -44,11 +44,20 @@ def review_at_close(day: date) -> None:
     """The close's own cash call replaces the day's extraordinary ones. Guarantees below their minimum are called."""
     for call in LIVE.filter(purpose=Purpose.EXTRAORDINARY):
         _end(call, Call.Status.LAPSED)
+    call_guarantees(day)
+
+
+def call_guarantees(day: date) -> None:
+    """By the next business day. The caller holds the day."""
     following = rulebook(day).calendar.add(day, 1)
     deadline = rulebook(following).hours(SessionKind.DEPOSITS).closes_on(following)
     segments = {segment for _, segment, _ in selectors.minimums(day)} | selectors.sized_segments()
     own = Account.objects.filter(
-        kind=Account.Kind.OWN, closed=False, member__clearer=None, segment__in=segments
+        kind=Account.Kind.OWN,
+        closed=False,
+        member__clearer=None,
+        member__defaulted=False,
+        segment__in=segments,
     )
     for account in (
         own.select_related("member").order_by("member_id", "segment", "pk").distinct("member_id", "segment")

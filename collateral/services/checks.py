@@ -27,6 +27,8 @@ def check_terms(request: Request) -> None:
                 "This guarantee is posted on a clearing member's own account.", code="wrong_account"
             )
     if request.out_asset_id:
+        if account.member.collateral_held or account.member.clearing_member.collateral_held:
+            raise Refused("The house is holding this member's collateral.", code="collateral_held")
         leaving = Request.objects.filter(
             account=account, purpose=request.purpose, out_asset=request.out_asset_id, status__in=Request.LIVE
         )

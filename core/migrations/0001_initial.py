@@ -5,13 +5,16 @@ import django.db.models.functions.datetime
 import django.utils.timezone
 import pgtrigger.compiler
 import pgtrigger.migrations
+from django.conf import settings
 from django.db import migrations, models
 
 
 class Migration(migrations.Migration):
     initial = True
 
-    dependencies = []
+    dependencies = [
+        migrations.swappable_dependency(settings.AUTH_USER_MODEL),
+    ]
 
     operations = [
         migrations.CreateModel(
@@ -84,6 +87,11 @@ class Migration(migrations.Migration):
                             ("delivery", "Held for deliveries"),
                             ("income", "The house's fees and penalties"),
                             ("rounding", "Rounding residue"),
+                            ("close-out", "Close-out cash not yet settled"),
+                            ("default", "A defaulter's loss, while it is applied"),
+                            ("tranche", "Spent from the house's tranche"),
+                            ("seized", "Securities taken in a default"),
+                            ("claim", "Fees that a defaulter left unpaid"),
                             ("position", "Collateral for position margin"),
                             ("extraordinary", "Extraordinary guarantee"),
                             ("individual", "Individual guarantee"),
@@ -168,6 +176,11 @@ class Migration(migrations.Migration):
                             ("delivery", "Held for deliveries"),
                             ("income", "The house's fees and penalties"),
                             ("rounding", "Rounding residue"),
+                            ("close-out", "Close-out cash not yet settled"),
+                            ("default", "A defaulter's loss, while it is applied"),
+                            ("tranche", "Spent from the house's tranche"),
+                            ("seized", "Securities taken in a default"),
+                            ("claim", "Fees that a defaulter left unpaid"),
                             ("position", "Collateral for position margin"),
                             ("extraordinary", "Extraordinary guarantee"),
                             ("individual", "Individual guarantee"),
@@ -222,6 +235,108 @@ class Migration(migrations.Migration):
                     referencing="REFERENCING NEW TABLE AS posted ",
                     table="core_line",
                     when="AFTER",
+                ),
+            ),
+        ),
+        migrations.CreateModel(
+            name="Proposal",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("kind", models.CharField(max_length=40)),
+                ("permission", models.CharField(help_text="What both people must hold.", max_length=100)),
+                ("summary", models.CharField(max_length=300)),
+                ("arguments", models.JSONField()),
+                ("file", models.BinaryField(default=b"")),
+                ("effect", models.JSONField(default=list)),
+                ("reason", models.CharField(max_length=500)),
+                ("proposed_at", models.DateTimeField()),
+                (
+                    "status",
+                    models.CharField(
+                        choices=[("waiting", "Waiting"), ("approved", "Approved"), ("declined", "Declined")],
+                        db_index=True,
+                        default="waiting",
+                        max_length=10,
+                    ),
+                ),
+                ("decided_at", models.DateTimeField(blank=True, null=True)),
+                (
+                    "decided_by",
+                    models.ForeignKey(
+                        blank=True,
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to=settings.AUTH_USER_MODEL,
+                    ),
+                ),
+                (
+                    "proposed_by",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to=settings.AUTH_USER_MODEL,
+                    ),
+                ),
+            ],
+            options={
+                "ordering": ["-pk"],
+                "constraints": [
+                    models.CheckConstraint(
+                        condition=models.Q(
+                            ("decided_by", models.F("proposed_by")), ("status", "approved"), _negated=True
+                        ),
+                        name="two_people",
+                    )
+                ],
+            },
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="proposal",
+            trigger=pgtrigger.compiler.Trigger(
+                name="never_deleted",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="RAISE EXCEPTION 'pgtrigger: Cannot delete rows from % table', TG_TABLE_NAME;",
+                    hash="8d1f8eab552221820216abe5f8d944c260ebea1b",
+                    operation="DELETE",
+                    pgid="pgtrigger_never_deleted_c48a6",
+                    table="core_proposal",
+                    when="BEFORE",
+                ),
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="proposal",
+            trigger=pgtrigger.compiler.Trigger(
+                name="fixed_fields",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    condition='WHEN (OLD."kind" IS DISTINCT FROM (NEW."kind") OR OLD."permission" IS DISTINCT FROM (NEW."permission") OR OLD."summary" IS DISTINCT FROM (NEW."summary") OR OLD."arguments" IS DISTINCT FROM (NEW."arguments") OR OLD."file" IS DISTINCT FROM (NEW."file") OR OLD."effect" IS DISTINCT FROM (NEW."effect") OR OLD."reason" IS DISTINCT FROM (NEW."reason") OR OLD."proposed_by_id" IS DISTINCT FROM (NEW."proposed_by_id"))',
+                    func="RAISE EXCEPTION 'pgtrigger: Cannot update rows from % table', TG_TABLE_NAME;",
+                    hash="d9633d03aceceb76d6296eab60b19b20084974a5",
+                    operation="UPDATE",
+                    pgid="pgtrigger_fixed_fields_43924",
+                    table="core_proposal",
+                    when="BEFORE",
+                ),
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="proposal",
+            trigger=pgtrigger.compiler.Trigger(
+                name="final_once",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    condition="WHEN (OLD.status IN ('approved', 'declined'))",
+                    func="RAISE EXCEPTION 'pgtrigger: Cannot update rows from % table', TG_TABLE_NAME;",
+                    hash="832234d9d5f0f51f31ea5b51cc5cba201a9611d6",
+                    operation="UPDATE",
+                    pgid="pgtrigger_final_once_d5635",
+                    table="core_proposal",
+                    when="BEFORE",
                 ),
             ),
         ),

@@ -1,5 +1,6 @@
 from core.models.audited import Audited
 from core.models.ledger import Balance, Book, Entry, Line
 from core.models.machinery import Job, SimulatedTime, Stamp
+from core.models.proposals import Proposal
 
-__all__ = ["Audited", "Balance", "Book", "Entry", "Job", "Line", "SimulatedTime", "Stamp"]
+__all__ = ["Audited", "Balance", "Book", "Entry", "Job", "Line", "Proposal", "SimulatedTime", "Stamp"]

@@ -651,6 +651,11 @@ class Migration(migrations.Migration):
                     models.BooleanField(default=False, help_text="It takes no new trade, and still settles."),
                 ),
                 (
+                    "collateral_held",
+                    models.BooleanField(default=False, help_text="No collateral is released to it."),
+                ),
+                ("defaulted", models.BooleanField(default=False, editable=False, verbose_name="in default")),
+                (
                     "clearer",
                     models.ForeignKey(
                         blank=True,
@@ -803,6 +808,11 @@ class Migration(migrations.Migration):
                     "suspended",
                     models.BooleanField(default=False, help_text="It takes no new trade, and still settles."),
                 ),
+                (
+                    "collateral_held",
+                    models.BooleanField(default=False, help_text="No collateral is released to it."),
+                ),
+                ("defaulted", models.BooleanField(default=False, editable=False, verbose_name="in default")),
                 ("history_id", models.AutoField(primary_key=True, serialize=False)),
                 ("history_date", models.DateTimeField(db_index=True)),
                 (

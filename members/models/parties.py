@@ -88,6 +88,8 @@ class Member(Institution):
         default=False, help_text="It lets the house invest its cash collateral."
     )
     suspended = models.BooleanField(default=False, help_text="It takes no new trade, and still settles.")
+    collateral_held = models.BooleanField(default=False, help_text="No collateral is released to it.")
+    defaulted = models.BooleanField("in default", default=False, editable=False)
     payment_agent = models.ForeignKey(
         Agent,
         models.PROTECT,
@@ -122,6 +124,8 @@ class Member(Institution):
             and (self.cleared.exists() or self.clearer_id == self.pk)
         ):
             raise ValidationError({"kind": "Only a general clearing member clears for others."})
+        if self.defaulted and not (self.suspended and self.collateral_held):
+            raise ValidationError("A member in default stays suspended, with its collateral held.")
         if self.pk and self.accounts.filter(closed=False).exclude(segment__in=self.segments or []).exists():
             raise ValidationError({"segments": "It has open accounts in a segment that it would leave."})
 

@@ -17,6 +17,7 @@ class Concept(models.TextChoices):
     DELIVERY = "delivery", "Failed delivery"
     PENALTY = "penalty"
     ADJUSTMENT = "adjustment", "Corporate event"
+    CLOSE_OUT = "close-out", "Close-out of a default"
 
 
 class Round(models.Model):

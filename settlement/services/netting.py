@@ -22,6 +22,7 @@ HOUSE_BOOKS: dict[str, str] = {
     Concept.DELIVERY: Book.DELIVERY,
     Concept.PENALTY: Book.INCOME,
     Concept.FEE: Book.INCOME,
+    Concept.CLOSE_OUT: Book.CLOSE_OUT,
 }
 
 

@@ -49,11 +49,21 @@ def order_again(obligation: Obligation) -> None:
     """For staff, once the house has stopped trying by itself."""
     cover.lock([obligation.member_id])
     obligation.refresh_from_db()
+    if obligation.member.defaulted:
+        raise Conflict(f"{obligation.member} is in default: apply its loss instead.")
     if obligation.settled_at or not (
         obligation.transfer and obligation.transfer.status == Transfer.Status.REFUSED
     ):
         raise Conflict("Only a refused order can be sent again.")
     _order(obligation)
+
+
+def settle_otherwise(obligation: Obligation) -> None:
+    """It has been met without a payment. The caller has posted that, and holds the day."""
+    obligation.settled_at = clock.now()
+    obligation.save()
+    lateness.end(_subject(obligation))
+    netting.refresh_unpaid(Q(obligation=obligation))
 
 
 @transaction.atomic
@@ -101,8 +111,11 @@ def _pursue(obligations: list[Obligation], now: datetime, *, retrying: bool = Tr
         transfer = obligation.transfer
         if obligation.settled_at:
             continue
-        if not obligation.amount or (transfer and transfer.status == Transfer.Status.CONFIRMED):
+        is_void = not (obligation.amount or obligation.member.defaulted)
+        if is_void or (transfer and transfer.status == Transfer.Status.CONFIRMED):
             _settle(obligation, now)
+        elif obligation.member.defaulted:
+            continue  # the house settles it from the default's layers
         elif transfer is None or (
             retrying and transfer.answered_at and now >= transfer.answered_at + retry_after
         ):

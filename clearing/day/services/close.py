@@ -6,6 +6,7 @@ from decimal import Decimal
 
 import numpy as np
 from django.db import transaction
+from django.dispatch import Signal
 from django.utils.translation import gettext_noop
 
 from clearing.day.models import AccountClose, Close
@@ -32,6 +33,10 @@ from settlement.tariffs.services import accrual, invoicing
 
 # What an account that posts shares may hold (art. 2.7.2.9).
 EQUITY = (Product.Family.SHARES, Product.Family.INDEX)
+
+
+# Sent with `day`, inside the close's transaction.
+closed = Signal()
 
 
 @transaction.atomic
@@ -76,6 +81,7 @@ def close(day: date) -> Close:
         pay_date=pay_date,
     )
     BookDate.objects.update_or_create(id=1, defaults={"closed_through": day})
+    closed.send(Close, day=day)
     return Close.objects.create(
         date=day, pay_date=pay_date, published_at=clock.now(), model=marking.model.to_json()
     )

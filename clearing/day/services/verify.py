@@ -7,6 +7,7 @@ from django.db import connection, transaction
 from clearing.trades import selectors as trades
 from collateral import selectors as collateral
 from core import ledger, sql
+from core.models import Balance, Book
 from settlement import selectors as settlement
 
 
@@ -38,12 +39,18 @@ def _cash_of_closes() -> Iterator[str]:
         yield f"The positions of {account} made {marked} at the close of {day}, but {scheduled} was scheduled"
 
 
+def _defaults() -> Iterator[str]:
+    for left in Balance.objects.filter(book=Book.DEFAULT).exclude(amount=0):
+        yield f"{left.amount} of the loss of {left.owner} was taken over and not applied"
+
+
 CHECKS: dict[str, Callable[[], Iterator[str]]] = {
     "ledger": ledger.breaches,
     "positions": trades.breaches,
     "closes": _cash_of_closes,
     "collateral": collateral.breaches,
     "obligations": settlement.breaches,
+    "defaults": _defaults,
 }
 
 

@@ -257,6 +257,8 @@ class Migration(migrations.Migration):
                             ("segment", "Opened in the equity segment"),
                             ("delivery", "Delivery"),
                             ("conversion", "Corporate event"),
+                            ("port", "Moved from a defaulter"),
+                            ("close-out", "Close-out of a default"),
                         ],
                         default="trade",
                         max_length=20,

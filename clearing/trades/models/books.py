@@ -97,6 +97,8 @@ class Leg(models.Model):
         SEGMENT = "segment", "Opened in the equity segment"
         DELIVERY = "delivery"
         CONVERSION = "conversion", "Corporate event"
+        PORT = "port", "Moved from a defaulter"
+        CLOSE_OUT = "close-out", "Close-out of a default"
 
     date = models.DateField(db_index=True)
     account = models.ForeignKey(Account, models.PROTECT, related_name="legs")

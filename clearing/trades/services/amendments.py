@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import Any
 
 from django.db import transaction
-from django.db.models import Sum
+from django.db.models import Q, Sum
 from django.utils.translation import gettext_noop
 
 from clearing.trades import selectors
@@ -107,9 +107,9 @@ def end_session(day: date) -> None:
         _save(waiting, Status.LAPSED)
     acceptance.decide_waiting()
     legs = list(
-        Leg.objects.filter(
-            date=day, account__kind=Account.Kind.DAILY, origin=None, kind__in=MOVABLE
-        ).order_by("pk")
+        Leg.objects.filter(date=day, account__kind=Account.Kind.DAILY, origin=None, kind__in=MOVABLE)
+        .exclude(Q(account__member__defaulted=True) | Q(account__member__clearer__defaulted=True))
+        .order_by("pk")
     )
     if not legs:
         return
@@ -197,6 +197,8 @@ def _execute(amendment: Amendment, target: Account) -> Amendment:
         series.product.family == "shares" and not series.positions.exists()
     ):
         raise Refused(f"{series} has ended.", code="series_not_listed")
+    if source.member.clearing_member.defaulted:
+        raise Refused("Only the house moves the positions of a member in default.", code="member_suspended")
     amendment.target = target
     try:
         eligibility.check_account(target, series.product, source.segment)

@@ -1,0 +1,144 @@
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.http import HttpResponse
+from django.shortcuts import get_object_or_404
+from django.utils.translation import gettext_lazy as _
+from unfold.decorators import action
+
+from clearing.oversight import reports, staff
+from clearing.oversight.models import Default, FundSizing, Measure, Port, Shock
+from clearing.oversight.services import defaults, measures, waterfall
+from core.admin_bases import AuditedAdmin, ReadOnly, ReadOnlyRows, WhyForm, done, proposed, staff_page
+from core.audit import Change
+from core.errors import Invalid
+from core.reports import Report
+from members import selectors as members
+from members.models import Member
+
+
+@admin.register(Shock)
+class ShockAdmin(AuditedAdmin):
+    list_display = ["scenario", "target", "move", "volatility", "active"]
+    search_fields = ["scenario", "target"]
+
+
+@admin.register(FundSizing)
+class SizingAdmin(ReadOnly):
+    list_display = ["member", "segment", "at", "size", "risk", "share", "by"]
+
+
+class MeasureForm(WhyForm):
+    field_order = ["member", "kinds"]
+    member = forms.ModelChoiceField(Member.objects, label=_("Member"))
+    kinds = forms.MultipleChoiceField(
+        label=_("Measures"), choices=Measure.Kind.choices, widget=forms.CheckboxSelectMultiple
+    )
+
+
+@admin.register(Measure)
+class MeasureAdmin(ReadOnly):
+    list_display = fields = ["member", "kinds", "reason", "at", "lifted_at"]
+    actions_list = ["order"]
+    actions_detail = ["lift"]
+
+    @action(description=_("Order measures"), permissions=["act"])
+    def order(self, request: Any) -> HttpResponse:
+        def act(data: dict[str, Any]) -> HttpResponse:
+            measure = measures.order(
+                data["member"], data["kinds"], change=Change(request.user, data["reason"])
+            )
+            return done(request, _("Done."), measure)
+
+        return staff_page(request, _("Order measures"), MeasureForm, act)
+
+    @action(description=_("Lift them"), permissions=["act"])
+    def lift(self, request: Any, object_id: str) -> HttpResponse:
+        def act(measure: Measure, data: dict[str, Any]) -> None:
+            measures.lift(measure, change=Change(request.user, data["reason"]))
+
+        return self.act_on(request, object_id, _("Lift them"), act, WhyForm)
+
+
+class DeclareForm(WhyForm):
+    field_order = ["member"]
+    member = staff.member_field(_("Member"))
+
+
+class PortForm(WhyForm):
+    field_order = ["client", "receiver"]
+    client = forms.CharField(
+        label=_("Client"), help_text=_("The code of an account, or of a non-clearing member.")
+    )
+    receiver = forms.ModelChoiceField(Member.objects.filter(defaulted=False), label=_("Moves to"))
+
+
+class Ports(ReadOnlyRows):
+    model = Port
+    fields = ["source", "target"]
+
+
+@admin.register(Default)
+class DefaultAdmin(ReadOnly):
+    list_display = ["member", "declared_at", "reason"]
+    inlines = [Ports]
+    actions_list = ["declare"]
+    actions_detail = ["port", "close_out", "apply"]
+
+    def reports(self, default: Default) -> list[Report]:
+        held = [
+            (one.account.code, one.series.code, one.quantity)
+            for one in defaults.open_positions(default.member)
+        ]
+        columns = {"account": _("Account"), "series": _("Series"), "quantity": _("Quantity")}
+        return [
+            Report("positions", _("Still to move or close out"), columns, held, _("Nothing.")),
+            reports.draws(default.draws.select_related("account")),
+        ]
+
+    @action(description=_("Declare a default"), permissions=["act"])
+    def declare(self, request: Any) -> HttpResponse:
+        def act(data: dict[str, Any]) -> HttpResponse:
+            return proposed(
+                request, defaults.propose(data["member"], change=Change(request.user, data["reason"]))
+            )
+
+        return staff_page(request, _("Declare a default"), DeclareForm, act)
+
+    @action(description=_("Move a client"), permissions=["act"])
+    def port(self, request: Any, object_id: str) -> HttpResponse:
+        def act(default: Default, data: dict[str, Any]) -> None:
+            change = Change(request.user, data["reason"])
+            if account := defaults.clients(default.member).filter(code=data["client"]).first():
+                defaults.port_account(default, account, data["receiver"], change=change)
+            elif cleared := default.member.cleared.filter(code=data["client"]).first():
+                defaults.port_member(default, cleared, data["receiver"], change=change)
+            else:
+                raise Invalid(f"{data['client']} is not a client of {default.member}.", field="client")
+
+        return self.act_on(request, object_id, _("Move a client"), act, PortForm)
+
+    @action(description=_("Close out"), permissions=["act"])
+    def close_out(self, request: Any, object_id: str) -> HttpResponse:
+        taker = forms.CharField(
+            label=_("Account that takes the positions"), help_text=_("A series with no price stays.")
+        )
+        prices = staff.price_fields(
+            get_object_or_404(Default, pk=object_id if object_id.isdigit() else 0).member
+        )
+
+        def act(default: Default, data: dict[str, Any]) -> None:
+            defaults.close_out(
+                default, members.account(request.user, data["taker"]), staff.entered_prices(data)
+            )
+
+        return self.act_on(
+            request, object_id, _("Close out"), act, type("Form", (forms.Form,), {"taker": taker} | prices)
+        )
+
+    @action(description=_("Apply the loss"), permissions=["act"])
+    def apply(self, request: Any, object_id: str) -> HttpResponse:
+        return self.act_on(
+            request, object_id, _("Apply the loss"), lambda default, data: waterfall.apply(default)
+        )

@@ -1,0 +1,6 @@
+from django.apps import AppConfig
+
+
+class OversightConfig(AppConfig):
+    name = "clearing.oversight"
+    verbose_name = "Risk oversight"

@@ -1,0 +1,162 @@
+from django.conf import settings
+from django.contrib.postgres.fields import ArrayField
+from django.core.exceptions import ValidationError
+from django.core.validators import MaxValueValidator, MinValueValidator
+from django.db import models
+
+from collateral.models import Asset
+from core import guards
+from core.fields import MONEY, PERCENT
+from core.models import Audited
+from instruments.models import Product, Segment
+from members.models import Account, Member
+
+MOVE = [MinValueValidator(-100), MaxValueValidator(1000)]
+
+
+class Shock(Audited):
+    """One line of a stress scenario. The lines that share a name apply together."""
+
+    scenario = models.CharField(max_length=60)
+    target = models.CharField(
+        max_length=40,
+        help_text="A product, an underlying, an asset, a family such as tes, or a kind of asset.",
+    )
+    move = models.DecimalField("price move", **PERCENT, validators=MOVE, help_text="Percent.")
+    volatility = models.DecimalField(
+        "volatility shift", **PERCENT, default=0, validators=MOVE, help_text="Percent."
+    )
+    active = models.BooleanField(default=True)
+
+    class Meta:
+        ordering = ["scenario", "target"]
+        constraints = [models.UniqueConstraint(name="one_shock_a_target", fields=["scenario", "target"])]
+
+    def __str__(self) -> str:
+        return f"{self.scenario}: {self.target}"
+
+    def clean(self) -> None:
+        products = Product.objects.filter(models.Q(code=self.target) | models.Q(underlying=self.target))
+        if not (
+            self.target in (*Product.Family.values, *Asset.Kind.values)
+            or products.exists()
+            or Asset.objects.filter(code=self.target).exists()
+        ):
+            raise ValidationError({"target": "No product, underlying, asset, family or kind has this name."})
+
+
+class StressResult(models.Model):
+    date = models.DateField()
+    segment = models.CharField(max_length=20, choices=Segment)
+    member = models.ForeignKey(Member, models.PROTECT, related_name="+")
+    scenario = models.CharField(max_length=120)
+    loss = models.DecimalField(**MONEY, help_text="Over its accounts. A client's gain does not reduce it.")
+    uncovered = models.DecimalField("beyond collateral", **MONEY)
+
+    class Meta:
+        ordering = ["-date", "-uncovered", "-loss", "pk"]
+        constraints = [
+            models.UniqueConstraint(
+                name="one_stress_result", fields=["date", "segment", "member", "scenario"]
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.member}, {self.scenario}, {self.date}"
+
+
+class FundSizing(models.Model):
+    """A member's share in one sizing of a default fund, with the figures behind it."""
+
+    at = models.DateTimeField()
+    by = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
+    segment = models.CharField(max_length=20, choices=Segment)
+    member = models.ForeignKey(Member, models.PROTECT, related_name="+")
+    size = models.DecimalField(**MONEY)
+    risk = models.DecimalField(**MONEY)
+    share = models.DecimalField(**MONEY)
+
+    class Meta:
+        ordering = ["-pk"]
+        triggers = [guards.append_only()]
+
+    def __str__(self) -> str:
+        return f"{self.member} {self.segment}"
+
+
+class Measure(models.Model):
+    """One event of preventive measures against a member."""
+
+    class Kind(models.TextChoices):
+        SUSPEND = "suspend", "Take no new trade"
+        HOLD = "hold", "Release no collateral"
+        NO_LIMIT = "no-limit", "Allow no uncovered margin"
+
+    member = models.ForeignKey(Member, models.PROTECT, related_name="measures")
+    kinds = ArrayField(models.CharField(max_length=10, choices=Kind), verbose_name="measures")
+    reason = models.CharField(max_length=300)
+    at = models.DateTimeField()
+    lifted_at = models.DateTimeField(null=True, blank=True)
+    before = models.JSONField(help_text="What lifting restores.")
+
+    class Meta:
+        verbose_name = "preventive measure"
+        ordering = ["-pk"]
+        triggers = [guards.never_deleted(), guards.fixed("member", "kinds", "reason", "at", "before")]
+
+    def __str__(self) -> str:
+        return f"{self.member} #{self.pk}"
+
+
+class Default(models.Model):
+    member = models.OneToOneField(Member, models.PROTECT, related_name="+")
+    reason = models.CharField(max_length=500)
+    declared_at = models.DateTimeField()
+
+    class Meta:
+        ordering = ["-pk"]
+        triggers = [guards.append_only()]
+
+    def __str__(self) -> str:
+        return str(self.member)
+
+
+class Port(models.Model):
+    """A client's account that moved to another member."""
+
+    default = models.ForeignKey(Default, models.PROTECT, related_name="ports")
+    source = models.OneToOneField(Account, models.PROTECT, related_name="+")
+    target = models.ForeignKey(Account, models.PROTECT, related_name="+")
+
+    class Meta:
+        triggers = [guards.append_only()]
+
+    def __str__(self) -> str:
+        return f"{self.source} → {self.target}"
+
+
+class Draw(models.Model):
+    """Who bore a part of a default's loss."""
+
+    class Layer(models.TextChoices):
+        CLIENT = "client", "A client's collateral, for its own loss"
+        MARGIN = "margin", "The defaulter's margin"
+        GUARANTEES = "guarantees", "Its other guarantees"
+        CONTRIBUTION = "contribution", "Its fund contribution"
+        HOUSE = "house", "The house's tranche"
+        SURVIVORS = "survivors", "The other members' contributions"
+        UNFUNDED = "unfunded", "Beyond every layer"
+
+    default = models.ForeignKey(Default, models.PROTECT, related_name="draws")
+    at = models.DateTimeField()
+    segment = models.CharField(max_length=20, choices=Segment)
+    layer = models.CharField(max_length=20, choices=Layer)
+    account = models.ForeignKey(Account, models.PROTECT, null=True, blank=True, related_name="+")
+    amount = models.DecimalField(**MONEY)
+
+    class Meta:
+        ordering = ["pk"]
+        triggers = [guards.append_only()]
+
+    def __str__(self) -> str:
+        return f"{self.layer} {self.amount}"

@@ -1,0 +1,163 @@
+"""Oversight's results as tables and charts, for its pages and commands alike."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+from django.db.models import QuerySet
+from django.utils.translation import gettext as _
+
+from clearing.oversight.backtest import Backtest
+from clearing.oversight.models import Draw, StressResult
+from clearing.oversight.services.fund import Share
+from core import charts, money
+from core.charts import Bar
+from core.reports import Report
+from instruments.models import MarginEdition, Segment
+
+PARAMETERS = ("fluctuation", "scenarios", "volatility_shift", "spread_factor", "spread_minimum", "trigger")
+
+
+def summary(name: str, title: str, tests: Iterable[tuple[Any, Backtest]]) -> Report:
+    columns = {
+        "subject": _("Subject"),
+        "history": _("History"),
+        "days": _("Days"),
+        "trials": _("Trials"),
+        "breaches": _("Breaches"),
+        "coverage": _("Coverage, %"),
+        "kupiec": _("Kupiec's ratio"),
+        "p_value": _("p-value"),
+        "needed_99": _("Needed for 99%"),
+        "needed_99_5": _("Needed for 99.5%"),
+    }
+    rows = [
+        (
+            *(subject, test.name, test.days, len(test.trials), len(test.breaches), test.coverage),
+            *(Decimal(f"{figure:.4f}") for figure in test.kupiec),
+            *(test.needed("99"), test.needed("99.5")),
+        )
+        for subject, test in tests
+    ]
+    return Report(name, title, columns, rows, _("There is too little history."))
+
+
+def breaches(test: Backtest, *, of_account: bool = False) -> Report:
+    title = _("{name}: breaches over {days} day(s)").format(name=test.name, days=test.days)
+    drawn = [Bar(one.end, one.size, one.size > one.cover, one.cover) for one in test.trials]
+    columns = {"start": _("From"), "end": _("To")}
+    if of_account:
+        columns |= {"loss": _("Loss"), "margin": _("Margin")}
+        chart = charts.bars(_("Loss against margin"), drawn)
+    else:
+        columns |= {"move": _("Move, %")}
+        chart = charts.bars(_("Size of each move against the fluctuation, in percent"), drawn)
+    rows = [
+        (one.start, one.end, money.rounded(one.outcome), one.cover)[: len(columns)] for one in test.breaches
+    ]
+    return Report(f"breaches-{test.days}", title, columns, rows, _("No breach."), chart)
+
+
+def stress(results: QuerySet[StressResult]) -> Report:
+    rows = [
+        (one.date, Segment(one.segment), one.member.code, one.scenario, one.loss, one.uncovered)
+        for one in results.select_related("member")
+    ]
+    worst = {(member, segment): uncovered for _day, segment, member, *_rest, uncovered in reversed(rows)}
+    drawn = [
+        Bar(member, value) for (member, _segment), value in sorted(worst.items(), key=lambda pair: -pair[1])
+    ]
+    columns = {
+        "date": _("Close"),
+        "segment": _("Segment"),
+        "member": _("Member"),
+        "scenario": _("Scenario"),
+        "loss": _("Loss"),
+        "uncovered": _("Beyond collateral"),
+    }
+    chart = charts.bars(_("Worst loss beyond collateral"), drawn)
+    return Report("stress", _("Stress results"), columns, rows, _("No scenario gives a loss."), chart)
+
+
+def fund(shares: Sequence[Share]) -> Report:
+    columns = {
+        "segment": _("Segment"),
+        "member": _("Member"),
+        "size": _("Two largest losses"),
+        "risk": _("Worst loss beyond collateral"),
+        "minimum": _("Minimum"),
+        "share": _("Share"),
+        "posted": _("Posted"),
+    }
+    rows = [(Segment(one.segment), one.member.code, *one[2:]) for one in shares]
+    drawn = [
+        Bar(one.member.code, one.share, one.share > one.posted, one.posted) for one in shares if one.share
+    ]
+    chart = charts.bars(_("Each share, against what is posted"), drawn)
+    return Report(
+        "fund", _("Default fund"), columns, rows, _("There is no stress result and no minimum."), chart
+    )
+
+
+def impact(present: Mapping[str, Decimal], proposed: Mapping[str, Decimal]) -> Report:
+    columns = {
+        "member": _("Member"),
+        "present": _("Present"),
+        "proposed": _("Proposed"),
+        "change": _("Change"),
+    }
+    rows = [
+        (member, margin, proposed[member], proposed[member] - margin) for member, margin in present.items()
+    ]
+    chart = charts.bars(
+        _("Proposed margin, against the present one"),
+        [Bar(m, new, new > old, old) for m, old, new, _c in rows],
+    )
+    return Report("impact", _("Each member's margin"), columns, rows, _("No position is held."), chart)
+
+
+def differences(first: MarginEdition, second: MarginEdition) -> Report:
+    def figures(edition: MarginEdition) -> dict[tuple[str, str], Any]:
+        rows = {
+            (row.name, name): getattr(row, name) for row in edition.parameters.all() for name in PARAMETERS
+        }
+        for rule in edition.offsets.all():
+            rows |= {
+                (str(rule), name): getattr(rule, name)
+                for name in ("credit", "first_ratio", "second_ratio", "order")
+            }
+        return rows
+
+    old, new = figures(first), figures(second)
+    rows = [(*key, old.get(key), new.get(key)) for key in old | new if old.get(key) != new.get(key)]
+    columns = {
+        "name": _("Name"),
+        "figure": _("Figure"),
+        "first": first.effective_from,
+        "second": second.effective_from,
+    }
+    return Report(
+        "differences", _("What differs"), columns, rows, _("The two editions have the same figures.")
+    )
+
+
+def draws(found: Iterable[Draw]) -> Report:
+    rows = [
+        (Segment(one.segment), Draw.Layer(one.layer), one.account and one.account.code, one.amount)
+        for one in found
+    ]
+    totals = dict.fromkeys(Draw.Layer, money.ZERO)
+    for _segment, layer, _account, amount in rows:
+        totals[layer] += amount
+    drawn = [
+        Bar(layer.label, total, layer == Draw.Layer.UNFUNDED) for layer, total in totals.items() if total
+    ]
+    columns = {"segment": _("Segment"), "layer": _("Layer"), "account": _("Account"), "amount": _("Amount")}
+    return Report(
+        "draws",
+        _("Who bears the loss"),
+        columns,
+        rows,
+        _("No loss is applied."),
+        charts.bars(_("By layer"), drawn),
+    )

@@ -1,0 +1,205 @@
+"""Handling a default: declaring it, moving the clients away, and closing out what is left."""
+
+from collections.abc import Mapping
+from decimal import Decimal
+
+from django.db import transaction
+from django.db.models import Q, QuerySet
+from django.utils.translation import gettext_noop
+
+from clearing.margin import model as models
+from clearing.margin import portfolio
+from clearing.oversight.models import Default, Port
+from clearing.trades import selectors as trades
+from clearing.trades.models import Leg, Mark, Position
+from clearing.trades.services import eligibility
+from clearing.trades.services.booking import Booking, Side
+from clearing.trades.services.exposure import Exposure
+from collateral.models import Purpose, Request
+from collateral.services import holdings
+from core import approvals, clock, ledger, locks, money
+from core.audit import Change
+from core.errors import Conflict, Invalid, MissingData, Refused
+from core.models import Balance, Proposal
+from instruments.models import SessionKind
+from members.models import Account, Member
+from members.selectors import in_structure
+from members.services import events
+from settlement.models import Concept, PendingFlow
+
+
+def propose(member: Member, *, change: Change) -> Proposal:
+    summary = f"Declare {member} in default"
+    return approvals.propose(
+        "default", change=change, permission="oversight.change_default", summary=summary, member=member.pk
+    )
+
+
+@approvals.action("default")
+def _approved(proposal: Proposal, change: Change) -> list[str]:
+    return [f"{declare(Member.objects.get(pk=proposal.arguments['member']), change=change)} is in default."]
+
+
+@transaction.atomic
+def declare(member: Member, *, change: Change) -> Default:
+    """From now it trades nothing, takes no collateral back, and is neither paid nor debited."""
+    locks.acquire([locks.DAY])
+    member.refresh_from_db()
+    if member.clearer:
+        raise Invalid(f"{member} is not a clearing member: {member.clearer} answers for it.", field="member")
+    if member.defaulted:
+        raise Conflict(f"{member} is already in default.", field="member")
+    member.suspended = member.collateral_held = member.defaulted = True
+    change.save(member)
+    wording = gettext_noop("{member} is declared in default.")
+    events.tell(Member.objects.all(), "default.declared", wording, copy_to_clearers=False, member=member)
+    return Default.objects.create(member=member, reason=change.reason, declared_at=clock.now())
+
+
+def clients(member: Member) -> QuerySet[Account]:
+    return member.accounts.filter(kind=Account.Kind.THIRD_PARTY).exclude(pk__in=Port.objects.values("source"))
+
+
+@transaction.atomic
+def port_account(default: Default, source: Account, receiver: Member, *, change: Change) -> Account:
+    """To a new account of the receiver's, since an account never changes its member."""
+    _check_receiver(receiver)
+    if not clients(default.member).filter(pk=source.pk).exists():
+        raise Invalid(f"{source} is not a client's account that is still with {default.member}.")
+    if Request.objects.filter(account=source, status__in=Request.LIVE).exists():
+        raise Conflict(f"{source} has a request for collateral under way. It must end first.")
+    positions = list(source.positions.select_related("series__product", "account"))
+    if any(one.quantity and one.series.final_day < trades.open_day() for one in positions):
+        raise Conflict(f"{source} has a delivery under way. It must end first.")
+    kept = {name: getattr(source, name) for name in ("kind", "segment", "holder", "equity_only")}
+    code = f"{source.code}.{receiver.code}"
+    target = change.save(
+        Account(code=code if len(code) <= 40 else f"{code[:28]}.{source.pk}", member=receiver, **kept)
+    )
+    source.closed = True
+    change.save(source)
+    balances = Balance.objects.filter(owner=source.code, book__in=Purpose.values)
+    ledger.post(
+        key=f"port:{source.pk}",
+        day=clock.today(),
+        description=f"The collateral of {source} moves to {target}",
+        postings=[
+            ledger.Posting(one.book, account.code, sign * one.amount, one.asset)
+            for one in balances
+            for account, sign in ((source, -1), (target, 1))
+        ],
+    )
+    holdings.revalue([source.pk, target.pk])
+    _hand_over(positions, target, Leg.Kind.PORT)
+    Port.objects.create(default=default, source=source, target=target)
+    wording = gettext_noop("{account} has moved to {target}, with its positions and collateral.")
+    events.tell([default.member, receiver], "default.ported", wording, account=source, target=target)
+    return target
+
+
+@transaction.atomic
+def port_member(default: Default, member: Member, receiver: Member, *, change: Change) -> None:
+    """A non-clearing member keeps its accounts, and only changes its clearer."""
+    _check_receiver(receiver)
+    member.refresh_from_db()
+    if member.clearer_id != default.member_id or receiver.kind != Member.Kind.GENERAL:
+        raise Invalid(f"{member} must be cleared by {default.member}, and move to a general clearing member.")
+    member.clearer = receiver
+    change.save(member)
+    for one in Position.objects.filter(account__member=member).select_related(
+        "account__member", "series__product"
+    ):
+        eligibility.check_account(one.account, one.series.product, one.account.segment)
+    holdings.revalue(member.accounts.values_list("pk", flat=True))
+    wording = gettext_noop("{member} is now cleared by {receiver}.")
+    events.tell([member, default.member], "default.ported", wording, member=member, receiver=receiver)
+
+
+def open_positions(member: Member) -> QuerySet[Position]:
+    """All that a close-out would take. What awaits delivery goes through the procedure for failed deliveries."""
+    held = Position.objects.filter(
+        in_structure(member.pk, "account__member"), series__final_day__gte=trades.open_day()
+    )
+    held = held.filter(~Q(quantity=0) | Q(series__start__isnull=False) & ~Q(cost=0))
+    return held.select_related("account__member__clearer", "series__product").order_by(
+        "series__code", "account__code"
+    )
+
+
+def latest_prices(member: Member) -> dict[str, Decimal]:
+    """For each series to close out: a starting point for the price to enter."""
+    market = Exposure(trades.open_day(), in_structure(member.pk, "account__member")).market()
+    series = {one.series.code: one.series for one in open_positions(member)}
+    return {
+        code: money.rounded(Decimal(models.build(market, [one]).contracts[0].price), 2)
+        if one.right
+        else models.quote(market, one)
+        for code, one in series.items()
+    }
+
+
+@transaction.atomic
+def close_out(default: Default, taker: Account, prices: Mapping[str, Decimal]) -> None:
+    """The taker gets the positions in the series that have a price, and is paid what they have lost by it."""
+    _check_receiver(taker.member)
+    positions = [one for one in open_positions(default.member) if one.series.code in prices]
+    if unheld := prices.keys() - {one.series.code for one in positions}:
+        raise Invalid(f"{default.member} has nothing to close out in {', '.join(sorted(unheld))}.")
+    if not positions or not all(price.is_finite() and 0 <= price <= 10**9 for price in prices.values()):
+        raise Invalid("Enter at least one price, from 0 to 1,000,000,000.")
+    if other := sorted({one.series.code for one in positions if one.account.segment != taker.segment}):
+        raise Invalid(f"{taker} is in another segment than {', '.join(other)}.")
+    for one, cost in zip(positions, _hand_over(positions, taker, Leg.Kind.CLOSE_OUT), strict=True):
+        gain = money.rounded(portfolio.gain(one.series, one.quantity, prices[one.series.code], cost))
+        PendingFlow.objects.bulk_create(
+            PendingFlow(
+                session=SessionKind.DAILY_SETTLEMENT,
+                account=account,
+                concept=Concept.CLOSE_OUT,
+                amount=amount,
+            )
+            for account, amount in ((one.account, gain), (taker, -gain))
+        )
+    wording = gettext_noop("Positions of {member} are closed out at: {prices}.")
+    entered = ", ".join(f"{code} {money.plain(price)}" for code, price in prices.items())
+    events.tell(
+        [default.member, taker.member], "default.closed-out", wording, member=default.member, prices=entered
+    )
+
+
+def _check_receiver(member: Member) -> None:
+    locks.acquire([locks.DAY])
+    member.refresh_from_db()
+    if member.suspended or member.clearing_member.suspended:
+        raise Refused(f"{member} is suspended, and can take nothing on.", code="member_suspended")
+
+
+def _hand_over(positions: list[Position], target: Account, kind: str) -> list[Decimal]:
+    """Move positions at the prices at which the books carry them, and say what each cost at those prices."""
+    day, costs = trades.open_day(), []
+    booking = Booking(day, {target, *(one.account for one in positions)})
+    for one in positions:
+        eligibility.check_account(target, one.series.product, one.account.segment)
+        if lots := _lots(one):
+            sides = [
+                Side(account, one.series, sign * quantity, price, kind)
+                for quantity, price in lots
+                for account, sign in ((one.account, -1), (target, 1))
+            ]
+            booking.book(sides, checked=False)  # any shortfall is called at the close
+        costs.append(sum((quantity * price for quantity, price in lots), money.ZERO))
+    booking.save()
+    return costs
+
+
+def _lots(position: Position) -> list[tuple[int, Decimal]]:
+    """A swap's every leg. Of any other, the day's legs, and the rest at what has been settled for it."""
+    day, series = trades.open_day(), position.series
+    legs = Leg.objects.filter(account=position.account_id, series=series).order_by("pk")
+    lots = list((legs if series.start else legs.filter(date=day)).values_list("quantity", "price"))
+    if carried := position.quantity - sum(quantity for quantity, _ in lots):
+        mark = Mark.objects.filter(series=series, date=trades.closed_through()).first()
+        if mark is None:
+            raise MissingData([f"the last mark of {series}"])
+        lots.append((carried, money.ZERO if series.right else mark.price))
+    return lots

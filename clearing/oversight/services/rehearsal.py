@@ -1,0 +1,50 @@
+"""A whole default, through the real steps, in a transaction that is rolled back."""
+
+from collections.abc import Mapping
+from decimal import Decimal
+
+from django.db import transaction
+
+from clearing.oversight.models import Default, Draw
+from clearing.oversight.services import defaults, waterfall
+from core.audit import Change
+from core.errors import Invalid
+from members.models import Account, Member
+
+
+@transaction.atomic
+def rehearse(member: Member, *, prices: Mapping[str, Decimal], receiver: Member | None = None) -> list[Draw]:
+    """A series with no entered price goes at its latest. With a receiver, every client moves first."""
+    change, member = Change.by_system("rehearsal", "Rehearsal"), Member.objects.get(pk=member.pk)
+    default = Default.objects.filter(member=member).first() or defaults.declare(member, change=change)
+    latest = defaults.latest_prices(member)
+    if unheld := prices.keys() - latest.keys():
+        raise Invalid(
+            f"{member} holds no {', '.join(sorted(unheld))}. It holds: {', '.join(latest) or 'nothing'}."
+        )
+    if receiver:
+        for account in defaults.clients(member).filter(closed=False):
+            defaults.port_account(default, account, receiver, change=change)
+        for cleared in member.cleared.all():
+            defaults.port_member(default, cleared, receiver, change=change)
+    by_segment: dict[str, dict[str, Decimal]] = {}
+    for one in defaults.open_positions(member):
+        code = one.series.code
+        by_segment.setdefault(one.account.segment, {})[code] = prices.get(code, latest[code])
+    for segment, own in by_segment.items():
+        defaults.close_out(default, _any_taker(member, segment), own)
+    draws = waterfall.apply(default, rehearsing=True)
+    transaction.set_rollback(True)
+    return draws
+
+
+def _any_taker(member: Member, segment: str) -> Account:
+    """Who takes the positions does not change who bears the loss."""
+    others = Account.objects.filter(
+        segment=segment, closed=False, member__clearer=None, member__suspended=False
+    )
+    if taker := others.order_by("-member__fx_intermediary", "code").first():
+        return taker
+    raise Invalid(
+        f"No other clearing member has an account in the {segment} segment to take on those of {member}."
+    )

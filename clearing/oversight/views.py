@@ -1,0 +1,71 @@
+"""A member's own results."""
+
+from datetime import timedelta
+from typing import Any
+
+from django import forms
+from django.contrib.auth.decorators import login_required
+from django.http import HttpResponse
+from django.utils.http import urlencode
+from django.utils.translation import gettext_lazy as _
+
+from clearing.day.models import Close
+from clearing.oversight import backtest, reports, selectors
+from core import clock
+from core.reports import Linked, Report, page
+from core.screens import DateInput
+from instruments.models import Segment
+from members import selectors as members
+
+USUAL_SPAN = timedelta(days=365)
+MOST_ACCOUNTS = 2000
+
+
+class AccountsForm(forms.Form):
+    account = forms.CharField(label=_("Account"), required=False, max_length=40)
+    first = forms.DateField(label=_("From"), required=False, widget=DateInput)
+    last = forms.DateField(label=_("To"), required=False, widget=DateInput)
+
+
+def account_backtests(user: Any, data: dict[str, Any]) -> list[Report]:
+    accounts = members.accounts(user)
+    if data["account"]:
+        accounts = accounts.filter(pk=members.account(user, data["account"]).pk)
+    dates = data["first"] or clock.today() - USUAL_SPAN, data["last"] or clock.today()
+    tests = [
+        one
+        for days in backtest.HORIZONS
+        for one in backtest.of_accounts(accounts[:MOST_ACCOUNTS], days, *dates)
+    ]
+    tests.sort(key=lambda test: (-len(test.breaches), test.name))
+    linked = [(Linked(test.name, "?" + urlencode({"account": test.name})), test) for test in tests]
+    summary = reports.summary("accounts", str(_("Accounts' losses against their margins")), linked)
+    if accounts[MOST_ACCOUNTS:].exists():
+        summary.note = _("These are the first {number} accounts. Name any other.").format(
+            number=MOST_ACCOUNTS
+        )
+    return [summary, *(reports.breaches(test, of_account=True) for test in tests if data["account"])]
+
+
+@login_required
+def risk(request: Any) -> HttpResponse:
+    user = request.user
+
+    def make(data: dict[str, Any]) -> list[Report]:
+        latest = Close.objects.values("date")[:1]
+        columns = {
+            "at": _("When"),
+            "segment": _("Segment"),
+            "risk": _("Worst loss beyond collateral"),
+            "share": _("Share"),
+        }
+        shares = [(one.at, Segment(one.segment), one.risk, one.share) for one in selectors.fund_sizings(user)]
+        drawn = reports.draws(selectors.draws(user))
+        return [
+            *account_backtests(user, data),
+            reports.stress(selectors.stress_results(user).filter(date=latest)),
+            Report("fund", _("Default fund"), columns, shares, _("The fund has not been sized.")),
+            *([drawn] if drawn.rows else []),
+        ]
+
+    return page(request, "core/report_page.html", AccountsForm, make, {"title": _("Risk")})
