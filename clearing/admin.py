@@ -9,7 +9,7 @@ from unfold.decorators import action
 
 from clearing import importing  # noqa: F401  (registers its kind of proposal)
 from clearing.oversight import impact
-from core import approvals
+from core import approvals, wording
 from core.admin_bases import ReadOnly
 from core.models import Proposal
 from core.reports import Report
@@ -35,7 +35,7 @@ class ProposalAdmin(ReadOnly):
         )
 
     def reports(self, proposal: Proposal) -> list[Report]:
-        lines = [[line] for line in proposal.effect]
+        lines = [[wording.local(line)] for line in proposal.effect]
         effect = Report("effect", _("What it changes"), {"change": _("Change")}, lines, _("Nothing."))
         return [effect, *impact.of_proposal(proposal)]
 

@@ -4,13 +4,20 @@ from django.http import HttpRequest
 from django.urls import reverse
 from django.utils.translation import gettext as _
 
-from clearing.navigation import PORTAL
+from clearing.navigation import ADMINISTRATOR, PORTAL
 from core import clock
+from members.models import Role
 
 
 def house(request: HttpRequest) -> dict[str, Any]:
     def menu() -> list[dict[str, Any]]:
-        links = [(title, reverse(name)) for title, name in PORTAL]
+        links = [
+            (title, reverse(name))
+            for title, name in (
+                *PORTAL,
+                *(ADMINISTRATOR if getattr(request.user, "role", "") == Role.ADMINISTRATOR else ()),
+            )
+        ]
         current = max((url for _title, url in links if request.path.startswith(url)), key=len, default="")
         return [{"title": title, "url": url, "current": url == current} for title, url in links]
 

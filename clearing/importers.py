@@ -7,6 +7,7 @@ from clearing import parameter_files
 from clearing.trades.services import intake
 from core.imports import Import
 from instruments.services import market_data
+from members.models.parties import PAYMENT_DETAILS
 from members.services import files
 
 
@@ -14,17 +15,32 @@ class Importer(NamedTuple):
     title: str
     load: Callable[[Import], None]
     permission: str
+    takes_two: Callable[[Import], bool] = lambda file: False  # given what a trial of the file did
+
+
+def _changes(file: Import) -> bool:
+    return bool(file.counts["new"] or file.counts["corrected"])
 
 
 IMPORTERS = {
-    "market": Importer("Market data: closing prices or fixings", market_data.load, "instruments.add_price"),
+    "market": Importer(
+        "Market data: closing prices or fixings",
+        market_data.load,
+        "instruments.add_price",
+        lambda file: bool(file.confirm and file.counts["corrected"]),
+    ),
     "trades": Importer("A venue's trades", intake.load, "trades.add_trade"),
-    "members": Importer("Members", files.load_members, "members.add_member"),
+    "members": Importer(
+        "Members",
+        files.load_members,
+        "members.add_member",
+        lambda file: bool(file.fields & {*PAYMENT_DETAILS}),
+    ),
     "accounts": Importer("Accounts", files.load_accounts, "members.add_account"),
     "parameters": Importer(
-        "Margin parameters", parameter_files.load_parameters, "instruments.add_marginparameters"
+        "Margin parameters", parameter_files.load_parameters, "instruments.add_marginparameters", _changes
     ),
-    "haircuts": Importer("Haircuts", parameter_files.load_haircuts, "collateral.add_haircut"),
+    "haircuts": Importer("Haircuts", parameter_files.load_haircuts, "collateral.add_haircut", _changes),
     "makers": Importer(
         "Market makers' certificate", parameter_files.load_makers, "tariffs.add_makercertificate"
     ),

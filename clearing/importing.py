@@ -1,8 +1,10 @@
 """Loading a file from the staff page or the API."""
 
+from dataclasses import asdict
 from typing import Any
 
 from django import forms
+from django.db import transaction
 from django.http import HttpResponse
 from django.utils.translation import gettext_lazy as _
 from drf_spectacular.utils import extend_schema
@@ -13,20 +15,23 @@ from rest_framework.response import Response
 from rest_framework.views import APIView
 
 from clearing.importers import IMPORTERS
-from core.admin_bases import staff_page
+from core import approvals, wording
+from core.admin_bases import proposed, staff_page
 from core.api import views
 from core.api.serializers import Upload
 from core.audit import Change
 from core.errors import Forbidden
 from core.imports import Import
+from core.models import Proposal
 from core.screens import FileForm
 from core.tables import Options, Source
+from core.templatetags.figures import figure
 from members.models import Scope
 
 KINDS = [(kind, importer.title) for kind, importer in IMPORTERS.items()]
 
 
-def _run(user: Any, data: dict[str, Any]) -> Import:
+def _run(user: Any, data: dict[str, Any]) -> tuple[Import, Proposal | None]:
     importer = IMPORTERS[data["kind"]]
     if not (user.has_perm(importer.permission) or (data["kind"] == "trades" and user.venue)):
         raise Forbidden("Your role may not load this kind of file.")
@@ -40,12 +45,48 @@ def _run(user: Any, data: dict[str, Any]) -> Import:
         data.get("confirm", False),
         name,
     )
-    return file.run(importer.load, dry_run=data["dry_run"])
+    with transaction.atomic():
+        takes_two = importer.takes_two(file.run(importer.load)) and not data["dry_run"]
+        transaction.set_rollback(takes_two or data["dry_run"])
+    if not takes_two:
+        return file, None
+    return file, approvals.propose(
+        "import",
+        change=file.change,
+        permission=importer.permission,
+        summary=f"Load {source.name}",
+        file=source.content,
+        importer=data["kind"],
+        source=source.name,
+        options=asdict(options),
+        confirm=file.confirm,
+        name=name,
+    )
+
+
+@approvals.action("import")
+def _approved(proposal: Proposal, change: Change) -> list[str]:
+    given = proposal.arguments
+    source = Source(given["source"], bytes(proposal.file))
+    file = Import(source, change, Options(**given["options"]), given["confirm"], given["name"])
+    return [file.run(IMPORTERS[given["importer"]].load).summary, *file.preview]
+
+
+def _answer(file: Import, proposal: Proposal | None) -> Response:
+    answer = Loaded(
+        {
+            "counts": file.counts,
+            "notes": file.notes,
+            "preview": file.preview,
+            "proposal": proposal and proposal.pk,
+        }
+    )
+    return Response(answer.data, status=202 if proposal else 200)
 
 
 class ImportForm(FileForm):
     field_order = ["kind", "file", "name"]
-    kind = forms.ChoiceField(label=_("What it holds"), choices=KINDS)
+    kind = forms.ChoiceField(label=_("What it holds"), choices=wording.choices(KINDS))
     name = forms.CharField(
         label=_("Series or venue"),
         required=False,
@@ -57,10 +98,21 @@ class ImportForm(FileForm):
 
 
 def import_page(request: Any) -> HttpResponse:
-    def act(data: dict[str, Any]) -> dict[str, Any]:
-        file = _run(request.user, data)
+    def act(data: dict[str, Any]) -> HttpResponse | dict[str, Any]:
+        file, proposal = _run(request.user, data)
+        if proposal:
+            return proposed(request, proposal)
         outcome = _("Dry run, nothing stored: {summary}.") if data["dry_run"] else _("Stored: {summary}.")
-        return {"result": [outcome.format(summary=file.summary), *file.notes, *file.preview]}
+        return {
+            "result": [
+                outcome.format(
+                    summary=", ".join(f"{figure(n)} {wording.local(what)}" for what, n in file.counts.items())
+                    or 0
+                ),
+                *file.notes,
+                *file.preview,
+            ]
+        }
 
     return staff_page(request, _("Load a file"), ImportForm, act)
 
@@ -80,25 +132,26 @@ class Loaded(serializers.Serializer):
     counts = serializers.DictField(child=serializers.IntegerField(), help_text="Rows by outcome.")
     notes = serializers.ListField(child=serializers.CharField())
     preview = serializers.ListField(child=serializers.CharField())
+    proposal = serializers.IntegerField(
+        allow_null=True, help_text="If given, nothing is stored until it is approved."
+    )
 
 
 class DataFiles(APIView):
     parser_classes = [MultiPartParser]
     write_scope = Scope.DATA
 
-    @extend_schema(request=DataUpload, responses=Loaded)
+    @extend_schema(request=DataUpload, responses={200: Loaded, 202: Loaded})
     def post(self, request: Request) -> Response:
         """Load a file, all or nothing. For staff."""
-        return Response(Loaded(_run(request.user, views.valid(DataUpload, request.data))).data)
+        return _answer(*_run(request.user, views.valid(DataUpload, request.data)))
 
 
 class TradeFiles(APIView):
     parser_classes = [MultiPartParser]
-    write_scope = Scope.TRADES
+    write_scope, for_venues = Scope.TRADES, True
 
     @extend_schema(request=TradeUpload, responses=Loaded)
     def post(self, request: Request) -> Response:
         """Store a venue's file of trades, all or none. Each is then decided on its own."""
-        return Response(
-            Loaded(_run(request.user, views.valid(TradeUpload, request.data) | {"kind": "trades"})).data
-        )
+        return _answer(*_run(request.user, views.valid(TradeUpload, request.data) | {"kind": "trades"}))

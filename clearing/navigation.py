@@ -11,6 +11,7 @@ PORTAL = [
     (_("Trades"), "legs"),
     (_("Changes"), "amendments"),
     (_("Margins"), "margins"),
+    (_("Calculator"), "calculator"),
     (_("Risk"), "risk"),
     (_("Collateral"), "collateral"),
     (_("Requests"), "requests"),
@@ -22,6 +23,7 @@ PORTAL = [
     (_("Invoices"), "invoices"),
     (_("Events"), "events"),
 ]
+ADMINISTRATOR = [(_("Users"), "users"), (_("Accounts"), "accounts"), (_("Tokens"), "tokens")]
 
 # A target is a route's name, or app.model for that model's list.
 STAFF = [
@@ -30,6 +32,7 @@ STAFF = [
         [
             (_("Today"), "today", "admin:index"),
             (_("Approvals"), "how_to_reg", "core.proposal"),
+            (_("Search"), "search", "search"),
             (_("Load a file"), "upload_file", "import"),
             (_("Trades"), "handshake", "trades.trade"),
             (_("Positions"), "stacks", "trades.position"),
@@ -157,6 +160,9 @@ UNFOLD = {
     "SITE_SYMBOL": "swap_horiz",
     "SITE_URL": None,
     "SITE_FAVICONS": [{"rel": "icon", "type": "image/svg+xml", "href": "/static/core/icon.svg"}],
+    "SHOW_LANGUAGES": True,
+    "SCRIPTS": ["/static/core/portal.js"],
+    "ACCOUNT": {"navigation": [{"title": _("Your login"), "link": reverse_lazy("profile")}]},
     "THEME": "light",
     "STYLES": ["/static/core/house.css"],
     "COLORS": {"primary": dict(zip(map(str, (50, *range(100, 1000, 100), 950)), TEAL.split(), strict=True))},

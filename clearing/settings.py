@@ -1,5 +1,7 @@
 """Settings come from the environment. `clearing.cli` fills in the database, the broker and the secret."""
 
+from datetime import timedelta
+
 import environ
 
 from clearing.navigation import UNFOLD  # noqa: F401
@@ -13,7 +15,7 @@ DEBUG = False
 DEMO = env.bool("CONTRAPARTE_DEMO", False)
 ALLOWED_HOSTS = env.list("CONTRAPARTE_HOSTS", default=["localhost", "127.0.0.1", "[::1]"])
 
-INSTALLED_APPS = [
+OWN_APPS = [
     "clearing",
     "clearing.oversight",
     "clearing.day",
@@ -25,6 +27,9 @@ INSTALLED_APPS = [
     "members",
     "instruments",
     "core",
+]
+INSTALLED_APPS = [
+    *OWN_APPS,
     "unfold",
     "unfold.contrib.simple_history",
     "django.contrib.admin",
@@ -34,6 +39,9 @@ INSTALLED_APPS = [
     "django.contrib.postgres",
     "django.contrib.sessions",
     "django.contrib.staticfiles",
+    "axes",
+    "django_otp",
+    "django_otp.plugins.otp_totp",
     "django_filters",
     "django_htmx",
     "django_tables2",
@@ -44,18 +52,24 @@ INSTALLED_APPS = [
     "simple_history",
 ]
 MIDDLEWARE = [
+    "core.logs.name_requests",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "core.middleware.limit_size",
+    "core.middleware.guard_pages",
     "django.contrib.sessions.middleware.SessionMiddleware",
+    "django.middleware.locale.LocaleMiddleware",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "django_otp.middleware.OTPMiddleware",
+    "members.access.require_second_factor",
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "django_htmx.middleware.HtmxMiddleware",
     "simple_history.middleware.HistoryRequestMiddleware",
     "core.middleware.ShowRefusals",
+    "axes.middleware.AxesMiddleware",
 ]
 ROOT_URLCONF = "clearing.urls"
 TEMPLATES = [
@@ -96,10 +110,20 @@ CACHES = {
 TIME_ZONE = "America/Bogota"
 USE_TZ = True
 LANGUAGE_CODE = "en"
+LANGUAGES = [("es-co", "Español"), ("en", "English")]
+LANGUAGE_COOKIE_AGE = 365 * 24 * 3600
 FORMAT_MODULE_PATH = "core.formats"
 
 AUTH_USER_MODEL = "members.User"
-AUTHENTICATION_BACKENDS = ["members.roles.RoleBackend"]
+AUTHENTICATION_BACKENDS = ["axes.backends.AxesStandaloneBackend", "members.roles.RoleBackend"]
+AXES_FAILURE_LIMIT, AXES_COOLOFF_TIME = 5, timedelta(minutes=15)
+AXES_LOCKOUT_PARAMETERS = "members.access.lockout_keys"
+AXES_LOCKOUT_TEMPLATE = "members/locked.html"
+AXES_RESET_ON_SUCCESS = True
+AXES_RESET_COOL_OFF_ON_FAILURE_DURING_LOCKOUT = AXES_ENABLE_ADMIN = AXES_VERBOSE = False
+TWO_FACTOR = not DEMO
+OTP_TOTP_ISSUER = "Contraparte"
+SESSION_COOKIE_AGE = 12 * 3600
 AUTH_PASSWORD_VALIDATORS = [
     {"NAME": "django.contrib.auth.password_validation.MinimumLengthValidator", "OPTIONS": {"min_length": 12}},
     {"NAME": "django.contrib.auth.password_validation.CommonPasswordValidator"},
@@ -111,6 +135,7 @@ SIMPLE_HISTORY_REVERT_DISABLED = True
 # The demo turns this off. Elsewhere a proxy in front ends TLS, and says so in this header.
 HTTPS = env.bool("CONTRAPARTE_HTTPS", True)
 SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = HTTPS
+SECURE_REDIRECT_EXEMPT = ["^(health|ready)/$"]
 SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https") if HTTPS else None
 SECURE_HSTS_SECONDS = 365 * 24 * 3600 if HTTPS else 0
 SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = HTTPS
@@ -173,8 +198,8 @@ SPECTACULAR_SETTINGS = {
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "formatters": {"plain": {"format": "{asctime} {levelname} {name}: {message}", "style": "{"}},
-    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
+    "formatters": {"json": {"class": "core.logs.Json"}},
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "json"}},
     "root": {"handlers": ["stderr"], "level": env.str("CONTRAPARTE_LOG_LEVEL", "WARNING")},
     "loggers": {"django.request": {"level": "ERROR"}},
 }

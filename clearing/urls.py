@@ -2,14 +2,17 @@ from django.contrib import admin
 from django.contrib.auth import views as auth
 from django.urls import include, path
 from django.views.generic import RedirectView
+from django.views.i18n import set_language
 
-from clearing import importing
+from clearing import importing, monitoring, search
 from clearing.day import staff
 from clearing.day import views as day
 from clearing.oversight import staff as oversight
 from clearing.oversight.views import risk
+from clearing.trades import calculator
 from clearing.trades import views as trades
 from collateral import views as collateral
+from members import access, administration
 from members import views as members
 from settlement import views as settlement
 from settlement.tariffs import views as tariffs
@@ -20,6 +23,24 @@ urlpatterns = [
     path("", day.home, name="home"),
     path("login/", auth.LoginView.as_view(), name="login"),
     path("logout/", auth.LogoutView.as_view(), name="logout"),
+    path("two-factor/", access.two_factor, name="two-factor"),
+    path(
+        "profile/",
+        auth.PasswordChangeView.as_view(template_name="members/profile.html", success_url="/"),
+        name="profile",
+    ),
+    path("language/", set_language, name="set_language"),
+    path("users/", administration.Users.as_view(), name="users"),
+    path("users/new/", administration.edit_user, name="new-user"),
+    path("users/<id:pk>/", administration.edit_user, name="user"),
+    path("accounts/", administration.Accounts.as_view(), name="accounts"),
+    path("accounts/new/", administration.edit_account, name="new-account"),
+    path("accounts/<code:code>/edit/", administration.edit_account, name="account"),
+    path("tokens/", administration.Tokens.as_view(), name="tokens"),
+    path("tokens/new/", administration.new_token, name="new-token"),
+    path("tokens/<id:pk>/revoke/", administration.revoke_token, name="revoke-token"),
+    path("calculator/", calculator.try_trade, name="calculator"),
+    path("calculator/file/", calculator.try_file, name="file-calculator"),
     path("positions/", trades.Positions.as_view(), name="positions"),
     path("trades/", trades.Legs.as_view(), name="legs"),
     path("trades/<id:pk>/", trades.manage_leg, name="leg"),
@@ -47,9 +68,13 @@ urlpatterns = [
     path("statements/", day.Statements.as_view(), name="statements"),
     path("statements/<day:day>/", day.statement, name="statement"),
     path("statements/<day:day>/<code:member>/", day.statement, name="statement"),
+    path("health/", monitoring.health),
+    path("ready/", monitoring.ready),
+    path("metrics/", monitoring.Metrics.as_view()),
     path("api/v1/", include("clearing.api_urls")),
     path("admin/login/", RedirectView.as_view(pattern_name="login", query_string=True)),
     path("admin/clock/advance/", staff_only(staff.advance_clock), name="advance-clock"),
+    path("admin/find/", staff_only(search.search), name="search"),
     path("admin/import/", staff_only(importing.import_page), name="import"),
     path("admin/risk/backtest/", staff_only(oversight.group_backtests), name="backtest"),
     path("admin/risk/backtest/accounts/", staff_only(oversight.account_backtests), name="account-backtest"),

@@ -77,6 +77,7 @@ class AssetAdmin(AuditedAdmin):
 
 @admin.register(models.Haircut)
 class HaircutAdmin(AuditedAdmin):
+    two_people = True
     list_display = ["asset", "percent", "effective_from", "article"]
     list_filter = ["effective_from"]
     search_fields = ["asset__code"]
@@ -84,6 +85,7 @@ class HaircutAdmin(AuditedAdmin):
 
 @admin.register(models.Minimum)
 class MinimumAdmin(AuditedAdmin):
+    two_people = True
     list_display = ["purpose", "segment", "member_kind", "amount", "effective_from", "article"]
 
 

@@ -13,7 +13,7 @@ from django_tables2 import A, Column
 from collateral import selectors
 from collateral.models import Call, Purpose, Request
 from collateral.services import elections, hours, requests
-from core import clock, lists
+from core import clock, lists, wording
 from core.fields import MONEY
 from members import portal, roles
 from members.models import Scope
@@ -37,7 +37,7 @@ class Holdings(lists.ListPage):
         "price": lists.Figure(_("Price")),
         "haircut": lists.Figure(_("Haircut, %")),
         "counted": lists.Pesos(_("Counts for")),
-        "remark": Column(_("Remark"), orderable=False),
+        "remark": lists.Prose(_("Remark"), orderable=False),
     }
     filters = BY_ACCOUNT
 
@@ -58,7 +58,9 @@ class Requests(lists.ListPage):
         "status": lists.State(_("State")),
     }
     filters = BY_ACCOUNT | {
-        "status": django_filters.ChoiceFilter(label=_("State"), choices=Request.Status.choices)
+        "status": django_filters.ChoiceFilter(
+            label=_("State"), choices=wording.choices(Request.Status.choices)
+        )
     }
 
 
@@ -75,13 +77,13 @@ class Calls(lists.ListPage):
         "status": lists.State(_("State")),
     }
     filters = BY_ACCOUNT | {
-        "status": django_filters.ChoiceFilter(label=_("State"), choices=Call.Status.choices)
+        "status": django_filters.ChoiceFilter(label=_("State"), choices=wording.choices(Call.Status.choices))
     }
 
 
 class RequestForm(portal.MemberForm):
     account = portal.AccountField()
-    purpose = forms.ChoiceField(label=_("Purpose"), choices=Purpose.choices)
+    purpose = forms.ChoiceField(label=_("Purpose"), choices=wording.choices(Purpose.choices))
 
     def __init__(self, *args: Any, kind: str, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)

@@ -1,11 +1,14 @@
 from django.contrib import admin
 from django.contrib.auth.admin import GroupAdmin  # noqa: F401  (registers what the next lines take away)
 from django.contrib.auth.models import Group
+from django_otp.plugins.otp_totp.admin import TOTPDeviceAdmin  # noqa: F401
+from django_otp.plugins.otp_totp.models import TOTPDevice
 
 from core.admin_bases import ReadOnly, ReadOnlyRows
 from core.models import Balance, Entry, Job, Line
 
 admin.site.unregister(Group)  # permissions come from roles
+admin.site.unregister(TOTPDevice)  # its screen would show each person's key
 
 
 class Lines(ReadOnlyRows):

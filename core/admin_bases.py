@@ -1,10 +1,12 @@
 """The two kinds of staff screen: records that can only be read, and reference data with its history."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
+from django.contrib.admin.options import IncorrectLookupParameters
+from django.contrib.admin.utils import lookup_field
 from django.core.exceptions import FieldDoesNotExist, PermissionDenied
 from django.db import models, transaction
 from django.http import Http404, HttpRequest, HttpResponse
@@ -16,11 +18,14 @@ from simple_history.admin import SimpleHistoryAdmin
 from unfold.admin import ModelAdmin, TabularInline
 from unfold.widgets import UnfoldAdminTextInputWidget
 
-from core import guards, screens
+from core import corrections, guards, screens, wording
 from core.audit import Change
+from core.errors import Invalid
 from core.models import Proposal
 from core.reports import Report, page
 from core.templatetags.figures import figure, pesos
+
+PROSE = ("description", "detail", "explanation", "figures", "meaning", "obstacle", "obstacles", "summary")
 
 
 def staff_page(
@@ -61,12 +66,14 @@ def admin_url(record: models.Model) -> str:
     return reverse(f"admin:{record._meta.app_label}_{record._meta.model_name}_change", args=[record.pk])
 
 
-def number_column(model: type[models.Model], name: Any) -> Any:
-    """A display of the field with its digits grouped, if it is a number."""
+def shown_column(model: type[models.Model], name: Any) -> Any:
+    """A display of the field in the reader's language: a number with its digits grouped, or a sentence from the books."""
     try:
         field = model._meta.get_field(name) if isinstance(name, str) else None
     except FieldDoesNotExist:
         return name
+    if name in PROSE:
+        return _prose_column(field, name)
     if not isinstance(field, models.DecimalField | models.BigIntegerField) or field.primary_key:
         return name
     show = pesos if getattr(field, "decimal_places", 0) == 2 else figure
@@ -79,15 +86,56 @@ def number_column(model: type[models.Model], name: Any) -> Any:
     return column
 
 
+def _prose_column(field: Any, name: str) -> Any:
+    @admin.display(description=field.verbose_name, ordering=name)
+    def column(record: models.Model) -> str:
+        text = getattr(record, name)
+        return " ".join(map(wording.local, text if isinstance(text, list) else text.splitlines()))
+
+    column.__name__ = name
+    return column
+
+
+def related_paths(model: Any, depth: int = 2) -> Iterator[str]:
+    """What a row's columns and their names may need, so that a list takes one query."""
+    for link in model._meta.concrete_fields:
+        if link.is_relation and depth:
+            yield link.name
+            if not link.null:
+                yield from (f"{link.name}__{path}" for path in related_paths(link.related_model, depth - 1))
+
+
 class Screen(ModelAdmin):
     list_per_page = 50
     list_fullwidth = True
     show_full_result_count = False
+    list_after_template = "admin/download.html"
     change_form_after_template = "admin/reports.html"
 
     def __init__(self, model: type[models.Model], site: admin.AdminSite) -> None:
         super().__init__(model, site)
-        self.list_display: list[Any] = [number_column(model, name) for name in self.list_display]
+        self.list_display: list[Any] = [shown_column(model, name) for name in self.list_display]
+
+    def get_queryset(self, request: HttpRequest) -> models.QuerySet[Any]:
+        paths = list(related_paths(self.model))
+        return (
+            super().get_queryset(request).select_related(*paths) if paths else super().get_queryset(request)
+        )
+
+    def changelist_view(self, request: Any, extra_context: Any = None) -> HttpResponse:
+        if "export" not in request.GET or not self.has_view_permission(request):
+            return super().changelist_view(request, extra_context)
+        request.GET = request.GET.copy()
+        del request.GET["export"]
+        try:
+            records = self.get_changelist_instance(request).queryset
+        except IncorrectLookupParameters:
+            raise Invalid("These filters are not valid.") from None
+        names = [getattr(one, "admin_order_field", one) for one in self.list_display]
+        rows = (
+            [lookup_field(name, record, self)[2] for name in names] for record in screens.exportable(records)
+        )
+        return screens.csv_download(self.opts.model_name, [name.strip("_") for name in names], rows)
 
     def reports(self, record: Any) -> list[Report]:
         """Tables to show under a record."""
@@ -139,7 +187,7 @@ class ReadOnly(Screen):
     def __init__(self, model: type[models.Model], site: admin.AdminSite) -> None:
         super().__init__(model, site)
         names = self.fields or [field.name for field in model._meta.concrete_fields if not field.auto_created]
-        self.fields: list[Any] = [number_column(model, name) for name in names]
+        self.fields: list[Any] = [shown_column(model, name) for name in names]
         self.readonly_fields = self.fields
 
     def has_add_permission(self, request: HttpRequest) -> bool:
@@ -157,12 +205,11 @@ class ReadOnlyRows(TabularInline):
 
     def __init__(self, parent_model: type[models.Model], site: admin.AdminSite) -> None:
         super().__init__(parent_model, site)
-        self.fields: list[Any] = [number_column(self.model, name) for name in self.fields]
+        self.fields: list[Any] = [shown_column(self.model, name) for name in self.fields]
         self.readonly_fields = self.fields
 
     def get_queryset(self, request: HttpRequest) -> models.QuerySet[Any]:
-        related = [field.name for field in self.model._meta.concrete_fields if field.is_relation]
-        return super().get_queryset(request).select_related(*related).order_by("pk")
+        return super().get_queryset(request).select_related(*related_paths(self.model)).order_by("pk")
 
     def has_add_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return False
@@ -180,8 +227,28 @@ class ReasonForm(forms.ModelForm):
     )
 
 
+class _SecondPersonNeeded(Exception):
+    """Leaves the admin's own saving, and its transaction, with the record and its form."""
+
+
 class AuditedAdmin(SimpleHistoryAdmin, Screen):
     form = ReasonForm
+    two_people: bool | tuple[str, ...] = False  # for every change, or for those to these fields
+
+    def takes_two(self, form: Any, *, is_new: bool) -> bool:
+        return (
+            self.two_people
+            if isinstance(self.two_people, bool)
+            else bool({*self.two_people} & {*form.changed_data})
+        )
+
+    def changeform_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        try:
+            return super().changeform_view(request, *args, **kwargs)
+        except _SecondPersonNeeded as needed:
+            record, form = needed.args
+            change = Change(request.user, form.cleaned_data["reason"])
+            return proposed(request, corrections.propose(record, form.changed_data, change=change))
 
     def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
         return [*self.readonly_fields, *(guards.fixed_fields(self.model) if obj else [])]
@@ -196,7 +263,10 @@ class AuditedAdmin(SimpleHistoryAdmin, Screen):
         ]
 
     def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
+        if self.takes_two(form, is_new=not change):
+            raise _SecondPersonNeeded(obj, form)
         Change(request.user, form.cleaned_data["reason"]).sign(obj).save()
+        corrections.edited.send(type(obj), record=obj)
 
     def history_form_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
         # simple-history would save an old version for anyone who may view it, even with revert disabled.

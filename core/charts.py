@@ -36,7 +36,7 @@ def bars(title: Any, given: Sequence[Bar]) -> dict[str, Any] | None:
 
     return {
         "title": title,
-        "box": f"0 0 {WIDTH} {HEIGHT}",
+        "box": f"0 0 {WIDTH + 20} {HEIGHT}",
         "grid": [
             {
                 "path": f"M{LEFT} {y(value):.1f}H{WIDTH}",

@@ -26,6 +26,7 @@ class Import:
     preview: list[str] = field(default_factory=list)
     made: set[object] = field(default_factory=set)  # records of this file, which it may change unasked
     notes: list[str] = field(default_factory=list)
+    fields: set[str] = field(default_factory=set)  # those that `upsert` has set or changed
 
     def run(self, importer: Callable[["Import"], None], *, dry_run: bool = False) -> "Import":
         with transaction.atomic():
@@ -49,6 +50,7 @@ class Import:
         record = model._default_manager.filter(**key).first()
         if record is None:
             record = self.change.save(model(**key, **values))
+            self.fields |= {name for name, value in values.items() if value}
             self.count("new", record)
         elif changed := {name: value for name, value in values.items() if getattr(record, name) != value}:
             differences = ", ".join(
@@ -58,7 +60,8 @@ class Import:
                 self.doubt(f"This changes {record}: {differences}.")
             for name, value in changed.items():
                 setattr(record, name, value)
-            self.count("corrected", self.change.save(record))
+            self.fields |= changed.keys()
+            self.count("corrected", f"{self.change.save(record)} ({differences})")
         else:
             self.count("unchanged", record)
         return record

@@ -13,11 +13,8 @@ from django.utils.text import slugify
 from django.utils.translation import gettext_lazy as _
 from django_filters.views import FilterView
 
-from core import screens
-from core.errors import TooLarge
+from core import screens, wording
 from core.templatetags.figures import badge, figure, pesos
-
-MAX_EXPORT_ROWS = 200_000
 
 
 class Figure(tables.Column):
@@ -35,6 +32,13 @@ class Pesos(Figure):
 class State(tables.Column):
     def render(self, record: Any) -> str:
         return badge(record.status)
+
+
+class Prose(tables.Column):
+    """A sentence from the books."""
+
+    def render(self, value: Any) -> str:
+        return wording.local(value)
 
 
 class Link(tables.Column):
@@ -72,6 +76,11 @@ class ListPage(LoginRequiredMixin, tables.SingleTableMixin, FilterView):
     selector: Callable[..., QuerySet[Any]]
     columns: dict[str, tables.Column]
     filters: dict[str, django_filters.Filter] = {}
+    buttons: list[tuple[Any, str]] = []  # a text and a route's name
+
+    @property
+    def is_live(self) -> bool:
+        return "status" in self.columns
 
     def __init_subclass__(cls) -> None:
         meta = type(
@@ -104,8 +113,7 @@ class ListPage(LoginRequiredMixin, tables.SingleTableMixin, FilterView):
         if "export" not in self.request.GET:
             return super().render_to_response(context | {"title": self.title}, **options)
         table = context["table"]
-        if len(table.rows) > MAX_EXPORT_ROWS:
-            raise TooLarge(f"An export holds at most {MAX_EXPORT_ROWS:,} rows. Narrow the filters.")
+        screens.exportable(self.object_list)
         columns = [column for column in table.columns if not column.column.exclude_from_export]
         rows = ([column.accessor.resolve(record, quiet=True) for column in columns] for record in table.data)
         return screens.csv_download(slugify(self.title), [str(column.header) for column in columns], rows)

@@ -12,6 +12,14 @@ Respond = Callable[[HttpRequest], HttpResponse]
 
 MAX_PLAIN_BYTES = 2 * 2**20
 
+POLICY = (
+    "default-src 'self'; img-src 'self' data:; object-src 'none'; "
+    "base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
+)
+INLINE_STYLE = "; style-src 'self' 'unsafe-inline'"
+# The admin's theme evaluates its own attributes. It and the API's reference page set styles inline.
+LOOSER = {"/admin/": INLINE_STYLE + "; script-src 'self' 'unsafe-eval'", "/api/": INLINE_STYLE}
+
 
 def limit_size(respond: Respond) -> Respond:
     """Refuse a large request by its declared length, before reading any of it."""
@@ -34,3 +42,16 @@ class ShowRefusals(MiddlewareMixin):
         if not isinstance(error, Refused):
             return None
         return render(request, "core/refused.html", {"refusal": error}, status=error.status)
+
+
+def guard_pages(respond: Respond) -> Respond:
+    """The content security policy. No page may run inline script, or load anything from elsewhere."""
+
+    def middleware(request: HttpRequest) -> HttpResponse:
+        response = respond(request)
+        extra = next((text for prefix, text in LOOSER.items() if request.path.startswith(prefix)), "")
+        response.setdefault("Content-Security-Policy", POLICY + extra)
+        response.setdefault("Cache-Control", "private, no-store")
+        return response
+
+    return middleware

@@ -11,7 +11,7 @@ from django.conf import settings
 from django.db import transaction
 from django.utils import timezone
 
-from core import sql
+from core import logs, sql
 from core.models import Job
 
 log = logging.getLogger(__name__)
@@ -43,7 +43,9 @@ def job(name: str, *, queue: str = "default") -> Callable[[Work], Work]:
 def enqueue(name: str, **arguments: Any) -> None:
     if name not in _handlers:
         raise LookupError(f"No job is called {name}")
-    stored = Job.objects.create(name=name, arguments=arguments, resend_at=timezone.now() + _pause(0))
+    stored = Job.objects.create(
+        name=name, arguments=arguments, request_id=logs.request_id.get(), resend_at=timezone.now() + _pause(0)
+    )
     transaction.on_commit(lambda: _send(stored))
 
 
@@ -52,8 +54,9 @@ def run(job_id: int) -> None:
     try:
         _perform(job_id)
     except Exception as error:
-        log.exception("Job %s failed, and will be tried again", job_id)
         for stored in Job.objects.filter(pk=job_id):
+            with logs.on_behalf_of(stored.request_id):
+                log.exception("%s failed, and will be tried again", stored)
             Job.objects.filter(pk=job_id).update(
                 failures=stored.failures + 1,
                 last_error=f"{type(error).__name__}: {error}",
@@ -84,14 +87,16 @@ def drain() -> None:
 
 @transaction.atomic
 def _perform(job_id: int) -> None:
-    for name, arguments in sql.rows(
+    for name, arguments, request in sql.rows(
         """
         DELETE FROM core_job WHERE id = (SELECT id FROM core_job WHERE id = %(id)s FOR UPDATE SKIP LOCKED)
-        RETURNING name, arguments::text
+        RETURNING name, arguments::text, request_id
         """,
         id=job_id,
     ):
-        _handlers[name].work(**json.loads(arguments))
+        with logs.on_behalf_of(request):
+            log.info("Job %s: %s", job_id, name)
+            _handlers[name].work(**json.loads(arguments))
 
 
 def _send(stored: Job) -> None:

@@ -10,7 +10,7 @@ from django.db.models import Choices
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import render
 
-from core import screens
+from core import screens, wording
 from core.errors import Refused
 from core.templatetags.figures import figure, pesos
 
@@ -83,4 +83,6 @@ def _cell(value: Any) -> dict[str, Any]:
     if isinstance(value, Decimal | int):
         is_money = isinstance(value, Decimal) and value.as_tuple().exponent == -2
         return {"text": pesos(value) if is_money else figure(value), "is_number": True}
-    return {"text": value.label if isinstance(value, Choices) else "" if value is None else value}
+    return {
+        "text": wording.local(value.label) if isinstance(value, Choices) else "" if value is None else value
+    }

@@ -10,11 +10,12 @@ from django.utils.http import content_disposition_header
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 
-from core.errors import Refused
+from core.errors import Refused, TooLarge
 from core.tables import write_csv
 from core.tables.writer import write_xlsx
 
 SHOWN_DETAILS = 200
+MAX_EXPORT_ROWS = 200_000
 
 
 def form_page(
@@ -42,6 +43,12 @@ def form_page(
                 return done
             context = context | done
     return render(request, template, {"form": form, **context})
+
+
+def exportable(records: Any) -> Any:
+    if records[MAX_EXPORT_ROWS:].exists():
+        raise TooLarge(f"An export holds at most {MAX_EXPORT_ROWS:,} rows. Narrow the filters.")
+    return records
 
 
 def csv_download(name: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> HttpResponse:

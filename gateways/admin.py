@@ -6,6 +6,7 @@ from django.http import HttpRequest, HttpResponse
 from django.utils.translation import gettext_lazy as _
 from unfold.decorators import action
 
+from core import wording
 from core.admin_bases import ReadOnly, ReadOnlyRows, Screen, WhyForm
 from gateways import services
 from gateways.models import Reply, SimulatedBehaviour, Transfer
@@ -13,7 +14,7 @@ from gateways.models import Reply, SimulatedBehaviour, Transfer
 
 class AnswerForm(WhyForm):
     outcome = forms.ChoiceField(
-        label=_("What the bank or depository says"), choices=Reply.Outcome.choices[:2]
+        label=_("What the bank or depository says"), choices=wording.choices(Reply.Outcome.choices)[:2]
     )
 
 

@@ -7,14 +7,12 @@ from django.shortcuts import get_object_or_404
 from django.utils.translation import gettext_lazy as _
 from unfold.decorators import action
 
-from core.admin_bases import AuditedAdmin, ReadOnly, ReadOnlyRows, done, staff_page
+from core.admin_bases import AuditedAdmin, ReadOnly, ReadOnlyRows, done, proposed, staff_page
 from core.audit import Change
 from core.fields import PRICE
 from core.screens import DateInput
 from instruments import models
-from instruments.services import quotes
-from instruments.services.editions import copy_edition
-from instruments.services.market_data import prices_changed
+from instruments.services import editions, quotes
 
 
 class Terms(ReadOnlyRows):
@@ -66,6 +64,7 @@ class HoursAdmin(AuditedAdmin):
 
 @admin.register(models.Figure)
 class FigureAdmin(AuditedAdmin):
+    two_people = True
     list_display = ["name", "value", "meaning", "effective_from", "article"]
     search_fields = ["name", "meaning"]
 
@@ -83,6 +82,7 @@ class CopyForm(forms.Form):
 
 @admin.register(models.MarginEdition)
 class EditionAdmin(AuditedAdmin):
+    two_people = True
     list_display = ["effective_from", "article"]
     actions_detail = ["copy"]
 
@@ -95,15 +95,14 @@ class EditionAdmin(AuditedAdmin):
 
         def act(data: dict[str, Any]) -> HttpResponse:
             change = Change(request.user, data.pop("reason"))
-            return done(
-                request, _("Copied. Now change its parameters."), copy_edition(source, change=change, **data)
-            )
+            return proposed(request, editions.propose_copy(source, change=change, **data))
 
         return staff_page(request, _("Copy to a new edition"), CopyForm, act, intro=source)
 
 
 @admin.register(models.MarginParameters)
 class ParametersAdmin(AuditedAdmin):
+    two_people = True
     list_display = [
         "name",
         "edition",
@@ -120,6 +119,7 @@ class ParametersAdmin(AuditedAdmin):
 
 @admin.register(models.OffsetRule)
 class OffsetAdmin(AuditedAdmin):
+    two_people = True
     list_display = ["order", "edition", "first", "second", "first_ratio", "second_ratio", "hedged", "credit"]
     list_filter = ["edition"]
     search_fields = ["first", "second"]
@@ -135,9 +135,8 @@ class SeriesAdmin(ReadOnly):
 class MarketDataAdmin(AuditedAdmin):
     date_hierarchy = "date"
 
-    def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
-        super().save_model(request, obj, form, change)
-        prices_changed.send(self.model, since=obj.date)
+    def takes_two(self, form: Any, *, is_new: bool) -> bool:
+        return not is_new
 
 
 @admin.register(models.Price)

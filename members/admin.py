@@ -10,23 +10,28 @@ from django.utils.translation import gettext_lazy as _
 from unfold.decorators import action
 from unfold.widgets import UnfoldAdminCheckboxSelectMultipleWidget, UnfoldAdminPasswordWidget
 
-from core.admin_bases import AuditedAdmin, ReasonForm, staff_page
+from core import wording
+from core.admin_bases import AuditedAdmin, ReasonForm, WhyForm, staff_page
 from core.audit import Change
 from instruments.models import Segment
-from members import models
+from members import access, models
 from members.forms import TokenForm
+from members.models.parties import PAYMENT_DETAILS
 from members.models.people import STAFF_ROLES
 from members.services import tokens
 
 
 class MemberForm(ReasonForm):
     segments = forms.MultipleChoiceField(
-        label=_("Segments"), choices=Segment.choices, widget=UnfoldAdminCheckboxSelectMultipleWidget
+        label=_("Segments"),
+        choices=wording.choices(Segment.choices),
+        widget=UnfoldAdminCheckboxSelectMultipleWidget,
     )
 
 
 @admin.register(models.Member)
 class MemberAdmin(AuditedAdmin):
+    two_people = PAYMENT_DETAILS
     form = MemberForm
     list_display = ["code", "name", "kind", "clearer", "fx_intermediary", "technical_equity", "suspended"]
     list_select_related = ["clearer"]
@@ -44,6 +49,7 @@ class AccountAdmin(AuditedAdmin):
 
 @admin.register(models.Agent)
 class AgentAdmin(AuditedAdmin):
+    two_people = PAYMENT_DETAILS
     list_display = ["code", "name", "is_payment_agent", "is_custodian"]
     search_fields = ["code", "name"]
 
@@ -73,6 +79,7 @@ class UserAdmin(AuditedAdmin):
         "first_name",
         "last_name",
         "email",
+        "language",
         "role",
         "member",
         "venue",
@@ -85,7 +92,7 @@ class UserAdmin(AuditedAdmin):
     list_filter = ["role", "is_active"]
     search_fields = ["username", "email"]
     ordering = ["username"]
-    actions_detail = ["issue_token"]
+    actions_detail = ["issue_token", "reset_login"]
 
     def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         """Staff cannot promote themselves through another's login: only a superuser manages staff."""
@@ -98,13 +105,22 @@ class UserAdmin(AuditedAdmin):
 
     def formfield_for_choice_field(self, db_field: Any, request: Any, **options: Any) -> Any:
         if db_field.name == "role" and not request.user.is_superuser:
-            options["choices"] = [(role.value, role.label) for role in models.Role if role not in STAFF_ROLES]
+            options["choices"] = [choice for choice in db_field.choices if choice[0] not in STAFF_ROLES]
         return super().formfield_for_choice_field(db_field, request, **options)
 
     def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
         if form.cleaned_data["new_password"] or not change:
             obj.set_password(form.cleaned_data["new_password"] or None)
         super().save_model(request, obj, form, change)
+
+    @action(description=_("Reset its second factor and lockout"), permissions=["act"])
+    def reset_login(self, request: HttpRequest, object_id: str) -> HttpResponse:
+        def act(user: models.User, data: dict[str, Any]) -> None:
+            if not _may_manage(request.user, user):
+                raise PermissionDenied
+            access.reset_login(user, change=Change(request.user, data["reason"]))
+
+        return self.act_on(request, object_id, _("Reset its second factor and lockout"), act, WhyForm)
 
     @action(description=_("Issue an API token"), permissions=["act"])
     def issue_token(self, request: HttpRequest, object_id: str) -> HttpResponse:

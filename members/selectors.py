@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 from django.db.models import Model, Q, QuerySet
 
 from core.errors import Refused
-from members.models import Account, Event, Member
+from members.models import Account, ApiToken, Event, Member, User
 
 Row = TypeVar("Row", bound=Model)
 
@@ -38,6 +38,19 @@ def account(user: Any, code: str) -> Account:
     if found := accounts(user).filter(code=code).first():
         return found
     raise Refused(f"You have no account {code}.", code="unknown_account", field="account")
+
+
+def client_accounts(user: Any) -> QuerySet[Account]:
+    return accounts(user).filter(member=user.member_id, kind=Account.Kind.THIRD_PARTY)
+
+
+def users(user: Any) -> QuerySet[User]:
+    """Its own member's, and not those of the members that it clears for."""
+    return User.objects.filter(member=user.member_id, member__isnull=False).order_by("username")
+
+
+def tokens(user: Any) -> QuerySet[ApiToken]:
+    return ApiToken.objects.filter(user__in=users(user)).select_related("user")
 
 
 def member(code: str, *, field: str = "receiver") -> Member:

@@ -8,6 +8,7 @@ from django.utils.translation import gettext_lazy as _
 from clearing.day import selectors
 from clearing.day.models import AccountClose, Close, Session
 from core.admin_bases import ReadOnly
+from core.reports import Report
 from members.models import Member
 
 
@@ -42,6 +43,9 @@ class MarginAdmin(ReadOnly):
     search_fields = ["account__code"]
     date_hierarchy = "date"
     change_form_after_template = "day/admin_margin.html"
+
+    def reports(self, margin: AccountClose) -> list[Report]:
+        return [selectors.why_changed(margin)]
 
     def render_change_form(self, request: Any, context: dict[str, Any], *args: Any, **kwargs: Any) -> Any:
         context["tree"] = selectors.explanation(context["original"])

@@ -3,11 +3,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from django.db.models import OuterRef, Q, QuerySet, Subquery, Sum
+from django.utils.translation import gettext as _
 
 from clearing.day.models import AccountClose, Close, PositionClose
+from clearing.margin import attribution
 from clearing.margin.explain import Tree, explain
 from clearing.risk.model import Model
 from clearing.trades.models import Mark
+from core import money
+from core.reports import Report
 from members.models import Member
 from members.selectors import in_structure, visible
 from settlement.models import CashFlow, Obligation
@@ -27,6 +31,31 @@ def explanation(margin: AccountClose) -> Tree:
     model = Model.from_json(Close.objects.get(date=margin.date).model)
     held = PositionClose.objects.filter(date=margin.date, account=margin.account_id)
     return explain(model, held.values_list("series__code", "quantity"), margin.unsettled_gain)
+
+
+def why_changed(margin: AccountClose) -> Report:
+    """Positions change first, then prices, then parameters, so the three parts add up to the change."""
+    now, *earlier = Close.objects.filter(date__lte=margin.date)[:2]
+    model, before = Model.from_json(now.model), Model.from_json((earlier[0] if earlier else now).model)
+    was = AccountClose.objects.filter(
+        account=margin.account_id, date__in=[one.date for one in earlier]
+    ).first()
+    start, gain = (was.margin, was.unsettled_gain) if was else (money.ZERO, money.ZERO)
+    held = PositionClose.objects.filter(date=margin.date, account=margin.account_id).values_list(
+        "series__code", "quantity"
+    )
+    traded = attribution.margin(attribution.blend(model, before, earlier_prices=True), held, gain)
+    priced = attribution.margin(
+        attribution.blend(model, before, earlier_prices=False), held, margin.unsettled_gain
+    )
+    rows = [
+        (_("Margin at the close before"), start),
+        (_("Trades and expiries"), traded - start),
+        (_("Prices and time"), priced - traded),
+        (_("Parameters"), margin.margin - priced),
+        (_("Margin"), margin.margin),
+    ]
+    return Report("change", _("Why it changed"), {"cause": _("Cause"), "amount": "COP"}, rows, "")
 
 
 @dataclass(frozen=True)

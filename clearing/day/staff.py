@@ -11,7 +11,7 @@ from django.shortcuts import redirect
 from django.utils.translation import gettext as _
 from django.views.decorators.http import require_POST
 
-from clearing.day import attention
+from clearing.day import attention, progress
 from clearing.day.models import Session
 from clearing.day.services import simulated_time, timetable
 from clearing.trades.models import Trade
@@ -28,6 +28,7 @@ def today(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any]:
         "title": _("Today"),
         "day": day,
         "sessions": Session.objects.filter(date=day),
+        "steps": progress.of(day),
         "next_moment": timetable.next_moment(),
         "obstacles": timetable.obstacles(),
         "attention": attention.items(),

@@ -73,7 +73,14 @@ def margin(request: Any, day: date, account: str) -> HttpResponse:
     found = get_object_or_404(selectors.margins(request.user), date=day, account__code=account)
     title = _("Margin of {account} on {day}").format(account=account, day=day)
     return render(
-        request, "day/margin.html", {"title": title, "margin": found, "tree": selectors.explanation(found)}
+        request,
+        "day/margin.html",
+        {
+            "title": title,
+            "margin": found,
+            "tree": selectors.explanation(found),
+            "report": selectors.why_changed(found),
+        },
     )
 
 

@@ -10,6 +10,7 @@ from unfold.decorators import action
 from clearing.oversight import reports, staff
 from clearing.oversight.models import Default, FundSizing, Measure, Port, Shock
 from clearing.oversight.services import defaults, measures, waterfall
+from core import wording
 from core.admin_bases import AuditedAdmin, ReadOnly, ReadOnlyRows, WhyForm, done, proposed, staff_page
 from core.audit import Change
 from core.errors import Invalid
@@ -33,7 +34,9 @@ class MeasureForm(WhyForm):
     field_order = ["member", "kinds"]
     member = forms.ModelChoiceField(Member.objects, label=_("Member"))
     kinds = forms.MultipleChoiceField(
-        label=_("Measures"), choices=Measure.Kind.choices, widget=forms.CheckboxSelectMultiple
+        label=_("Measures"),
+        choices=wording.choices(Measure.Kind.choices),
+        widget=forms.CheckboxSelectMultiple,
     )
 
 

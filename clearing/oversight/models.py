@@ -74,7 +74,7 @@ class FundSizing(models.Model):
     member = models.ForeignKey(Member, models.PROTECT, related_name="+")
     size = models.DecimalField(**MONEY)
     risk = models.DecimalField(**MONEY)
-    share = models.DecimalField(**MONEY)
+    share = models.DecimalField("contribution", **MONEY)
 
     class Meta:
         ordering = ["-pk"]

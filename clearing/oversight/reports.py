@@ -86,7 +86,7 @@ def fund(shares: Sequence[Share]) -> Report:
         "size": _("Two largest losses"),
         "risk": _("Worst loss beyond collateral"),
         "minimum": _("Minimum"),
-        "share": _("Share"),
+        "share": _("Contribution"),
         "posted": _("Posted"),
     }
     rows = [(Segment(one.segment), one.member.code, *one[2:]) for one in shares]
@@ -150,7 +150,7 @@ def draws(found: Iterable[Draw]) -> Report:
     for _segment, layer, _account, amount in rows:
         totals[layer] += amount
     drawn = [
-        Bar(layer.label, total, layer == Draw.Layer.UNFUNDED) for layer, total in totals.items() if total
+        Bar(_(layer.label), total, layer == Draw.Layer.UNFUNDED) for layer, total in totals.items() if total
     ]
     columns = {"segment": _("Segment"), "layer": _("Layer"), "account": _("Account"), "amount": _("Amount")}
     return Report(

@@ -18,6 +18,7 @@ from clearing.oversight import backtest, impact, reports, views
 from clearing.oversight.models import StressResult
 from clearing.oversight.services import defaults, fund, rehearsal, stress
 from clearing.trades import selectors as trades
+from core import money
 from core.admin_bases import staff_reports
 from core.errors import Invalid
 from core.fields import PERCENT, PRICE
@@ -140,7 +141,7 @@ def price_fields(member: Member, *, required: bool = False) -> dict[str, forms.F
             label=code,
             required=required,
             min_value=0,
-            widget=forms.NumberInput({"placeholder": f"{price:f}"}),
+            widget=forms.NumberInput({"placeholder": money.plain(price)}),
             **PRICE,
         )
         for code, price in defaults.latest_prices(member).items()

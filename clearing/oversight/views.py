@@ -57,7 +57,7 @@ def risk(request: Any) -> HttpResponse:
             "at": _("When"),
             "segment": _("Segment"),
             "risk": _("Worst loss beyond collateral"),
-            "share": _("Share"),
+            "share": _("Contribution"),
         }
         shares = [(one.at, Segment(one.segment), one.risk, one.share) for one in selectors.fund_sizings(user)]
         drawn = reports.draws(selectors.draws(user))

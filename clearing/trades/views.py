@@ -12,7 +12,7 @@ from django_tables2 import A, Column
 from clearing.trades import selectors
 from clearing.trades.models import Amendment
 from clearing.trades.services import amendments
-from core import lists
+from core import lists, wording
 from core.errors import Invalid
 from members import portal, roles
 from members import selectors as members
@@ -127,7 +127,9 @@ def manage_leg(request: Any, pk: int) -> HttpResponse:
 class MoveForm(portal.MemberForm):
     kind = forms.ChoiceField(
         label=_("Kind"),
-        choices=[(kind.value, kind.label) for kind in (Amendment.Kind.TRANSFER, Amendment.Kind.ADJUSTMENT)],
+        choices=wording.choices(
+            (kind.value, kind.label) for kind in (Amendment.Kind.TRANSFER, Amendment.Kind.ADJUSTMENT)
+        ),
     )
     source = portal.AccountField(_("From account"))
     series = forms.CharField(label=_("Series"), max_length=120)

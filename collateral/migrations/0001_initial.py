@@ -77,7 +77,7 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.CreateModel(
-            name="Investment",
+            name="Call",
             fields=[
                 (
                     "id",
@@ -85,60 +85,57 @@ class Migration(migrations.Migration):
                         auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
                     ),
                 ),
-                ("date", models.DateField(unique=True)),
                 (
-                    "interest",
+                    "purpose",
+                    models.CharField(
+                        choices=[
+                            ("position", "Position margin"),
+                            ("extraordinary", "Extraordinary guarantee"),
+                            ("individual", "Individual guarantee"),
+                            ("default-fund", "Default fund"),
+                        ],
+                        max_length=20,
+                    ),
+                ),
+                (
+                    "amount",
                     models.DecimalField(
-                        blank=True,
                         decimal_places=2,
+                        help_text="What was lacking when it was made, or last raised.",
                         max_digits=24,
-                        null=True,
-                        validators=[django.core.validators.MinValueValidator(0)],
                     ),
                 ),
                 (
-                    "repos_pending",
-                    models.BooleanField(
-                        default=False, help_text="While they are, invested cash is not released."
+                    "target",
+                    models.DecimalField(
+                        decimal_places=2,
+                        help_text="It is met once the collateral counts for this much.",
+                        max_digits=24,
                     ),
                 ),
-                ("shared_on", models.DateField(blank=True, editable=False, null=True)),
+                (
+                    "status",
+                    models.CharField(
+                        choices=[
+                            ("open", "Open"),
+                            ("escalated", "Escalated"),
+                            ("met", "Met"),
+                            ("lapsed", "Replaced at the close"),
+                        ],
+                        default="open",
+                        max_length=10,
+                    ),
+                ),
+                ("issued_at", models.DateTimeField()),
+                ("deadline", models.DateTimeField()),
+                ("remind_at", models.DateTimeField()),
+                ("reminders", models.PositiveSmallIntegerField(default=0)),
+                ("escalated_at", models.DateTimeField(blank=True, null=True)),
+                ("ended_at", models.DateTimeField(blank=True, null=True)),
             ],
             options={
-                "verbose_name": "day of invested cash",
-                "verbose_name_plural": "invested cash",
-                "ordering": ["-date"],
+                "ordering": ["-pk"],
             },
-        ),
-        pgtrigger.migrations.AddTrigger(
-            model_name="asset",
-            trigger=pgtrigger.compiler.Trigger(
-                name="stamp_rules",
-                sql=pgtrigger.compiler.UpsertTriggerSql(
-                    func="\n            INSERT INTO core_stamp (name, token) VALUES ('rules', gen_random_uuid())\n            ON CONFLICT (name) DO UPDATE SET token = excluded.token;\n            RETURN NULL;\n        ",
-                    hash="e8b267693f203dd42ba3ba4715898cbb10e9f5c5",
-                    level="STATEMENT",
-                    operation="INSERT OR UPDATE OR DELETE",
-                    pgid="pgtrigger_stamp_rules_c7093",
-                    table="collateral_asset",
-                    when="AFTER",
-                ),
-            ),
-        ),
-        pgtrigger.migrations.AddTrigger(
-            model_name="asset",
-            trigger=pgtrigger.compiler.Trigger(
-                name="fixed_fields",
-                sql=pgtrigger.compiler.UpsertTriggerSql(
-                    condition='WHEN (OLD."code" IS DISTINCT FROM (NEW."code") OR OLD."kind" IS DISTINCT FROM (NEW."kind"))',
-                    func="RAISE EXCEPTION 'pgtrigger: Cannot update rows from % table', TG_TABLE_NAME;",
-                    hash="3b7248c0bd5ee34d931d4404247cbbc04d03e3d2",
-                    operation="UPDATE",
-                    pgid="pgtrigger_fixed_fields_db94f",
-                    table="collateral_asset",
-                    when="BEFORE",
-                ),
-            ),
         ),
         migrations.CreateModel(
             name="Cover",
@@ -219,29 +216,6 @@ class Migration(migrations.Migration):
             options={
                 "verbose_name_plural": "cover",
                 "ordering": ["account__code"],
-                "indexes": [
-                    models.Index(
-                        condition=models.Q(
-                            (
-                                "position__lt",
-                                django.db.models.expressions.CombinedExpression(
-                                    django.db.models.expressions.CombinedExpression(
-                                        models.F("margin"), "+", models.F("owed")
-                                    ),
-                                    "+",
-                                    models.F("unpaid"),
-                                ),
-                            )
-                        ),
-                        fields=["account"],
-                        name="uncovered",
-                    ),
-                    models.Index(
-                        condition=models.Q(("extraordinary__gt", 0), ("individual__gt", 0), _connector="OR"),
-                        fields=["account"],
-                        name="guaranteeing",
-                    ),
-                ],
             },
         ),
         migrations.CreateModel(
@@ -259,25 +233,66 @@ class Migration(migrations.Migration):
                     models.BooleanField(help_text="Of securities. It covers deposits in any case."),
                 ),
                 ("requested_at", models.DateTimeField()),
+            ],
+            options={
+                "ordering": ["-pk"],
+            },
+        ),
+        migrations.CreateModel(
+            name="FundShare",
+            fields=[
                 (
-                    "member",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="extensions",
-                        to="members.member",
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
                     ),
                 ),
                 (
-                    "requested_by",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to=settings.AUTH_USER_MODEL,
+                    "segment",
+                    models.CharField(
+                        choices=[
+                            ("derivatives", "Financial derivatives"),
+                            ("swaps", "Swaps"),
+                            ("equities", "Equities"),
+                        ],
+                        max_length=20,
+                    ),
+                ),
+                ("amount", models.DecimalField(decimal_places=2, max_digits=24)),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Haircut",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("effective_from", models.DateField()),
+                (
+                    "article",
+                    models.CharField(help_text="Where the figures come from, or “operator”.", max_length=200),
+                ),
+                (
+                    "percent",
+                    models.DecimalField(
+                        blank=True,
+                        decimal_places=4,
+                        help_text="Empty makes the asset no longer eligible.",
+                        max_digits=8,
+                        null=True,
+                        validators=[
+                            django.core.validators.MinValueValidator(0),
+                            django.core.validators.MaxValueValidator(100),
+                        ],
                     ),
                 ),
             ],
             options={
-                "ordering": ["-pk"],
+                "ordering": ["-effective_from", "asset"],
+                "abstract": False,
             },
         ),
         migrations.CreateModel(
@@ -336,15 +351,6 @@ class Migration(migrations.Migration):
                         choices=[("+", "Created"), ("~", "Changed"), ("-", "Deleted")], max_length=1
                     ),
                 ),
-                (
-                    "history_user",
-                    models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.SET_NULL,
-                        related_name="+",
-                        to=settings.AUTH_USER_MODEL,
-                    ),
-                ),
             ],
             options={
                 "verbose_name": "historical asset",
@@ -389,26 +395,6 @@ class Migration(migrations.Migration):
                         choices=[("+", "Created"), ("~", "Changed"), ("-", "Deleted")], max_length=1
                     ),
                 ),
-                (
-                    "asset",
-                    models.ForeignKey(
-                        blank=True,
-                        db_constraint=False,
-                        null=True,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="+",
-                        to="collateral.asset",
-                    ),
-                ),
-                (
-                    "history_user",
-                    models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.SET_NULL,
-                        related_name="+",
-                        to=settings.AUTH_USER_MODEL,
-                    ),
-                ),
             ],
             options={
                 "verbose_name": "historical haircut",
@@ -450,15 +436,6 @@ class Migration(migrations.Migration):
                     "history_type",
                     models.CharField(
                         choices=[("+", "Created"), ("~", "Changed"), ("-", "Deleted")], max_length=1
-                    ),
-                ),
-                (
-                    "history_user",
-                    models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.SET_NULL,
-                        related_name="+",
-                        to=settings.AUTH_USER_MODEL,
                     ),
                 ),
             ],
@@ -527,15 +504,6 @@ class Migration(migrations.Migration):
                         choices=[("+", "Created"), ("~", "Changed"), ("-", "Deleted")], max_length=1
                     ),
                 ),
-                (
-                    "history_user",
-                    models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.SET_NULL,
-                        related_name="+",
-                        to=settings.AUTH_USER_MODEL,
-                    ),
-                ),
             ],
             options={
                 "verbose_name": "historical minimum guarantee",
@@ -544,6 +512,106 @@ class Migration(migrations.Migration):
                 "get_latest_by": ("history_date", "history_id"),
             },
             bases=(simple_history.models.HistoricalChanges, models.Model),
+        ),
+        migrations.CreateModel(
+            name="Holding",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "purpose",
+                    models.CharField(
+                        choices=[
+                            ("position", "Position margin"),
+                            ("extraordinary", "Extraordinary guarantee"),
+                            ("individual", "Individual guarantee"),
+                            ("default-fund", "Default fund"),
+                        ],
+                        max_length=20,
+                    ),
+                ),
+                ("quantity", models.DecimalField(decimal_places=2, max_digits=24)),
+                (
+                    "reserved",
+                    models.DecimalField(
+                        decimal_places=2,
+                        default=Decimal("0.00"),
+                        help_text="Being released, and no longer counted.",
+                        max_digits=24,
+                    ),
+                ),
+                ("price", models.DecimalField(blank=True, decimal_places=8, max_digits=24, null=True)),
+                ("price_date", models.DateField(blank=True, null=True)),
+                ("stale", models.BooleanField(default=False, verbose_name="stale price")),
+                ("haircut", models.DecimalField(blank=True, decimal_places=4, max_digits=8, null=True)),
+                (
+                    "value",
+                    models.DecimalField(
+                        decimal_places=2,
+                        default=Decimal("0.00"),
+                        help_text="After the haircut.",
+                        max_digits=24,
+                    ),
+                ),
+                ("counted", models.DecimalField(decimal_places=2, default=Decimal("0.00"), max_digits=24)),
+                (
+                    "exclusion",
+                    models.CharField(
+                        blank=True,
+                        choices=[
+                            ("not_eligible", "It has no haircut, or has matured"),
+                            ("no_price", "It has no price"),
+                            ("not_declared", "The account is not declared exclusive to equity products"),
+                            ("holds_other", "The account held other products at the close"),
+                            ("no_traded_value", "Last month's traded value is not known"),
+                            ("over_cap", "It is past the clearing member's cap on this share"),
+                        ],
+                        max_length=20,
+                        verbose_name="why not all counts",
+                    ),
+                ),
+            ],
+            options={
+                "ordering": ["account__code", "purpose", "asset_id"],
+            },
+        ),
+        migrations.CreateModel(
+            name="Investment",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("date", models.DateField(unique=True)),
+                (
+                    "interest",
+                    models.DecimalField(
+                        blank=True,
+                        decimal_places=2,
+                        max_digits=24,
+                        null=True,
+                        validators=[django.core.validators.MinValueValidator(0)],
+                    ),
+                ),
+                (
+                    "repos_pending",
+                    models.BooleanField(
+                        default=False, help_text="While they are, invested cash is not released."
+                    ),
+                ),
+                ("shared_on", models.DateField(blank=True, editable=False, null=True)),
+            ],
+            options={
+                "verbose_name": "day of invested cash",
+                "verbose_name_plural": "invested cash",
+                "ordering": ["-date"],
+            },
         ),
         migrations.CreateModel(
             name="Minimum",
@@ -600,28 +668,7 @@ class Migration(migrations.Migration):
                 "verbose_name": "minimum guarantee",
                 "ordering": ["-effective_from", "segment", "purpose"],
                 "abstract": False,
-                "constraints": [
-                    models.UniqueConstraint(
-                        fields=("purpose", "segment", "member_kind", "effective_from"),
-                        name="one_minimum_a_day",
-                    )
-                ],
             },
-        ),
-        pgtrigger.migrations.AddTrigger(
-            model_name="minimum",
-            trigger=pgtrigger.compiler.Trigger(
-                name="stamp_rules",
-                sql=pgtrigger.compiler.UpsertTriggerSql(
-                    func="\n            INSERT INTO core_stamp (name, token) VALUES ('rules', gen_random_uuid())\n            ON CONFLICT (name) DO UPDATE SET token = excluded.token;\n            RETURN NULL;\n        ",
-                    hash="7c9e3ce219fb4bcf4f369ee0d2866ce520f6db7e",
-                    level="STATEMENT",
-                    operation="INSERT OR UPDATE OR DELETE",
-                    pgid="pgtrigger_stamp_rules_38804",
-                    table="collateral_minimum",
-                    when="AFTER",
-                ),
-            ),
         ),
         migrations.CreateModel(
             name="Request",
@@ -706,134 +753,247 @@ class Migration(migrations.Migration):
                 ("received_at", models.DateTimeField()),
                 ("due_at", models.DateTimeField(help_text="When the house acts on it.")),
                 ("ended_at", models.DateTimeField(blank=True, db_index=True, null=True)),
-                (
-                    "account",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="requests",
-                        to="members.account",
-                    ),
-                ),
-                (
-                    "in_asset",
-                    models.ForeignKey(
-                        blank=True,
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="collateral.asset",
-                        verbose_name="incoming asset",
-                    ),
-                ),
-                (
-                    "out_asset",
-                    models.ForeignKey(
-                        blank=True,
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="collateral.asset",
-                        verbose_name="outgoing asset",
-                    ),
-                ),
-                (
-                    "requested_by",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to=settings.AUTH_USER_MODEL,
-                    ),
-                ),
-                (
-                    "transfer",
-                    models.OneToOneField(
-                        blank=True,
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="request",
-                        to="gateways.transfer",
-                    ),
-                ),
             ],
             options={
                 "ordering": ["-pk"],
             },
         ),
-        migrations.CreateModel(
-            name="Call",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="asset",
+            trigger=pgtrigger.compiler.Trigger(
+                name="stamp_rules",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="\n            INSERT INTO core_stamp (name, token) VALUES ('rules', gen_random_uuid())\n            ON CONFLICT (name) DO UPDATE SET token = excluded.token;\n            RETURN NULL;\n        ",
+                    hash="e8b267693f203dd42ba3ba4715898cbb10e9f5c5",
+                    level="STATEMENT",
+                    operation="INSERT OR UPDATE OR DELETE",
+                    pgid="pgtrigger_stamp_rules_c7093",
+                    table="collateral_asset",
+                    when="AFTER",
                 ),
-                (
-                    "purpose",
-                    models.CharField(
-                        choices=[
-                            ("position", "Position margin"),
-                            ("extraordinary", "Extraordinary guarantee"),
-                            ("individual", "Individual guarantee"),
-                            ("default-fund", "Default fund"),
-                        ],
-                        max_length=20,
-                    ),
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="asset",
+            trigger=pgtrigger.compiler.Trigger(
+                name="fixed_fields",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    condition='WHEN (OLD."code" IS DISTINCT FROM (NEW."code") OR OLD."kind" IS DISTINCT FROM (NEW."kind"))',
+                    func="RAISE EXCEPTION 'pgtrigger: Cannot update rows from % table', TG_TABLE_NAME;",
+                    hash="3b7248c0bd5ee34d931d4404247cbbc04d03e3d2",
+                    operation="UPDATE",
+                    pgid="pgtrigger_fixed_fields_db94f",
+                    table="collateral_asset",
+                    when="BEFORE",
                 ),
-                (
-                    "amount",
-                    models.DecimalField(
-                        decimal_places=2,
-                        help_text="What was lacking when it was made, or last raised.",
-                        max_digits=24,
-                    ),
-                ),
-                (
-                    "target",
-                    models.DecimalField(
-                        decimal_places=2,
-                        help_text="It is met once the collateral counts for this much.",
-                        max_digits=24,
-                    ),
-                ),
-                (
-                    "status",
-                    models.CharField(
-                        choices=[
-                            ("open", "Open"),
-                            ("escalated", "Escalated"),
-                            ("met", "Met"),
-                            ("lapsed", "Replaced at the close"),
-                        ],
-                        default="open",
-                        max_length=10,
-                    ),
-                ),
-                ("issued_at", models.DateTimeField()),
-                ("deadline", models.DateTimeField()),
-                ("remind_at", models.DateTimeField()),
-                ("reminders", models.PositiveSmallIntegerField(default=0)),
-                ("escalated_at", models.DateTimeField(blank=True, null=True)),
-                ("ended_at", models.DateTimeField(blank=True, null=True)),
-                (
-                    "account",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="calls",
-                        to="members.account",
-                    ),
-                ),
-            ],
-            options={
-                "ordering": ["-pk"],
-                "constraints": [
-                    models.UniqueConstraint(
-                        condition=models.Q(("ended_at", None)),
-                        fields=("account", "purpose"),
-                        name="one_live_call",
+            ),
+        ),
+        migrations.AddField(
+            model_name="call",
+            name="account",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.PROTECT, related_name="calls", to="members.account"
+            ),
+        ),
+        migrations.AddIndex(
+            model_name="cover",
+            index=models.Index(
+                condition=models.Q(
+                    (
+                        "position__lt",
+                        django.db.models.expressions.CombinedExpression(
+                            django.db.models.expressions.CombinedExpression(
+                                models.F("margin"), "+", models.F("owed")
+                            ),
+                            "+",
+                            models.F("unpaid"),
+                        ),
                     )
-                ],
-            },
+                ),
+                fields=["account"],
+                name="uncovered",
+            ),
+        ),
+        migrations.AddIndex(
+            model_name="cover",
+            index=models.Index(
+                condition=models.Q(("extraordinary__gt", 0), ("individual__gt", 0), _connector="OR"),
+                fields=["account"],
+                name="guaranteeing",
+            ),
+        ),
+        migrations.AddField(
+            model_name="extension",
+            name="member",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.PROTECT, related_name="extensions", to="members.member"
+            ),
+        ),
+        migrations.AddField(
+            model_name="extension",
+            name="requested_by",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.PROTECT, related_name="+", to=settings.AUTH_USER_MODEL
+            ),
+        ),
+        migrations.AddField(
+            model_name="fundshare",
+            name="member",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.PROTECT, related_name="+", to="members.member"
+            ),
+        ),
+        migrations.AddField(
+            model_name="haircut",
+            name="asset",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.PROTECT, related_name="haircuts", to="collateral.asset"
+            ),
+        ),
+        migrations.AddField(
+            model_name="historicalasset",
+            name="history_user",
+            field=models.ForeignKey(
+                null=True,
+                on_delete=django.db.models.deletion.SET_NULL,
+                related_name="+",
+                to=settings.AUTH_USER_MODEL,
+            ),
+        ),
+        migrations.AddField(
+            model_name="historicalhaircut",
+            name="asset",
+            field=models.ForeignKey(
+                blank=True,
+                db_constraint=False,
+                null=True,
+                on_delete=django.db.models.deletion.DO_NOTHING,
+                related_name="+",
+                to="collateral.asset",
+            ),
+        ),
+        migrations.AddField(
+            model_name="historicalhaircut",
+            name="history_user",
+            field=models.ForeignKey(
+                null=True,
+                on_delete=django.db.models.deletion.SET_NULL,
+                related_name="+",
+                to=settings.AUTH_USER_MODEL,
+            ),
+        ),
+        migrations.AddField(
+            model_name="historicalinvestment",
+            name="history_user",
+            field=models.ForeignKey(
+                null=True,
+                on_delete=django.db.models.deletion.SET_NULL,
+                related_name="+",
+                to=settings.AUTH_USER_MODEL,
+            ),
+        ),
+        migrations.AddField(
+            model_name="historicalminimum",
+            name="history_user",
+            field=models.ForeignKey(
+                null=True,
+                on_delete=django.db.models.deletion.SET_NULL,
+                related_name="+",
+                to=settings.AUTH_USER_MODEL,
+            ),
+        ),
+        migrations.AddField(
+            model_name="holding",
+            name="account",
+            field=models.ForeignKey(
+                db_index=False,
+                on_delete=django.db.models.deletion.PROTECT,
+                related_name="holdings",
+                to="members.account",
+            ),
+        ),
+        migrations.AddField(
+            model_name="holding",
+            name="asset",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.PROTECT, related_name="holdings", to="collateral.asset"
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="minimum",
+            constraint=models.UniqueConstraint(
+                fields=("purpose", "segment", "member_kind", "effective_from"), name="one_minimum_a_day"
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="minimum",
+            trigger=pgtrigger.compiler.Trigger(
+                name="stamp_rules",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="\n            INSERT INTO core_stamp (name, token) VALUES ('rules', gen_random_uuid())\n            ON CONFLICT (name) DO UPDATE SET token = excluded.token;\n            RETURN NULL;\n        ",
+                    hash="7c9e3ce219fb4bcf4f369ee0d2866ce520f6db7e",
+                    level="STATEMENT",
+                    operation="INSERT OR UPDATE OR DELETE",
+                    pgid="pgtrigger_stamp_rules_38804",
+                    table="collateral_minimum",
+                    when="AFTER",
+                ),
+            ),
+        ),
+        migrations.AddField(
+            model_name="request",
+            name="account",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.PROTECT, related_name="requests", to="members.account"
+            ),
+        ),
+        migrations.AddField(
+            model_name="request",
+            name="in_asset",
+            field=models.ForeignKey(
+                blank=True,
+                null=True,
+                on_delete=django.db.models.deletion.PROTECT,
+                related_name="+",
+                to="collateral.asset",
+                verbose_name="incoming asset",
+            ),
+        ),
+        migrations.AddField(
+            model_name="request",
+            name="out_asset",
+            field=models.ForeignKey(
+                blank=True,
+                null=True,
+                on_delete=django.db.models.deletion.PROTECT,
+                related_name="+",
+                to="collateral.asset",
+                verbose_name="outgoing asset",
+            ),
+        ),
+        migrations.AddField(
+            model_name="request",
+            name="requested_by",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.PROTECT, related_name="+", to=settings.AUTH_USER_MODEL
+            ),
+        ),
+        migrations.AddField(
+            model_name="request",
+            name="transfer",
+            field=models.OneToOneField(
+                blank=True,
+                null=True,
+                on_delete=django.db.models.deletion.PROTECT,
+                related_name="request",
+                to="gateways.transfer",
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="call",
+            constraint=models.UniqueConstraint(
+                condition=models.Q(("ended_at", None)), fields=("account", "purpose"), name="one_live_call"
+            ),
         ),
         pgtrigger.migrations.AddTrigger(
             model_name="call",
@@ -878,82 +1038,13 @@ class Migration(migrations.Migration):
                 ),
             ),
         ),
-        migrations.CreateModel(
-            name="FundShare",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
-                (
-                    "segment",
-                    models.CharField(
-                        choices=[
-                            ("derivatives", "Financial derivatives"),
-                            ("swaps", "Swaps"),
-                            ("equities", "Equities"),
-                        ],
-                        max_length=20,
-                    ),
-                ),
-                ("amount", models.DecimalField(decimal_places=2, max_digits=24)),
-                (
-                    "member",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="members.member"
-                    ),
-                ),
-            ],
-            options={
-                "constraints": [models.UniqueConstraint(fields=("member", "segment"), name="one_fund_share")],
-            },
+        migrations.AddConstraint(
+            model_name="fundshare",
+            constraint=models.UniqueConstraint(fields=("member", "segment"), name="one_fund_share"),
         ),
-        migrations.CreateModel(
-            name="Haircut",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
-                ("effective_from", models.DateField()),
-                (
-                    "article",
-                    models.CharField(help_text="Where the figures come from, or “operator”.", max_length=200),
-                ),
-                (
-                    "percent",
-                    models.DecimalField(
-                        blank=True,
-                        decimal_places=4,
-                        help_text="Empty makes the asset no longer eligible.",
-                        max_digits=8,
-                        null=True,
-                        validators=[
-                            django.core.validators.MinValueValidator(0),
-                            django.core.validators.MaxValueValidator(100),
-                        ],
-                    ),
-                ),
-                (
-                    "asset",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="haircuts",
-                        to="collateral.asset",
-                    ),
-                ),
-            ],
-            options={
-                "ordering": ["-effective_from", "asset"],
-                "abstract": False,
-                "constraints": [
-                    models.UniqueConstraint(fields=("asset", "effective_from"), name="one_haircut_a_day")
-                ],
-            },
+        migrations.AddConstraint(
+            model_name="haircut",
+            constraint=models.UniqueConstraint(fields=("asset", "effective_from"), name="one_haircut_a_day"),
         ),
         pgtrigger.migrations.AddTrigger(
             model_name="haircut",
@@ -1026,91 +1117,9 @@ class Migration(migrations.Migration):
                 ),
             ),
         ),
-        migrations.CreateModel(
-            name="Holding",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
-                (
-                    "purpose",
-                    models.CharField(
-                        choices=[
-                            ("position", "Position margin"),
-                            ("extraordinary", "Extraordinary guarantee"),
-                            ("individual", "Individual guarantee"),
-                            ("default-fund", "Default fund"),
-                        ],
-                        max_length=20,
-                    ),
-                ),
-                ("quantity", models.DecimalField(decimal_places=2, max_digits=24)),
-                (
-                    "reserved",
-                    models.DecimalField(
-                        decimal_places=2,
-                        default=Decimal("0.00"),
-                        help_text="Being released, and no longer counted.",
-                        max_digits=24,
-                    ),
-                ),
-                ("price", models.DecimalField(blank=True, decimal_places=8, max_digits=24, null=True)),
-                ("price_date", models.DateField(blank=True, null=True)),
-                ("stale", models.BooleanField(default=False, verbose_name="stale price")),
-                ("haircut", models.DecimalField(blank=True, decimal_places=4, max_digits=8, null=True)),
-                (
-                    "value",
-                    models.DecimalField(
-                        decimal_places=2,
-                        default=Decimal("0.00"),
-                        help_text="After the haircut.",
-                        max_digits=24,
-                    ),
-                ),
-                ("counted", models.DecimalField(decimal_places=2, default=Decimal("0.00"), max_digits=24)),
-                (
-                    "exclusion",
-                    models.CharField(
-                        blank=True,
-                        choices=[
-                            ("not_eligible", "It has no haircut, or has matured"),
-                            ("no_price", "It has no price"),
-                            ("not_declared", "The account is not declared exclusive to equity products"),
-                            ("holds_other", "The account held other products at the close"),
-                            ("no_traded_value", "Last month's traded value is not known"),
-                            ("over_cap", "It is past the clearing member's cap on this share"),
-                        ],
-                        max_length=20,
-                        verbose_name="why not all counts",
-                    ),
-                ),
-                (
-                    "account",
-                    models.ForeignKey(
-                        db_index=False,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="holdings",
-                        to="members.account",
-                    ),
-                ),
-                (
-                    "asset",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="holdings",
-                        to="collateral.asset",
-                    ),
-                ),
-            ],
-            options={
-                "ordering": ["account__code", "purpose", "asset_id"],
-                "constraints": [
-                    models.UniqueConstraint(fields=("account", "purpose", "asset"), name="one_holding")
-                ],
-            },
+        migrations.AddConstraint(
+            model_name="holding",
+            constraint=models.UniqueConstraint(fields=("account", "purpose", "asset"), name="one_holding"),
         ),
         pgtrigger.migrations.AddTrigger(
             model_name="request",

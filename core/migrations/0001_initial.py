@@ -52,10 +52,95 @@ class Migration(migrations.Migration):
                 ),
                 ("name", models.CharField(max_length=80)),
                 ("arguments", models.JSONField(default=dict)),
+                ("request_id", models.CharField(blank=True, max_length=64)),
                 ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
                 ("resend_at", models.DateTimeField(db_index=True)),
                 ("failures", models.PositiveIntegerField(default=0)),
                 ("last_error", models.TextField(blank=True)),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Line",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "book",
+                    models.CharField(
+                        choices=[
+                            ("bank", "Cash at the central bank"),
+                            ("depository", "Securities at the depository"),
+                            ("member", "Due from a clearing member"),
+                            ("called", "Margin called and not yet paid"),
+                            ("transit", "Received for a substitution that is under way"),
+                            ("interest", "Interest to be shared out"),
+                            ("delivery", "Held for deliveries"),
+                            ("income", "The house's fees and penalties"),
+                            ("rounding", "Rounding residue"),
+                            ("close-out", "Close-out cash not yet settled"),
+                            ("default", "A defaulter's loss, while it is applied"),
+                            ("tranche", "Spent from the house's tranche"),
+                            ("seized", "Securities taken in a default"),
+                            ("claim", "Fees that a defaulter left unpaid"),
+                            ("position", "Collateral for position margin"),
+                            ("extraordinary", "Extraordinary guarantee"),
+                            ("individual", "Individual guarantee"),
+                            ("default-fund", "Default fund contribution"),
+                        ],
+                        max_length=20,
+                    ),
+                ),
+                ("owner", models.CharField(blank=True, max_length=40)),
+                ("asset", models.CharField(max_length=40)),
+                ("amount", models.DecimalField(decimal_places=2, max_digits=24)),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Proposal",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("kind", models.CharField(max_length=40)),
+                ("permission", models.CharField(help_text="What both people must hold.", max_length=100)),
+                ("summary", models.CharField(max_length=300)),
+                ("arguments", models.JSONField()),
+                ("file", models.BinaryField(default=b"")),
+                ("effect", models.JSONField(default=list)),
+                ("reason", models.CharField(max_length=500)),
+                ("proposed_at", models.DateTimeField()),
+                (
+                    "status",
+                    models.CharField(
+                        choices=[("waiting", "Waiting"), ("approved", "Approved"), ("declined", "Declined")],
+                        db_index=True,
+                        default="waiting",
+                        max_length=10,
+                    ),
+                ),
+                ("decided_at", models.DateTimeField(blank=True, null=True)),
+            ],
+            options={
+                "ordering": ["-pk"],
+            },
+        ),
+        migrations.CreateModel(
+            name="SimulatedTime",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("at", models.DateTimeField()),
             ],
         ),
         migrations.CreateModel(
@@ -139,74 +224,44 @@ class Migration(migrations.Migration):
                 ),
             ),
         ),
-        migrations.CreateModel(
-            name="SimulatedTime",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
-                ("at", models.DateTimeField()),
-            ],
-            options={
-                "constraints": [models.CheckConstraint(condition=models.Q(("id", 1)), name="one_clock")],
-            },
+        migrations.AddField(
+            model_name="line",
+            name="entry",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.PROTECT, related_name="lines", to="core.entry"
+            ),
         ),
-        migrations.CreateModel(
-            name="Line",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
-                (
-                    "book",
-                    models.CharField(
-                        choices=[
-                            ("bank", "Cash at the central bank"),
-                            ("depository", "Securities at the depository"),
-                            ("member", "Due from a clearing member"),
-                            ("called", "Margin called and not yet paid"),
-                            ("transit", "Received for a substitution that is under way"),
-                            ("interest", "Interest to be shared out"),
-                            ("delivery", "Held for deliveries"),
-                            ("income", "The house's fees and penalties"),
-                            ("rounding", "Rounding residue"),
-                            ("close-out", "Close-out cash not yet settled"),
-                            ("default", "A defaulter's loss, while it is applied"),
-                            ("tranche", "Spent from the house's tranche"),
-                            ("seized", "Securities taken in a default"),
-                            ("claim", "Fees that a defaulter left unpaid"),
-                            ("position", "Collateral for position margin"),
-                            ("extraordinary", "Extraordinary guarantee"),
-                            ("individual", "Individual guarantee"),
-                            ("default-fund", "Default fund contribution"),
-                        ],
-                        max_length=20,
-                    ),
-                ),
-                ("owner", models.CharField(blank=True, max_length=40)),
-                ("asset", models.CharField(max_length=40)),
-                ("amount", models.DecimalField(decimal_places=2, max_digits=24)),
-                (
-                    "entry",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="lines", to="core.entry"
-                    ),
-                ),
-            ],
-            options={
-                "indexes": [models.Index(fields=["owner", "book"], name="core_line_owner_642411_idx")],
-                "constraints": [
-                    models.CheckConstraint(
-                        condition=models.Q(("amount__lt", Decimal("1E+22"))), name="line_finite"
-                    )
-                ],
-            },
+        migrations.AddField(
+            model_name="proposal",
+            name="decided_by",
+            field=models.ForeignKey(
+                blank=True,
+                null=True,
+                on_delete=django.db.models.deletion.PROTECT,
+                related_name="+",
+                to=settings.AUTH_USER_MODEL,
+            ),
+        ),
+        migrations.AddField(
+            model_name="proposal",
+            name="proposed_by",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.PROTECT, related_name="+", to=settings.AUTH_USER_MODEL
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="simulatedtime",
+            constraint=models.CheckConstraint(condition=models.Q(("id", 1)), name="one_clock"),
+        ),
+        migrations.AddIndex(
+            model_name="line",
+            index=models.Index(fields=["owner", "book"], name="core_line_owner_642411_idx"),
+        ),
+        migrations.AddConstraint(
+            model_name="line",
+            constraint=models.CheckConstraint(
+                condition=models.Q(("amount__lt", Decimal("1E+22"))), name="line_finite"
+            ),
         ),
         pgtrigger.migrations.AddTrigger(
             model_name="line",
@@ -238,63 +293,14 @@ class Migration(migrations.Migration):
                 ),
             ),
         ),
-        migrations.CreateModel(
-            name="Proposal",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
+        migrations.AddConstraint(
+            model_name="proposal",
+            constraint=models.CheckConstraint(
+                condition=models.Q(
+                    ("decided_by", models.F("proposed_by")), ("status", "approved"), _negated=True
                 ),
-                ("kind", models.CharField(max_length=40)),
-                ("permission", models.CharField(help_text="What both people must hold.", max_length=100)),
-                ("summary", models.CharField(max_length=300)),
-                ("arguments", models.JSONField()),
-                ("file", models.BinaryField(default=b"")),
-                ("effect", models.JSONField(default=list)),
-                ("reason", models.CharField(max_length=500)),
-                ("proposed_at", models.DateTimeField()),
-                (
-                    "status",
-                    models.CharField(
-                        choices=[("waiting", "Waiting"), ("approved", "Approved"), ("declined", "Declined")],
-                        db_index=True,
-                        default="waiting",
-                        max_length=10,
-                    ),
-                ),
-                ("decided_at", models.DateTimeField(blank=True, null=True)),
-                (
-                    "decided_by",
-                    models.ForeignKey(
-                        blank=True,
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to=settings.AUTH_USER_MODEL,
-                    ),
-                ),
-                (
-                    "proposed_by",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to=settings.AUTH_USER_MODEL,
-                    ),
-                ),
-            ],
-            options={
-                "ordering": ["-pk"],
-                "constraints": [
-                    models.CheckConstraint(
-                        condition=models.Q(
-                            ("decided_by", models.F("proposed_by")), ("status", "approved"), _negated=True
-                        ),
-                        name="two_people",
-                    )
-                ],
-            },
+                name="two_people",
+            ),
         ),
         pgtrigger.migrations.AddTrigger(
             model_name="proposal",

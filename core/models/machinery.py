@@ -27,6 +27,7 @@ class Job(models.Model):
 
     name = models.CharField(max_length=80)
     arguments = models.JSONField(default=dict)
+    request_id = models.CharField(max_length=64, blank=True)
     created_at = models.DateTimeField(default=timezone.now)
     resend_at = models.DateTimeField(db_index=True)
     failures = models.PositiveIntegerField(default=0)

@@ -16,8 +16,12 @@ class Problems:
         self.found: list[tuple[int, str]] = []
 
     def add(self, row: int, column: str | None, cause: str) -> None:
-        place = f"{self.file}, row {row}" + (f", column {column}" if column else "")
-        self.found.append((row, f"{place}: {cause}"))
+        text = (
+            f"{self.file}, row {row}, column {column}: {cause}"
+            if column
+            else f"{self.file}, row {row}: {cause}"
+        )
+        self.found.append((row, text))
 
     @contextmanager
     def at(self, row: int, column: str | None = None) -> Iterator[None]:

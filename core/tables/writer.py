@@ -37,6 +37,7 @@ def as_text(cell: Any) -> str:
         return f"{cell:f}"
     if isinstance(cell, datetime):
         return f"{clock.local(cell):%Y-%m-%d %H:%M:%S}"
-    if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
-        return "'" + cell  # a spreadsheet would run it as a formula
-    return "" if cell is None else str(cell)
+    text = "" if cell is None else str(cell)
+    if not isinstance(cell, int | float) and text.lstrip().startswith(("=", "+", "-", "@")):
+        return "'" + text  # a spreadsheet would run it as a formula
+    return text

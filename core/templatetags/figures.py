@@ -8,7 +8,7 @@ from django.utils import formats
 from django.utils.html import format_html
 from django.utils.translation import gettext
 
-from core import money
+from core import money, wording
 
 register = template.Library()
 
@@ -40,3 +40,6 @@ def badge(state: str) -> str:
     return format_html(
         '<span class="badge {}">{}</span>', state, gettext(state.replace("-", " ").capitalize())
     )
+
+
+register.filter("local", wording.local)

@@ -4,7 +4,9 @@ from typing import Any
 
 from django.db import transaction
 
+from core import approvals
 from core.audit import Change
+from core.models import Proposal
 from instruments.models import MarginEdition
 
 
@@ -26,3 +28,22 @@ def copy_edition(
     change.create_all(parameters)
     change.create_all(offsets)
     return edition
+
+
+def propose_copy(source: MarginEdition, *, effective_from: date, article: str, change: Change) -> Proposal:
+    return approvals.propose(
+        "edition",
+        change=change,
+        permission="instruments.change_marginedition",
+        summary=f"Copy the edition of {source.effective_from} to {effective_from}",
+        source=source.pk,
+        day=effective_from.isoformat(),
+        article=article,
+    )
+
+
+@approvals.action("edition")
+def _approved(proposal: Proposal, change: Change) -> list[str]:
+    given = proposal.arguments
+    source, day = MarginEdition.objects.get(pk=given["source"]), date.fromisoformat(given["day"])
+    return [str(copy_edition(source, effective_from=day, article=given["article"], change=change))]

@@ -5,10 +5,11 @@ from collections.abc import Iterable
 from datetime import date, timedelta
 from decimal import Decimal
 from itertools import pairwise
+from typing import Any
 
-from django.dispatch import Signal
+from django.dispatch import Signal, receiver
 
-from core import locks, money, tables
+from core import corrections, locks, money, tables
 from core.errors import Conflict, Invalid
 from core.imports import Import
 from core.tables import Problems
@@ -155,3 +156,9 @@ def _span(records: Iterable[Price | Fixing]) -> tuple[date, date]:
 def _announce(days: list[date]) -> None:
     if days:
         prices_changed.send(Price, since=min(days))
+
+
+@receiver(corrections.edited, sender=Price)
+@receiver(corrections.edited, sender=Fixing)
+def _edited(record: Price | Fixing, **_: Any) -> None:
+    _announce([record.date])

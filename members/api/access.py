@@ -42,4 +42,7 @@ class HasScope(permissions.BasePermission):
             Scope.READ if request.method in permissions.SAFE_METHODS else getattr(view, "write_scope", None)
         )
         self.message = f"This takes a token with the scope {needed}, held by a user whose role allows it."
-        return needed in request.auth.scopes and needed in request.auth.user.scopes
+        user = request.auth.user
+        if needed == Scope.TRADES and bool(user.venue_id) != getattr(view, "for_venues", False):
+            return False  # venues submit trades, and members manage them
+        return needed in request.auth.scopes and needed in user.scopes

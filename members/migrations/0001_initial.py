@@ -77,7 +77,7 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.CreateModel(
-            name="Venue",
+            name="ApiToken",
             fields=[
                 (
                     "id",
@@ -85,33 +85,34 @@ class Migration(migrations.Migration):
                         auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
                     ),
                 ),
+                ("name", models.CharField(max_length=100)),
+                ("digest", models.CharField(editable=False, max_length=64, unique=True)),
                 (
-                    "code",
-                    models.CharField(
-                        max_length=40,
-                        unique=True,
-                        validators=[
-                            django.core.validators.RegexValidator(
-                                "\\A[A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ][A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ_.:-]*\\Z",
-                                "Use letters, digits and _ . : - only, from a letter or digit.",
-                            )
-                        ],
+                    "scopes",
+                    django.contrib.postgres.fields.ArrayField(
+                        base_field=models.CharField(
+                            choices=[
+                                ("read", "Read"),
+                                ("trades", "Submit or manage trades"),
+                                ("collateral", "Move collateral"),
+                                ("data", "Load files and prices"),
+                            ],
+                            max_length=20,
+                        ),
+                        size=None,
                     ),
                 ),
-                ("name", models.CharField(max_length=200)),
-                (
-                    "is_exchange",
-                    models.BooleanField(
-                        default=True, help_text="Otherwise it registers trades agreed elsewhere."
-                    ),
-                ),
+                ("created_at", models.DateTimeField(default=django.utils.timezone.now, editable=False)),
+                ("expires_at", models.DateTimeField()),
+                ("revoked", models.BooleanField(default=False)),
             ],
             options={
-                "ordering": ["code"],
+                "verbose_name": "API token",
+                "ordering": ["-created_at"],
             },
         ),
         migrations.CreateModel(
-            name="User",
+            name="Event",
             fields=[
                 (
                     "id",
@@ -119,112 +120,27 @@ class Migration(migrations.Migration):
                         auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
                     ),
                 ),
-                ("password", models.CharField(max_length=128, verbose_name="password")),
-                ("last_login", models.DateTimeField(blank=True, null=True, verbose_name="last login")),
-                (
-                    "is_superuser",
-                    models.BooleanField(
-                        default=False,
-                        help_text="Designates that this user has all permissions without explicitly assigning them.",
-                        verbose_name="superuser status",
-                    ),
-                ),
-                (
-                    "username",
-                    models.CharField(
-                        error_messages={"unique": "A user with that username already exists."},
-                        help_text="Required. 150 characters or fewer. Letters, digits and @/./+/-/_ only.",
-                        max_length=150,
-                        unique=True,
-                        validators=[django.contrib.auth.validators.UnicodeUsernameValidator()],
-                        verbose_name="username",
-                    ),
-                ),
-                ("first_name", models.CharField(blank=True, max_length=150, verbose_name="first name")),
-                ("last_name", models.CharField(blank=True, max_length=150, verbose_name="last name")),
-                ("email", models.EmailField(blank=True, max_length=254, verbose_name="email address")),
-                (
-                    "is_staff",
-                    models.BooleanField(
-                        default=False,
-                        help_text="Designates whether the user can log into this admin site.",
-                        verbose_name="staff status",
-                    ),
-                ),
-                (
-                    "is_active",
-                    models.BooleanField(
-                        default=True,
-                        help_text="Designates whether this user should be treated as active. Unselect this instead of deleting accounts.",
-                        verbose_name="active",
-                    ),
-                ),
-                (
-                    "date_joined",
-                    models.DateTimeField(default=django.utils.timezone.now, verbose_name="date joined"),
-                ),
-                (
-                    "role",
-                    models.CharField(
-                        blank=True,
-                        choices=[
-                            ("operator", "Operator"),
-                            ("risk-officer", "Risk officer"),
-                            ("auditor", "Auditor"),
-                            ("venue", "Venue"),
-                            ("administrator", "Member's administrator"),
-                            ("signer", "Member's signer"),
-                            ("viewer", "Member's viewer"),
-                        ],
-                        max_length=20,
-                    ),
-                ),
-                (
-                    "groups",
-                    models.ManyToManyField(
-                        blank=True,
-                        help_text="The groups this user belongs to. A user will get all permissions granted to each of their groups.",
-                        related_name="user_set",
-                        related_query_name="user",
-                        to="auth.group",
-                        verbose_name="groups",
-                    ),
-                ),
-                (
-                    "user_permissions",
-                    models.ManyToManyField(
-                        blank=True,
-                        help_text="Specific permissions for this user.",
-                        related_name="user_set",
-                        related_query_name="user",
-                        to="auth.permission",
-                        verbose_name="user permissions",
-                    ),
-                ),
-            ],
-            options={
-                "verbose_name": "user",
-                "verbose_name_plural": "users",
-                "abstract": False,
-            },
-            managers=[
-                ("objects", django.contrib.auth.models.UserManager()),
+                ("sequence", models.BigIntegerField(blank=True, null=True)),
+                ("at", models.DateTimeField()),
+                ("kind", models.CharField(max_length=60)),
+                ("subject", models.CharField(blank=True, db_index=True, max_length=60)),
+                ("wording", models.TextField()),
+                ("data", models.JSONField(default=dict)),
             ],
         ),
         migrations.CreateModel(
-            name="Account",
+            name="HistoricalAccount",
             fields=[
                 (
                     "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
+                    models.BigIntegerField(auto_created=True, blank=True, db_index=True, verbose_name="ID"),
                 ),
+                ("history_change_reason", models.TextField(null=True)),
                 (
                     "code",
                     models.CharField(
+                        db_index=True,
                         max_length=40,
-                        unique=True,
                         validators=[
                             django.core.validators.RegexValidator(
                                 "\\A[A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ][A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ_.:-]*\\Z",
@@ -271,80 +187,22 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 ("closed", models.BooleanField(default=False, help_text="It takes no new trade.")),
+                ("history_id", models.AutoField(primary_key=True, serialize=False)),
+                ("history_date", models.DateTimeField(db_index=True)),
                 (
-                    "final_account",
-                    models.ForeignKey(
-                        blank=True,
-                        help_text="The member's account in the equity segment, in which its share deliveries settle.",
-                        limit_choices_to={"segment": "equities"},
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="members.account",
+                    "history_type",
+                    models.CharField(
+                        choices=[("+", "Created"), ("~", "Changed"), ("-", "Deleted")], max_length=1
                     ),
                 ),
             ],
             options={
-                "ordering": ["code"],
+                "verbose_name": "historical account",
+                "verbose_name_plural": "historical accounts",
+                "ordering": ["-history_id"],
+                "get_latest_by": ("history_date", "history_id"),
             },
-        ),
-        pgtrigger.migrations.AddTrigger(
-            model_name="agent",
-            trigger=pgtrigger.compiler.Trigger(
-                name="fixed_fields",
-                sql=pgtrigger.compiler.UpsertTriggerSql(
-                    condition='WHEN (OLD."code" IS DISTINCT FROM (NEW."code"))',
-                    func="RAISE EXCEPTION 'pgtrigger: Cannot update rows from % table', TG_TABLE_NAME;",
-                    hash="8dc58487d04df10cdc787539faf5cd38c2e0ae8c",
-                    operation="UPDATE",
-                    pgid="pgtrigger_fixed_fields_70976",
-                    table="members_agent",
-                    when="BEFORE",
-                ),
-            ),
-        ),
-        migrations.CreateModel(
-            name="ApiToken",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
-                ("name", models.CharField(max_length=100)),
-                ("digest", models.CharField(editable=False, max_length=64, unique=True)),
-                (
-                    "scopes",
-                    django.contrib.postgres.fields.ArrayField(
-                        base_field=models.CharField(
-                            choices=[
-                                ("read", "Read"),
-                                ("trades", "Submit or manage trades"),
-                                ("collateral", "Move collateral"),
-                                ("data", "Load files and prices"),
-                            ],
-                            max_length=20,
-                        ),
-                        size=None,
-                    ),
-                ),
-                ("created_at", models.DateTimeField(default=django.utils.timezone.now, editable=False)),
-                ("expires_at", models.DateTimeField()),
-                ("revoked", models.BooleanField(default=False)),
-                (
-                    "user",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="tokens",
-                        to=settings.AUTH_USER_MODEL,
-                    ),
-                ),
-            ],
-            options={
-                "verbose_name": "API token",
-                "ordering": ["-created_at"],
-            },
+            bases=(simple_history.models.HistoricalChanges, models.Model),
         ),
         migrations.CreateModel(
             name="HistoricalAgent",
@@ -400,15 +258,6 @@ class Migration(migrations.Migration):
                         choices=[("+", "Created"), ("~", "Changed"), ("-", "Deleted")], max_length=1
                     ),
                 ),
-                (
-                    "history_user",
-                    models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.SET_NULL,
-                        related_name="+",
-                        to=settings.AUTH_USER_MODEL,
-                    ),
-                ),
             ],
             options={
                 "verbose_name": "historical agent",
@@ -453,26 +302,6 @@ class Migration(migrations.Migration):
                         choices=[("+", "Created"), ("~", "Changed"), ("-", "Deleted")], max_length=1
                     ),
                 ),
-                (
-                    "history_user",
-                    models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.SET_NULL,
-                        related_name="+",
-                        to=settings.AUTH_USER_MODEL,
-                    ),
-                ),
-                (
-                    "user",
-                    models.ForeignKey(
-                        blank=True,
-                        db_constraint=False,
-                        null=True,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="+",
-                        to=settings.AUTH_USER_MODEL,
-                    ),
-                ),
             ],
             options={
                 "verbose_name": "historical API token",
@@ -481,219 +310,6 @@ class Migration(migrations.Migration):
                 "get_latest_by": ("history_date", "history_id"),
             },
             bases=(simple_history.models.HistoricalChanges, models.Model),
-        ),
-        migrations.CreateModel(
-            name="HistoricalVenue",
-            fields=[
-                (
-                    "id",
-                    models.BigIntegerField(auto_created=True, blank=True, db_index=True, verbose_name="ID"),
-                ),
-                ("history_change_reason", models.TextField(null=True)),
-                (
-                    "code",
-                    models.CharField(
-                        db_index=True,
-                        max_length=40,
-                        validators=[
-                            django.core.validators.RegexValidator(
-                                "\\A[A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ][A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ_.:-]*\\Z",
-                                "Use letters, digits and _ . : - only, from a letter or digit.",
-                            )
-                        ],
-                    ),
-                ),
-                ("name", models.CharField(max_length=200)),
-                (
-                    "is_exchange",
-                    models.BooleanField(
-                        default=True, help_text="Otherwise it registers trades agreed elsewhere."
-                    ),
-                ),
-                ("history_id", models.AutoField(primary_key=True, serialize=False)),
-                ("history_date", models.DateTimeField(db_index=True)),
-                (
-                    "history_type",
-                    models.CharField(
-                        choices=[("+", "Created"), ("~", "Changed"), ("-", "Deleted")], max_length=1
-                    ),
-                ),
-                (
-                    "history_user",
-                    models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.SET_NULL,
-                        related_name="+",
-                        to=settings.AUTH_USER_MODEL,
-                    ),
-                ),
-            ],
-            options={
-                "verbose_name": "historical venue",
-                "verbose_name_plural": "historical venues",
-                "ordering": ["-history_id"],
-                "get_latest_by": ("history_date", "history_id"),
-            },
-            bases=(simple_history.models.HistoricalChanges, models.Model),
-        ),
-        migrations.CreateModel(
-            name="Member",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
-                (
-                    "code",
-                    models.CharField(
-                        max_length=40,
-                        unique=True,
-                        validators=[
-                            django.core.validators.RegexValidator(
-                                "\\A[A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ][A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ_.:-]*\\Z",
-                                "Use letters, digits and _ . : - only, from a letter or digit.",
-                            )
-                        ],
-                    ),
-                ),
-                ("name", models.CharField(max_length=200)),
-                (
-                    "nit",
-                    models.CharField(
-                        blank=True,
-                        max_length=20,
-                        validators=[members.models.parties.validate_nit],
-                        verbose_name="NIT",
-                    ),
-                ),
-                (
-                    "bic",
-                    models.CharField(
-                        blank=True,
-                        max_length=11,
-                        validators=[members.models.parties.validate_bic],
-                        verbose_name="BIC",
-                    ),
-                ),
-                (
-                    "cash_account",
-                    models.CharField(blank=True, help_text="Its account at the central bank.", max_length=34),
-                ),
-                (
-                    "kind",
-                    models.CharField(
-                        choices=[
-                            ("general", "General clearing member"),
-                            ("individual", "Individual clearing member"),
-                            ("non-clearing", "Non-clearing member"),
-                        ],
-                        max_length=20,
-                    ),
-                ),
-                (
-                    "joined_on",
-                    models.DateField(
-                        blank=True, help_text="If given, its membership fee is charged.", null=True
-                    ),
-                ),
-                (
-                    "segments",
-                    django.contrib.postgres.fields.ArrayField(
-                        base_field=models.CharField(
-                            choices=[
-                                ("derivatives", "Financial derivatives"),
-                                ("swaps", "Swaps"),
-                                ("equities", "Equities"),
-                            ],
-                            max_length=20,
-                        ),
-                        default=members.models.parties.default_segments,
-                        size=None,
-                    ),
-                ),
-                (
-                    "fx_intermediary",
-                    models.BooleanField(default=False, verbose_name="authorised FX intermediary"),
-                ),
-                ("central_bank", models.BooleanField(default=False)),
-                (
-                    "technical_equity",
-                    models.DecimalField(
-                        decimal_places=2,
-                        default=Decimal("0.00"),
-                        max_digits=24,
-                        validators=[django.core.validators.MinValueValidator(0)],
-                    ),
-                ),
-                (
-                    "limit_share",
-                    models.DecimalField(
-                        decimal_places=4,
-                        default=Decimal("10"),
-                        help_text="The percent of technical equity that may stand uncovered in the day. The operator's figure.",
-                        max_digits=8,
-                        validators=[
-                            django.core.validators.MinValueValidator(0),
-                            django.core.validators.MaxValueValidator(100),
-                        ],
-                    ),
-                ),
-                (
-                    "invests_cash",
-                    models.BooleanField(
-                        default=False, help_text="It lets the house invest its cash collateral."
-                    ),
-                ),
-                (
-                    "suspended",
-                    models.BooleanField(default=False, help_text="It takes no new trade, and still settles."),
-                ),
-                (
-                    "collateral_held",
-                    models.BooleanField(default=False, help_text="No collateral is released to it."),
-                ),
-                ("defaulted", models.BooleanField(default=False, editable=False, verbose_name="in default")),
-                (
-                    "clearer",
-                    models.ForeignKey(
-                        blank=True,
-                        help_text="The general clearing member that answers for a non-clearing one.",
-                        limit_choices_to={"kind": "general"},
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="cleared",
-                        to="members.member",
-                    ),
-                ),
-                (
-                    "custodian",
-                    models.ForeignKey(
-                        blank=True,
-                        limit_choices_to={"is_custodian": True},
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="members.agent",
-                    ),
-                ),
-                (
-                    "payment_agent",
-                    models.ForeignKey(
-                        blank=True,
-                        limit_choices_to={"is_payment_agent": True},
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="members.agent",
-                    ),
-                ),
-            ],
-            options={
-                "ordering": ["code"],
-                "abstract": False,
-            },
         ),
         migrations.CreateModel(
             name="HistoricalMember",
@@ -821,52 +437,6 @@ class Migration(migrations.Migration):
                         choices=[("+", "Created"), ("~", "Changed"), ("-", "Deleted")], max_length=1
                     ),
                 ),
-                (
-                    "custodian",
-                    models.ForeignKey(
-                        blank=True,
-                        db_constraint=False,
-                        limit_choices_to={"is_custodian": True},
-                        null=True,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="+",
-                        to="members.agent",
-                    ),
-                ),
-                (
-                    "history_user",
-                    models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.SET_NULL,
-                        related_name="+",
-                        to=settings.AUTH_USER_MODEL,
-                    ),
-                ),
-                (
-                    "payment_agent",
-                    models.ForeignKey(
-                        blank=True,
-                        db_constraint=False,
-                        limit_choices_to={"is_payment_agent": True},
-                        null=True,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="+",
-                        to="members.agent",
-                    ),
-                ),
-                (
-                    "clearer",
-                    models.ForeignKey(
-                        blank=True,
-                        db_constraint=False,
-                        help_text="The general clearing member that answers for a non-clearing one.",
-                        limit_choices_to={"kind": "general"},
-                        null=True,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="+",
-                        to="members.member",
-                    ),
-                ),
             ],
             options={
                 "verbose_name": "historical member",
@@ -875,159 +445,6 @@ class Migration(migrations.Migration):
                 "get_latest_by": ("history_date", "history_id"),
             },
             bases=(simple_history.models.HistoricalChanges, models.Model),
-        ),
-        migrations.CreateModel(
-            name="HistoricalAccount",
-            fields=[
-                (
-                    "id",
-                    models.BigIntegerField(auto_created=True, blank=True, db_index=True, verbose_name="ID"),
-                ),
-                ("history_change_reason", models.TextField(null=True)),
-                (
-                    "code",
-                    models.CharField(
-                        db_index=True,
-                        max_length=40,
-                        validators=[
-                            django.core.validators.RegexValidator(
-                                "\\A[A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ][A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ_.:-]*\\Z",
-                                "Use letters, digits and _ . : - only, from a letter or digit.",
-                            )
-                        ],
-                    ),
-                ),
-                (
-                    "kind",
-                    models.CharField(
-                        choices=[
-                            ("own", "Own"),
-                            ("third-party", "Third party"),
-                            ("daily", "Daily"),
-                            ("residual", "Residual"),
-                        ],
-                        max_length=20,
-                    ),
-                ),
-                (
-                    "segment",
-                    models.CharField(
-                        choices=[
-                            ("derivatives", "Financial derivatives"),
-                            ("swaps", "Swaps"),
-                            ("equities", "Equities"),
-                        ],
-                        default="derivatives",
-                        max_length=20,
-                    ),
-                ),
-                (
-                    "holder",
-                    models.CharField(
-                        blank=True, help_text="The client, for a third party's account.", max_length=200
-                    ),
-                ),
-                (
-                    "equity_only",
-                    models.BooleanField(
-                        default=False,
-                        help_text="Its member has declared it exclusive to equity products, so shares can count.",
-                    ),
-                ),
-                ("closed", models.BooleanField(default=False, help_text="It takes no new trade.")),
-                ("history_id", models.AutoField(primary_key=True, serialize=False)),
-                ("history_date", models.DateTimeField(db_index=True)),
-                (
-                    "history_type",
-                    models.CharField(
-                        choices=[("+", "Created"), ("~", "Changed"), ("-", "Deleted")], max_length=1
-                    ),
-                ),
-                (
-                    "final_account",
-                    models.ForeignKey(
-                        blank=True,
-                        db_constraint=False,
-                        help_text="The member's account in the equity segment, in which its share deliveries settle.",
-                        limit_choices_to={"segment": "equities"},
-                        null=True,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="+",
-                        to="members.account",
-                    ),
-                ),
-                (
-                    "history_user",
-                    models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.SET_NULL,
-                        related_name="+",
-                        to=settings.AUTH_USER_MODEL,
-                    ),
-                ),
-                (
-                    "member",
-                    models.ForeignKey(
-                        blank=True,
-                        db_constraint=False,
-                        null=True,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="+",
-                        to="members.member",
-                    ),
-                ),
-            ],
-            options={
-                "verbose_name": "historical account",
-                "verbose_name_plural": "historical accounts",
-                "ordering": ["-history_id"],
-                "get_latest_by": ("history_date", "history_id"),
-            },
-            bases=(simple_history.models.HistoricalChanges, models.Model),
-        ),
-        migrations.CreateModel(
-            name="Event",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
-                ("sequence", models.BigIntegerField(blank=True, null=True)),
-                ("at", models.DateTimeField()),
-                ("kind", models.CharField(max_length=60)),
-                ("subject", models.CharField(blank=True, db_index=True, max_length=60)),
-                ("wording", models.TextField()),
-                ("data", models.JSONField(default=dict)),
-                (
-                    "member",
-                    models.ForeignKey(
-                        db_index=False,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="events",
-                        to="members.member",
-                    ),
-                ),
-            ],
-        ),
-        migrations.AddField(
-            model_name="account",
-            name="member",
-            field=models.ForeignKey(
-                on_delete=django.db.models.deletion.PROTECT, related_name="accounts", to="members.member"
-            ),
-        ),
-        migrations.AddField(
-            model_name="user",
-            name="member",
-            field=models.ForeignKey(
-                blank=True,
-                null=True,
-                on_delete=django.db.models.deletion.PROTECT,
-                related_name="users",
-                to="members.member",
-            ),
         ),
         migrations.CreateModel(
             name="HistoricalUser",
@@ -1094,6 +511,15 @@ class Migration(migrations.Migration):
                         max_length=20,
                     ),
                 ),
+                (
+                    "language",
+                    models.CharField(
+                        choices=[("es-co", "Español"), ("en", "English")],
+                        default="en",
+                        help_text="Of its e-mail.",
+                        max_length=5,
+                    ),
+                ),
                 ("history_change_reason", models.TextField(null=True)),
                 ("history_id", models.AutoField(primary_key=True, serialize=False)),
                 ("history_date", models.DateTimeField(db_index=True)),
@@ -1101,37 +527,6 @@ class Migration(migrations.Migration):
                     "history_type",
                     models.CharField(
                         choices=[("+", "Created"), ("~", "Changed"), ("-", "Deleted")], max_length=1
-                    ),
-                ),
-                (
-                    "history_user",
-                    models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.SET_NULL,
-                        related_name="+",
-                        to=settings.AUTH_USER_MODEL,
-                    ),
-                ),
-                (
-                    "member",
-                    models.ForeignKey(
-                        blank=True,
-                        db_constraint=False,
-                        null=True,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="+",
-                        to="members.member",
-                    ),
-                ),
-                (
-                    "venue",
-                    models.ForeignKey(
-                        blank=True,
-                        db_constraint=False,
-                        null=True,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="+",
-                        to="members.venue",
                     ),
                 ),
             ],
@@ -1142,6 +537,673 @@ class Migration(migrations.Migration):
                 "get_latest_by": ("history_date", "history_id"),
             },
             bases=(simple_history.models.HistoricalChanges, models.Model),
+        ),
+        migrations.CreateModel(
+            name="HistoricalVenue",
+            fields=[
+                (
+                    "id",
+                    models.BigIntegerField(auto_created=True, blank=True, db_index=True, verbose_name="ID"),
+                ),
+                ("history_change_reason", models.TextField(null=True)),
+                (
+                    "code",
+                    models.CharField(
+                        db_index=True,
+                        max_length=40,
+                        validators=[
+                            django.core.validators.RegexValidator(
+                                "\\A[A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ][A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ_.:-]*\\Z",
+                                "Use letters, digits and _ . : - only, from a letter or digit.",
+                            )
+                        ],
+                    ),
+                ),
+                ("name", models.CharField(max_length=200)),
+                (
+                    "is_exchange",
+                    models.BooleanField(
+                        default=True, help_text="Otherwise it registers trades agreed elsewhere."
+                    ),
+                ),
+                ("history_id", models.AutoField(primary_key=True, serialize=False)),
+                ("history_date", models.DateTimeField(db_index=True)),
+                (
+                    "history_type",
+                    models.CharField(
+                        choices=[("+", "Created"), ("~", "Changed"), ("-", "Deleted")], max_length=1
+                    ),
+                ),
+            ],
+            options={
+                "verbose_name": "historical venue",
+                "verbose_name_plural": "historical venues",
+                "ordering": ["-history_id"],
+                "get_latest_by": ("history_date", "history_id"),
+            },
+            bases=(simple_history.models.HistoricalChanges, models.Model),
+        ),
+        migrations.CreateModel(
+            name="KeptAnswer",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("key", models.CharField(max_length=200)),
+                ("fingerprint", models.CharField(max_length=64)),
+                ("answer", models.JSONField()),
+                ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Member",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "code",
+                    models.CharField(
+                        max_length=40,
+                        unique=True,
+                        validators=[
+                            django.core.validators.RegexValidator(
+                                "\\A[A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ][A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ_.:-]*\\Z",
+                                "Use letters, digits and _ . : - only, from a letter or digit.",
+                            )
+                        ],
+                    ),
+                ),
+                ("name", models.CharField(max_length=200)),
+                (
+                    "nit",
+                    models.CharField(
+                        blank=True,
+                        max_length=20,
+                        validators=[members.models.parties.validate_nit],
+                        verbose_name="NIT",
+                    ),
+                ),
+                (
+                    "bic",
+                    models.CharField(
+                        blank=True,
+                        max_length=11,
+                        validators=[members.models.parties.validate_bic],
+                        verbose_name="BIC",
+                    ),
+                ),
+                (
+                    "cash_account",
+                    models.CharField(blank=True, help_text="Its account at the central bank.", max_length=34),
+                ),
+                (
+                    "kind",
+                    models.CharField(
+                        choices=[
+                            ("general", "General clearing member"),
+                            ("individual", "Individual clearing member"),
+                            ("non-clearing", "Non-clearing member"),
+                        ],
+                        max_length=20,
+                    ),
+                ),
+                (
+                    "joined_on",
+                    models.DateField(
+                        blank=True, help_text="If given, its membership fee is charged.", null=True
+                    ),
+                ),
+                (
+                    "segments",
+                    django.contrib.postgres.fields.ArrayField(
+                        base_field=models.CharField(
+                            choices=[
+                                ("derivatives", "Financial derivatives"),
+                                ("swaps", "Swaps"),
+                                ("equities", "Equities"),
+                            ],
+                            max_length=20,
+                        ),
+                        default=members.models.parties.default_segments,
+                        size=None,
+                    ),
+                ),
+                (
+                    "fx_intermediary",
+                    models.BooleanField(default=False, verbose_name="authorised FX intermediary"),
+                ),
+                ("central_bank", models.BooleanField(default=False)),
+                (
+                    "technical_equity",
+                    models.DecimalField(
+                        decimal_places=2,
+                        default=Decimal("0.00"),
+                        max_digits=24,
+                        validators=[django.core.validators.MinValueValidator(0)],
+                    ),
+                ),
+                (
+                    "limit_share",
+                    models.DecimalField(
+                        decimal_places=4,
+                        default=Decimal("10"),
+                        help_text="The percent of technical equity that may stand uncovered in the day. The operator's figure.",
+                        max_digits=8,
+                        validators=[
+                            django.core.validators.MinValueValidator(0),
+                            django.core.validators.MaxValueValidator(100),
+                        ],
+                    ),
+                ),
+                (
+                    "invests_cash",
+                    models.BooleanField(
+                        default=False, help_text="It lets the house invest its cash collateral."
+                    ),
+                ),
+                (
+                    "suspended",
+                    models.BooleanField(default=False, help_text="It takes no new trade, and still settles."),
+                ),
+                (
+                    "collateral_held",
+                    models.BooleanField(default=False, help_text="No collateral is released to it."),
+                ),
+                ("defaulted", models.BooleanField(default=False, editable=False, verbose_name="in default")),
+            ],
+            options={
+                "ordering": ["code"],
+                "abstract": False,
+            },
+        ),
+        migrations.CreateModel(
+            name="Venue",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "code",
+                    models.CharField(
+                        max_length=40,
+                        unique=True,
+                        validators=[
+                            django.core.validators.RegexValidator(
+                                "\\A[A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ][A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ_.:-]*\\Z",
+                                "Use letters, digits and _ . : - only, from a letter or digit.",
+                            )
+                        ],
+                    ),
+                ),
+                ("name", models.CharField(max_length=200)),
+                (
+                    "is_exchange",
+                    models.BooleanField(
+                        default=True, help_text="Otherwise it registers trades agreed elsewhere."
+                    ),
+                ),
+            ],
+            options={
+                "ordering": ["code"],
+            },
+        ),
+        migrations.CreateModel(
+            name="User",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("password", models.CharField(max_length=128, verbose_name="password")),
+                ("last_login", models.DateTimeField(blank=True, null=True, verbose_name="last login")),
+                (
+                    "is_superuser",
+                    models.BooleanField(
+                        default=False,
+                        help_text="Designates that this user has all permissions without explicitly assigning them.",
+                        verbose_name="superuser status",
+                    ),
+                ),
+                (
+                    "username",
+                    models.CharField(
+                        error_messages={"unique": "A user with that username already exists."},
+                        help_text="Required. 150 characters or fewer. Letters, digits and @/./+/-/_ only.",
+                        max_length=150,
+                        unique=True,
+                        validators=[django.contrib.auth.validators.UnicodeUsernameValidator()],
+                        verbose_name="username",
+                    ),
+                ),
+                ("first_name", models.CharField(blank=True, max_length=150, verbose_name="first name")),
+                ("last_name", models.CharField(blank=True, max_length=150, verbose_name="last name")),
+                ("email", models.EmailField(blank=True, max_length=254, verbose_name="email address")),
+                (
+                    "is_staff",
+                    models.BooleanField(
+                        default=False,
+                        help_text="Designates whether the user can log into this admin site.",
+                        verbose_name="staff status",
+                    ),
+                ),
+                (
+                    "is_active",
+                    models.BooleanField(
+                        default=True,
+                        help_text="Designates whether this user should be treated as active. Unselect this instead of deleting accounts.",
+                        verbose_name="active",
+                    ),
+                ),
+                (
+                    "date_joined",
+                    models.DateTimeField(default=django.utils.timezone.now, verbose_name="date joined"),
+                ),
+                (
+                    "role",
+                    models.CharField(
+                        blank=True,
+                        choices=[
+                            ("operator", "Operator"),
+                            ("risk-officer", "Risk officer"),
+                            ("auditor", "Auditor"),
+                            ("venue", "Venue"),
+                            ("administrator", "Member's administrator"),
+                            ("signer", "Member's signer"),
+                            ("viewer", "Member's viewer"),
+                        ],
+                        max_length=20,
+                    ),
+                ),
+                (
+                    "language",
+                    models.CharField(
+                        choices=[("es-co", "Español"), ("en", "English")],
+                        default="en",
+                        help_text="Of its e-mail.",
+                        max_length=5,
+                    ),
+                ),
+                (
+                    "groups",
+                    models.ManyToManyField(
+                        blank=True,
+                        help_text="The groups this user belongs to. A user will get all permissions granted to each of their groups.",
+                        related_name="user_set",
+                        related_query_name="user",
+                        to="auth.group",
+                        verbose_name="groups",
+                    ),
+                ),
+                (
+                    "user_permissions",
+                    models.ManyToManyField(
+                        blank=True,
+                        help_text="Specific permissions for this user.",
+                        related_name="user_set",
+                        related_query_name="user",
+                        to="auth.permission",
+                        verbose_name="user permissions",
+                    ),
+                ),
+            ],
+            options={
+                "verbose_name": "user",
+                "verbose_name_plural": "users",
+                "abstract": False,
+            },
+            managers=[
+                ("objects", django.contrib.auth.models.UserManager()),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Account",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "code",
+                    models.CharField(
+                        max_length=40,
+                        unique=True,
+                        validators=[
+                            django.core.validators.RegexValidator(
+                                "\\A[A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ][A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ_.:-]*\\Z",
+                                "Use letters, digits and _ . : - only, from a letter or digit.",
+                            )
+                        ],
+                    ),
+                ),
+                (
+                    "kind",
+                    models.CharField(
+                        choices=[
+                            ("own", "Own"),
+                            ("third-party", "Third party"),
+                            ("daily", "Daily"),
+                            ("residual", "Residual"),
+                        ],
+                        max_length=20,
+                    ),
+                ),
+                (
+                    "segment",
+                    models.CharField(
+                        choices=[
+                            ("derivatives", "Financial derivatives"),
+                            ("swaps", "Swaps"),
+                            ("equities", "Equities"),
+                        ],
+                        default="derivatives",
+                        max_length=20,
+                    ),
+                ),
+                (
+                    "holder",
+                    models.CharField(
+                        blank=True, help_text="The client, for a third party's account.", max_length=200
+                    ),
+                ),
+                (
+                    "equity_only",
+                    models.BooleanField(
+                        default=False,
+                        help_text="Its member has declared it exclusive to equity products, so shares can count.",
+                    ),
+                ),
+                ("closed", models.BooleanField(default=False, help_text="It takes no new trade.")),
+                (
+                    "final_account",
+                    models.ForeignKey(
+                        blank=True,
+                        help_text="The member's account in the equity segment, in which its share deliveries settle.",
+                        limit_choices_to={"segment": "equities"},
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to="members.account",
+                    ),
+                ),
+            ],
+            options={
+                "ordering": ["code"],
+            },
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="agent",
+            trigger=pgtrigger.compiler.Trigger(
+                name="fixed_fields",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    condition='WHEN (OLD."code" IS DISTINCT FROM (NEW."code"))',
+                    func="RAISE EXCEPTION 'pgtrigger: Cannot update rows from % table', TG_TABLE_NAME;",
+                    hash="8dc58487d04df10cdc787539faf5cd38c2e0ae8c",
+                    operation="UPDATE",
+                    pgid="pgtrigger_fixed_fields_70976",
+                    table="members_agent",
+                    when="BEFORE",
+                ),
+            ),
+        ),
+        migrations.AddField(
+            model_name="apitoken",
+            name="user",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.PROTECT,
+                related_name="tokens",
+                to=settings.AUTH_USER_MODEL,
+            ),
+        ),
+        migrations.AddField(
+            model_name="historicalaccount",
+            name="final_account",
+            field=models.ForeignKey(
+                blank=True,
+                db_constraint=False,
+                help_text="The member's account in the equity segment, in which its share deliveries settle.",
+                limit_choices_to={"segment": "equities"},
+                null=True,
+                on_delete=django.db.models.deletion.DO_NOTHING,
+                related_name="+",
+                to="members.account",
+            ),
+        ),
+        migrations.AddField(
+            model_name="historicalaccount",
+            name="history_user",
+            field=models.ForeignKey(
+                null=True,
+                on_delete=django.db.models.deletion.SET_NULL,
+                related_name="+",
+                to=settings.AUTH_USER_MODEL,
+            ),
+        ),
+        migrations.AddField(
+            model_name="historicalagent",
+            name="history_user",
+            field=models.ForeignKey(
+                null=True,
+                on_delete=django.db.models.deletion.SET_NULL,
+                related_name="+",
+                to=settings.AUTH_USER_MODEL,
+            ),
+        ),
+        migrations.AddField(
+            model_name="historicalapitoken",
+            name="history_user",
+            field=models.ForeignKey(
+                null=True,
+                on_delete=django.db.models.deletion.SET_NULL,
+                related_name="+",
+                to=settings.AUTH_USER_MODEL,
+            ),
+        ),
+        migrations.AddField(
+            model_name="historicalapitoken",
+            name="user",
+            field=models.ForeignKey(
+                blank=True,
+                db_constraint=False,
+                null=True,
+                on_delete=django.db.models.deletion.DO_NOTHING,
+                related_name="+",
+                to=settings.AUTH_USER_MODEL,
+            ),
+        ),
+        migrations.AddField(
+            model_name="historicalmember",
+            name="custodian",
+            field=models.ForeignKey(
+                blank=True,
+                db_constraint=False,
+                limit_choices_to={"is_custodian": True},
+                null=True,
+                on_delete=django.db.models.deletion.DO_NOTHING,
+                related_name="+",
+                to="members.agent",
+            ),
+        ),
+        migrations.AddField(
+            model_name="historicalmember",
+            name="history_user",
+            field=models.ForeignKey(
+                null=True,
+                on_delete=django.db.models.deletion.SET_NULL,
+                related_name="+",
+                to=settings.AUTH_USER_MODEL,
+            ),
+        ),
+        migrations.AddField(
+            model_name="historicalmember",
+            name="payment_agent",
+            field=models.ForeignKey(
+                blank=True,
+                db_constraint=False,
+                limit_choices_to={"is_payment_agent": True},
+                null=True,
+                on_delete=django.db.models.deletion.DO_NOTHING,
+                related_name="+",
+                to="members.agent",
+            ),
+        ),
+        migrations.AddField(
+            model_name="historicaluser",
+            name="history_user",
+            field=models.ForeignKey(
+                null=True,
+                on_delete=django.db.models.deletion.SET_NULL,
+                related_name="+",
+                to=settings.AUTH_USER_MODEL,
+            ),
+        ),
+        migrations.AddField(
+            model_name="historicalvenue",
+            name="history_user",
+            field=models.ForeignKey(
+                null=True,
+                on_delete=django.db.models.deletion.SET_NULL,
+                related_name="+",
+                to=settings.AUTH_USER_MODEL,
+            ),
+        ),
+        migrations.AddField(
+            model_name="keptanswer",
+            name="user",
+            field=models.ForeignKey(
+                db_index=False,
+                on_delete=django.db.models.deletion.CASCADE,
+                related_name="+",
+                to=settings.AUTH_USER_MODEL,
+            ),
+        ),
+        migrations.AddField(
+            model_name="member",
+            name="clearer",
+            field=models.ForeignKey(
+                blank=True,
+                help_text="The general clearing member that answers for a non-clearing one.",
+                limit_choices_to={"kind": "general"},
+                null=True,
+                on_delete=django.db.models.deletion.PROTECT,
+                related_name="cleared",
+                to="members.member",
+            ),
+        ),
+        migrations.AddField(
+            model_name="member",
+            name="custodian",
+            field=models.ForeignKey(
+                blank=True,
+                limit_choices_to={"is_custodian": True},
+                null=True,
+                on_delete=django.db.models.deletion.PROTECT,
+                related_name="+",
+                to="members.agent",
+            ),
+        ),
+        migrations.AddField(
+            model_name="member",
+            name="payment_agent",
+            field=models.ForeignKey(
+                blank=True,
+                limit_choices_to={"is_payment_agent": True},
+                null=True,
+                on_delete=django.db.models.deletion.PROTECT,
+                related_name="+",
+                to="members.agent",
+            ),
+        ),
+        migrations.AddField(
+            model_name="historicaluser",
+            name="member",
+            field=models.ForeignKey(
+                blank=True,
+                db_constraint=False,
+                null=True,
+                on_delete=django.db.models.deletion.DO_NOTHING,
+                related_name="+",
+                to="members.member",
+            ),
+        ),
+        migrations.AddField(
+            model_name="historicalmember",
+            name="clearer",
+            field=models.ForeignKey(
+                blank=True,
+                db_constraint=False,
+                help_text="The general clearing member that answers for a non-clearing one.",
+                limit_choices_to={"kind": "general"},
+                null=True,
+                on_delete=django.db.models.deletion.DO_NOTHING,
+                related_name="+",
+                to="members.member",
+            ),
+        ),
+        migrations.AddField(
+            model_name="historicalaccount",
+            name="member",
+            field=models.ForeignKey(
+                blank=True,
+                db_constraint=False,
+                null=True,
+                on_delete=django.db.models.deletion.DO_NOTHING,
+                related_name="+",
+                to="members.member",
+            ),
+        ),
+        migrations.AddField(
+            model_name="event",
+            name="member",
+            field=models.ForeignKey(
+                db_index=False,
+                on_delete=django.db.models.deletion.PROTECT,
+                related_name="events",
+                to="members.member",
+            ),
+        ),
+        migrations.AddField(
+            model_name="account",
+            name="member",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.PROTECT, related_name="accounts", to="members.member"
+            ),
+        ),
+        migrations.AddField(
+            model_name="user",
+            name="member",
+            field=models.ForeignKey(
+                blank=True,
+                null=True,
+                on_delete=django.db.models.deletion.PROTECT,
+                related_name="users",
+                to="members.member",
+            ),
+        ),
+        migrations.AddField(
+            model_name="historicaluser",
+            name="venue",
+            field=models.ForeignKey(
+                blank=True,
+                db_constraint=False,
+                null=True,
+                on_delete=django.db.models.deletion.DO_NOTHING,
+                related_name="+",
+                to="members.venue",
+            ),
         ),
         migrations.AddField(
             model_name="user",
@@ -1211,32 +1273,9 @@ class Migration(migrations.Migration):
                 ),
             ),
         ),
-        migrations.CreateModel(
-            name="KeptAnswer",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
-                ("key", models.CharField(max_length=200)),
-                ("fingerprint", models.CharField(max_length=64)),
-                ("answer", models.JSONField()),
-                ("created_at", models.DateTimeField(default=django.utils.timezone.now)),
-                (
-                    "user",
-                    models.ForeignKey(
-                        db_index=False,
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="+",
-                        to=settings.AUTH_USER_MODEL,
-                    ),
-                ),
-            ],
-            options={
-                "constraints": [models.UniqueConstraint(fields=("user", "key"), name="one_answer_a_key")],
-            },
+        migrations.AddConstraint(
+            model_name="keptanswer",
+            constraint=models.UniqueConstraint(fields=("user", "key"), name="one_answer_a_key"),
         ),
         migrations.AddConstraint(
             model_name="member",

@@ -4,6 +4,7 @@ from django.utils.translation import gettext
 
 from core import guards
 from core.templatetags.figures import pesos
+from core.wording import local
 from members.models.parties import Member
 from members.models.people import User
 
@@ -36,7 +37,10 @@ class Event(models.Model):
     @property
     def text(self) -> str:
         """In the reader's language."""
-        shown = {name: pesos(value) if name == "amount" else value for name, value in self.data.items()}
+        shown = {
+            name: pesos(value) if name == "amount" else local(value) if name in ("what", "detail") else value
+            for name, value in self.data.items()
+        }
         return gettext(self.wording).format(**shown)
 
 

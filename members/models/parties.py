@@ -13,6 +13,8 @@ from core.fields import CODE, MONEY, PERCENT
 from core.models import Audited
 from instruments.models import Segment
 
+PAYMENT_DETAILS = ("bic", "cash_account", "payment_agent", "custodian")
+
 
 def validate_nit(value: str) -> None:
     if not nit.is_valid(value):

@@ -1,5 +1,6 @@
 from typing import Any
 
+from django.conf import settings
 from django.contrib.auth.models import AbstractUser
 from django.contrib.postgres.fields import ArrayField
 from django.core.exceptions import ValidationError
@@ -28,6 +29,9 @@ class User(AbstractUser):
     role = models.CharField(max_length=20, choices=Role, blank=True)
     member = models.ForeignKey(Member, models.PROTECT, null=True, blank=True, related_name="users")
     venue = models.ForeignKey(Venue, models.PROTECT, null=True, blank=True, related_name="users")
+    language = models.CharField(
+        max_length=5, choices=settings.LANGUAGES, default="en", help_text="Of its e-mail."
+    )
     history = SealedHistory(excluded_fields=["password", "last_login"])
 
     def save(self, *args: Any, **kwargs: Any) -> None:
@@ -88,3 +92,7 @@ class ApiToken(models.Model):
 
     def __str__(self) -> str:
         return f"{self.name} ({self.user})"
+
+    @property
+    def scope_names(self) -> str:
+        return ", ".join(self.scopes)

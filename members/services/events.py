@@ -1,13 +1,16 @@
 """Telling members what has happened."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import datetime
 from typing import Any
 
 from django.core.mail import send_mass_mail
+from django.db.models import QuerySet
+from django.utils import translation
 from django.utils.translation import gettext as _
 
 from core import clock, locks, outbox, sql
+from core.wording import local
 from members.models import Event, Member, User
 
 MAILED_AT_ONCE = 200
@@ -66,18 +69,24 @@ def publish() -> None:
 def mail(member_id: int, ids: list[int]) -> None:
     """In plain text. A crash just after sending repeats the message, which its sequence numbers show."""
     events = list(Event.objects.filter(pk__in=ids).order_by("sequence"))
-    readers = User.objects.filter(member=member_id, is_active=True).exclude(email="")
-    title = events[0].text if len(events) == 1 else _("{number} new events").format(number=len(events))
-    body = "\n".join(
-        f"#{event.sequence} {clock.local(event.at):%Y-%m-%d %H:%M} {event.text}" for event in events
-    )
-    send_mass_mail([(_subject(title), body, None, [reader.email]) for reader in readers])
+
+    def compose() -> tuple[str, str]:
+        title = events[0].text if len(events) == 1 else _("{number} new events").format(number=len(events))
+        return title, "\n".join(
+            f"#{one.sequence} {clock.local(one.at):%Y-%m-%d %H:%M} {one.text}" for one in events
+        )
+
+    _send(User.objects.filter(member=member_id), compose)
 
 
 def mail_staff(role: str, text: str) -> None:
-    readers = User.objects.filter(role=role, is_active=True).exclude(email="")
-    send_mass_mail([(_subject(text), text, None, [reader.email]) for reader in readers])
+    _send(User.objects.filter(role=role), lambda: (local(text), local(text)))
 
 
-def _subject(text: str) -> str:
-    return "[Contraparte] " + " ".join(text.split())[:150]
+def _send(readers: QuerySet[User], compose: Callable[[], tuple[str, str]]) -> None:
+    messages = []
+    for reader in readers.filter(is_active=True).exclude(email=""):
+        with translation.override(reader.language):
+            title, body = compose()
+        messages.append(("[Contraparte] " + " ".join(title.split())[:150], body, None, [reader.email]))
+    send_mass_mail(messages)

@@ -22,6 +22,61 @@ class Migration(migrations.Migration):
 
     operations = [
         migrations.CreateModel(
+            name="Deliverable",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("expiry", models.CharField(help_text="A month, such as 2015-03.", max_length=7)),
+                (
+                    "conversion_factor",
+                    models.DecimalField(
+                        decimal_places=8,
+                        max_digits=24,
+                        validators=[
+                            django.core.validators.MinValueValidator(
+                                Decimal("1E-8"), "This must be above zero."
+                            )
+                        ],
+                    ),
+                ),
+                (
+                    "accrued",
+                    models.DecimalField(
+                        decimal_places=8,
+                        default=0,
+                        help_text="Coupon, in percent, at delivery.",
+                        max_digits=24,
+                        validators=[django.core.validators.MinValueValidator(0)],
+                    ),
+                ),
+                (
+                    "asset",
+                    models.ForeignKey(
+                        limit_choices_to={"kind": "bond"},
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to="collateral.asset",
+                    ),
+                ),
+                (
+                    "product",
+                    models.ForeignKey(
+                        limit_choices_to={"delivered": True, "family": "tes"},
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to="instruments.product",
+                    ),
+                ),
+            ],
+            options={
+                "ordering": ["product", "expiry", "asset"],
+            },
+        ),
+        migrations.CreateModel(
             name="Delivery",
             fields=[
                 (
@@ -171,6 +226,87 @@ class Migration(migrations.Migration):
             options={
                 "ordering": ["-pk"],
             },
+        ),
+        migrations.CreateModel(
+            name="Obligation",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("amount", models.DecimalField(decimal_places=2, max_digits=24)),
+                ("settled_at", models.DateTimeField(blank=True, null=True)),
+                (
+                    "member",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="obligations",
+                        to="members.member",
+                    ),
+                ),
+                (
+                    "transfer",
+                    models.OneToOneField(
+                        blank=True,
+                        help_text="The latest attempt.",
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="obligation",
+                        to="gateways.transfer",
+                    ),
+                ),
+            ],
+            options={
+                "ordering": ["-round__pay_date", "member__code"],
+            },
+        ),
+        migrations.CreateModel(
+            name="CashFlow",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "concept",
+                    models.CharField(
+                        choices=[
+                            ("variation", "Variation margin"),
+                            ("expiry", "Expiry or exercise"),
+                            ("premium", "Premium"),
+                            ("margin", "Margin call"),
+                            ("fee", "Fee"),
+                            ("interest", "Interest"),
+                            ("delivery", "Failed delivery"),
+                            ("penalty", "Penalty"),
+                            ("adjustment", "Corporate event"),
+                            ("close-out", "Close-out of a default"),
+                        ],
+                        max_length=20,
+                    ),
+                ),
+                ("amount", models.DecimalField(decimal_places=2, max_digits=24)),
+                (
+                    "account",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="flows",
+                        to="members.account",
+                    ),
+                ),
+                (
+                    "obligation",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="flows",
+                        to="settlement.obligation",
+                    ),
+                ),
+            ],
         ),
         migrations.CreateModel(
             name="Party",
@@ -487,48 +623,12 @@ class Migration(migrations.Migration):
                 ],
             },
         ),
-        migrations.CreateModel(
-            name="Obligation",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
-                ("amount", models.DecimalField(decimal_places=2, max_digits=24)),
-                ("settled_at", models.DateTimeField(blank=True, null=True)),
-                (
-                    "member",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="obligations",
-                        to="members.member",
-                    ),
-                ),
-                (
-                    "transfer",
-                    models.OneToOneField(
-                        blank=True,
-                        help_text="The latest attempt.",
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="obligation",
-                        to="gateways.transfer",
-                    ),
-                ),
-                (
-                    "round",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="obligations",
-                        to="settlement.round",
-                    ),
-                ),
-            ],
-            options={
-                "ordering": ["-round__pay_date", "member__code"],
-            },
+        migrations.AddField(
+            model_name="obligation",
+            name="round",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.PROTECT, related_name="obligations", to="settlement.round"
+            ),
         ),
         pgtrigger.migrations.AddTrigger(
             model_name="round",
@@ -559,63 +659,9 @@ class Migration(migrations.Migration):
                 ),
             ),
         ),
-        migrations.CreateModel(
-            name="Deliverable",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
-                ("expiry", models.CharField(help_text="A month, such as 2015-03.", max_length=7)),
-                (
-                    "conversion_factor",
-                    models.DecimalField(
-                        decimal_places=8,
-                        max_digits=24,
-                        validators=[
-                            django.core.validators.MinValueValidator(
-                                Decimal("1E-8"), "This must be above zero."
-                            )
-                        ],
-                    ),
-                ),
-                (
-                    "accrued",
-                    models.DecimalField(
-                        decimal_places=8,
-                        default=0,
-                        help_text="Coupon, in percent, at delivery.",
-                        max_digits=24,
-                        validators=[django.core.validators.MinValueValidator(0)],
-                    ),
-                ),
-                (
-                    "asset",
-                    models.ForeignKey(
-                        limit_choices_to={"kind": "bond"},
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="collateral.asset",
-                    ),
-                ),
-                (
-                    "product",
-                    models.ForeignKey(
-                        limit_choices_to={"delivered": True, "family": "tes"},
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="instruments.product",
-                    ),
-                ),
-            ],
-            options={
-                "ordering": ["product", "expiry", "asset"],
-                "constraints": [
-                    models.UniqueConstraint(fields=("product", "expiry", "asset"), name="one_deliverable")
-                ],
-            },
+        migrations.AddConstraint(
+            model_name="deliverable",
+            constraint=models.UniqueConstraint(fields=("product", "expiry", "asset"), name="one_deliverable"),
         ),
         pgtrigger.migrations.AddTrigger(
             model_name="delivery",
@@ -689,58 +735,11 @@ class Migration(migrations.Migration):
                 ),
             ),
         ),
-        migrations.CreateModel(
-            name="CashFlow",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
-                (
-                    "concept",
-                    models.CharField(
-                        choices=[
-                            ("variation", "Variation margin"),
-                            ("expiry", "Expiry or exercise"),
-                            ("premium", "Premium"),
-                            ("margin", "Margin call"),
-                            ("fee", "Fee"),
-                            ("interest", "Interest"),
-                            ("delivery", "Failed delivery"),
-                            ("penalty", "Penalty"),
-                            ("adjustment", "Corporate event"),
-                            ("close-out", "Close-out of a default"),
-                        ],
-                        max_length=20,
-                    ),
-                ),
-                ("amount", models.DecimalField(decimal_places=2, max_digits=24)),
-                (
-                    "account",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="flows",
-                        to="members.account",
-                    ),
-                ),
-                (
-                    "obligation",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="flows",
-                        to="settlement.obligation",
-                    ),
-                ),
-            ],
-            options={
-                "constraints": [
-                    models.CheckConstraint(
-                        condition=models.Q(("amount__lt", Decimal("1E+22"))), name="flow_finite"
-                    )
-                ],
-            },
+        migrations.AddConstraint(
+            model_name="cashflow",
+            constraint=models.CheckConstraint(
+                condition=models.Q(("amount__lt", Decimal("1E+22"))), name="flow_finite"
+            ),
         ),
         pgtrigger.migrations.AddTrigger(
             model_name="cashflow",

@@ -16,6 +16,7 @@ from settlement.tariffs.services import invoicing
 
 @admin.register(models.Tariff)
 class TariffAdmin(AuditedAdmin):
+    two_people = True
     list_display = ["fee", "applies_to", "basis", "tiers", "effective_from", "article"]
     list_filter = ["fee"]
     search_fields = ["applies_to"]

@@ -7,7 +7,7 @@ from django.shortcuts import get_object_or_404, render
 from django.utils.translation import gettext_lazy as _
 from django_tables2 import A, Column
 
-from core import lists, screens
+from core import lists, screens, wording
 from settlement.tariffs import selectors
 from settlement.tariffs.models import Charge
 
@@ -26,11 +26,13 @@ class Charges(lists.ListPage):
         "quantity": lists.Figure(_("Quantity")),
         "rate": lists.Figure(_("Rate")),
         "amount": lists.Pesos(_("Amount"), orderable=False),
-        "explanation": Column(_("Why")),
+        "explanation": lists.Prose(_("Why")),
         "status": lists.State(_("State")),
     }
     filters = {
-        "status": django_filters.ChoiceFilter(label=_("State"), choices=Charge.Status.choices),
+        "status": django_filters.ChoiceFilter(
+            label=_("State"), choices=wording.choices(Charge.Status.choices)
+        ),
         **lists.between("date"),
     }
 

@@ -78,7 +78,7 @@ def test_an_operator_cannot_make_or_take_over_staff(house):
     assert staff.post("/admin/members/user/add/", form).status_code == 200
     assert staff.post(f"/admin/members/user/{officer.pk}/change/", form).status_code == 403
     assert staff.get(f"/admin/members/user/{officer.pk}/issue_token/").status_code == 403
-    form |= {"role": "viewer", "member": house["A"].pk, "is_active": "on"}
+    form |= {"role": "viewer", "member": house["A"].pk, "is_active": "on", "language": "en"}
     assert staff.post("/admin/members/user/add/", form).status_code == 302
     assert User.objects.get(username="new").check_password("a long enough password")
 

@@ -30,20 +30,6 @@ class Migration(migrations.Migration):
                 "ordering": ["-date"],
             },
         ),
-        pgtrigger.migrations.AddTrigger(
-            model_name="close",
-            trigger=pgtrigger.compiler.Trigger(
-                name="append_only",
-                sql=pgtrigger.compiler.UpsertTriggerSql(
-                    func="RAISE EXCEPTION 'pgtrigger: Cannot update or delete rows from % table', TG_TABLE_NAME;",
-                    hash="22b8472811aa308b5400dcbe0926261b597d0ac3",
-                    operation="UPDATE OR DELETE",
-                    pgid="pgtrigger_append_only_8e4be",
-                    table="day_close",
-                    when="BEFORE",
-                ),
-            ),
-        ),
         migrations.CreateModel(
             name="PositionClose",
             fields=[
@@ -133,12 +119,6 @@ class Migration(migrations.Migration):
             ],
             options={
                 "ordering": ["-date", "opens_at", "closes_at", "pk"],
-                "indexes": [
-                    models.Index(condition=models.Q(("closed_at", None)), fields=["date"], name="unfinished")
-                ],
-                "constraints": [
-                    models.UniqueConstraint(fields=("date", "kind", "scope"), name="one_session_a_day")
-                ],
             },
         ),
         migrations.CreateModel(
@@ -178,8 +158,33 @@ class Migration(migrations.Migration):
                 "verbose_name": "account's margin",
                 "verbose_name_plural": "margins",
                 "ordering": ["-date", "account__code"],
-                "constraints": [models.UniqueConstraint(fields=("date", "account"), name="one_margin_a_day")],
             },
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="close",
+            trigger=pgtrigger.compiler.Trigger(
+                name="append_only",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="RAISE EXCEPTION 'pgtrigger: Cannot update or delete rows from % table', TG_TABLE_NAME;",
+                    hash="22b8472811aa308b5400dcbe0926261b597d0ac3",
+                    operation="UPDATE OR DELETE",
+                    pgid="pgtrigger_append_only_8e4be",
+                    table="day_close",
+                    when="BEFORE",
+                ),
+            ),
+        ),
+        migrations.AddIndex(
+            model_name="session",
+            index=models.Index(condition=models.Q(("closed_at", None)), fields=["date"], name="unfinished"),
+        ),
+        migrations.AddConstraint(
+            model_name="session",
+            constraint=models.UniqueConstraint(fields=("date", "kind", "scope"), name="one_session_a_day"),
+        ),
+        migrations.AddConstraint(
+            model_name="accountclose",
+            constraint=models.UniqueConstraint(fields=("date", "account"), name="one_margin_a_day"),
         ),
         pgtrigger.migrations.AddTrigger(
             model_name="accountclose",

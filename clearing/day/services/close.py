@@ -9,6 +9,7 @@ from django.db import transaction
 from django.dispatch import Signal
 from django.utils.translation import gettext_noop
 
+from clearing.day import progress
 from clearing.day.models import AccountClose, Close
 from clearing.day.services import billing
 from clearing.day.services.marking import Marking
@@ -47,16 +48,20 @@ def close(day: date) -> Close:
         return done
     if day != trades.open_day():
         raise Refused(f"{day} cannot close: the open day is {trades.open_day()}.", code="out_of_order")
+    progress.reach("prices")
     acceptance.decide_waiting()
     market = markets.closing(day)
     pay_date = market.rules.calendar.add(day, 1)
 
     marking, last_close = Marking(market), trades.closed_through()
+    progress.reach("marking")
     marking.store(previous=last_close)
+    progress.reach("margins")
     margins = _margins(marking)
     cover.require(
         {account: (margin, money.ZERO) for account, (margin, _) in margins.items()}, and_no_other=True
     )
+    progress.reach("collateral")
     other_products = Position.objects.filter(account__equity_only=True).exclude(
         series__product__family__in=EQUITY
     )
@@ -65,11 +70,14 @@ def close(day: date) -> Close:
     )
     calls.review_at_close(day)
     shortfalls = _store_margins(day, margins)
+    progress.reach("fees")
     shares = interest.share_out(day)
     earned = [Flow(SessionKind.DAILY_SETTLEMENT, pk, Concept.INTEREST, amount) for pk, amount in shares]
     accrual.accrue(day, last_close=last_close, activity=billing.activity(market, shares))
     invoicing.issue_due(day, last_close=last_close)
+    progress.reach("netting")
     netting.schedule(day=day, pay_date=pay_date, flows=[*marking.flows(), *shortfalls, *earned])
+    progress.reach("publishing")
     monthly.store_figures(day)
 
     events.tell(

@@ -122,7 +122,7 @@ class Migration(migrations.Migration):
                 ),
                 ("size", models.DecimalField(decimal_places=2, max_digits=24)),
                 ("risk", models.DecimalField(decimal_places=2, max_digits=24)),
-                ("share", models.DecimalField(decimal_places=2, max_digits=24)),
+                ("share", models.DecimalField(decimal_places=2, max_digits=24, verbose_name="contribution")),
                 (
                     "by",
                     models.ForeignKey(
@@ -338,6 +338,51 @@ class Migration(migrations.Migration):
                 ],
             },
         ),
+        migrations.CreateModel(
+            name="StressResult",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("date", models.DateField()),
+                (
+                    "segment",
+                    models.CharField(
+                        choices=[
+                            ("derivatives", "Financial derivatives"),
+                            ("swaps", "Swaps"),
+                            ("equities", "Equities"),
+                        ],
+                        max_length=20,
+                    ),
+                ),
+                ("scenario", models.CharField(max_length=120)),
+                (
+                    "loss",
+                    models.DecimalField(
+                        decimal_places=2,
+                        help_text="Over its accounts. A client's gain does not reduce it.",
+                        max_digits=24,
+                    ),
+                ),
+                (
+                    "uncovered",
+                    models.DecimalField(decimal_places=2, max_digits=24, verbose_name="beyond collateral"),
+                ),
+                (
+                    "member",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="members.member"
+                    ),
+                ),
+            ],
+            options={
+                "ordering": ["-date", "-uncovered", "-loss", "pk"],
+            },
+        ),
         pgtrigger.migrations.AddTrigger(
             model_name="default",
             trigger=pgtrigger.compiler.Trigger(
@@ -437,54 +482,10 @@ class Migration(migrations.Migration):
                 ),
             ),
         ),
-        migrations.CreateModel(
-            name="StressResult",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
-                ("date", models.DateField()),
-                (
-                    "segment",
-                    models.CharField(
-                        choices=[
-                            ("derivatives", "Financial derivatives"),
-                            ("swaps", "Swaps"),
-                            ("equities", "Equities"),
-                        ],
-                        max_length=20,
-                    ),
-                ),
-                ("scenario", models.CharField(max_length=120)),
-                (
-                    "loss",
-                    models.DecimalField(
-                        decimal_places=2,
-                        help_text="Over its accounts. A client's gain does not reduce it.",
-                        max_digits=24,
-                    ),
-                ),
-                (
-                    "uncovered",
-                    models.DecimalField(decimal_places=2, max_digits=24, verbose_name="beyond collateral"),
-                ),
-                (
-                    "member",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="members.member"
-                    ),
-                ),
-            ],
-            options={
-                "ordering": ["-date", "-uncovered", "-loss", "pk"],
-                "constraints": [
-                    models.UniqueConstraint(
-                        fields=("date", "segment", "member", "scenario"), name="one_stress_result"
-                    )
-                ],
-            },
+        migrations.AddConstraint(
+            model_name="stressresult",
+            constraint=models.UniqueConstraint(
+                fields=("date", "segment", "member", "scenario"), name="one_stress_result"
+            ),
         ),
     ]

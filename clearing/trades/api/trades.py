@@ -14,7 +14,6 @@ from clearing.trades.models import Leg, Position, Trade
 from clearing.trades.services import intake
 from core.api import views
 from core.api.serializers import Strict, code_field
-from core.errors import Forbidden
 from core.fields import PRICE
 from instruments.api import SeriesTerms
 from members.models import Scope
@@ -51,8 +50,6 @@ class BatchSerializer(serializers.Serializer):
 
 
 def _submit(user: Any, trades: list[dict[str, Any]]) -> tuple[list[Trade], int]:
-    if not user.venue:
-        raise Forbidden("Only a venue submits trades.")
     stored = intake.submit(venue=user.venue, drafts=[intake.draft(values) for values in trades])
     return stored, 202 if any(trade.status == Trade.Status.RECEIVED for trade in stored) else 200
 
@@ -63,7 +60,7 @@ class Trades(views.List):
     selector = selectors.trades
     serializer_class = TradeSerializer
     filterset_class = views.filters(status="status", reason="reason", **views.date_range("received_at__date"))
-    write_scope = Scope.TRADES
+    write_scope, for_venues = Scope.TRADES, True
 
     @extend_schema(request=NewTrade, responses={202: TradeSerializer, 200: TradeSerializer})
     def post(self, request: Request) -> Response:
@@ -73,7 +70,7 @@ class Trades(views.List):
 
 
 class Batches(APIView):
-    write_scope = Scope.TRADES
+    write_scope, for_venues = Scope.TRADES, True
 
     @extend_schema(request=NewBatch, responses={202: BatchSerializer, 200: BatchSerializer})
     def post(self, request: Request) -> Response:

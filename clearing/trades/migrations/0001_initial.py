@@ -20,6 +20,313 @@ class Migration(migrations.Migration):
 
     operations = [
         migrations.CreateModel(
+            name="HistoricalCorporateEvent",
+            fields=[
+                (
+                    "id",
+                    models.BigIntegerField(auto_created=True, blank=True, db_index=True, verbose_name="ID"),
+                ),
+                ("history_change_reason", models.TextField(null=True)),
+                (
+                    "underlying",
+                    models.CharField(
+                        max_length=40,
+                        validators=[
+                            django.core.validators.RegexValidator(
+                                "\\A[A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ][A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ_.:-]*\\Z",
+                                "Use letters, digits and _ . : - only, from a letter or digit.",
+                            )
+                        ],
+                        verbose_name="share",
+                    ),
+                ),
+                ("date", models.DateField(help_text="The last day on the old terms.")),
+                (
+                    "factor",
+                    models.DecimalField(
+                        decimal_places=8,
+                        help_text="New shares for each old one.",
+                        max_digits=24,
+                        validators=[
+                            django.core.validators.MinValueValidator(
+                                Decimal("1E-8"), "This must be above zero."
+                            )
+                        ],
+                    ),
+                ),
+                (
+                    "new_underlying",
+                    models.CharField(
+                        blank=True,
+                        help_text="If its ticker changes.",
+                        max_length=40,
+                        validators=[
+                            django.core.validators.RegexValidator(
+                                "\\A[A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ][A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ_.:-]*\\Z",
+                                "Use letters, digits and _ . : - only, from a letter or digit.",
+                            )
+                        ],
+                        verbose_name="new share",
+                    ),
+                ),
+                (
+                    "size_decimals",
+                    models.PositiveSmallIntegerField(
+                        default=0, validators=[django.core.validators.MaxValueValidator(8)]
+                    ),
+                ),
+                (
+                    "price_decimals",
+                    models.PositiveSmallIntegerField(
+                        default=2, validators=[django.core.validators.MaxValueValidator(8)]
+                    ),
+                ),
+                (
+                    "suspended_days",
+                    models.PositiveSmallIntegerField(
+                        default=0,
+                        help_text="How many business days without trading, up to and including that day.",
+                        validators=[django.core.validators.MaxValueValidator(2)],
+                    ),
+                ),
+                ("description", models.CharField(max_length=200)),
+                ("withdrawn", models.BooleanField(default=False)),
+                ("applied", models.BooleanField(default=False, editable=False)),
+                ("history_id", models.AutoField(primary_key=True, serialize=False)),
+                ("history_date", models.DateTimeField(db_index=True)),
+                (
+                    "history_type",
+                    models.CharField(
+                        choices=[("+", "Created"), ("~", "Changed"), ("-", "Deleted")], max_length=1
+                    ),
+                ),
+            ],
+            options={
+                "verbose_name": "historical corporate event",
+                "verbose_name_plural": "historical corporate events",
+                "ordering": ["-history_id"],
+                "get_latest_by": ("history_date", "history_id"),
+            },
+            bases=(simple_history.models.HistoricalChanges, models.Model),
+        ),
+        migrations.CreateModel(
+            name="Leg",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("date", models.DateField(db_index=True)),
+                ("quantity", models.BigIntegerField(help_text="Positive for a purchase.")),
+                ("price", models.DecimalField(decimal_places=8, max_digits=24)),
+                (
+                    "kind",
+                    models.CharField(
+                        choices=[
+                            ("trade", "Trade"),
+                            ("expiry", "Expiry"),
+                            ("allocation", "Allocation"),
+                            ("give-up", "Give-up"),
+                            ("transfer", "Transfer"),
+                            ("adjustment", "Position adjustment"),
+                            ("sweep", "Sweep to the residual account"),
+                            ("V", "Type V: closed to change segment"),
+                            ("segment", "Opened in the equity segment"),
+                            ("delivery", "Delivery"),
+                            ("conversion", "Corporate event"),
+                            ("port", "Moved from a defaulter"),
+                            ("close-out", "Close-out of a default"),
+                        ],
+                        default="trade",
+                        max_length=20,
+                    ),
+                ),
+            ],
+            options={
+                "ordering": ["-pk"],
+            },
+        ),
+        migrations.CreateModel(
+            name="Mark",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("date", models.DateField()),
+                ("price", models.DecimalField(decimal_places=8, max_digits=24)),
+                ("is_final", models.BooleanField(default=False)),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Position",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("quantity", models.BigIntegerField(default=0)),
+                ("cost", models.DecimalField(decimal_places=8, default=Decimal("0.00"), max_digits=38)),
+                ("traded_on", models.DateField()),
+                ("day_quantity", models.BigIntegerField(default=0)),
+                ("day_cost", models.DecimalField(decimal_places=8, default=Decimal("0.00"), max_digits=38)),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Trade",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                ("reference", models.CharField(max_length=40, verbose_name="id")),
+                ("time", models.DateTimeField(blank=True, help_text="When the parties traded.", null=True)),
+                ("product", models.CharField(max_length=40)),
+                ("expiry", models.CharField(max_length=10)),
+                ("strike", models.DecimalField(blank=True, decimal_places=8, max_digits=24, null=True)),
+                ("right", models.CharField(blank=True, max_length=1)),
+                ("start", models.DateField(blank=True, null=True)),
+                ("quantity", models.BigIntegerField()),
+                ("price", models.DecimalField(decimal_places=8, max_digits=24)),
+                ("buyer", models.CharField(max_length=40)),
+                ("seller", models.CharField(max_length=40)),
+                (
+                    "source",
+                    models.CharField(
+                        choices=[
+                            ("ordinary", "Ordinary"),
+                            ("recouponed", "Recouponed"),
+                            ("central-bank", "Central bank intervention"),
+                        ],
+                        default="ordinary",
+                        max_length=20,
+                    ),
+                ),
+                ("received_at", models.DateTimeField(db_index=True)),
+                (
+                    "status",
+                    models.CharField(
+                        choices=[
+                            ("received", "Received"),
+                            ("accepted", "Accepted"),
+                            ("rejected", "Rejected"),
+                        ],
+                        default="received",
+                        max_length=10,
+                    ),
+                ),
+                ("reason", models.CharField(blank=True, max_length=40)),
+                ("detail", models.TextField(blank=True)),
+                (
+                    "figures",
+                    models.TextField(
+                        blank=True, help_text="The amounts behind a rejection. The venue is not told them."
+                    ),
+                ),
+                ("decided_at", models.DateTimeField(blank=True, null=True)),
+            ],
+            options={
+                "ordering": ["-pk"],
+            },
+        ),
+        migrations.CreateModel(
+            name="Amendment",
+            fields=[
+                (
+                    "id",
+                    models.BigAutoField(
+                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
+                    ),
+                ),
+                (
+                    "kind",
+                    models.CharField(
+                        choices=[
+                            ("allocation", "Allocation"),
+                            ("give-up", "Give-up"),
+                            ("transfer", "Transfer"),
+                            ("adjustment", "Position adjustment"),
+                            ("sweep", "Sweep to the residual account"),
+                        ],
+                        max_length=20,
+                    ),
+                ),
+                ("date", models.DateField(db_index=True)),
+                ("quantity", models.BigIntegerField(help_text="Positive if a long position moves.")),
+                (
+                    "from_earlier_day",
+                    models.BigIntegerField(
+                        default=0, help_text="How many of the contracts were traded before this day."
+                    ),
+                ),
+                (
+                    "status",
+                    models.CharField(
+                        choices=[
+                            ("waiting", "Waiting for the receiver's consent"),
+                            ("done", "Done"),
+                            ("refused", "Refused"),
+                            ("declined", "Declined"),
+                            ("cancelled", "Cancelled"),
+                            ("lapsed", "Lapsed"),
+                        ],
+                        default="waiting",
+                        max_length=10,
+                    ),
+                ),
+                ("reason", models.CharField(blank=True, max_length=40)),
+                (
+                    "receiver",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="members.member"
+                    ),
+                ),
+                (
+                    "requested_by",
+                    models.ForeignKey(
+                        blank=True,
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to=settings.AUTH_USER_MODEL,
+                    ),
+                ),
+                (
+                    "series",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="instruments.series"
+                    ),
+                ),
+                (
+                    "source",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="members.account"
+                    ),
+                ),
+                (
+                    "target",
+                    models.ForeignKey(
+                        blank=True,
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to="members.account",
+                    ),
+                ),
+            ],
+            options={
+                "ordering": ["-pk"],
+            },
+        ),
+        migrations.CreateModel(
             name="BookDate",
             fields=[
                 (
@@ -131,336 +438,87 @@ class Migration(migrations.Migration):
                 ),
             ),
         ),
-        migrations.CreateModel(
-            name="HistoricalCorporateEvent",
-            fields=[
-                (
-                    "id",
-                    models.BigIntegerField(auto_created=True, blank=True, db_index=True, verbose_name="ID"),
-                ),
-                ("history_change_reason", models.TextField(null=True)),
-                (
-                    "underlying",
-                    models.CharField(
-                        max_length=40,
-                        validators=[
-                            django.core.validators.RegexValidator(
-                                "\\A[A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ][A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ_.:-]*\\Z",
-                                "Use letters, digits and _ . : - only, from a letter or digit.",
-                            )
-                        ],
-                        verbose_name="share",
-                    ),
-                ),
-                ("date", models.DateField(help_text="The last day on the old terms.")),
-                (
-                    "factor",
-                    models.DecimalField(
-                        decimal_places=8,
-                        help_text="New shares for each old one.",
-                        max_digits=24,
-                        validators=[
-                            django.core.validators.MinValueValidator(
-                                Decimal("1E-8"), "This must be above zero."
-                            )
-                        ],
-                    ),
-                ),
-                (
-                    "new_underlying",
-                    models.CharField(
-                        blank=True,
-                        help_text="If its ticker changes.",
-                        max_length=40,
-                        validators=[
-                            django.core.validators.RegexValidator(
-                                "\\A[A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ][A-Za-z0-9ÁÉÍÓÚÜÑáéíóúüñ_.:-]*\\Z",
-                                "Use letters, digits and _ . : - only, from a letter or digit.",
-                            )
-                        ],
-                        verbose_name="new share",
-                    ),
-                ),
-                (
-                    "size_decimals",
-                    models.PositiveSmallIntegerField(
-                        default=0, validators=[django.core.validators.MaxValueValidator(8)]
-                    ),
-                ),
-                (
-                    "price_decimals",
-                    models.PositiveSmallIntegerField(
-                        default=2, validators=[django.core.validators.MaxValueValidator(8)]
-                    ),
-                ),
-                (
-                    "suspended_days",
-                    models.PositiveSmallIntegerField(
-                        default=0,
-                        help_text="How many business days without trading, up to and including that day.",
-                        validators=[django.core.validators.MaxValueValidator(2)],
-                    ),
-                ),
-                ("description", models.CharField(max_length=200)),
-                ("withdrawn", models.BooleanField(default=False)),
-                ("applied", models.BooleanField(default=False, editable=False)),
-                ("history_id", models.AutoField(primary_key=True, serialize=False)),
-                ("history_date", models.DateTimeField(db_index=True)),
-                (
-                    "history_type",
-                    models.CharField(
-                        choices=[("+", "Created"), ("~", "Changed"), ("-", "Deleted")], max_length=1
-                    ),
-                ),
-                (
-                    "history_user",
-                    models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.SET_NULL,
-                        related_name="+",
-                        to=settings.AUTH_USER_MODEL,
-                    ),
-                ),
-            ],
-            options={
-                "verbose_name": "historical corporate event",
-                "verbose_name_plural": "historical corporate events",
-                "ordering": ["-history_id"],
-                "get_latest_by": ("history_date", "history_id"),
-            },
-            bases=(simple_history.models.HistoricalChanges, models.Model),
+        migrations.AddField(
+            model_name="historicalcorporateevent",
+            name="history_user",
+            field=models.ForeignKey(
+                null=True,
+                on_delete=django.db.models.deletion.SET_NULL,
+                related_name="+",
+                to=settings.AUTH_USER_MODEL,
+            ),
         ),
-        migrations.CreateModel(
-            name="Leg",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
-                ("date", models.DateField(db_index=True)),
-                ("quantity", models.BigIntegerField(help_text="Positive for a purchase.")),
-                ("price", models.DecimalField(decimal_places=8, max_digits=24)),
-                (
-                    "kind",
-                    models.CharField(
-                        choices=[
-                            ("trade", "Trade"),
-                            ("expiry", "Expiry"),
-                            ("allocation", "Allocation"),
-                            ("give-up", "Give-up"),
-                            ("transfer", "Transfer"),
-                            ("adjustment", "Position adjustment"),
-                            ("sweep", "Sweep to the residual account"),
-                            ("V", "Type V: closed to change segment"),
-                            ("segment", "Opened in the equity segment"),
-                            ("delivery", "Delivery"),
-                            ("conversion", "Corporate event"),
-                            ("port", "Moved from a defaulter"),
-                            ("close-out", "Close-out of a default"),
-                        ],
-                        default="trade",
-                        max_length=20,
-                    ),
-                ),
-                (
-                    "account",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="legs", to="members.account"
-                    ),
-                ),
-                (
-                    "origin",
-                    models.ForeignKey(
-                        blank=True,
-                        db_index=False,
-                        help_text="The leg that this one takes away from.",
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="trades.leg",
-                    ),
-                ),
-                (
-                    "series",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="legs",
-                        to="instruments.series",
-                    ),
-                ),
-            ],
-            options={
-                "ordering": ["-pk"],
-            },
+        migrations.AddField(
+            model_name="leg",
+            name="account",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.PROTECT, related_name="legs", to="members.account"
+            ),
         ),
-        migrations.CreateModel(
-            name="Amendment",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
-                (
-                    "kind",
-                    models.CharField(
-                        choices=[
-                            ("allocation", "Allocation"),
-                            ("give-up", "Give-up"),
-                            ("transfer", "Transfer"),
-                            ("adjustment", "Position adjustment"),
-                            ("sweep", "Sweep to the residual account"),
-                        ],
-                        max_length=20,
-                    ),
-                ),
-                ("date", models.DateField(db_index=True)),
-                ("quantity", models.BigIntegerField(help_text="Positive if a long position moves.")),
-                (
-                    "from_earlier_day",
-                    models.BigIntegerField(
-                        default=0, help_text="How many of the contracts were traded before this day."
-                    ),
-                ),
-                (
-                    "status",
-                    models.CharField(
-                        choices=[
-                            ("waiting", "Waiting for the receiver's consent"),
-                            ("done", "Done"),
-                            ("refused", "Refused"),
-                            ("declined", "Declined"),
-                            ("cancelled", "Cancelled"),
-                            ("lapsed", "Lapsed"),
-                        ],
-                        default="waiting",
-                        max_length=10,
-                    ),
-                ),
-                ("reason", models.CharField(blank=True, max_length=40)),
-                (
-                    "receiver",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="members.member"
-                    ),
-                ),
-                (
-                    "requested_by",
-                    models.ForeignKey(
-                        blank=True,
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to=settings.AUTH_USER_MODEL,
-                    ),
-                ),
-                (
-                    "series",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="instruments.series"
-                    ),
-                ),
-                (
-                    "source",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to="members.account"
-                    ),
-                ),
-                (
-                    "target",
-                    models.ForeignKey(
-                        blank=True,
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="members.account",
-                    ),
-                ),
-                (
-                    "leg",
-                    models.ForeignKey(
-                        blank=True,
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="amendments",
-                        to="trades.leg",
-                    ),
-                ),
-            ],
-            options={
-                "ordering": ["-pk"],
-            },
+        migrations.AddField(
+            model_name="leg",
+            name="origin",
+            field=models.ForeignKey(
+                blank=True,
+                db_index=False,
+                help_text="The leg that this one takes away from.",
+                null=True,
+                on_delete=django.db.models.deletion.PROTECT,
+                related_name="+",
+                to="trades.leg",
+            ),
         ),
-        migrations.CreateModel(
-            name="Trade",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
-                ("reference", models.CharField(max_length=40, verbose_name="id")),
-                ("time", models.DateTimeField(blank=True, help_text="When the parties traded.", null=True)),
-                ("product", models.CharField(max_length=40)),
-                ("expiry", models.CharField(max_length=10)),
-                ("strike", models.DecimalField(blank=True, decimal_places=8, max_digits=24, null=True)),
-                ("right", models.CharField(blank=True, max_length=1)),
-                ("start", models.DateField(blank=True, null=True)),
-                ("quantity", models.BigIntegerField()),
-                ("price", models.DecimalField(decimal_places=8, max_digits=24)),
-                ("buyer", models.CharField(max_length=40)),
-                ("seller", models.CharField(max_length=40)),
-                (
-                    "source",
-                    models.CharField(
-                        choices=[
-                            ("ordinary", "Ordinary"),
-                            ("recouponed", "Recouponed"),
-                            ("central-bank", "Central bank intervention"),
-                        ],
-                        default="ordinary",
-                        max_length=20,
-                    ),
-                ),
-                ("received_at", models.DateTimeField(db_index=True)),
-                (
-                    "status",
-                    models.CharField(
-                        choices=[
-                            ("received", "Received"),
-                            ("accepted", "Accepted"),
-                            ("rejected", "Rejected"),
-                        ],
-                        default="received",
-                        max_length=10,
-                    ),
-                ),
-                ("reason", models.CharField(blank=True, max_length=40)),
-                ("detail", models.TextField(blank=True)),
-                (
-                    "figures",
-                    models.TextField(
-                        blank=True, help_text="The amounts behind a rejection. The venue is not told them."
-                    ),
-                ),
-                ("decided_at", models.DateTimeField(blank=True, null=True)),
-                (
-                    "venue",
-                    models.ForeignKey(
-                        db_index=False,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="trades",
-                        to="members.venue",
-                    ),
-                ),
-            ],
-            options={
-                "ordering": ["-pk"],
-            },
+        migrations.AddField(
+            model_name="leg",
+            name="series",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.PROTECT, related_name="legs", to="instruments.series"
+            ),
+        ),
+        migrations.AddField(
+            model_name="amendment",
+            name="leg",
+            field=models.ForeignKey(
+                blank=True,
+                null=True,
+                on_delete=django.db.models.deletion.PROTECT,
+                related_name="amendments",
+                to="trades.leg",
+            ),
+        ),
+        migrations.AddField(
+            model_name="mark",
+            name="series",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.PROTECT, related_name="marks", to="instruments.series"
+            ),
+        ),
+        migrations.AddField(
+            model_name="position",
+            name="account",
+            field=models.ForeignKey(
+                db_index=False,
+                on_delete=django.db.models.deletion.PROTECT,
+                related_name="positions",
+                to="members.account",
+            ),
+        ),
+        migrations.AddField(
+            model_name="position",
+            name="series",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.PROTECT, related_name="positions", to="instruments.series"
+            ),
+        ),
+        migrations.AddField(
+            model_name="trade",
+            name="venue",
+            field=models.ForeignKey(
+                db_index=False,
+                on_delete=django.db.models.deletion.PROTECT,
+                related_name="trades",
+                to="members.venue",
+            ),
         ),
         migrations.AddField(
             model_name="leg",
@@ -516,30 +574,9 @@ class Migration(migrations.Migration):
                 ),
             ),
         ),
-        migrations.CreateModel(
-            name="Mark",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
-                ("date", models.DateField()),
-                ("price", models.DecimalField(decimal_places=8, max_digits=24)),
-                ("is_final", models.BooleanField(default=False)),
-                (
-                    "series",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="marks",
-                        to="instruments.series",
-                    ),
-                ),
-            ],
-            options={
-                "constraints": [models.UniqueConstraint(fields=("date", "series"), name="one_mark_a_day")],
-            },
+        migrations.AddConstraint(
+            model_name="mark",
+            constraint=models.UniqueConstraint(fields=("date", "series"), name="one_mark_a_day"),
         ),
         pgtrigger.migrations.AddTrigger(
             model_name="mark",
@@ -555,41 +592,9 @@ class Migration(migrations.Migration):
                 ),
             ),
         ),
-        migrations.CreateModel(
-            name="Position",
-            fields=[
-                (
-                    "id",
-                    models.BigAutoField(
-                        auto_created=True, primary_key=True, serialize=False, verbose_name="ID"
-                    ),
-                ),
-                ("quantity", models.BigIntegerField(default=0)),
-                ("cost", models.DecimalField(decimal_places=8, default=Decimal("0.00"), max_digits=38)),
-                ("traded_on", models.DateField()),
-                ("day_quantity", models.BigIntegerField(default=0)),
-                ("day_cost", models.DecimalField(decimal_places=8, default=Decimal("0.00"), max_digits=38)),
-                (
-                    "account",
-                    models.ForeignKey(
-                        db_index=False,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="positions",
-                        to="members.account",
-                    ),
-                ),
-                (
-                    "series",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="positions",
-                        to="instruments.series",
-                    ),
-                ),
-            ],
-            options={
-                "constraints": [models.UniqueConstraint(fields=("account", "series"), name="one_position")],
-            },
+        migrations.AddConstraint(
+            model_name="position",
+            constraint=models.UniqueConstraint(fields=("account", "series"), name="one_position"),
         ),
         migrations.AddIndex(
             model_name="trade",

@@ -7,7 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from clearing.margin import calculator, explain, groups, portfolio
+from core import approvals
 from core.errors import MissingData
+from core.models import Proposal
 from core.tables import BadFile, Options, Source
 from instruments.models import MarginEdition, Price, Series
 from instruments.selectors import market as markets
@@ -113,6 +115,7 @@ def test_staff_add_an_edition_and_past_days_keep_theirs(house):
     source, officer = MarginEdition.objects.first(), house.browser("risk-officer")
     form = {"effective_from": "2023-11-21", "article": "Bulletin 1", "reason": "Volatility"}
     assert officer.post(f"/admin/instruments/marginedition/{source.pk}/copy/", form).status_code == 302
+    approvals.approve(Proposal.objects.get(), by=house.user("risk-officer"))
     MarginEdition.objects.first().parameters.filter(name="USDCOP").update(fluctuation=10)
     for on in ("2023-11-20", "2023-11-21"):
         house.prices(on, TRM)

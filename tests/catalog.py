@@ -1,0 +1,137 @@
+"""Every text that a person can be shown. `make messages` runs this, to bring the Spanish catalogue up to date."""
+
+import ast
+import os
+import re
+import tomllib
+from pathlib import Path
+
+import polib
+
+ROOT = Path(__file__).parent.parent
+PO = ROOT / "core/locale/es_CO/LC_MESSAGES/django.po"
+PACKAGES = ("clearing", "settlement", "collateral", "gateways", "members", "instruments", "core")
+# The shell, the API and files for machines are in English.
+NOT_SHOWN = re.compile(
+    r"migrations|management|runtime|/api|demo|/risk/|/(cli|settings|prepare|verify|replay|commands|guards|sql|ledger|outbox"
+    r"|iso20022|columns|middleware|shipped|wording|charts|locks|money|monitoring|backup)\.py|/bench/"
+)
+MARKERS = ("_", "gettext", "gettext_lazy", "gettext_noop")
+NOT_TEXT = (
+    "Column",
+    "execute",
+    "rows",
+    "value",
+    "warning",
+    "exception",
+    "RuntimeError",
+    "by_system",
+    "compile",
+    "format_html",
+)
+STATES = "Late Sent Pending Stopped Running Done Open Closed Waiting Scheduled Refused Default-notice Ended new corrected unchanged"
+PIECED = "The tier {0} in the month {1}|The tier {0} in the quarter {1}|The tier {0} by term or rank {1}|of any size|mean"
+THEME = (
+    "Filters|Apply Filters|Clear all filters|Type to search|No results found|Reset filters|Select value|Select all rows|Run"
+    "|This page yielded into no results. Create a new item or reset your filters.|More actions|Toggle sidebar|Previous|Next"
+    "|Object|Date/time|Comment|Changed by|Change reason|Changes|Created|Changed|Deleted|No data|Show counts|Hide counts"
+    "|Choose a date from the list below to revert to a previous version of this object.|Change history: %s|View history: %s"
+    "|View %s|This object doesn't have a change history.|Change History|Close|None|True|False|Go back"
+)
+
+
+def wanted():
+    texts = {*STATES.replace("-", "\0").split(), *THEME.split("|"), *PIECED.split("|"), *_labels()}
+    for path in (path for package in PACKAGES for path in (ROOT / package).rglob("*.*")):
+        if path.suffix == ".html":
+            texts |= set(_in_template(path.read_text()))
+        elif path.suffix == ".py":
+            shown = not NOT_SHOWN.search(str(path.relative_to(ROOT)))
+            texts |= set(_in_python(ast.parse(path.read_text()), shown=shown))
+    figures = tomllib.loads((ROOT / "instruments/rulebook/figures.toml").read_text())["rows"]
+    return {
+        text.replace("\0", " ")
+        for text in texts | {row["meaning"] for row in figures}
+        if re.search("[A-Za-z]{2}", text)
+    }
+
+
+def _labels():
+    from django.utils import translation
+
+    from core import wording
+
+    with translation.override("en"):
+        for model in wording.own_models():
+            if hasattr(model, "instance_type"):
+                continue
+            meta = model._meta
+            yield from map(str, (meta.verbose_name, meta.verbose_name_plural, meta.app_config.verbose_name))
+            for field in meta.concrete_fields:
+                if field.name in ("password", "is_superuser", "is_staff", "is_active", "username"):
+                    continue  # Django translates these
+                choices = getattr(field, "base_field", field).choices or ()
+                yield from map(str, (field.verbose_name, field.help_text, *(label for _, label in choices)))
+                if field.name == "status":
+                    yield from (
+                        name for value, _ in choices for name in (value, value.replace("-", " ").capitalize())
+                    )
+
+
+def _in_template(source):
+    from django.utils.translation.template import templatize
+
+    for literal in re.findall(
+        r"""(?:gettext|\b_)\(u?('(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")\)""", templatize(source)
+    ):
+        yield ast.literal_eval(literal)
+
+
+def _in_python(node, *, shown):
+    """Marked text, and in what people see, any sentence. An f-string becomes a pattern."""
+    if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
+        return
+    if isinstance(node, ast.FunctionDef) and node.name == "breaches" and not node.args.args:
+        return
+    if isinstance(node, ast.Call):
+        name = getattr(node.func, "id", getattr(node.func, "attr", ""))
+        if name in MARKERS and node.args and isinstance(node.args[0], ast.Constant):
+            yield node.args[0].value
+            return
+        shown = shown and name not in NOT_TEXT
+    if isinstance(node, ast.JoinedStr | ast.Constant):
+        slots = iter(range(10))
+        parts = node.values if isinstance(node, ast.JoinedStr) else [node]
+        text = "".join(
+            str(part.value) if isinstance(part, ast.Constant) else f"{{{next(slots, 9)}}}" for part in parts
+        )
+        is_sentence = re.search(r"[a-z]{2}", text) and " " in text and (text[0].isupper() or parts != [node])
+        if shown and is_sentence and not re.search(r"SELECT |UPDATE |^\s*\n|=", text):
+            yield text
+        return
+    for child in ast.iter_child_nodes(node):
+        yield from _in_python(child, shown=shown)
+
+
+def update():
+    old = {entry.msgid: entry.msgstr for entry in polib.pofile(str(PO))} if PO.exists() else {}
+    catalog = polib.POFile(wrapwidth=0)
+    catalog.metadata = {
+        "Language": "es_CO",
+        "Content-Type": "text/plain; charset=UTF-8",
+        "Plural-Forms": "nplurals=2; plural=(n != 1);",
+    }
+    catalog.extend(polib.POEntry(msgid=text, msgstr=old.get(text, "")) for text in sorted(wanted()))
+    catalog.save(str(PO))
+    catalog.save_as_mofile(str(PO.with_suffix(".mo")))
+    print(
+        f"{len(catalog.untranslated_entries())} of {len(catalog)} texts in {PO.relative_to(ROOT)} await translation."
+    )
+
+
+if __name__ == "__main__":
+    import django
+
+    os.environ |= {"DJANGO_SETTINGS_MODULE": "clearing.settings", "CONTRAPARTE_SECRET_KEY": "unused"}
+    django.setup()
+    update()

@@ -1,0 +1,132 @@
+"""A staff day and a member's day in Chromium, against the web server, a worker and beat."""
+
+import base64
+import shutil
+
+import pytest
+from axe_playwright_python.sync_playwright import Axe
+from django.conf import global_settings
+from django.db import connection
+from django_otp.oath import totp
+from playwright.sync_api import expect, sync_playwright
+
+from tests.house import PASSWORD, House
+from tests.processes import live
+
+pytestmark = pytest.mark.browser
+FUTURE = "TRM 2023-12"
+
+
+@pytest.fixture
+def visit(committed, tmp_path, monkeypatch, settings):
+    """Signs a user in with a second factor. Any error in the console fails the test."""
+    monkeypatch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")  # Playwright runs an event loop in this thread
+    settings.PASSWORD_HASHERS = global_settings.PASSWORD_HASHERS  # those that the server knows
+    errors = []
+
+    def sign_in(user, **options):
+        page = browser.new_page(base_url=address, **options)
+        page.on(
+            "console",
+            lambda message: message.type == "error" and errors.append(f"{page.url}: {message.text}"),
+        )
+        page.on("pageerror", lambda error: errors.append(f"{page.url}: {error}"))
+        page.goto("/")
+        accessible(page)
+        page.fill("[name=username]", user.username)
+        page.fill("[name=password]", PASSWORD)
+        page.keyboard.press("Enter")
+        page.fill("[name=code]", f"{totp(base64.b32decode(page.inner_text('#secret'))):06}")
+        accessible(page)
+        with page.expect_navigation():
+            page.keyboard.press("Enter")
+        return page
+
+    sign_in.house = house = House()
+    house.fund()
+    house.trade(FUTURE, 10, 4000)
+    expect.set_options(timeout=30_000)
+    with live(tmp_path, "worker", "beat") as address, sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        yield sign_in
+        connection.close()  # the event loop has one of its own
+    assert errors == []
+
+
+def accessible(page):
+    found = Axe().run(page).response["violations"]
+    serious = [
+        f"{one['id']}: {node['html'][:200]}"
+        for one in found
+        if one["impact"] in ("serious", "critical")
+        for node in one["nodes"][:3]
+    ]
+    assert not serious, "\n".join([page.url, *serious])
+
+
+def test_a_staff_day(visit, tmp_path):
+    house = visit.house
+    house.at("18:59")
+    page = visit(house.user("operator"))
+    page.click("text=Advance to the next session")
+    expect(page.get_by_role("alert")).to_contain_text(f"the price of {FUTURE}")
+    accessible(page)
+
+    for price in (4100, 4110):
+        (tmp_path / "prices.csv").write_text(f"date,product,expiry,price\n2023-11-20,TRM,2023-12,{price}\n")
+        page.goto("/admin/import/")
+        page.set_input_files("[name=file]", tmp_path / "prices.csv")
+        page.check("[name=confirm]")
+        page.click(".house form button")
+        accessible(page)
+        page.goto("/admin/")
+        expect(page.locator(".steps .done")).to_have_count(7)  # the close goes on, and shows, by itself
+    assert house.margin("A1") == 129_150_000  # 10 × 50,000 × 4,100 × 6.3%
+
+    officer = visit(house.user("risk-officer"), locale="es-CO")
+    officer.click("text=Decidir")
+    officer.get_by_role("link", name="Aprobar").first.click()
+    officer.click(".house form button")
+    expect(officer.get_by_text("Aprobada").first).to_be_visible()
+    for path in (
+        "trades/trade/",
+        "day/accountclose/",
+        "members/member/add/",
+        "risk/editions/",
+        "risk/fund/",
+        "find/?q=A1",
+    ):
+        officer.goto(f"/admin/{path}")
+        accessible(officer)
+
+
+def test_a_members_day_on_a_phone_in_spanish(visit):
+    house = visit.house
+    house.close({FUTURE: 3900})
+    house.at("2023-11-21 07:30")
+    page = visit(house.user("administrator", "A"), locale="es-CO", viewport={"width": 375, "height": 700})
+    expect(page.locator(".tiles")).to_contain_text("50.000.000,00")
+    house.at("10:00")
+    expect(page.locator(".tiles")).to_contain_text("Nada pendiente")  # with no reload
+
+    page.goto("/collateral/release/new/")
+    page.select_option("[name=account]", "A1")
+    page.fill("[name=out_quantity]", "1500.5")
+    page.keyboard.press("Enter")
+    expect(page.locator(".tiles")).to_contain_text("Cumplida")
+    page.goto("/statements/2023-11-20/")
+    with page.expect_download() as download:
+        page.click("text=Descargar CSV")
+    assert "cash,A1,variation,,,-50000000.00" in download.value.path().read_text()
+
+    menu = page.locator("nav.menu a").evaluate_all("links => links.map(link => link.pathname)")
+    for path in (
+        *menu,
+        "/margins/2023-11-20/A1/",
+        "/statements/2023-11-20/",
+        "/users/new/",
+        "/positions/move/",
+    ):
+        page.goto(path)
+        accessible(page)
+        assert page.evaluate("document.documentElement.scrollWidth") <= 375, path

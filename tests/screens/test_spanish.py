@@ -1,0 +1,52 @@
+import gettext
+import re
+
+import polib
+import pytest
+from django.utils import translation
+
+from core.wording import local
+from tests import catalog
+
+
+def test_every_text_is_translated_and_compiled():
+    entries = {entry.msgid: entry.msgstr for entry in polib.pofile(str(catalog.PO)) if entry.msgstr}
+    assert catalog.wanted() - set(entries) == set(), "Run `make messages`, and translate what it adds."
+    with catalog.PO.with_suffix(".mo").open("rb") as file:
+        compiled = gettext.GNUTranslations(file)
+    for source, text in entries.items():
+        assert compiled.gettext(source) == text
+        assert sorted(re.findall(r"\{.*?\}|%\(\w+\)s", source)) == sorted(
+            re.findall(r"\{.*?\}|%\(\w+\)s", text)
+        )
+
+
+@pytest.mark.parametrize(
+    ("stored", "shown"),
+    [
+        (
+            "It would leave A1 with 1,000.50 against the 2,000.00 required.",
+            "A1 quedaría con 1.000,50 frente a 2.000,00 exigidos.",
+        ),
+        (
+            "f.csv, row 3, column asset: There is no asset XYZ.",
+            "f.csv, fila 3, columna activo: No existe el activo XYZ.",
+        ),
+        ("0.15% of the amount (art. 10.1)", "0,15% del importe (art. 10.1)"),
+        ("Daily settlement of 2023-11-21", "Liquidación diaria de 2023-11-21"),
+        ("There is no account {0.__class__}.", "No existe la cuenta {0.__class__}."),
+    ],
+)
+def test_a_stored_sentence_is_shown_in_spanish_with_its_numbers(stored, shown):
+    with translation.override("es-co"):
+        assert local(stored) == shown
+    assert local(stored) == stored
+
+
+def test_pages_follow_the_browser_and_then_the_switch(house):
+    house.deposit("A1", "1,234,567.89")
+    client = house.browser("viewer", "A")
+    page = client.get("/collateral/", headers={"Accept-Language": "es"}).text
+    assert "1.234.567,89" in page and "Garantía por posición" in page and "20/11/2023" in page
+    client.post("/language/", {"language": "en"})
+    assert "1,234,567.89" in client.get("/collateral/", headers={"Accept-Language": "es"}).text
