@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+SLOW := slow or browser or faults
 
 .PHONY: install demo test test-slow lint messages
 
@@ -15,7 +16,11 @@ demo: install
 	@exec $(BIN)/python manage.py demo
 
 test: install
-	$(BIN)/python -m pytest --numprocesses 2 $(ARGS)
+	$(BIN)/python -m pytest --numprocesses 2 -m "not ($(SLOW))" $(ARGS)
+
+# Needs chromium and redis-server on the PATH.
+test-slow: install
+	$(BIN)/python -m pytest --numprocesses 2 -m "$(SLOW)" $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

@@ -13,6 +13,7 @@ from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
 from django.utils.html import format_html
+from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 from simple_history.admin import SimpleHistoryAdmin
 from unfold.admin import ModelAdmin, TabularInline
@@ -71,7 +72,7 @@ def shown_column(model: type[models.Model], name: Any) -> Any:
     try:
         field = model._meta.get_field(name) if isinstance(name, str) else None
     except FieldDoesNotExist:
-        return name
+        return _state_column(name) if name in ("state", "status") else name
     if name in PROSE:
         return _prose_column(field, name)
     if not isinstance(field, models.DecimalField | models.BigIntegerField) or field.primary_key:
@@ -83,6 +84,15 @@ def shown_column(model: type[models.Model], name: Any) -> Any:
         return format_html('<span class="number">{}</span>', show(getattr(record, name)))
 
     column.__name__ = f"number_{name}"
+    return column
+
+
+def _state_column(name: str) -> Any:
+    @admin.display(description=_("Status"))
+    def column(record: models.Model) -> str:
+        return gettext(getattr(record, name).capitalize())
+
+    column.__name__ = name
     return column
 
 
@@ -131,7 +141,9 @@ class Screen(ModelAdmin):
             records = self.get_changelist_instance(request).queryset
         except IncorrectLookupParameters:
             raise Invalid("These filters are not valid.") from None
-        names = [getattr(one, "admin_order_field", one) for one in self.list_display]
+        names = [
+            getattr(one, "admin_order_field", getattr(one, "__name__", one)) for one in self.list_display
+        ]
         rows = (
             [lookup_field(name, record, self)[2] for name in names] for record in screens.exportable(records)
         )

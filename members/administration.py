@@ -17,7 +17,7 @@ from core.audit import Change
 from instruments.models import Segment
 from members import access, roles, selectors
 from members.forms import TokenForm
-from members.models import Account, User
+from members.models import Account, Scope, User
 from members.models.people import MEMBER_ROLES
 from members.services import administration, tokens
 
@@ -154,7 +154,12 @@ def new_token(request: Any) -> HttpResponse:
         secret = tokens.issue(change=_change(request), **data)
         return {"result": [_("Copy the token now. It cannot be shown again."), secret]}
 
-    form = type("Form", (TokenForm,), {"user": users})
+    scopes = forms.MultipleChoiceField(
+        label=_("Scopes"),
+        choices=wording.choices(pair for pair in Scope.choices if pair[0] in request.user.scopes),
+        widget=forms.CheckboxSelectMultiple,
+    )
+    form = type("Form", (TokenForm,), {"user": users, "scopes": scopes})
     return screens.form_page(request, "core/form_page.html", form, act, {"title": _("Issue an API token")})
 
 

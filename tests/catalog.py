@@ -30,7 +30,7 @@ NOT_TEXT = (
     "format_html",
 )
 STATES = "Late Sent Pending Stopped Running Done Open Closed Waiting Scheduled Refused Default-notice Ended new corrected unchanged"
-PIECED = "The tier {0} in the month {1}|The tier {0} in the quarter {1}|The tier {0} by term or rank {1}|of any size|mean"
+PIECED = "The tier {0} in the month {1}|The tier {0} in the quarter {1}|The tier {0} by term or rank {1}|of any size|mean|clearing|non-clearing"
 THEME = (
     "Filters|Apply Filters|Clear all filters|Type to search|No results found|Reset filters|Select value|Select all rows|Run"
     "|This page yielded into no results. Create a new item or reset your filters.|More actions|Toggle sidebar|Previous|Next"

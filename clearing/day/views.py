@@ -59,7 +59,7 @@ class Margins(lists.ListPage):
     empty = _("No margin yet. Each close adds a row for every account with a position.")
     selector = selectors.margins
     columns = {
-        "date": Column(_("Close")),
+        "date": Column(_("Close of")),
         "account": Column(_("Account"), "account__code", linkify=("margin", [A("date"), A("account__code")])),
         "margin": lists.Pesos(_("Margin")),
         "collateral": lists.Pesos(_("Collateral")),
@@ -89,7 +89,7 @@ class Statements(lists.ListPage):
     empty = _("No day has closed yet.")
     selector = selectors.closes
     columns = {
-        "date": Column(_("Close"), linkify=lambda record: reverse("statement", args=[record.date])),
+        "date": Column(_("Close of"), linkify=lambda record: reverse("statement", args=[record.date])),
         "pay_date": Column(_("Pay date")),
         "published_at": Column(_("Published")),
     }

@@ -68,7 +68,7 @@ def stress(results: QuerySet[StressResult]) -> Report:
         Bar(member, value) for (member, _segment), value in sorted(worst.items(), key=lambda pair: -pair[1])
     ]
     columns = {
-        "date": _("Close"),
+        "date": _("Close of"),
         "segment": _("Segment"),
         "member": _("Member"),
         "scenario": _("Scenario"),

@@ -73,7 +73,7 @@ def account_backtests(request: Any) -> HttpResponse:
 
 
 class DayForm(forms.Form):
-    day = forms.DateField(label=_("Close"), required=False, widget=DateInput)
+    day = forms.DateField(label=_("Close of"), required=False, widget=DateInput)
 
 
 def stress_results(request: Any) -> HttpResponse:

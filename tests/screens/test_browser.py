@@ -103,7 +103,7 @@ def test_a_staff_day(visit, tmp_path):
 def test_a_members_day_on_a_phone_in_spanish(visit):
     house = visit.house
     house.close({FUTURE: 3900})
-    house.at("2023-11-21 07:30")
+    house.at("2023-11-21 06:30")
     page = visit(house.user("administrator", "A"), locale="es-CO", viewport={"width": 375, "height": 700})
     expect(page.locator(".tiles")).to_contain_text("50.000.000,00")
     house.at("10:00")

@@ -1,11 +1,13 @@
 """Every route, as every role. A route with no rule here fails."""
 
+import io
 import re
 
 import pytest
 from django.db import connection, transaction
 from django.test import Client
 from django.test.utils import CaptureQueriesContext
+from openpyxl import load_workbook
 
 from core.admin_bases import Screen
 from core.lists import ListPage
@@ -141,6 +143,16 @@ def pages():
             yield address
 
 
+def has_a_formula(download):
+    if download.content.startswith(b"PK"):
+        return any(
+            cell.data_type == "f"
+            for row in load_workbook(io.BytesIO(download.content)).active
+            for cell in row
+        )
+    return re.search(r'(^|,)"?=cmd', download.text, re.MULTILINE)
+
+
 def test_no_page_asks_more_for_more_rows_and_names_stay_text(house, monkeypatch):
     world.build(house)
     staff, member = house.browser("auditor"), house.browser("administrator", "A")
@@ -172,9 +184,7 @@ def test_no_page_asks_more_for_more_rows_and_names_stay_text(house, monkeypatch)
         if count > few[address]:
             grown[address] = (few[address], count)
         for link in re.findall(r'href="(\?export=\w+)', response.text):
-            assert not re.search(r'(^|,)"?=cmd', visit(address.split("?")[0] + link)[0].text, re.MULTILINE), (
-                address
-            )
+            assert not has_a_formula(visit(address.split("?")[0] + link)[0]), address
     assert grown == {}
     assert (
         "'=cmd" in visit("/accounts/?export=csv")[0].text and "&lt;script&gt;" in visit("/accounts/")[0].text
