@@ -15,7 +15,16 @@ from core.runtime import servers
 HELP = ("-h", "--help")
 NO_DATABASE = ("help", "version", "--version", "check", "spectacular", "makemessages", "compilemessages")
 THROWAWAY = ("replay", "makemigrations")
-NOT_PREPARED = ("makemigrations", "migrate", "showmigrations", "sqlmigrate", "dbshell")
+OUTSIDE = (*servers.VARIABLES, "EMAIL_URL", "CONTRAPARTE_GATEWAY_FOLDER")
+NOT_PREPARED = ("restore", "makemigrations", "migrate", "showmigrations", "sqlmigrate", "dbshell")
+OWN_SETTINGS = {
+    "demo": {"CONTRAPARTE_DEMO": "1", "CONTRAPARTE_HTTPS": "0"},
+    "bench": {
+        "CONTRAPARTE_HTTPS": "0",
+        "CONTRAPARTE_HOSTS": "localhost,127.0.0.1",
+        "CONTRAPARTE_API_RATE": "6000",
+    },
+}
 SHOWN_DETAILS = 1000
 
 
@@ -41,17 +50,16 @@ def _run(arguments: list[str], stack: ExitStack) -> None:
     command = arguments[0] if arguments else "help"
     os.environ["DJANGO_SETTINGS_MODULE"] = "clearing.settings"
     needs_books = command not in NO_DATABASE and not any(word in HELP for word in arguments)
-    if command in THROWAWAY or not needs_books:
+    if command in (*THROWAWAY, "bench") or not needs_books:
         # Never the real books, even where the environment names them.
-        for name in servers.VARIABLES:
+        for name in OUTSIDE:
             os.environ.pop(name, None)
         home = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="contraparte-home-")))
-        os.environ |= {"CONTRAPARTE_HOME": str(home), "CONTRAPARTE_THROWAWAY": "1"}
+        os.environ |= {"CONTRAPARTE_HOME": str(home), "CONTRAPARTE_THROWAWAY": str(int(command in THROWAWAY))}
     else:
         home = homes.locate()
         home.mkdir(mode=0o700, parents=True, exist_ok=True)
-    if command == "demo":
-        os.environ |= {"CONTRAPARTE_DEMO": "1", "CONTRAPARTE_HTTPS": "0"}
+    os.environ |= OWN_SETTINGS.get(command, {})
     if not os.environ.get("CONTRAPARTE_SECRET_KEY"):
         os.environ["CONTRAPARTE_SECRET_KEY"] = homes.secret(home, "secret-key")
     if needs_books:

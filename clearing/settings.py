@@ -13,6 +13,7 @@ HOME = home.locate()
 SECRET_KEY = env.str("CONTRAPARTE_SECRET_KEY", "")
 DEBUG = False
 DEMO = env.bool("CONTRAPARTE_DEMO", False)
+THROWAWAY = env.bool("CONTRAPARTE_THROWAWAY", False)
 ALLOWED_HOSTS = env.list("CONTRAPARTE_HOSTS", default=["localhost", "127.0.0.1", "[::1]"])
 
 OWN_APPS = [
@@ -141,14 +142,13 @@ SECURE_HSTS_SECONDS = 365 * 24 * 3600 if HTTPS else 0
 SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = HTTPS
 
 # Without a mail server, each message is left as a file in the home.
-THROWAWAY = env.bool("CONTRAPARTE_THROWAWAY", False)
 EMAIL_BACKEND, EMAIL_FILE_PATH = "django.core.mail.backends.filebased.EmailBackend", str(HOME / "mail")
-if env.str("EMAIL_URL", "") and not (DEMO or THROWAWAY):
+if env.str("EMAIL_URL", "") and not DEMO:
     vars().update(env.email_url("EMAIL_URL"))
 EMAIL_TIMEOUT = 10
 DEFAULT_FROM_EMAIL = env.str("CONTRAPARTE_MAIL_FROM", "contraparte@localhost")
 
-GATEWAY_FOLDER = env.str("CONTRAPARTE_GATEWAY_FOLDER", "") if not (DEMO or THROWAWAY) else ""
+GATEWAY_FOLDER = env.str("CONTRAPARTE_GATEWAY_FOLDER", "") if not DEMO else ""
 GATEWAY = "gateways.files.gateway" if GATEWAY_FOLDER else "gateways.simulator.gateway"
 HOUSE_BIC = env.str("CONTRAPARTE_BIC", "")
 HOUSE_CASH_ACCOUNT = env.str("CONTRAPARTE_CASH_ACCOUNT", "")

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+import psycopg
 from django.db import connection, models
 from numpy.typing import NDArray
 
@@ -40,14 +41,15 @@ def insert(model: type[models.Model], fields: Sequence[str], values: Iterable[Se
             copy.write_row(row)
 
 
-def integer_columns(query: str, *, columns: int) -> NDArray[np.int64]:
-    """A query's bigint columns, none of them null, read in binary straight into arrays."""
-    with (
-        connection.wrap_database_errors,
-        connection.cursor() as cursor,
-        cursor.copy(f"COPY ({query}) TO STDOUT (FORMAT binary)") as copy,
-    ):
-        data = b"".join(copy)
-    # 19 bytes of header and 2 of trailer. Each row is a count of fields, then each field's length and value.
-    row = np.dtype([("count", ">i2"), ("fields", [("length", ">i4"), ("value", ">i8")], (columns,))])
-    return np.frombuffer(data[19:-2], dtype=row)["fields"]["value"].T.astype(np.int64)
+def integer_columns(source: str, *columns: str, **parameters: Any) -> list[NDArray[np.int64]]:
+    """Some bigint columns, none of them null, read in binary straight into arrays. `source` follows FROM."""
+    packed = ", ".join(f"string_agg(int8send({name}), '')" for name in columns)
+    connection.ensure_connection()
+    with connection.wrap_database_errors, psycopg.Cursor(connection.connection) as cursor:
+        [row] = cursor.execute(f"SELECT {packed} FROM {source}", parameters, binary=True, prepare=False)
+    return [np.frombuffer(data or b"", ">i8").astype(np.int64) for data in row]
+
+
+def array(items: Iterable[object]) -> str:
+    """A parameter to cast to an array. The driver takes ten times as long over a list. It is not for users' text."""
+    return "{" + ",".join(["NULL" if item is None else str(item) for item in items]) + "}"

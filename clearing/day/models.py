@@ -77,7 +77,7 @@ class PositionClose(models.Model):
 
 class AccountClose(models.Model):
     date = models.DateField()
-    account = models.ForeignKey(Account, models.PROTECT, related_name="closes")
+    account = models.ForeignKey(Account, models.PROTECT, related_name="closes", db_constraint=False)
     margin = models.DecimalField(**MONEY)
     unsettled_gain = models.DecimalField(max_digits=30, decimal_places=8, help_text="On swaps.")
     collateral = models.DecimalField(**MONEY)

@@ -55,7 +55,7 @@ def explain(model: Model, quantities: Iterable[tuple[str, int]], unsettled_gain:
 
 
 def _group(group: Group, scan: Scan, held: list[tuple[Contract, int]]) -> Tree:
-    worst = int((scan.loss[0] + scan.charge[0]).argmax())
+    worst = int((scan.loss + scan.charge).argmax())
     dates = sorted({one.expiry for one, _ in held}, reverse=True)
     scenarios = [
         {
@@ -65,7 +65,7 @@ def _group(group: Group, scan: Scan, held: list[tuple[Contract, int]]) -> Tree:
             "spread_charge": _pesos(charge),
         }
         for move, scale, loss, charge in zip(
-            scan.moves, scan.volatility_scales, scan.loss[0], scan.charge[0], strict=True
+            scan.moves, scan.volatility_scales, scan.loss, scan.charge, strict=True
         )
     ]
     spreads = [

@@ -1,22 +1,22 @@
 """Which accounts hold a group whose prices have moved enough for an extraordinary call."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from decimal import Decimal
 
 from clearing.margin import groups
+from clearing.margin.portfolio import Holding
 from core.errors import MissingData
-from instruments.models import Series
 from instruments.selectors import market as markets
 from instruments.selectors.market import Market
 
 
-def accounts_past_trigger(latest: Market, held: Mapping[int, Sequence[Series]]) -> list[int]:
+def accounts_past_trigger(latest: Market, held: Mapping[int, Iterable[Holding]]) -> list[int]:
     quotes = markets.quotes(latest.day)
     if not quotes:
         return []
     start = markets.opening(latest.day)
-    series = {one.code: one for own in held.values() for one in own}
+    series = {one.series.code: one.series for own in held.values() for one in own if one.quantity}
     placements = {code: groups.place(start, one) for code, one in series.items()}
     shaken = set()
     for code, one in series.items():
@@ -35,7 +35,9 @@ def accounts_past_trigger(latest: Market, held: Mapping[int, Sequence[Series]]) 
                 if _past(before, now, placement):
                     shaken.add(placement.group)
     return [
-        account for account, own in held.items() if any(placements[one.code].group in shaken for one in own)
+        account
+        for account, own in held.items()
+        if any(one.quantity and placements[one.series.code].group in shaken for one in own)
     ]
 
 

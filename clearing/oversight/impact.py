@@ -24,8 +24,8 @@ def margins_by_member(
     edition: MarginEdition | None = None, fluctuations: Mapping[str, Decimal] | None = None
 ) -> dict[str, Decimal]:
     """Of the positions held now at the latest prices, under an edition or else the one in force."""
-    exposure = Exposure(trades.open_day(), Q())
-    market = exposure.market()
+    exposure = Exposure(trades.open_day())
+    market = exposure.market
     edition = edition or market.rules.edition
     if edition is None:
         raise Invalid("No edition is in force.")
@@ -37,7 +37,7 @@ def margins_by_member(
     rules = replace(
         market.rules, edition=edition, parameters=tuple(rows.values()), offsets=tuple(edition.offsets.all())
     )
-    holdings = {pk: [held.holding for held in own.values()] for pk, own in exposure.portfolios.items()}
+    holdings = {pk: list(own.holdings.values()) for pk, own in exposure.portfolios.items()}
     members = dict(Account.objects.order_by().values_list("pk", "member__code"))
     totals: dict[str, Decimal] = defaultdict(Decimal)
     for pk, margin in portfolio.margins(replace(market, rules=rules), holdings).items():

@@ -1,6 +1,7 @@
 """Margin for any number of accounts at once. Acceptance, the close and the calculator all come here."""
 
 from dataclasses import dataclass
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -46,42 +47,37 @@ def margins(model: Model, positions: Positions, *, trace: bool = False) -> Resul
 
 
 def _scans(model: Model, positions: Positions, trace: bool) -> dict[int, Scan]:
+    from clearing.risk import loops  # slow to import, and most commands never come here
+
     contracts = model.contracts
-    held = np.flatnonzero(np.bincount(positions.contract, minlength=len(contracts))).tolist()
+    rows = np.bincount(positions.contract, minlength=len(contracts))
+    held = np.flatnonzero(rows).tolist()
+    if not held:
+        return {}
     # Within a date a linear contract comes first, so that its price is the date's. The order is
     # total, so the sums, and their last bits, do not depend on the order of the rows.
     held.sort(key=lambda c: (contracts[c].option is not None, contracts[c].code))
     held.sort(key=lambda c: contracts[c].expiry, reverse=True)
-    members: dict[int, list[int]] = {}
-    for c in held:
-        members.setdefault(contracts[c].group, []).append(c)
-    groups = sorted(members, key=lambda g: model.groups[g].name)
-    widest = max(map(len, members.values()), default=1)
-    stride = positions.accounts * widest
-    base = np.zeros(len(contracts), dtype=np.int64)
-    for rank, g in enumerate(groups):
-        base[members[g]] = rank * stride + np.arange(len(members[g]))
+    held.sort(key=lambda c: model.groups[contracts[c].group].name)
+    members = {g: list(own) for g, own in groupby(held, key=lambda c: contracts[c].group)}
+    ranks = np.zeros(len(contracts), dtype=np.intp)
+    ranks[held] = np.arange(len(held))
+    order = np.array([(n, place) for n, own in enumerate(members.values()) for place in range(len(own))])
+    begins = np.cumsum([0, *(rows[own].sum() for own in members.values())])[:-1]
 
-    keys, quantity = _netted(base[positions.contract] + positions.account * widest, positions.quantity)
-    bounds = np.searchsorted(keys, np.arange(len(groups) + 1) * stride)
+    columns = (positions.account, positions.contract, positions.quantity)
+    is_sorted = (positions.account[1:] >= positions.account[:-1]).all()
+    by_account = slice(None) if is_sorted else np.argsort(positions.account, kind="stable")
+    ends = begins.copy()
+    netted = loops.arrange(*(np.ascontiguousarray(one[by_account]) for one in columns), ranks, order, ends)
     scans = {}
-    for rank, g in enumerate(groups):
-        rows = slice(bounds[rank], bounds[rank + 1])
-        if rows.start < rows.stop:
-            account, contract = np.divmod(keys[rows] - rank * stride, widest)
-            own = [contracts[c] for c in members[g]]
-            scans[g] = scan(model.groups[g], own, account, contract, quantity[rows], trace=trace)
+    for (g, own), begin, end in zip(members.items(), begins, ends, strict=True):
+        if begin < end:
+            account, place, quantity = (column[begin:end] for column in netted)
+            scans[g] = scan(
+                model.groups[g], [contracts[c] for c in own], account, place, quantity, trace=trace
+            )
     return scans
-
-
-def _netted(keys: Indexes, quantity: Floats) -> tuple[Indexes, Floats]:
-    if not len(keys):
-        return keys, quantity
-    order = np.argsort(keys, kind="stable")
-    keys = keys[order]
-    starts = np.flatnonzero(np.diff(keys, prepend=-1))
-    net = np.add.reduceat(quantity[order], starts)
-    return keys[starts][net != 0], net[net != 0]
 
 
 def _offsets(model: Model, scans: dict[int, Scan]) -> list[Taken]:

@@ -1,27 +1,37 @@
 """One group's losses in every scenario, for all the accounts that hold it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from clearing.risk import options, spreads
+from clearing.risk import options
 from clearing.risk.model import Contract, Floats, Group, Indexes
+
+
+class Formed(NamedTuple):
+    """Spreads between two of an account's dates, counted from the farthest, in each scenario."""
+
+    far: int
+    near: int
+    unit_charge: float
+    delta: Floats
 
 
 @dataclass(frozen=True)
 class Scan:
-    """Each array has a row for each of `accounts`. `loss` and `charge` have a column for each scenario."""
-
     accounts: Indexes
+    margin: Floats
+    delta: Floats  # what the group brings to offsets
+    unit_risk: Floats
+    # By scenario, for explaining a single account.
     moves: Floats
     volatility_scales: Floats
     loss: Floats
     charge: Floats
-    margin: Floats
-    delta: Floats  # what the group brings to offsets
-    unit_risk: Floats
-    formed: list[spreads.Formed]
+    formed: list[Formed]
 
 
 def scenarios(group: Group, *, with_options: bool) -> tuple[Floats, Floats]:
@@ -42,49 +52,40 @@ def scan(
     trace: bool,
 ) -> Scan:
     """Positions come sorted by account and then by contract, and `contracts` from the farthest expiry."""
+    from clearing.risk import loops  # slow to import, and most commands never come here
+
     held = [(row, one.option) for row, one in enumerate(contracts) if one.option]
     moves, scales = scenarios(group, with_options=bool(held))
     value = np.array([one.price for one in contracts])[:, None] * moves
-    delta = np.ones((len(contracts), len(moves) if held else 1))
+    delta = np.ones((len(contracts), len(moves) if held else 1))  # without options, one column serves all
     if held:
         rows = [row for row, _ in held]
         value[rows], delta[rows] = options.value_and_delta([option for _, option in held], moves, scales)
-    still = moves == 0
-    still_delta = delta[:, still].mean(axis=1) if held else delta[:, 0]
+    expiries = {day: number for number, day in enumerate({one.expiry: 0 for one in contracts})}
+    terms = np.array(
+        [(one.multiplier, expiries[one.expiry], one.date_price, one.offsets) for one in contracts], float
+    )
+    if held:
+        terms[:, 3] *= delta[:, moves == 0].mean(axis=1)
 
-    units = quantity * np.array([one.multiplier for one in contracts])[contract]
-    expiry = np.unique([one.expiry for one in contracts], return_inverse=True)[1][contract]
-    new_account = np.diff(account, prepend=-1) != 0
-    by_account = np.flatnonzero(new_account)
-    by_date = np.flatnonzero(new_account | (np.diff(expiry, prepend=-1) != 0))
-    first_date = np.flatnonzero(new_account[by_date])
-    date_price = np.array([one.date_price for one in contracts])[contract[by_date]]
-
-    loss = -_sums(units, contract, by_account, value)
-    formed: list[spreads.Formed] = []
-    date_delta = _sums(units, contract, by_date, delta)
-    charge = np.broadcast_to(
-        spreads.charges(group, first_date, date_delta, date_price, formed if trace else None), loss.shape
+    starts = np.flatnonzero(np.concatenate(([True], account[1:] != account[:-1], [True])))
+    figures, loss, charge = np.empty((len(starts) - 1, 4)), np.empty(len(moves)), np.empty(delta.shape[1])
+    formed = np.zeros((math.comb(len(expiries), 2) if trace else 0, 3 + len(charge)))
+    spread = float(group.spread_factor), float(group.spread_minimum)
+    loops.scan_accounts(
+        starts, contract, quantity, terms, value, delta, spread, figures, loss, charge, formed
     )
 
-    offsetting = still_delta * [one.offsets for one in contracts]
-    net_delta = np.add.reduceat(units * offsetting[contract], by_account)
-    nearest_price = date_price[np.append(first_date[1:], len(by_date)) - 1]
-    price_risk = loss.max(axis=1) - loss[:, still].mean(axis=1)
-    per_unit = np.divide(price_risk, np.abs(net_delta), out=np.zeros(len(loss)), where=net_delta != 0)
+    margin, net_delta, nearest_price, price_risk = figures.T
+    per_unit = np.divide(price_risk, np.abs(net_delta), out=np.zeros(len(margin)), where=net_delta != 0)
     return Scan(
-        accounts=account[by_account],
+        accounts=account[starts[:-1]],
+        margin=margin,
+        delta=net_delta,
+        unit_risk=np.minimum(group.fluctuation * nearest_price, per_unit),
         moves=moves,
         volatility_scales=scales,
         loss=loss,
-        charge=charge,
-        margin=(loss + charge).max(axis=1),
-        delta=net_delta,
-        unit_risk=np.minimum(group.fluctuation * nearest_price, per_unit),
-        formed=formed,
+        charge=np.resize(charge, len(loss)) if trace else charge,
+        formed=[Formed(int(row[0]), int(row[1]), row[2], row[3:]) for row in formed if row[3:].any()],
     )
-
-
-def _sums(units: Floats, contract: Indexes, starts: Indexes, per_unit: Floats) -> Floats:
-    """Σ units × per_unit[contract] over each run of positions."""
-    return np.add.reduceat(units[:, None] * per_unit[contract], starts)

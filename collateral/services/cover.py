@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
+from typing import Any
 
 from core import locks, sql
 from members.selectors import lock_name
@@ -20,28 +21,35 @@ def require(figures: Mapping[int, tuple[Decimal, Decimal]], *, and_no_other: boo
             UPDATE collateral_cover SET margin = 0, owed = 0
             WHERE (margin <> 0 OR owed <> 0) AND account_id NOT IN (SELECT unnest(%(ids)s::bigint[]))
             """,
-            ids=list(figures),
+            ids=sql.array(figures),
         )
     store(("margin", "owed"), figures)
 
 
-def set_unpaid(amounts: Mapping[int, Decimal]) -> None:
-    store(("unpaid",), {account: (amount,) for account, amount in amounts.items()})
+def set_unpaid(query: str, **parameters: Any) -> None:
+    """The query gives accounts, and what each has lost and not yet paid."""
+    _store(("unpaid",), query, **parameters)
 
 
 def store(columns: Sequence[str], rows: Mapping[int, Sequence[Decimal]]) -> None:
-    if not rows:
-        return
-    kept, new = (
-        ", ".join(f"{table}.{name}" for name in columns) for table in ("collateral_cover", "excluded")
-    )
+    if rows:
+        arrays = {name: sql.array(row[place] for row in rows.values()) for place, name in enumerate(columns)}
+        casts = ", ".join(f"%({name})s::numeric[]" for name in columns)
+        _store(columns, f"SELECT * FROM unnest(%(ids)s::bigint[], {casts})", ids=sql.array(rows), **arrays)
+
+
+def _store(columns: Sequence[str], query: str, **parameters: Any) -> None:
+    """An update, and an insert for the few that have no row, take half the time of an upsert."""
+    names = ", ".join(columns)
+    kept, new = (", ".join(f"{table}.{name}" for name in columns) for table in ("cover", "given"))
     sql.execute(
         f"""
-        INSERT INTO collateral_cover (account_id, {", ".join(columns)})
-        SELECT * FROM unnest(%(ids)s::bigint[], {", ".join(f"%({name})s::numeric[]" for name in columns)})
-        ON CONFLICT (account_id) DO UPDATE SET ({", ".join(columns)}) = ROW({new})
-        WHERE ROW({kept}) <> ROW({new})
+        WITH given (account_id, {names}) AS ({query}), changed AS (
+            UPDATE collateral_cover cover SET ({names}) = ROW({new}) FROM given
+            WHERE cover.account_id = given.account_id AND ROW({kept}) <> ROW({new})
+        )
+        INSERT INTO collateral_cover (account_id, {names}) SELECT * FROM given
+        WHERE NOT EXISTS (SELECT FROM collateral_cover WHERE account_id = given.account_id)
         """,
-        ids=list(rows),
-        **{name: [row[place] for row in rows.values()] for place, name in enumerate(columns)},
+        **parameters,
     )

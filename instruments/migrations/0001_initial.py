@@ -2485,6 +2485,20 @@ class Migration(migrations.Migration):
         pgtrigger.migrations.AddTrigger(
             model_name="series",
             trigger=pgtrigger.compiler.Trigger(
+                name="never_deleted",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="RAISE EXCEPTION 'pgtrigger: Cannot delete rows from % table', TG_TABLE_NAME;",
+                    hash="091ee9b9c8371a57b1b8fdc8c5d38ac6d42bc746",
+                    operation="DELETE",
+                    pgid="pgtrigger_never_deleted_30924",
+                    table="instruments_series",
+                    when="BEFORE",
+                ),
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="series",
+            trigger=pgtrigger.compiler.Trigger(
                 name="fixed_fields",
                 sql=pgtrigger.compiler.UpsertTriggerSql(
                     condition='WHEN (OLD."code" IS DISTINCT FROM (NEW."code") OR OLD."product_id" IS DISTINCT FROM (NEW."product_id") OR OLD."expiry" IS DISTINCT FROM (NEW."expiry") OR OLD."strike" IS DISTINCT FROM (NEW."strike") OR OLD."right" IS DISTINCT FROM (NEW."right") OR OLD."start" IS DISTINCT FROM (NEW."start") OR OLD."multiplier" IS DISTINCT FROM (NEW."multiplier"))',

@@ -48,7 +48,10 @@ class Series(models.Model):
     class Meta:
         verbose_name_plural = "series"
         ordering = ["product_id", "expiry_date", "strike", "right", "start"]
-        triggers = [guards.fixed("code", "product", "expiry", "strike", "right", "start", "multiplier")]
+        triggers = [
+            guards.never_deleted(),
+            guards.fixed("code", "product", "expiry", "strike", "right", "start", "multiplier"),
+        ]
 
     def __str__(self) -> str:
         return self.code

@@ -1372,6 +1372,20 @@ class Migration(migrations.Migration):
         pgtrigger.migrations.AddTrigger(
             model_name="account",
             trigger=pgtrigger.compiler.Trigger(
+                name="never_deleted",
+                sql=pgtrigger.compiler.UpsertTriggerSql(
+                    func="RAISE EXCEPTION 'pgtrigger: Cannot delete rows from % table', TG_TABLE_NAME;",
+                    hash="f3beedcac6171c26ce8c1772a3d36ebace8ccc65",
+                    operation="DELETE",
+                    pgid="pgtrigger_never_deleted_77f3e",
+                    table="members_account",
+                    when="BEFORE",
+                ),
+            ),
+        ),
+        pgtrigger.migrations.AddTrigger(
+            model_name="account",
+            trigger=pgtrigger.compiler.Trigger(
                 name="fixed_fields",
                 sql=pgtrigger.compiler.UpsertTriggerSql(
                     condition='WHEN (OLD."code" IS DISTINCT FROM (NEW."code") OR OLD."member_id" IS DISTINCT FROM (NEW."member_id") OR OLD."kind" IS DISTINCT FROM (NEW."kind") OR OLD."segment" IS DISTINCT FROM (NEW."segment"))',

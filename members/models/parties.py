@@ -171,7 +171,7 @@ class Account(Audited):
 
     class Meta:
         ordering = ["code"]
-        triggers = [guards.fixed("code", "member", "kind", "segment")]
+        triggers = [guards.never_deleted(), guards.fixed("code", "member", "kind", "segment")]
 
     def __str__(self) -> str:
         return self.code

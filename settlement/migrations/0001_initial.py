@@ -293,6 +293,7 @@ class Migration(migrations.Migration):
                 (
                     "account",
                     models.ForeignKey(
+                        db_constraint=False,
                         on_delete=django.db.models.deletion.PROTECT,
                         related_name="flows",
                         to="members.account",
@@ -301,6 +302,7 @@ class Migration(migrations.Migration):
                 (
                     "obligation",
                     models.ForeignKey(
+                        db_constraint=False,
                         on_delete=django.db.models.deletion.PROTECT,
                         related_name="flows",
                         to="settlement.obligation",

@@ -88,10 +88,13 @@ class Obligation(models.Model):
 
 
 class CashFlow(models.Model):
-    """One account's part of an obligation. A positive amount is paid to the account."""
+    """One account's part of an obligation. A positive amount is paid to the account.
 
-    obligation = models.ForeignKey(Obligation, models.PROTECT, related_name="flows")
-    account = models.ForeignKey(Account, models.PROTECT, related_name="flows")
+    The close joins each row to both its keys as it writes it, and neither can be deleted, so they are not checked again.
+    """
+
+    obligation = models.ForeignKey(Obligation, models.PROTECT, related_name="flows", db_constraint=False)
+    account = models.ForeignKey(Account, models.PROTECT, related_name="flows", db_constraint=False)
     concept = models.CharField(max_length=20, choices=Concept)
     amount = models.DecimalField(**MONEY)
 

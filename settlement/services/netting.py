@@ -4,15 +4,16 @@ from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
-from typing import NamedTuple
+from itertools import groupby
+from operator import itemgetter
+from typing import Any
 
-from django.db.models import Q, Sum
-from django.db.models.functions import Coalesce
+from django.db.models import Sum
 
 from collateral.services import cover
-from core import ledger, money, sql
+from core import ledger, sql
 from core.models import Book
-from members.models import Account, Member
+from members.models import Member
 from settlement.models import CashFlow, Concept, Obligation, Round
 
 # What members pay each other sums to zero but for rounding, so the rounding book is its other side.
@@ -26,73 +27,110 @@ HOUSE_BOOKS: dict[str, str] = {
 }
 
 
-class Flow(NamedTuple):
-    session: str
-    account_id: int
-    concept: str
-    amount: Decimal
+def begin() -> None:
+    """Open the table `flows`, in which a close gathers its cash until `schedule` nets it."""
+    sql.execute(
+        "CREATE TEMPORARY TABLE flows (session text, account_id bigint, concept text, amount numeric)"
+    )
 
 
-def schedule(*, day: date, pay_date: date, flows: Iterable[Flow]) -> None:
+def add(session: str, concept: str, amounts: Iterable[tuple[int, Decimal]]) -> None:
+    """A positive amount is paid to its account."""
+    if by_account := {account: amount for account, amount in amounts if amount}:
+        sql.execute(
+            """
+            INSERT INTO flows SELECT %(session)s, account, %(concept)s, amount
+            FROM unnest(%(accounts)s::bigint[], %(amounts)s::numeric[]) given(account, amount)
+            """,
+            session=str(session),
+            concept=str(concept),
+            accounts=sql.array(by_account),
+            amounts=sql.array(by_account.values()),
+        )
+
+
+CLEARED = """
+    (SELECT flows.*, coalesce(member.clearer_id, member.id) clearer, account.code FROM flows
+    JOIN members_account account ON account.id = account_id
+    JOIN members_member member ON member.id = account.member_id) flows
+"""
+
+
+def schedule(*, day: date, pay_date: date) -> None:
     """Net a close's cash, and enter what each clearing member owes or is owed in the ledger."""
-    by_session: dict[str, list[Flow]] = defaultdict(list)
-    pending = sql.rows(
+    sql.execute(
         """
         WITH taken AS (DELETE FROM settlement_pendingflow RETURNING *)
-        SELECT session, account_id, concept, sum(amount) FROM taken GROUP BY 1, 2, 3 ORDER BY 1, 2, 3
+        INSERT INTO flows SELECT session, account_id, concept, sum(amount) FROM taken
+        GROUP BY 1, 2, 3 HAVING sum(amount) <> 0 ORDER BY 1, 2, 3;
+        ANALYZE flows (session)
         """
     )
-    for flow in (*flows, *map(Flow._make, pending)):
-        if flow.amount:
-            by_session[flow.session].append(flow)
-    accounts = Account.objects.values_list("pk", "code", Coalesce("member__clearer", "member")).order_by()
-    owners = {pk: (code, clearer) for pk, code, clearer in accounts}
-    codes = dict(Member.objects.values_list("pk", "code"))
-    for session, own in sorted(by_session.items()):
-        round_ = Round.objects.create(pay_date=pay_date, session=session)
-        nets: dict[int, Decimal] = defaultdict(Decimal)
-        other_side: dict[tuple[str, str], Decimal] = defaultdict(Decimal)
-        for flow in own:
-            code, clearer = owners[flow.account_id]
-            nets[clearer] += flow.amount
-            other_side[_other_side(flow.concept, code)] += flow.amount
-        made = Obligation.objects.bulk_create(
-            Obligation(round=round_, member_id=pk, amount=net) for pk, net in nets.items()
-        )
-        obligations = {obligation.member_id: obligation.pk for obligation in made}
-        sql.insert(
-            CashFlow,
-            ("obligation", "account", "concept", "amount"),
-            ((obligations[owners[flow.account_id][1]], *flow[1:]) for flow in own),
-        )
-        ledger.post(
-            key=f"round:{pay_date}:{session}",
-            day=day,
-            description=f"Obligations for the {str(round_).lower()}",
-            postings=[
-                *(ledger.Posting(Book.MEMBER, codes[pk], -net) for pk, net in nets.items()),
-                *(ledger.Posting(book, owner, amount) for (book, owner), amount in other_side.items()),
-            ],
-        )
-    refresh_unpaid(Q(obligation__settled_at=None))
-
-
-def refresh_unpaid(flows: Q) -> None:
-    """Tell collateral what the accounts of these flows have lost and not yet paid."""
-    accounts = CashFlow.objects.filter(flows).values_list("account", flat=True)
-    waiting = CashFlow.objects.filter(
-        obligation__settled_at=None, concept__in=BETWEEN_MEMBERS, account__in=accounts
+    totals = sql.rows(
+        f"""
+        SELECT session, clearer, concept, CASE WHEN concept = 'margin' THEN code END, sum(amount)
+        FROM {CLEARED} GROUP BY 1, 2, 3, 4 ORDER BY 1, 2, 3, 4
+        """
     )
-    nets = dict(waiting.values_list("account").annotate(net=Sum("amount")))
-    cover.set_unpaid({account: max(-nets.get(account, money.ZERO), money.ZERO) for account in accounts})
+    for session, own in groupby(totals, key=itemgetter(0)):
+        _open_round(day, Round.objects.create(pay_date=pay_date, session=session), [row[1:] for row in own])
+    sql.execute(
+        f"""
+        INSERT INTO settlement_cashflow (obligation_id, account_id, concept, amount)
+        SELECT obligation.id, account_id, concept, flows.amount FROM {CLEARED}
+        JOIN (
+            SELECT own.id, session, member_id clearer FROM settlement_obligation own
+            JOIN settlement_round round ON round.id = round_id WHERE pay_date = %(pay_date)s
+        ) obligation USING (session, clearer);
+        DROP TABLE flows
+        """,
+        pay_date=pay_date,
+    )
+    refresh_unpaid()
+
+
+def _open_round(day: date, round_: Round, totals: Iterable[tuple[Any, ...]]) -> None:
+    nets: dict[int, Decimal] = defaultdict(Decimal)
+    other_side: dict[tuple[str, str], Decimal] = defaultdict(Decimal)
+    for clearer, concept, called, amount in totals:
+        nets[clearer] += amount
+        other_side[(Book.CALLED, called) if called else (HOUSE_BOOKS.get(concept, Book.ROUNDING), "")] += (
+            amount
+        )
+    Obligation.objects.bulk_create(
+        Obligation(round=round_, member_id=pk, amount=net) for pk, net in nets.items()
+    )
+    codes = dict(Member.objects.values_list("pk", "code"))
+    ledger.post(
+        key=f"round:{round_.pay_date}:{round_.session}",
+        day=day,
+        description=f"Obligations for the {str(round_).lower()}",
+        postings=[
+            *(ledger.Posting(Book.MEMBER, codes[pk], -net) for pk, net in nets.items()),
+            *(ledger.Posting(book, owner, amount) for (book, owner), amount in other_side.items()),
+        ],
+    )
+
+
+def refresh_unpaid(settled: Obligation | None = None) -> None:
+    """Tell collateral what accounts have lost and not yet paid: all of them, or those of a settled obligation's member."""
+    waiting = _unsettled(member=settled.member_id) if settled else _unsettled()
+    cover.set_unpaid(
+        """
+        SELECT account_id, greatest(-sum(amount) FILTER (WHERE obligation_id <> %(settled)s), 0)
+        FROM settlement_cashflow
+        WHERE obligation_id = ANY(%(obligations)s::bigint[]) AND concept = ANY(%(concepts)s) GROUP BY 1
+        """,
+        settled=settled.pk if settled else 0,
+        obligations=[*waiting, settled.pk] if settled else waiting,
+        concepts=[concept.value for concept in BETWEEN_MEMBERS],
+    )
 
 
 def called_and_unpaid() -> dict[int, Decimal]:
-    waiting = CashFlow.objects.filter(obligation__settled_at=None, concept=Concept.MARGIN)
+    waiting = CashFlow.objects.filter(obligation__in=_unsettled(), concept=Concept.MARGIN)
     return dict(waiting.values_list("account").annotate(called=-Sum("amount")))
 
 
-def _other_side(concept: str, account: str) -> tuple[str, str]:
-    if concept == Concept.MARGIN:
-        return Book.CALLED, account
-    return HOUSE_BOOKS.get(concept, Book.ROUNDING), ""
+def _unsettled(**whose: int) -> list[int]:
+    return list(Obligation.objects.filter(settled_at=None, **whose).order_by().values_list("pk", flat=True))

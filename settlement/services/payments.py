@@ -3,7 +3,6 @@
 from datetime import date, datetime, timedelta
 
 from django.db import transaction
-from django.db.models import Q
 from django.dispatch import Signal
 from django.utils.translation import gettext_noop
 
@@ -63,7 +62,7 @@ def settle_otherwise(obligation: Obligation) -> None:
     obligation.settled_at = clock.now()
     obligation.save()
     lateness.end(_subject(obligation))
-    netting.refresh_unpaid(Q(obligation=obligation))
+    netting.refresh_unpaid(obligation)
 
 
 @transaction.atomic
@@ -167,4 +166,4 @@ def _settle(obligation: Obligation, now: datetime) -> None:
         pay_date=obligation.round.pay_date,
         session=obligation.round.session,
     )
-    netting.refresh_unpaid(Q(obligation=obligation))
+    netting.refresh_unpaid(obligation)

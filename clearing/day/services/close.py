@@ -10,7 +10,7 @@ from django.dispatch import Signal
 from django.utils.translation import gettext_noop
 
 from clearing.day import progress
-from clearing.day.models import AccountClose, Close
+from clearing.day.models import Close
 from clearing.day.services import billing
 from clearing.day.services.marking import Marking
 from clearing.margin import portfolio
@@ -18,7 +18,6 @@ from clearing.risk.model import Positions
 from clearing.trades import selectors as trades
 from clearing.trades.models import BookDate, Position
 from clearing.trades.services import acceptance
-from collateral.models import Cover
 from collateral.services import calls, cover, holdings, interest
 from core import clock, locks, money, sql
 from core.errors import Refused
@@ -29,7 +28,6 @@ from members.models import Member
 from members.services import events
 from settlement.models import Concept
 from settlement.services import netting
-from settlement.services.netting import Flow
 from settlement.tariffs.services import accrual, invoicing
 
 # What an account that posts shares may hold (art. 2.7.2.9).
@@ -55,6 +53,7 @@ def close(day: date) -> Close:
 
     marking, last_close = Marking(market), trades.closed_through()
     progress.reach("marking")
+    netting.begin()
     marking.store(previous=last_close)
     progress.reach("margins")
     margins = _margins(marking)
@@ -69,14 +68,14 @@ def close(day: date) -> Close:
         day, holding_other=other_products.exclude(quantity=0).values_list("account", flat=True)
     )
     calls.review_at_close(day)
-    shortfalls = _store_margins(day, margins)
+    _store_margins(day, margins)
     progress.reach("fees")
     shares = interest.share_out(day)
-    earned = [Flow(SessionKind.DAILY_SETTLEMENT, pk, Concept.INTEREST, amount) for pk, amount in shares]
+    netting.add(SessionKind.DAILY_SETTLEMENT, Concept.INTEREST, shares)
     accrual.accrue(day, last_close=last_close, activity=billing.activity(market, shares))
     invoicing.issue_due(day, last_close=last_close)
     progress.reach("netting")
-    netting.schedule(day=day, pay_date=pay_date, flows=[*marking.flows(), *shortfalls, *earned])
+    netting.schedule(day=day, pay_date=pay_date)
     progress.reach("publishing")
     monthly.store_figures(day)
 
@@ -97,14 +96,14 @@ def close(day: date) -> Close:
 
 def _margins(marking: Marking) -> dict[int, tuple[Decimal, Decimal]]:
     """Each account's margin, and the unsettled gain in it."""
-    series = {one.pk: one for one in marking.series}
+    swaps = {one.pk: one for one in marking.series if one.start}
     gains: dict[int, Decimal] = defaultdict(Decimal)
-    swaps = Position.objects.filter(series__start__isnull=False)
-    for account, pk, quantity, cost in swaps.values_list("account", "series", "quantity", "cost"):
-        gains[account] += portfolio.gain(series[pk], quantity, marking.prices.get(pk, money.ZERO), cost)
+    query = "SELECT account_id, series_id, quantity, cost FROM trades_position WHERE series_id = ANY(%(swaps)s::bigint[])"
+    for account, pk, quantity, cost in sql.rows(query, swaps=list(swaps)):
+        gains[account] += portfolio.gain(swaps[pk], quantity, marking.prices.get(pk, money.ZERO), cost)
 
     account_ids, series_ids, quantity = sql.integer_columns(
-        "SELECT account_id, series_id, quantity FROM trades_position WHERE quantity <> 0", columns=3
+        "trades_position WHERE quantity <> 0", "account_id", "series_id", "quantity"
     )
     accounts = np.union1d(account_ids, np.fromiter(gains, dtype=np.int64))
     contracts = np.array([one.pk for one in marking.live], dtype=np.int64)
@@ -123,20 +122,28 @@ def _margins(marking: Marking) -> dict[int, tuple[Decimal, Decimal]]:
     }
 
 
-def _store_margins(day: date, margins: dict[int, tuple[Decimal, Decimal]]) -> list[Flow]:
-    """Store them, and return the calls. What was called before and is still unpaid is not called again."""
-    collateral = dict(Cover.objects.order_by().values_list("account", "position"))
-    called = netting.called_and_unpaid()
-    rows = [
-        (
-            day,
-            account,
-            margin,
-            gain,
-            collateral[account],
-            max(margin - collateral[account] - called.get(account, 0), money.ZERO),
+def _store_margins(day: date, margins: dict[int, tuple[Decimal, Decimal]]) -> None:
+    """Store them, and call the shortfalls. What was called before and is still unpaid is not called again."""
+    called, gains = netting.called_and_unpaid(), {pk: gain for pk, (_, gain) in margins.items() if gain}
+    calls = sql.rows(
+        """
+        WITH stored AS (
+            INSERT INTO day_accountclose (date, account_id, margin, unsettled_gain, collateral, call)
+            SELECT %(day)s, account_id, margin, coalesce(gain, 0), position,
+                greatest(margin - position - coalesce(called, 0), 0)
+            FROM unnest(%(ids)s::bigint[]) held(account_id) JOIN collateral_cover USING (account_id)
+            LEFT JOIN unnest(%(gainers)s::bigint[], %(gains)s::numeric[]) gains(account_id, gain) USING (account_id)
+            LEFT JOIN unnest(%(debtors)s::bigint[], %(called)s::numeric[]) calls(account_id, called) USING (account_id)
+            ORDER BY account_id
+            RETURNING account_id, call
         )
-        for account, (margin, gain) in margins.items()
-    ]
-    sql.insert(AccountClose, ("date", "account", "margin", "unsettled_gain", "collateral", "call"), rows)
-    return [Flow(SessionKind.DAILY_SETTLEMENT, row[1], Concept.MARGIN, -row[-1]) for row in rows if row[-1]]
+        SELECT account_id, -call FROM stored WHERE call > 0
+        """,
+        day=day,
+        ids=sql.array(margins),
+        gainers=sql.array(gains),
+        gains=sql.array(gains.values()),
+        debtors=sql.array(called),
+        called=sql.array(called.values()),
+    )
+    netting.add(SessionKind.DAILY_SETTLEMENT, Concept.MARGIN, calls)

@@ -1,10 +1,10 @@
 """The first half of the close: a price for every series held, each position's cash, and expiries."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 from functools import partial
+from typing import NamedTuple
 
 from django.db.models import Exists, OuterRef, Q
 
@@ -14,11 +14,58 @@ from clearing.trades.models import Mark, Position
 from core import money, sql
 from core.errors import MissingData, gather
 from instruments import final_prices
-from instruments.models import Series, SessionKind
+from instruments.models import Series
 from instruments.selectors.market import Level, Market
-from settlement.models import Concept
 from settlement.services.delivery import notification
-from settlement.services.netting import Flow
+
+
+class _Mark(NamedTuple):
+    series: int
+    style: str
+    flow: int  # its place among the flows at the end of MARK
+    is_option: bool
+    change: Decimal  # in pesos, of one contract that was held all day
+    price: Decimal
+    previous: Decimal
+    pesos: Decimal
+    per: int
+
+
+# One pass over the positions stores each one's cash, and sums it by account for netting.
+MARK = """
+    WITH marks AS (
+        SELECT * FROM unnest(
+            %(series)s::bigint[], %(style)s::text[], %(flow)s::integer[], %(is_option)s::boolean[],
+            %(change)s::numeric[], %(price)s::numeric[], %(previous)s::numeric[], %(pesos)s::numeric[], %(per)s::integer[]
+        ) marks(series_id, style, flow, is_option, change, price, previous, pesos, per)
+    ), marked AS (
+        INSERT INTO day_positionclose (date, account_id, series_id, quantity, traded, amount, premium)
+        SELECT %(day)s, account_id, series_id, quantity, CASE WHEN traded_on = %(day)s THEN day_quantity ELSE 0 END,
+            CASE
+                WHEN style = 'waits' THEN 0
+                WHEN style = 'daily' AND traded_on <> %(day)s THEN quantity * change
+                WHEN style = 'daily' THEN (quantity * price - (quantity - day_quantity) * previous - day_cost) * pesos
+                WHEN is_option THEN quantity * price * pesos
+                ELSE (quantity * price - cost) * pesos / per
+            END,
+            CASE WHEN is_option AND traded_on = %(day)s THEN -day_cost * pesos ELSE 0 END
+        FROM trades_position JOIN marks USING (series_id)
+        RETURNING account_id, series_id, amount, premium  -- rounded by their columns, half away from zero
+    )
+    INSERT INTO flows
+    SELECT session, account_id, concept, amount
+    FROM (
+        SELECT account_id, sum(amount) FILTER (WHERE flow = 0) variation, sum(amount) FILTER (WHERE flow = 1) last_mark,
+            sum(amount) FILTER (WHERE flow = 2 AND amount <> 0) at_expiry, sum(premium) FILTER (WHERE premium <> 0) premium
+        FROM marked JOIN marks USING (series_id) WHERE amount <> 0 OR premium <> 0 GROUP BY 1
+    ) sums, LATERAL (VALUES
+        ('daily-settlement', 'variation', variation),
+        ('daily-settlement', 'expiry', last_mark),
+        ('expiry-settlement', 'expiry', at_expiry),
+        ('daily-settlement', 'premium', premium)
+    ) flows(session, concept, amount)
+    WHERE amount <> 0
+"""
 
 
 class Marking:
@@ -55,67 +102,23 @@ class Marking:
             for pk, price in self.prices.items()
         )
         before = dict(Mark.objects.filter(date=previous).values_list("series", "price"))
+        marks = [self._mark(one, before.get(one.pk, money.ZERO)) for one in self.series]
         sql.execute(
-            """
-            INSERT INTO day_positionclose (date, account_id, series_id, quantity, traded, amount, premium)
-            SELECT %(day)s, account_id, series_id, quantity, traded,
-                round(CASE
-                    WHEN style = 'daily' THEN (quantity * price - (quantity - traded) * previous - paid) * pesos
-                    WHEN NOT ends THEN 0
-                    WHEN style = 'option' THEN quantity * price * pesos
-                    ELSE (quantity * price - cost) * pesos / per
-                END, 2),
-                CASE WHEN style = 'option' THEN round(-paid * pesos, 2) ELSE 0 END
-            FROM trades_position
-            JOIN unnest(
-                %(ids)s::bigint[], %(styles)s::text[], %(ends)s::boolean[], %(prices)s::numeric[],
-                %(previous)s::numeric[], %(pesos)s::numeric[], %(per)s::integer[]
-            ) marks(series_id, style, ends, price, previous, pesos, per) USING (series_id),
-            LATERAL (
-                SELECT CASE WHEN traded_on = %(day)s THEN day_quantity ELSE 0 END traded,
-                       CASE WHEN traded_on = %(day)s THEN day_cost ELSE 0 END paid
-            ) today
-            ORDER BY account_id, series_id
-            """,
-            day=self.day,
-            ids=[one.pk for one in self.series],
-            styles=["daily" if one.product.settles_daily else one.product.kind for one in self.series],
-            ends=[one.pk in self.ending for one in self.series],
-            prices=[self.prices.get(one.pk, money.ZERO) for one in self.series],
-            previous=[before.get(one.pk, money.ZERO) for one in self.series],
-            pesos=[one.point[0] for one in self.series],
-            per=[one.point[1] for one in self.series],
+            MARK, day=self.day, **{name: [getattr(one, name) for one in marks] for name in _Mark._fields}
         )
         self._expire()
         for one in self.to_deliver:
             if one.pk in self.prices:
                 notification.begin(one, self.prices[one.pk], one.positions.values_list("account", "quantity"))
 
-    def flows(self) -> Iterator[Flow]:
-        """Expiry-only products are paid in the expiry session, and all else, premiums too, in the daily one."""
-        for account, variation, last_mark, at_expiry, premium in sql.rows(
-            """
-            SELECT account_id,
-                sum(amount) FILTER (WHERE daily AND NOT final), sum(amount) FILTER (WHERE daily AND final),
-                sum(amount) FILTER (WHERE NOT daily), sum(premium)
-            FROM day_positionclose
-            JOIN unnest(%(ids)s::bigint[], %(daily)s::boolean[], %(final)s::boolean[])
-                kinds(series_id, daily, final) USING (series_id)
-            WHERE date = %(day)s GROUP BY 1 ORDER BY 1
-            """,
-            day=self.day,
-            ids=[one.pk for one in self.series],
-            daily=[one.product.settles_daily for one in self.series],
-            final=[one.final_day <= self.day for one in self.series],
-        ):
-            for session, concept, amount in (
-                (SessionKind.DAILY_SETTLEMENT, Concept.VARIATION, variation),
-                (SessionKind.DAILY_SETTLEMENT, Concept.EXPIRY, last_mark),
-                (SessionKind.EXPIRY_SETTLEMENT, Concept.EXPIRY, at_expiry),
-                (SessionKind.DAILY_SETTLEMENT, Concept.PREMIUM, premium),
-            ):
-                if amount:
-                    yield Flow(session, account, concept, amount)
+    def _mark(self, series: Series, previous: Decimal) -> _Mark:
+        price, (pesos, per) = self.prices.get(series.pk, money.ZERO), series.point
+        daily = series.product.settles_daily
+        # Expiry-only products are paid in the expiry session, and all else, premiums too, in the daily one.
+        flow = 0 if daily and series.final_day > self.day else 1 if daily else 2
+        style = "daily" if daily else "waits" if series.pk not in self.ending else series.product.kind
+        change = ((price - previous) * pesos).normalize()
+        return _Mark(series.pk, style, flow, bool(series.right), change, price, previous, pesos, per)
 
     def _model(self) -> Model:
         # A delivered future has no close on its last day: it is margined at its final price.

@@ -128,7 +128,7 @@ def open_positions(member: Member) -> QuerySet[Position]:
 
 def latest_prices(member: Member) -> dict[str, Decimal]:
     """For each series to close out: a starting point for the price to enter."""
-    market = Exposure(trades.open_day(), in_structure(member.pk, "account__member")).market()
+    market = Exposure(trades.open_day(), open_positions(member).values_list("account", flat=True)).market
     series = {one.series.code: one.series for one in open_positions(member)}
     return {
         code: money.rounded(Decimal(models.build(market, [one]).contracts[0].price), 2)

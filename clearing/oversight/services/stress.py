@@ -95,8 +95,7 @@ class _Book:
         )
 
         account, self.series, self.quantity = sql.integer_columns(
-            f"SELECT account_id, series_id, quantity FROM day_positionclose WHERE date = '{day.isoformat()}'",
-            columns=3,
+            "day_positionclose WHERE date = %(day)s", "account_id", "series_id", "quantity", day=day
         )
         self.account = np.searchsorted(self.ids, account)
         self.series_ids = [series[contract.code].pk for contract in self.contracts]

@@ -1,5 +1,7 @@
 """Deciding stored trades: the house becomes the counterparty to both sides, or to neither."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import date, datetime, time
 
 from django.db import transaction
@@ -15,6 +17,7 @@ from instruments.selectors.rules import rulebook
 from members.models import Account
 
 BATCH = 1000
+FORESIGHT = 30  # trades margined ahead, once a rejection has spoilt the forecast of the whole batch
 
 
 @transaction.atomic
@@ -33,19 +36,21 @@ def decide_batch() -> int:
     accounts = Account.objects.select_related("member__clearer").in_bulk(codes, field_name="code")
     booking = Booking(day, accounts.values())
     halted = selectors.halted_shares(rules)
+    eligible = []
     for trade in trades:
-        try:
+        with _answering(trade):
             series = eligibility.check_trade(rules, trade, accounts, halted)
-            booking.book(
-                [
-                    Side(accounts[code], series, sign * trade.quantity, trade.price, Leg.Kind.TRADE, trade.pk)
-                    for code, sign in ((trade.buyer, 1), (trade.seller, -1))
-                ]
-            )
-        except Refused as refusal:
-            trade.status, trade.reason = Trade.Status.REJECTED, refusal.code
-            trade.detail, trade.figures = refusal.message, "\n".join(refusal.details)
-        else:
+            pair = ((trade.buyer, trade.quantity), (trade.seller, -trade.quantity))
+            sides = [
+                Side(accounts[code], series, quantity, trade.price, Leg.Kind.TRADE, trade.pk)
+                for code, quantity in pair
+            ]
+            eligible.append((trade, sides))
+    for place, (trade, sides) in enumerate(eligible):
+        if not booking.has_foreseen(sides):
+            booking.foresee(later for _, later in eligible[place : place + (FORESIGHT if place else BATCH)])
+        with _answering(trade):
+            booking.book(sides)
             trade.status = Trade.Status.ACCEPTED
     booking.save()
     _record(trades, clock.now())
@@ -55,6 +60,15 @@ def decide_batch() -> int:
 def decide_waiting() -> None:
     while decide_batch():
         pass
+
+
+@contextmanager
+def _answering(trade: Trade) -> Iterator[None]:
+    try:
+        yield
+    except Refused as refusal:
+        trade.status, trade.reason = Trade.Status.REJECTED, refusal.code
+        trade.detail, trade.figures = refusal.message, "\n".join(refusal.details)
 
 
 def _waiting(day: date) -> QuerySet[Trade]:

@@ -1,51 +1,27 @@
 """What accounts must have covered during the day: margin, unpaid premiums and losses since the close."""
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
 from django.db import transaction
-from django.db.models import Q
 
 from clearing.margin import model as models
 from clearing.margin import portfolio, triggers
-from clearing.margin.portfolio import Holding, Key
+from clearing.margin.portfolio import Holding
 from clearing.trades import selectors
-from clearing.trades.models import Leg, Mark, Position
+from clearing.trades.models import Leg
 from collateral.services import calls, cover
-from core import locks, money
+from core import locks, money, sql
 from core.errors import MissingData
 from instruments.models import Series
 from instruments.selectors import market as markets
 from instruments.selectors.market import Market
 
 log = logging.getLogger(__name__)
-
-
-class Held(NamedTuple):
-    """A position as it stands on the open day."""
-
-    series: Series
-    quantity: int = 0
-    cost: Decimal = money.ZERO
-    day_quantity: int = 0
-    day_cost: Decimal = money.ZERO
-
-    def plus(self, quantity: int, price: Decimal) -> "Held":
-        cost = quantity * price
-        return Held(
-            self.series,
-            self.quantity + quantity,
-            self.cost + cost,
-            self.day_quantity + quantity,
-            self.day_cost + cost,
-        )
-
-    @property
-    def holding(self) -> Holding:
-        return Holding(self.series, self.quantity, self.cost)
 
 
 class Need(NamedTuple):
@@ -58,95 +34,117 @@ class Need(NamedTuple):
         return self.margin + self.owed
 
 
-Portfolio = dict[str, Held]  # by series code
+class Portfolio:
+    """An account's holdings by series code. It never changes, so it can remember its need and what follows it.
+
+    A holding's cost is what has not been settled: a swap's whole cost, an option's premiums of the day, and for
+    the rest the day's trades and the last close's value of what was carried.
+    """
+
+    def __init__(self, holdings: dict[str, Holding]) -> None:
+        self.holdings = holdings
+        self.known: tuple[Market, Need] | None = None
+        self._next: dict[tuple[str, int, Decimal], Portfolio] = {}
+
+    def plus(self, series: Series, quantity: int, price: Decimal) -> "Portfolio":
+        key = (series.code, quantity, price)
+        if key not in self._next:
+            stored, held, cost = self.holdings.get(series.code) or Holding(series, 0)
+            changed = Holding(stored, held + quantity, cost + quantity * price)
+            self._next[key] = Portfolio(self.holdings | {series.code: changed})
+        return self._next[key]
+
+    def need(self, market: Market) -> Need:
+        if not (self.known and self.known[0] is market):
+            work_out([self], market)
+        assert self.known
+        return self.known[1]
+
+
+HOLDINGS = """
+    SELECT account_id, series_id, quantity, CASE
+        WHEN start IS NOT NULL THEN cost
+        WHEN "right" <> '' OR carried = 0 OR final_day < %(day)s THEN paid
+        ELSE paid + carried * price
+    END
+    FROM trades_position
+    JOIN instruments_series series ON series.id = series_id
+    LEFT JOIN (SELECT series_id, price FROM trades_mark WHERE date = %(closed)s) marks USING (series_id),
+    LATERAL (
+        SELECT CASE WHEN traded_on = %(day)s THEN day_cost ELSE 0 END paid,
+               CASE WHEN traded_on = %(day)s THEN quantity - day_quantity ELSE quantity END carried
+    ) today
+    WHERE %(accounts)s::bigint[] IS NULL OR account_id = ANY(%(accounts)s::bigint[])
+"""
 
 
 class Exposure:
-    """Some accounts' positions and the latest prices, read once and then tried against trades."""
+    """Some accounts' positions, or all, and the latest prices: read once, and then tried against trades."""
 
-    def __init__(self, day: date, accounts: Q) -> None:
-        self.day = day
-        rows = list(
-            Position.objects.filter(accounts).values_list(
-                "account", "series", "quantity", "cost", "traded_on", "day_quantity", "day_cost"
-            )
-        )
-        series = Series.objects.in_bulk({row[1] for row in rows})
-        self.portfolios: dict[int, Portfolio] = {}
-        for account, pk, quantity, cost, traded_on, day_quantity, day_cost in rows:
-            today = (day_quantity, day_cost) if traded_on == day else (0, money.ZERO)
-            self.portfolios.setdefault(account, {})[series[pk].code] = Held(
-                series[pk], quantity, cost, *today
-            )
-        marks = Mark.objects.filter(date=selectors.closed_through(), series__in=series)
-        self.marks = {series[pk].code: price for pk, price in marks.values_list("series", "price")}
+    def __init__(self, day: date, accounts: Iterable[int] | None = None) -> None:
+        chosen = None if accounts is None else sql.array(accounts)
+        rows = sql.rows(HOLDINGS, day=day, closed=selectors.closed_through(), accounts=chosen)
+        series = Series.objects.order_by().in_bulk({row[1] for row in rows})
+        self.portfolios: dict[int, Portfolio] = defaultdict(lambda: Portfolio({}))
+        for account, pk, quantity, cost in rows:
+            self.portfolios[account].holdings[series[pk].code] = Holding(series[pk], quantity, cost)
         self.latest = markets.latest(day)
-        self.traded = _last_trade_prices(self.latest, series.values())
+        # A series that has no price yet takes that of its latest trade.
+        self.market = self.latest
+        self.market = self.after(_last_trade_prices(self.latest, series.values()))
 
-    def market(self, trades: Iterable[tuple[Series, Decimal]] = ()) -> Market:
-        """The latest prices. A series that has none takes that of its latest trade, these included."""
-        traded = self.traded | {one.code: (one, price) for one, price in trades if not self.latest.level(one)}
-        if not traded:
-            return self.latest
-        return self.latest.with_levels(
-            {one.key: models.level_at_trade(self.latest, one, price) for one, price in traded.values()}
-        )
-
-    def needs(self, portfolios: Mapping[Key, Portfolio], market: Market) -> dict[Key, Need]:
-        holdings = {key: [held.holding for held in own.values()] for key, own in portfolios.items()}
-        margins = portfolio.margins(market, holdings)
-        return {
-            key: Need(margins[key], *self._owed_and_gain(own.values(), market))
-            for key, own in portfolios.items()
+    def after(self, trades: Iterable[tuple[Series, Decimal]]) -> Market:
+        """The market once these have been traded. It is the same object, unless one of them sets a price."""
+        levels = {
+            one.key: models.level_at_trade(self.latest, one, price)
+            for one, price in trades
+            if not self.latest.level(one)
         }
+        return self.market.with_levels(levels) if levels else self.market
 
-    def book(self, portfolios: Mapping[int, Portfolio], trades: Iterable[tuple[Series, Decimal]]) -> None:
-        self.portfolios.update(portfolios)
-        self.traded |= {one.code: (one, price) for one, price in trades if not self.latest.level(one)}
 
-    def _owed_and_gain(self, positions: Iterable[Held], market: Market) -> tuple[Decimal, Decimal]:
+def work_out(portfolios: Sequence[Portfolio], market: Market) -> None:
+    """The needs of any number of portfolios, in one run of the kernel."""
+    margins = portfolio.margins(market, {n: list(own.holdings.values()) for n, own in enumerate(portfolios)})
+    prices: dict[str, Decimal] = {}
+    for own, margin in zip(portfolios, margins.values(), strict=True):
         premiums = gains = money.ZERO
-        for held in positions:
-            series = held.series
+        for code, (series, quantity, cost) in own.holdings.items():
             if series.right:
-                premiums += held.day_cost * series.multiplier
-            elif not series.start and series.final_day >= self.day:
-                carried = held.quantity - held.day_quantity
-                cost = held.day_cost + (carried * self.marks[series.code] if carried else 0)
-                gains += portfolio.gain(
-                    series, held.quantity, market.price(series) if held.quantity else cost, cost
-                )
-        return money.rounded(max(premiums, money.ZERO) + max(-gains, money.ZERO)), money.rounded(
-            max(gains, money.ZERO)
-        )
+                premiums += cost * series.multiplier
+            elif not series.start and series.final_day >= market.day:
+                if quantity and code not in prices:
+                    prices[code] = market.price(series)
+                gains += (quantity * prices.get(code, money.ZERO) - cost) * series.multiplier
+        owed = max(premiums, money.ZERO) + max(-gains, money.ZERO)
+        own.known = market, Need(margin, money.rounded(owed), money.rounded(max(gains, money.ZERO)))
 
 
 @transaction.atomic
 def refresh() -> None:
     """Work out every account's need afresh, after the day or its prices have changed, and call for what is due."""
     locks.acquire([locks.DAY])
-    exposure = Exposure(selectors.open_day(), Q())
+    exposure = Exposure(selectors.open_day())
     try:
-        needs = exposure.needs(exposure.portfolios, exposure.market())
+        work_out(list(exposure.portfolios.values()), exposure.market)
     except MissingData as missing:
         log.warning("Requirements stay as they were. %s", missing)  # the close will stop for the same lack
     else:
+        needs = {account: own.need(exposure.market) for account, own in exposure.portfolios.items()}
         cover.require({account: need[:2] for account, need in needs.items()}, and_no_other=True)
         shaken = triggers.accounts_past_trigger(
-            exposure.latest,
-            {
-                account: [held.series for held in own.values() if held.quantity]
-                for account, own in exposure.portfolios.items()
-            },
+            exposure.latest, {account: own.holdings.values() for account, own in exposure.portfolios.items()}
         )
         calls.call_extraordinary({account: needs[account].total - needs[account].gain for account in shaken})
 
 
-def _last_trade_prices(market: Market, series: Iterable[Series]) -> dict[str, tuple[Series, Decimal]]:
+def _last_trade_prices(market: Market, series: Iterable[Series]) -> list[tuple[Series, Decimal]]:
     unpriced = {one.pk: one for one in series if one.final_day >= market.day and not market.level(one)}
+    if not unpriced:
+        return []
     legs = (
         Leg.objects.filter(series__in=unpriced, kind=Leg.Kind.TRADE)
         .order_by("series_id", "-pk")
         .distinct("series_id")
     )
-    return {unpriced[pk].code: (unpriced[pk], price) for pk, price in legs.values_list("series", "price")}
+    return [(unpriced[pk], price) for pk, price in legs.values_list("series", "price")]

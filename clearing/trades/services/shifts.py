@@ -8,35 +8,16 @@ from django.dispatch import receiver
 
 from clearing.trades import selectors
 from clearing.trades.models import Leg
-from clearing.trades.services import exposure
+from clearing.trades.services import booking, exposure
 from clearing.trades.services.booking import Side
-from core import sql
 from settlement.models import Delivery, Pair
 from settlement.services import delivery as deliveries
 
 
 def shift(day: date, sides: Iterable[Side]) -> None:
-    rows = [(day, side.account.pk, side.series.pk, side.quantity, side.price, side.kind) for side in sides]
-    if not rows:
-        return
-    sql.insert(Leg, ("date", "account", "series", "quantity", "price", "kind"), rows)
-    sql.execute(
-        """
-        INSERT INTO trades_position (account_id, series_id, quantity, cost, traded_on, day_quantity, day_cost)
-        SELECT account, series, sum(quantity), sum(quantity * price), %(day)s, 0, 0
-        FROM unnest(%(account)s::bigint[], %(series)s::bigint[], %(quantity)s::bigint[], %(price)s::numeric[])
-            legs(account, series, quantity, price)
-        GROUP BY 1, 2
-        ON CONFLICT (account_id, series_id) DO UPDATE
-        SET quantity = trades_position.quantity + excluded.quantity, cost = trades_position.cost + excluded.cost
-        """,
-        day=day,
-        **{
-            name: [row[place] for row in rows]
-            for place, name in enumerate(("account", "series", "quantity", "price"), 1)
-        },
-    )
-    exposure.refresh()
+    if sides := list(sides):
+        booking.store(day, sides, as_traded=False)
+        exposure.refresh()
 
 
 @receiver(deliveries.paired)

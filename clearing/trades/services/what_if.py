@@ -4,12 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from typing import Any
 
-from django.db.models import Q
-
 from clearing.margin import calculator, explain
 from clearing.margin.portfolio import Holding
 from clearing.trades import selectors
-from clearing.trades.services.exposure import Exposure, Held
+from clearing.trades.services.exposure import Exposure
 from collateral import selectors as collateral
 from core import money
 from core.errors import Invalid, TooLarge
@@ -54,24 +52,23 @@ def on_account(
 ) -> dict[str, Any]:
     """The account's need before and after the trades, as acceptance would work it out now."""
     day = selectors.open_day()
-    rules, exposure = rulebook(day), Exposure(day, Q(account=account))
-    before = exposure.portfolios.get(account.pk, {})
-    after, traded = dict(before), []
+    rules, exposure = rulebook(day), Exposure(day, [account.pk])
+    before = after = exposure.portfolios[account.pk]
+    traded = []
     for values in trades:
         series = listing.tradable(rules, series_key(values))
-        after[series.code] = after.get(series.code, Held(series)).plus(values["quantity"], values["price"])
+        after = after.plus(series, values["quantity"], values["price"])
         traded.append((series, values["price"]))
-    market = _overridden(exposure.market(traded), prices)
-    needs = exposure.needs({"before": before, "after": after}, market)
+    market = _overridden(exposure.after(traded), prices)
     cover = collateral.covers([account.pk])[account.pk]
-    required = needs["after"].total + cover.unpaid
+    required = after.need(market).total + cover.unpaid
     return {
-        "margin_before": needs["before"].margin,
-        "margin": needs["after"].margin,
+        "margin_before": before.need(market).margin,
+        "margin": after.need(market).margin,
         "required": required,
         "collateral": cover.position,
         "uncovered": max(required - cover.position, money.ZERO),
-        "explanation": explain.explain_holdings(market, [held.holding for held in after.values()]),
+        "explanation": explain.explain_holdings(market, list(after.holdings.values())),
     }
 
 

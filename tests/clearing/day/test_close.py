@@ -106,7 +106,7 @@ def test_a_close_is_published_whole_or_not_at_all_and_only_once(house, monkeypat
     house.trade("TRM 2023-12", 10, 4100)
     house.prices(TODAY, {"TRM 2023-12": 4110})
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(netting, "refresh_unpaid", lambda flows: 1 / 0)
+        patch.setattr(netting, "refresh_unpaid", lambda: 1 / 0)
         close(TODAY)
     assert books() == [0] * 6
     close(TODAY)

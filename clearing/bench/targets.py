@@ -1,0 +1,82 @@
+"""The whole run, as a row for each target."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from django.conf import settings
+from django.db import connection
+
+from clearing.bench import day, kernel, market, processes
+from clearing.day.services import verify
+from core.errors import Refused
+
+HEADER = ("work", "figure", "baseline", "ratio", "target", "met")
+SAME = 1.2  # "the same time", on a machine whose own runs differ by this much
+ROUNDS = 3
+
+
+class Size(NamedTuple):
+    accounts: int
+    batches: int
+    single_trades: int
+
+
+LARGE, SMALL = Size(100_000, 5, 1000), Size(4000, 1, 150)
+
+
+def run(size: Size, say: Callable[[str], None]) -> Iterator[tuple[str, ...]]:
+    settings.OUTBOX_SENDS = settings.STRESS_AFTER_CLOSE = False  # this process does its own jobs
+    say("The margin kernel…")
+    yield _row("margin kernel (accounts/s)", *kernel.accounts_a_second(size.accounts), at_least=30)
+
+    empty = connection.settings_dict["NAME"]
+    for name, accounts in (("large", size.accounts), ("tenth", size.accounts // 10)):
+        say(f"Building a market of {accounts:,} accounts…")
+        market.use(name, copy_of=empty)
+        market.build(accounts)
+    say("Living through its history…")
+    market.use("old", copy_of="tenth")
+    for _ in range(18):  # the middle round then has 20 closes behind it, against 2
+        market.open_day()
+        market.submit(market.trades(day.BATCH * size.batches // ROUNDS))
+        market.close_day()
+
+    days: dict[str, list[day.Day]] = {"large": [], "tenth": [], "old": []}
+    for number in range(ROUNDS):
+        say(f"Day {number + 1} of {ROUNDS}…")
+        for name, own in days.items():
+            market.use(name)
+            own.append(day.live(size.batches))
+    large, tenth, old = map(day.medians, days.values())
+
+    market.use("large")
+    say("Single trades over HTTP…")
+    latency, request = processes.trade_latency(size.single_trades)
+    say("Closing with workers…")
+    one, two = processes.close_by(1), processes.close_by(2)
+    day.require_all_accepted()
+    if breaches := verify.breaches():
+        raise Refused("The benchmark broke the books:", details=[text for _, text in breaches])
+
+    yield _row("close (s)", large.close, large.insert, at_most=3)
+    yield _row("worker's peak memory (MB)", processes.peak_megabytes(), 2000, at_most=1)
+    yield _row("acceptance in batches (trades/s)", 1 / large.trade, 1 / large.commit, at_least=1)
+    yield _row("one trade at 50 a second: p99 (ms)", latency * 1000, request * 1000, at_most=20)
+    for grown, figures in (("accounts", large), ("history", old)):
+        yield _row(f"ten times the {grown}: close (s)", figures.close, tenth.close, at_most=12)
+        yield _row(
+            f"ten times the {grown}: acceptance (ms)", figures.trade * 1000, tenth.trade * 1000, at_most=SAME
+        )
+        yield _row(
+            f"ten times the {grown}: pages (ms)", figures.pages * 1000, tenth.pages * 1000, at_most=SAME
+        )
+    yield _row("two workers against one (closes/min)", 60 / two, 60 / one, at_least=1.5)
+
+
+def _row(
+    work: str, figure: float, baseline: float, *, at_least: float = 0, at_most: float = 0
+) -> tuple[str, ...]:
+    ratio = figure / baseline
+    target, met = (f">= {at_least}", ratio >= at_least) if at_least else (f"<= {at_most}", ratio <= at_most)
+    figures = (f"{one:.0f}" if one >= 100 else f"{one:.3g}" for one in (figure, baseline))
+    return work, *figures, f"{ratio:.2f}", target, "yes" if met else "no"

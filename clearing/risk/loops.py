@@ -1,0 +1,142 @@
+"""The kernel's inner loops, compiled by Numba on first use and then kept on disk.
+
+Without fast-math, sums run in the order written, so a margin does not depend on the other accounts in the call.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from clearing.risk.model import Floats, Indexes
+
+
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    try:
+        return numba.njit(function, cache=True, nogil=True)
+    except RuntimeError:  # there is no folder to keep it in
+        return numba.njit(function, nogil=True)
+
+
+@compiled
+def arrange(
+    account: Indexes, contract: Indexes, quantity: Floats, ranks: Indexes, order: Indexes, ends: Indexes
+) -> tuple[NDArray[np.int32], NDArray[np.int32], Floats]:
+    """Net each account's rows, which come together, and deal them out to their groups in the order of their ranks.
+
+    `order` has each rank's group and its place in that group. `ends` comes in as where each group begins.
+    """
+    owners, places = np.empty(len(account), np.int32), np.empty(len(account), np.int32)
+    nets, net, last_owner = np.empty(len(account)), np.zeros(len(order)), np.full(len(order), -1)
+    held, in_order = np.empty(len(order), np.int32), np.empty(len(order), np.int32)
+    row = 0
+    while row < len(account):
+        owner, count = account[row], 0
+        while row < len(account) and account[row] == owner:
+            rank = ranks[contract[row]]
+            if last_owner[rank] != owner:
+                last_owner[rank], net[rank], held[count] = owner, 0.0, rank
+                count += 1
+            net[rank] += quantity[row]
+            row += 1
+        for one in range(count):  # counting the smaller ones has no branch to mispredict, as a sort has
+            smaller = 0
+            for other in range(count):
+                smaller += held[other] < held[one]
+            in_order[smaller] = held[one]
+        for one in range(count):
+            rank = in_order[one]
+            if net[rank]:
+                at = ends[order[rank, 0]]
+                owners[at], places[at], nets[at], ends[order[rank, 0]] = (
+                    owner,
+                    order[rank, 1],
+                    net[rank],
+                    at + 1,
+                )
+    return owners, places, nets
+
+
+@compiled
+def scan_accounts(
+    starts: Indexes,
+    contract: Indexes,
+    quantity: Floats,
+    terms: Floats,
+    value: Floats,
+    delta: Floats,
+    spread: tuple[float, float],
+    figures: Floats,
+    loss: Floats,
+    charge: Floats,
+    formed: Floats,
+) -> None:
+    """Each account's positions begin at one of `starts`, and run from the farthest expiry.
+
+    A contract has a row in `value` and `delta`, by scenario, and one in `terms`: its multiplier, its expiry's
+    number, that date's price, and its delta for offsets. `figures` gets a row for each account: its margin,
+    its net delta, its nearest date's price, and what prices alone can cost it.
+    `loss` and `charge` are left as the last account's.
+    """
+    scenarios, width = value.shape[1], delta.shape[1]
+    deltas, prices = np.empty((len(terms), width)), np.empty(len(terms))
+    for account in range(len(starts) - 1):
+        dates, expiry, net_delta = 0, -1.0, 0.0
+        for s in range(scenarios):
+            loss[s] = 0.0
+        for row in range(starts[account], starts[account + 1]):
+            c = contract[row]
+            units = quantity[row] * terms[c, 0]
+            if terms[c, 1] != expiry:
+                expiry, prices[dates] = terms[c, 1], terms[c, 2]
+                for s in range(width):
+                    deltas[dates, s] = 0.0
+                dates += 1
+            for s in range(scenarios):
+                loss[s] -= units * value[c, s]
+            for s in range(width):
+                deltas[dates - 1, s] += units * delta[c, s]
+            net_delta += units * terms[c, 3]
+        _charge_spreads(deltas, prices, dates, spread, charge, formed)
+        margin = worst = -np.inf
+        for s in range(scenarios):
+            margin, worst = max(margin, loss[s] + charge[min(s, width - 1)]), max(worst, loss[s])
+        still = (loss[(scenarios - 1) // 2] + loss[scenarios // 2]) / 2  # prices do not move in the middle
+        figures[account, 0], figures[account, 1] = margin, net_delta
+        figures[account, 2], figures[account, 3] = prices[dates - 1], worst - still
+
+
+@compiled
+def _charge_spreads(
+    deltas: Floats, prices: Floats, dates: int, spread: tuple[float, float], charge: Floats, formed: Floats
+) -> None:
+    """Pair neighbours from the far end, then dates two apart, and so on.
+
+    If `formed` has rows, each pair fills one: its two dates, its unit charge, and its delta in each scenario.
+    """
+    factor, minimum = spread
+    for s in range(len(charge)):
+        charge[s] = 0.0
+    pair = 0
+    for gap in range(1, dates if factor else 0):
+        for far in range(dates - gap):
+            near = far + gap
+            unit = max(abs(prices[far] - prices[near]), minimum) * factor
+            if len(formed):
+                formed[pair, 0], formed[pair, 1], formed[pair, 2] = far, near, unit
+                for s in range(len(charge)):
+                    formed[pair, 3 + s] = abs(_given(deltas[far, s], deltas[near, s]))
+                pair += 1
+            for s in range(len(charge)):
+                given = _given(deltas[far, s], deltas[near, s])
+                deltas[far, s] -= given
+                deltas[near, s] += given
+                charge[s] += abs(given) * unit
+
+
+@compiled
+def _given(far: float, near: float) -> float:
+    """What the far date gives up: its delta, held between zero and the opposite of the near one's."""
+    return min(max(far, min(-near, 0.0)), max(-near, 0.0))
