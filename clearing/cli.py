@@ -16,7 +16,8 @@ HELP = ("-h", "--help")
 NO_DATABASE = ("help", "version", "--version", "check", "spectacular", "makemessages", "compilemessages")
 THROWAWAY = ("replay", "makemigrations")
 OUTSIDE = (*servers.VARIABLES, "EMAIL_URL", "CONTRAPARTE_GATEWAY_FOLDER")
-NOT_PREPARED = ("restore", "makemigrations", "migrate", "showmigrations", "sqlmigrate", "dbshell")
+# A backup is of the books as they are, before any upgrade.
+NOT_PREPARED = ("backup", "restore", "makemigrations", "migrate", "showmigrations", "sqlmigrate", "dbshell")
 OWN_SETTINGS = {
     "demo": {"CONTRAPARTE_DEMO": "1", "CONTRAPARTE_HTTPS": "0"},
     "bench": {
@@ -71,6 +72,7 @@ def _run(arguments: list[str], stack: ExitStack) -> None:
 
     gc.set_threshold(50_000)  # the default spends a tenth of a bulk job looking for cycles
     django.setup()
+    gc.freeze()
     stack.callback(connections.close_all)
     if command in ("help", *HELP) and len(arguments) < 2:
         _list_commands()

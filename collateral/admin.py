@@ -20,7 +20,8 @@ class CoverAdmin(ByAccount):
         "individual",
         "default_fund",
     ]
-    list_filter = ["account__member"]
+    fields = [*list_display, "holds_other"]
+    list_filter = ["member"]
 
 
 @admin.register(models.Holding)

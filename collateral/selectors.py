@@ -22,6 +22,7 @@ from collateral.models import (
 from core import money, snapshots, sql
 from instruments.selectors.rules import in_force
 from members.models import Member
+from members.selectors import members as visible_members
 from members.selectors import visible
 
 REQUIRED = F("margin") + F("owed") + F("unpaid")
@@ -48,13 +49,12 @@ def limits(clearing_members: Iterable[Member]) -> dict[int, Limit]:
     members = {member.pk: member for member in clearing_members}
     sums = sql.rows(
         """
-        SELECT coalesce(member.clearer_id, member.id),
-            sum(extraordinary + individual), sum(greatest(margin + owed + unpaid - position, 0))
-        FROM collateral_cover
-        JOIN members_account account ON account.id = account_id
-        JOIN members_member member ON member.id = account.member_id
-        WHERE (position < margin + owed + unpaid OR extraordinary > 0 OR individual > 0)
-            AND coalesce(member.clearer_id, member.id) = ANY(%(members)s::bigint[])
+        SELECT coalesce(member.clearer_id, member.id), sum(guarantees), sum(used)
+        FROM members_member member, LATERAL (
+            SELECT sum(extraordinary + individual) guarantees, sum(greatest(margin + owed + unpaid - position, 0)) used
+            FROM collateral_cover WHERE moves_limit AND member_id = member.id
+        ) own
+        WHERE coalesce(member.clearer_id, member.id) = ANY(%(members)s::bigint[]) AND used IS NOT NULL
         GROUP BY 1
         """,
         members=list(members),
@@ -72,16 +72,21 @@ def limits(clearing_members: Iterable[Member]) -> dict[int, Limit]:
 def covers(account_ids: Iterable[int]) -> dict[int, Cover]:
     """An account that has never traded or posted gets an empty one, unsaved."""
     ids = list(account_ids)
-    stored = Cover.objects.in_bulk(ids)
+    stored = {
+        one.pk: one for one in sql.records(Cover, "account_id = ANY(%(ids)s::bigint[])", ids=sql.array(ids))
+    }
     return {pk: stored.get(pk) or Cover(account_id=pk) for pk in ids}
 
 
 def visible_covers(user: Any) -> QuerySet[Cover]:
-    return visible(user, Cover.objects.select_related("account"), "account__member")
+    return Cover.objects.select_related("account").filter(
+        member__in=list(visible_members(user).values_list("pk", flat=True))
+    )
 
 
-def neediest(rows: QuerySet[Cover]) -> QuerySet[Cover]:
-    return rows.order_by(F("position") - REQUIRED, "account__code")
+def neediest(rows: QuerySet[Cover], count: int) -> QuerySet[Cover]:
+    ordered = rows.order_by(F("position") - REQUIRED, "pk")
+    return ordered.filter(pk__in=list(ordered.values_list("pk", flat=True)[:count]))  # only these are joined
 
 
 def totals(rows: QuerySet[Cover]) -> dict[str, Decimal]:

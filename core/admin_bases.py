@@ -17,6 +17,7 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 from simple_history.admin import SimpleHistoryAdmin
 from unfold.admin import ModelAdmin, TabularInline
+from unfold.paginator import InfinitePaginator
 from unfold.widgets import UnfoldAdminTextInputWidget
 
 from core import corrections, guards, screens, wording
@@ -207,6 +208,12 @@ class ReadOnly(Screen):
 
     def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return False
+
+
+class Large(ReadOnly):
+    """For a table that grows with the market. Its list is paged without counting."""
+
+    paginator = InfinitePaginator
 
 
 class ReadOnlyRows(TabularInline):

@@ -70,6 +70,7 @@ class ListPage(LoginRequiredMixin, tables.SingleTableMixin, FilterView):
     """A subclass gives its title, the selector that decides what the user may see, columns and filters."""
 
     template_name = "core/list.html"
+    paginator_class = tables.LazyPaginator  # counting would make a page slower as the books grow
     table_pagination = {"per_page": 50}
     title: Any
     empty: Any

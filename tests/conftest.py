@@ -1,4 +1,5 @@
 import io
+import tempfile
 import uuid
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from django.db import connection
 from hypothesis import HealthCheck, settings
 
 from clearing.prepare import load_rulebook
+from core.runtime.postgres import USER, Postgres
 from tests.house import House
 
 ROOT = Path(__file__).parent.parent
@@ -21,6 +23,13 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--seeds", default="1-2", help="of the simulation of faults: one, or a range such as 1-20"
+    )
+    parser.addoption("--days", type=int, default=7, help="that each seed lives through")
 
 
 @pytest.fixture(scope="session")
@@ -57,6 +66,31 @@ def pytest_collection_modifyitems(items):
         from pytest_django import fixtures
 
         fixtures._get_databases_for_setup = lambda items: ({"default"}, set())
+
+
+@pytest.fixture
+def empty_server(committed, tmp_path):
+    """Calling it moves this process to a durable PostgreSQL of the test's own, with nothing in it."""
+    settings = connection.settings_dict
+    before = dict(settings)
+
+    def move():
+        connection.close()
+        settings.update(
+            NAME="postgres", HOST=str(server.sockets), USER=USER, PORT="", PASSWORD="", OPTIONS={}
+        )
+        patch.setenv("DATABASE_URL", server.url)
+        return server
+
+    with tempfile.TemporaryDirectory(dir="/tmp") as scratch, pytest.MonkeyPatch.context() as patch:
+        server = Postgres(home=tmp_path, scratch=Path(scratch), durable=True)
+        server.start()
+        try:
+            yield move
+        finally:
+            connection.close()
+            settings.update(before)
+            server.stop()
 
 
 @pytest.fixture

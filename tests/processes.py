@@ -14,6 +14,7 @@ from django.db import connection
 from core.runtime import children, servers
 
 CONTRAPARTE = [sys.executable, "-m", "clearing.cli"]
+BROKER = ""  # a private one
 
 
 def free_port():
@@ -49,7 +50,7 @@ def environment(home):
         url = urlsplit(os.environ["DATABASE_URL"])._replace(path=f"/{connection.settings_dict['NAME']}")
         patch.setenv("DATABASE_URL", url.geturl())
         patch.setenv("CONTRAPARTE_TICK_SECONDS", "0.3")
-        patch.setenv("REDIS_URL", "")
+        patch.setenv("REDIS_URL", BROKER)
         with servers.running(home):
             yield
 

@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from django.conf import settings
+from django.core.management import call_command
 from django.db import connection
 
 from clearing.bench import day, kernel, market, processes
-from clearing.day.services import verify
-from core.errors import Refused
+from clearing.bench.timing import seconds
+from core import backup
 
 HEADER = ("work", "figure", "baseline", "ratio", "target", "met")
 SAME = 1.2  # "the same time", on a machine whose own runs differ by this much
@@ -55,8 +56,7 @@ def run(size: Size, say: Callable[[str], None]) -> Iterator[tuple[str, ...]]:
     say("Closing with workers…")
     one, two = processes.close_by(1), processes.close_by(2)
     day.require_all_accepted()
-    if breaches := verify.breaches():
-        raise Refused("The benchmark broke the books:", details=[text for _, text in breaches])
+    _drill(say)
 
     yield _row("close (s)", large.close, large.insert, at_most=3)
     yield _row("worker's peak memory (MB)", processes.peak_megabytes(), 2000, at_most=1)
@@ -71,6 +71,16 @@ def run(size: Size, say: Callable[[str], None]) -> Iterator[tuple[str, ...]]:
             f"ten times the {grown}: pages (ms)", figures.pages * 1000, tenth.pages * 1000, at_most=SAME
         )
     yield _row("two workers against one (closes/min)", 60 / two, 60 / one, at_least=1.5)
+
+
+def _drill(say: Callable[[str], None]) -> None:
+    """It has no target. It also shows that the benchmark left the books in order."""
+    file = settings.HOME / "drill"
+    saving = seconds(lambda: backup.save(file))
+    market.use("restored", copy_of="template0")
+    restoring = seconds(lambda: backup.restore(file))
+    verifying = seconds(lambda: call_command("verify"))
+    say(f"The drill: backup {saving:.1f} s, restore {restoring:.1f} s, verify {verifying:.1f} s.")
 
 
 def _row(

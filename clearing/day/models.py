@@ -1,5 +1,5 @@
 from django.db import models
-from django.db.models import Q
+from django.db.models import F, Q
 
 from core import guards
 from core.fields import MONEY
@@ -88,8 +88,8 @@ class AccountClose(models.Model):
     class Meta:
         verbose_name = "account's margin"
         verbose_name_plural = "margins"
-        ordering = ["-date", "account__code"]
-        constraints = [models.UniqueConstraint(name="one_margin_a_day", fields=["date", "account"])]
+        ordering = ["-date", "account_id"]
+        constraints = [models.UniqueConstraint(F("date").desc(), "account", name="one_margin_a_day")]
         triggers = [guards.append_only()]
 
     def __str__(self) -> str:

@@ -93,7 +93,11 @@ class Statement:
 
     @property
     def margins(self) -> QuerySet[AccountClose]:
-        return AccountClose.objects.filter(self._own, date=self.date).select_related("account")
+        return (
+            AccountClose.objects.filter(self._own, date=self.date)
+            .select_related("account")
+            .order_by("account__code")
+        )
 
     @property
     def positions(self) -> QuerySet[Any]:

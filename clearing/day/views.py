@@ -44,7 +44,7 @@ def home(request: Any) -> HttpResponse:
             }
             for day, session, net in nets.order_by("obligation__round__pay_date")
         ],
-        "covers": collateral.neediest(covers)[:20],
+        "covers": collateral.neediest(covers, 20),
         "totals": collateral.totals(covers),
         "limit": None if user.member.clearer else collateral.limits([user.member])[user.member_id],
         "calls": collateral.calls(user).filter(ended_at=None),

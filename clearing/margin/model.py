@@ -19,29 +19,10 @@ DOMESTIC_RATE = "IBR-ON"
 
 def build(market: Market, series: Iterable[Series]) -> Model:
     """A model with a contract for each series, in their order, or the list of all that is missing."""
-    series = list(series)
-    found = gather(*(partial(step, market, one) for one in series for step in (groups.place, _valued)))
-    placements, values = found[::2], found[1::2]
-    by_name = sorted({placement.group: placement for placement in placements}.values(), key=lambda p: p.group)
+    found = gather(*(partial(_contract, market, one) for one in series))
+    by_name = sorted({placement.group: placement for placement, _ in found}.values(), key=lambda p: p.group)
     index = {placement.group: number for number, placement in enumerate(by_name)}
-    date_prices = _DatePrices(market)
-    contracts = []
-    for one, placement, (price, option) in zip(series, placements, values, strict=True):
-        own = options.forward(option) if option else price
-        contracts.append(
-            Contract(
-                code=one.code,
-                group=index[placement.group],
-                expiry=one.expiry_date.isoformat(),
-                multiplier=float(one.multiplier),
-                price=price,
-                date_price=date_prices.find(placement, one) or own,
-                option=option,
-                offsets=not (
-                    market.rules.products[one.product_id].delivered and market.day > one.last_trading_day
-                ),
-            )
-        )
+    contracts = [contract(group=index[placement.group]) for placement, contract in found]
     edition = market.rules.edition
     return Model(
         day=market.day.isoformat(),
@@ -65,6 +46,31 @@ def level_at_trade(market: Market, series: Series, price: Decimal) -> Level:
         return Level(price)
     volatility = options.implied_volatility(_option(market, series, lambda: Decimal(1)), float(price))
     return Level(price, Decimal(f"{volatility * 100:.8f}"))
+
+
+def _contract(market: Market, series: Series) -> tuple[groups.Placement, Callable[..., Contract]]:
+    """Its group, and its contract but for the group's number. The market keeps both for the next trade."""
+    key = (series.code, series.last_trading_day, series.expiry_date, series.final_day)
+    if key not in market.memo:
+        placement, (price, option) = gather(
+            partial(groups.place, market, series), partial(_valued, market, series)
+        )
+        delivered = market.rules.products[series.product_id].delivered
+        market.memo[key] = (
+            placement,
+            partial(
+                Contract,
+                code=series.code,
+                expiry=series.expiry_date.isoformat(),
+                multiplier=float(series.multiplier),
+                price=price,
+                date_price=_date_price(market, placement, series)
+                or (options.forward(option) if option else price),
+                option=option,
+                offsets=not (delivered and market.day > series.last_trading_day),
+            ),
+        )
+    return market.memo[key]
 
 
 def _valued(market: Market, series: Series) -> tuple[float, Option | None]:
@@ -116,31 +122,23 @@ def _group(placement: groups.Placement) -> Group:
     )
 
 
-class _DatePrices:
+def _date_price(market: Market, placement: groups.Placement, series: Series) -> float | None:
     """The close of a group's future for a date, held or not, else of its forward."""
-
-    def __init__(self, market: Market) -> None:
-        self.market = market
-        self.by_row: dict[str, dict[date, float]] = {}
-
-    def find(self, placement: groups.Placement, series: Series) -> float | None:
-        row = placement.row
-        if row.grouping != row.Grouping.TOGETHER or series.start:
-            return None  # a group of one product, whose own series gives the price
-        if row.name not in self.by_row:
-            self.by_row[row.name] = self._collect(row.classes)
-        return self.by_row[row.name].get(series.expiry_date)
-
-    def _collect(self, classes: list[str]) -> dict[date, float]:
-        rules = self.market.rules
+    row, rules = placement.row, market.rules
+    if row.grouping != row.Grouping.TOGETHER or series.start:
+        return None  # a group of one product, whose own series gives the price
+    if row.name not in market.memo:
         linear = {
             code: one
             for code, one in rules.products.items()
-            if one.margin_class in classes and one.settles_daily
+            if one.margin_class in row.classes and one.settles_daily
         }
-        priced = [(key, level.price) for key, level in self.market.levels.items() if key.product in linear]
+        priced = [(key, level.price) for key, level in market.levels.items() if key.product in linear]
         # The last to be written wins: futures over forwards, and the full-sized future over its minis.
         priced.sort(
             key=lambda p: (linear[p[0].product].kind == Product.Kind.FUTURE, linear[p[0].product].multiplier)
         )
-        return {listing.expiry_date(rules, key): float(price) for key, price in priced if price}
+        market.memo[row.name] = {
+            listing.expiry_date(rules, key): float(price) for key, price in priced if price
+        }
+    return market.memo[row.name].get(series.expiry_date)

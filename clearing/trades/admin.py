@@ -1,10 +1,11 @@
 from typing import Any
 
 from django.contrib import admin
+from unfold.contrib.filters.admin import RangeDateTimeFilter
 
 from clearing.trades.models import Amendment, CorporateEvent, Leg, Position, Trade
 from clearing.trades.services import corporate_events
-from core.admin_bases import AuditedAdmin, ReadOnly, ReadOnlyRows
+from core.admin_bases import AuditedAdmin, Large, ReadOnly, ReadOnlyRows
 
 
 class Legs(ReadOnlyRows):
@@ -13,7 +14,7 @@ class Legs(ReadOnlyRows):
 
 
 @admin.register(Trade)
-class TradeAdmin(ReadOnly):
+class TradeAdmin(Large):
     list_display = [
         "reference",
         "received_at",
@@ -26,14 +27,14 @@ class TradeAdmin(ReadOnly):
         "status",
         "reason",
     ]
-    list_filter = ["status", "venue", "source"]
+    list_filter = ["status", "venue", "source", ("received_at", RangeDateTimeFilter)]
+    list_filter_submit = True
     search_fields = ["reference", "product", "buyer", "seller", "reason"]
-    date_hierarchy = "received_at"
     inlines = [Legs]
 
 
 @admin.register(Position)
-class PositionAdmin(ReadOnly):
+class PositionAdmin(Large):
     list_display = ["account", "series", "quantity", "traded_on"]
     fields = list_display
     list_filter = ["account__member", "series__product__family"]

@@ -212,6 +212,31 @@ class Migration(migrations.Migration):
                         help_text="Declared equity-only, it held something else at the last close.",
                     ),
                 ),
+                (
+                    "moves_limit",
+                    models.GeneratedField(
+                        db_persist=True,
+                        expression=models.ExpressionWrapper(
+                            models.Q(
+                                (
+                                    "position__lt",
+                                    django.db.models.expressions.CombinedExpression(
+                                        django.db.models.expressions.CombinedExpression(
+                                            models.F("margin"), "+", models.F("owed")
+                                        ),
+                                        "+",
+                                        models.F("unpaid"),
+                                    ),
+                                ),
+                                ("extraordinary__gt", 0),
+                                ("individual__gt", 0),
+                                _connector="OR",
+                            ),
+                            models.BooleanField(),
+                        ),
+                        output_field=models.BooleanField(),
+                    ),
+                ),
             ],
             options={
                 "verbose_name_plural": "cover",
@@ -795,31 +820,14 @@ class Migration(migrations.Migration):
                 on_delete=django.db.models.deletion.PROTECT, related_name="calls", to="members.account"
             ),
         ),
-        migrations.AddIndex(
+        migrations.AddField(
             model_name="cover",
-            index=models.Index(
-                condition=models.Q(
-                    (
-                        "position__lt",
-                        django.db.models.expressions.CombinedExpression(
-                            django.db.models.expressions.CombinedExpression(
-                                models.F("margin"), "+", models.F("owed")
-                            ),
-                            "+",
-                            models.F("unpaid"),
-                        ),
-                    )
-                ),
-                fields=["account"],
-                name="uncovered",
-            ),
-        ),
-        migrations.AddIndex(
-            model_name="cover",
-            index=models.Index(
-                condition=models.Q(("extraordinary__gt", 0), ("individual__gt", 0), _connector="OR"),
-                fields=["account"],
-                name="guaranteeing",
+            name="member",
+            field=models.ForeignKey(
+                editable=False,
+                on_delete=django.db.models.deletion.PROTECT,
+                related_name="+",
+                to="members.member",
             ),
         ),
         migrations.AddField(
@@ -1024,6 +1032,12 @@ class Migration(migrations.Migration):
                 ),
             ),
         ),
+        migrations.AddIndex(
+            model_name="cover",
+            index=models.Index(
+                condition=models.Q(("moves_limit", True)), fields=["member"], name="moving_limit"
+            ),
+        ),
         pgtrigger.migrations.AddTrigger(
             model_name="extension",
             trigger=pgtrigger.compiler.Trigger(
@@ -1116,6 +1130,10 @@ class Migration(migrations.Migration):
                     when="BEFORE",
                 ),
             ),
+        ),
+        migrations.AddIndex(
+            model_name="holding",
+            index=models.Index(condition=models.Q(("stale", True)), fields=["asset"], name="stale"),
         ),
         migrations.AddConstraint(
             model_name="holding",

@@ -132,6 +132,7 @@ class Holding(models.Model):
     class Meta:
         ordering = ["account__code", "purpose", "asset_id"]
         constraints = [models.UniqueConstraint(name="one_holding", fields=["account", "purpose", "asset"])]
+        indexes = [models.Index(name="stale", fields=["asset"], condition=models.Q(stale=True))]
 
     def __str__(self) -> str:
         return f"{self.asset_id} of {self.account}"

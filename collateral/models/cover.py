@@ -5,7 +5,7 @@ from django.db.models import F, Q
 
 from core import money
 from core.fields import MONEY
-from members.models import Account
+from members.models import Account, Member
 
 
 class Purpose(models.TextChoices):
@@ -32,6 +32,8 @@ class Cover(models.Model):
     """
 
     account = models.OneToOneField(Account, models.CASCADE, primary_key=True, related_name="cover")
+    # The account's own, which never changes. It spares a member's totals a join.
+    member = models.ForeignKey(Member, models.PROTECT, related_name="+", editable=False)
     margin = models.DecimalField(**MONEY, default=money.ZERO, db_default=0)
     owed = models.DecimalField(
         **MONEY, default=money.ZERO, db_default=0, help_text="Premiums and losses since the last close."
@@ -49,23 +51,23 @@ class Cover(models.Model):
         db_default=False,
         help_text="Declared equity-only, it held something else at the last close.",
     )
+    # A column, and not the index's condition, so that the index is touched only when the answer changes.
+    moves_limit = models.GeneratedField(
+        expression=models.ExpressionWrapper(
+            Q(position__lt=F("margin") + F("owed") + F("unpaid"))
+            | Q(extraordinary__gt=0)
+            | Q(individual__gt=0),
+            models.BooleanField(),
+        ),
+        output_field=models.BooleanField(),
+        db_persist=True,
+    )
 
     class Meta:
         verbose_name_plural = "cover"
         ordering = ["account__code"]
-        indexes = [
-            # The limit reads only these few rows, however many accounts a member has.
-            models.Index(
-                name="uncovered",
-                fields=["account"],
-                condition=Q(position__lt=F("margin") + F("owed") + F("unpaid")),
-            ),
-            models.Index(
-                name="guaranteeing",
-                fields=["account"],
-                condition=Q(extraordinary__gt=0) | Q(individual__gt=0),
-            ),
-        ]
+        # The limit reads only these few rows, however many accounts a member has.
+        indexes = [models.Index(name="moving_limit", fields=["member"], condition=Q(moves_limit=True))]
 
     def __str__(self) -> str:
         return str(self.account)

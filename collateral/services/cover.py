@@ -48,7 +48,8 @@ def _store(columns: Sequence[str], query: str, **parameters: Any) -> None:
             UPDATE collateral_cover cover SET ({names}) = ROW({new}) FROM given
             WHERE cover.account_id = given.account_id AND ROW({kept}) <> ROW({new})
         )
-        INSERT INTO collateral_cover (account_id, {names}) SELECT * FROM given
+        INSERT INTO collateral_cover (account_id, {names}, member_id)
+        SELECT *, (SELECT member_id FROM members_account WHERE id = account_id) FROM given
         WHERE NOT EXISTS (SELECT FROM collateral_cover WHERE account_id = given.account_id)
         """,
         **parameters,

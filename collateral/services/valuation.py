@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable
 from datetime import date
 from decimal import Decimal
+from functools import cached_property
 
 from collateral import selectors
 from collateral.models import Asset, Holding
@@ -12,6 +13,7 @@ from core.errors import MissingData
 from instruments.calendar import DAY
 from instruments.models import SessionKind
 from instruments.selectors import market as markets
+from instruments.selectors.fixings import Fixings
 from instruments.selectors.rules import rulebook
 
 Exclusion = Holding.Exclusion
@@ -27,6 +29,10 @@ class Valuation:
         is_closed = closed_day or (close and now >= close.opens_on(rules.day))
         self.expected = rules.calendar.preceding(rules.day if is_closed else rules.day - DAY)
         self.haircuts = selectors.haircuts(rules.day)
+
+    @cached_property
+    def fixings(self) -> Fixings:
+        return markets.opening(self.rules.day).fixings
 
     def apply(self, holdings: Iterable[Holding], holding_other: Collection[int]) -> None:
         """Value these in place. Their `counted` comes in as what counted before."""
@@ -64,27 +70,25 @@ class Valuation:
             holding.exclusion = Exclusion.NOT_ELIGIBLE
         else:
             if asset.kind == Asset.Kind.SHARE:  # its quantity changes just after the close before an event
-                fixings, following = (
-                    markets.opening(self.rules.day).fixings,
-                    self.rules.calendar.add(self.expected, 1),
-                )
+                following = self.rules.calendar.add(self.expected, 1)
                 holding.price = money.rounded(
-                    holding.price / fixings.factor(asset.code, after=holding.price_date, until=following), 8
+                    holding.price
+                    / self.fixings.factor(asset.code, after=holding.price_date, until=following),
+                    8,
                 )
             worth = free * holding.price * unit / (100 if asset.kind == Asset.Kind.BOND else 1)
             holding.value = money.rounded(worth * (1 - holding.haircut / 100))
 
     def _latest(self, name: str) -> tuple[date, Decimal]:
-        fixings = markets.opening(self.rules.day).fixings
         try:
-            return fixings.latest(name, self.expected)
+            return self.fixings.latest(name, self.expected)
         except MissingData:
-            return fixings.latest(name, self.rules.day)  # its first price is today's
+            return self.fixings.latest(name, self.rules.day)  # its first price is today's
 
     def _cap(self, share: str, rivals: list[tuple[Holding, Decimal]]) -> None:
         """What already counts keeps its place, so that one account's deposit never uncovers another."""
         last_month = (self.rules.day.replace(day=1) - DAY).replace(day=1)
-        history = markets.opening(self.rules.day).fixings.history(f"TRADED-VALUE:{share}")
+        history = self.fixings.history(f"TRADED-VALUE:{share}")
         traded = [value for day, value in history.items() if day.replace(day=1) == last_month]
         room = (
             money.rounded(sum(traded) * self.rules.figure("share-cap-percent") / 100 / len(traded))

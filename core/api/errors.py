@@ -1,15 +1,19 @@
 """One shape for every error: {"error": {"code", "message", "details": [{"field", "message"}]}}."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 from django.core.exceptions import PermissionDenied
+from django.db import OperationalError
 from django.http import Http404, HttpRequest, JsonResponse
 from django.views.decorators.csrf import csrf_exempt
 from rest_framework import exceptions
 from rest_framework.response import Response
 
 from core.errors import Busy, Refused
+
+log = logging.getLogger(__name__)
 
 MAX_DETAILS = 1000
 
@@ -22,6 +26,9 @@ def body(code: str, message: str, details: Iterable[tuple[str, str]] = ()) -> di
 def handle(error: Exception, context: dict[str, Any]) -> Response | None:
     from rest_framework.views import exception_handler  # which imports the settings that name this module
 
+    if isinstance(error, OperationalError):
+        log.warning("The database failed: %s", error)
+        error = Busy("The books cannot be reached. Send the same request again shortly.")
     if isinstance(error, Refused):
         details = [
             (error.field or "", text) for text in error.details or ([error.message] if error.field else [])

@@ -32,15 +32,24 @@ class Postgres:
         self._hand_over(self.sockets)
         self._hand_over(self.data)
         self.stop()  # a server outlives its keeper if that is killed
-        options = ["-k", str(self.sockets), "-c", "listen_addresses=", "-c", "jit=off"]
+        options = [
+            "-k",
+            str(self.sockets),
+            "-c",
+            "listen_addresses=",
+            "-c",
+            "jit=off",
+            "-c",
+            "random_page_cost=1.1",
+        ]
         options += ["-c", "shared_buffers=256MB", "-c", "work_mem=64MB", "-c", "max_wal_size=2GB"]
         if not self.durable:
             options += ["-c", "fsync=off", "-c", "full_page_writes=off"]
         self._run(self.data, "pg_ctl", "start", "--wait", "--log=server.log", "-o", shlex.join(options))
 
-    def stop(self) -> None:
+    def stop(self, mode: str = "fast") -> None:
         if (self.data / "postmaster.pid").exists():
-            self._run(self.data, "pg_ctl", "stop", "--wait", "--mode=fast", check=False)
+            self._run(self.data, "pg_ctl", "stop", "--wait", f"--mode={mode}", check=False)
 
     def _create(self) -> None:
         """Built aside and renamed, so that an interrupted first start leaves no half cluster."""
@@ -78,6 +87,10 @@ class Postgres:
             log = data / "server.log"
             tail = log.read_text(errors="replace").splitlines()[-5:] if log.exists() else []
             raise Refused(f"PostgreSQL's {program} failed:", details=[*done.stderr.splitlines(), *tail])
+
+
+def program(name: str) -> Path:
+    return _site_packages() / INSTALL / "bin" / name
 
 
 def _site_packages() -> Path:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date, time, timedelta
 from decimal import Decimal
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from django.db.models import Max, Q
 
@@ -43,6 +43,11 @@ class Market:
     @cached_property
     def prices_of(self) -> date:
         return self.day if self.closing else self.rules.calendar.add(self.day, -1)
+
+    @cached_property
+    def memo(self) -> dict[Any, Any]:
+        """For what others work out from this market alone. A changed copy starts with none."""
+        return {}
 
     def with_levels(self, levels: Mapping[SeriesKey, Level]) -> "Market":
         return replace(self, levels={**self.levels, **levels})

@@ -1,6 +1,7 @@
 from collections.abc import Iterable
 from datetime import date
 
+from core import sql
 from instruments import listing
 from instruments.models import Series
 from instruments.selectors.rules import rulebook
@@ -9,7 +10,7 @@ from instruments.selectors.rules import rulebook
 def store(series: Iterable[Series]) -> dict[str, Series]:
     """The stored rows for these series, by code. Those that have none get one."""
     wanted = {one.code: one for one in series}
-    stored = Series.objects.in_bulk(wanted, field_name="code")
+    stored = {one.code: one for one in sql.records(Series, "code = ANY(%(codes)s)", codes=list(wanted))}
     if new := sorted(wanted.keys() - stored.keys()):
         Series.objects.bulk_create([wanted[code] for code in new], ignore_conflicts=True)
         stored |= Series.objects.in_bulk(new, field_name="code")

@@ -5,6 +5,7 @@ from datetime import timedelta
 
 from django.utils import timezone
 
+from core import sql
 from core.audit import Change
 from core.errors import Invalid
 from members.models import ApiToken, User
@@ -32,8 +33,13 @@ def revoke(token: ApiToken, *, change: Change) -> None:
 
 
 def find(secret: str) -> ApiToken | None:
-    live = ApiToken.objects.filter(revoked=False, expires_at__gt=timezone.now(), user__is_active=True)
-    return live.select_related("user__member", "user__venue").filter(digest=_digest(secret)).first()
+    """Every API request comes here, and the ORM's joins would be half its time."""
+    live = "digest = %(digest)s AND NOT revoked AND expires_at > %(now)s"
+    for token in sql.records(ApiToken, live, digest=_digest(secret), now=timezone.now()):
+        for user in sql.records(User, "id = %(id)s AND is_active", id=token.user_id):
+            token.user = user
+            return token
+    return None
 
 
 def _digest(secret: str) -> str:

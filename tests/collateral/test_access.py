@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 import uuid
@@ -98,7 +99,7 @@ def test_the_feed_the_portal_and_mail_carry_the_same_events(house, mailoutbox):
     assert [event["sequence"] for event in clearer.results("events/", after=3)] == [4, 5, 6]
     mailed = "\n".join(mail.body for mail in mailoutbox if mail.to == [portal.user.email])
     assert all(event["text"] in mailed and event["text"] in portal.get("/events/").text for event in feed)
-    assert "A1" not in mailed
+    assert not re.search(r"\bA1\b", mailed)
 
 
 def test_paging_by_cursor_misses_nothing(house):

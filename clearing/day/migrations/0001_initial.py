@@ -158,7 +158,7 @@ class Migration(migrations.Migration):
             options={
                 "verbose_name": "account's margin",
                 "verbose_name_plural": "margins",
-                "ordering": ["-date", "account__code"],
+                "ordering": ["-date", "account_id"],
             },
         ),
         pgtrigger.migrations.AddTrigger(
@@ -185,7 +185,11 @@ class Migration(migrations.Migration):
         ),
         migrations.AddConstraint(
             model_name="accountclose",
-            constraint=models.UniqueConstraint(fields=("date", "account"), name="one_margin_a_day"),
+            constraint=models.UniqueConstraint(
+                models.OrderBy(models.F("date"), descending=True),
+                models.F("account"),
+                name="one_margin_a_day",
+            ),
         ),
         pgtrigger.migrations.AddTrigger(
             model_name="accountclose",

@@ -1,13 +1,16 @@
 """The close (art. 8.1, item 5). It is one transaction: published whole, or not at all."""
 
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 from django.db import transaction
 from django.dispatch import Signal
 from django.utils.translation import gettext_noop
+from numpy.typing import NDArray
 
 from clearing.day import progress
 from clearing.day.models import Close
@@ -47,6 +50,7 @@ def close(day: date) -> Close:
     if day != trades.open_day():
         raise Refused(f"{day} cannot close: the open day is {trades.open_day()}.", code="out_of_order")
     progress.reach("prices")
+    sql.execute("SET LOCAL work_mem = '256MB'")
     acceptance.decide_waiting()
     market = markets.closing(day)
     pay_date = market.rules.calendar.add(day, 1)
@@ -54,9 +58,11 @@ def close(day: date) -> Close:
     marking, last_close = Marking(market), trades.closed_through()
     progress.reach("marking")
     netting.begin()
-    marking.store(previous=last_close)
-    progress.reach("margins")
-    margins = _margins(marking)
+    with ThreadPoolExecutor(1) as pool:  # the kernel runs here while the database marks the positions
+        margining = pool.submit(_margins, marking, *_held(marking))
+        marking.store(previous=last_close)
+        progress.reach("margins")
+        margins = margining.result()
     cover.require(
         {account: (margin, money.ZERO) for account, (margin, _) in margins.items()}, and_no_other=True
     )
@@ -94,17 +100,29 @@ def close(day: date) -> Close:
     )
 
 
-def _margins(marking: Marking) -> dict[int, tuple[Decimal, Decimal]]:
-    """Each account's margin, and the unsettled gain in it."""
-    swaps = {one.pk: one for one in marking.series if one.start}
-    gains: dict[int, Decimal] = defaultdict(Decimal)
-    query = "SELECT account_id, series_id, quantity, cost FROM trades_position WHERE series_id = ANY(%(swaps)s::bigint[])"
-    for account, pk, quantity, cost in sql.rows(query, swaps=list(swaps)):
-        gains[account] += portfolio.gain(swaps[pk], quantity, marking.prices.get(pk, money.ZERO), cost)
-
-    account_ids, series_ids, quantity = sql.integer_columns(
-        "trades_position WHERE quantity <> 0", "account_id", "series_id", "quantity"
+def _held(marking: Marking) -> tuple[list[NDArray[np.int64]], list[tuple[Any, ...]]]:
+    """The positions that outlive the close, as columns, and those in swaps, as rows."""
+    source = "trades_position WHERE series_id = ANY(%(series)s::bigint[])"
+    live = [one.pk for one in marking.live]
+    swaps = [one.pk for one in marking.series if one.start and one.pk not in marking.ending]
+    return (
+        sql.integer_columns(
+            f"{source} AND quantity <> 0", "account_id", "series_id", "quantity", series=live
+        ),
+        sql.rows(f"SELECT account_id, series_id, quantity, cost FROM {source}", series=swaps),
     )
+
+
+def _margins(
+    marking: Marking, positions: list[NDArray[np.int64]], swaps: list[tuple[Any, ...]]
+) -> dict[int, tuple[Decimal, Decimal]]:
+    """Each account's margin, and the unsettled gain in it. It does not touch the database."""
+    series = {one.pk: one for one in marking.series}
+    gains: dict[int, Decimal] = defaultdict(Decimal)
+    for account, pk, size, cost in swaps:
+        gains[account] += portfolio.gain(series[pk], size, marking.prices.get(pk, money.ZERO), cost)
+
+    account_ids, series_ids, quantity = positions
     accounts = np.union1d(account_ids, np.fromiter(gains, dtype=np.int64))
     contracts = np.array([one.pk for one in marking.live], dtype=np.int64)
     by_id = np.argsort(contracts)

@@ -45,6 +45,9 @@ class TradeSerializer(serializers.ModelSerializer):
         fields = ["id", "venue", *Trade.TERMS, "received_at", "status", "reason", "detail", "decided_at"]
 
 
+SHOWN = TradeSerializer()  # building its fields takes longer than storing a trade
+
+
 class BatchSerializer(serializers.Serializer):
     trades = TradeSerializer(many=True)
 
@@ -66,7 +69,7 @@ class Trades(views.List):
     def post(self, request: Request) -> Response:
         """Store a trade. 202 means that it is safe and awaits a decision; 200 repeats a decision."""
         stored, status = _submit(request.user, [views.valid(NewTrade, request.data)])
-        return Response(TradeSerializer(stored[0]).data, status)
+        return Response(SHOWN.to_representation(stored[0]), status)
 
 
 class Batches(APIView):

@@ -2,20 +2,20 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date, datetime, time
+from datetime import datetime, time
 
 from django.db import transaction
-from django.db.models import QuerySet
 
 from clearing.trades import selectors
-from clearing.trades.models import Leg, Trade
-from clearing.trades.services import eligibility
+from clearing.trades.models import Trade
 from clearing.trades.services.booking import Booking, Side
+from clearing.trades.services.eligibility import Eligibility
 from core import clock, locks, sql
 from core.errors import Refused
 from instruments.selectors.rules import rulebook
-from members.models import Account
+from members.models import Account, Member
 
+WAITING = "status = 'received' AND received_at <= %(until)s ORDER BY id LIMIT %(most)s FOR UPDATE SKIP LOCKED"
 BATCH = 1000
 FORESIGHT = 30  # trades margined ahead, once a rejection has spoilt the forecast of the whole batch
 
@@ -28,21 +28,20 @@ def decide_batch() -> int:
     """
     locks.acquire([locks.DAY], shared=True)
     day = selectors.open_day()
-    trades = list(_waiting(day).select_for_update(skip_locked=True)[:BATCH])
+    trades = sql.records(Trade, WAITING, until=clock.at(day, time.max), most=BATCH)
     if not trades:
         return 0
     rules = rulebook(day)
-    codes = {code for trade in trades for code in (trade.buyer, trade.seller)}
-    accounts = Account.objects.select_related("member__clearer").in_bulk(codes, field_name="code")
+    accounts = _accounts({code for trade in trades for code in (trade.buyer, trade.seller)})
     booking = Booking(day, accounts.values())
-    halted = selectors.halted_shares(rules)
+    rule = Eligibility(rules, accounts, selectors.halted_shares(rules))
     eligible = []
     for trade in trades:
         with _answering(trade):
-            series = eligibility.check_trade(rules, trade, accounts, halted)
+            series = rule.check(trade)
             pair = ((trade.buyer, trade.quantity), (trade.seller, -trade.quantity))
             sides = [
-                Side(accounts[code], series, quantity, trade.price, Leg.Kind.TRADE, trade.pk)
+                Side(accounts[code], series, quantity, trade.price, trade_id=trade.id)
                 for code, quantity in pair
             ]
             eligible.append((trade, sides))
@@ -71,10 +70,19 @@ def _answering(trade: Trade) -> Iterator[None]:
         trade.detail, trade.figures = refusal.message, "\n".join(refusal.details)
 
 
-def _waiting(day: date) -> QuerySet[Trade]:
-    return Trade.objects.filter(
-        status=Trade.Status.RECEIVED, received_at__lte=clock.at(day, time.max)
-    ).order_by("pk")
+def _accounts(codes: set[str]) -> dict[str, Account]:
+    accounts = sql.records(Account, "code = ANY(%(codes)s)", codes=list(codes))
+    theirs = (
+        "id IN (SELECT unnest(ARRAY[id, clearer_id]) FROM members_member WHERE id = ANY(%(ids)s::bigint[]))"
+    )
+    members = {
+        one.pk: one for one in sql.records(Member, theirs, ids=sql.array({one.member_id for one in accounts}))
+    }
+    for member in members.values():
+        member.clearer = members[member.clearer_id] if member.clearer_id else None
+    for account in accounts:
+        account.member = members[account.member_id]
+    return {account.code: account for account in accounts}
 
 
 def _record(trades: list[Trade], now: datetime) -> None:
@@ -88,7 +96,7 @@ def _record(trades: list[Trade], now: datetime) -> None:
         WHERE trade.id = answer.id
         """,
         now=now,
-        pk=[trade.pk for trade in trades],
+        pk=sql.array(trade.pk for trade in trades),
         **{
             name: [str(getattr(trade, name)) for trade in trades]
             for name in ("status", "reason", "detail", "figures")

@@ -19,13 +19,15 @@ from instruments.selectors.market import Market
 from instruments.services import series as series_service
 from members.models import Account
 
+TRADE = Leg.Kind.TRADE.value
+
 
 class Side(NamedTuple):
     account: Account
     series: Series
     quantity: int
     price: Decimal
-    kind: str = Leg.Kind.TRADE
+    kind: str = TRADE
     trade_id: int | None = None
     origin_id: int | None = None
 
@@ -35,11 +37,12 @@ class Booking:
 
     def __init__(self, day: date, accounts: Iterable[Account]) -> None:
         accounts = list(accounts)
-        clearers = {account.member.clearing_member for account in accounts}
+        members = {account.member_id: account for account in accounts}
+        clearers = {account.member.clearing_member for account in members.values()}
         cover.lock(member.pk for member in clearers)
         self.day = day
-        self.exposure = Exposure(day, (account.pk for account in accounts))
-        self.covers = collateral.covers(account.pk for account in accounts)
+        self.exposure = Exposure(day, (account.id for account in accounts))
+        self.covers = collateral.covers(account.id for account in accounts)
         self.limits = collateral.limits(clearers)
         self.sides: list[Side] = []
         self.nets: dict[str, dict[int, int]] = {}  # by clearing member, in series under the delivery limit
@@ -70,12 +73,12 @@ class Booking:
 
         used: dict[int, Decimal] = {}
         for pk, clearer in {
-            side.account.pk: side.account.member.clearing_member_id for side in sides
+            side.account.id: side.account.member.clearing_member_id for side in sides
         }.items():
             more = self._uncovered(pk, needs[pk]) - self.covers[pk].uncovered
             used[clearer] = used.get(clearer, self.limits[clearer].used) + more
         for side in sides if checked else ():
-            need, before = needs[side.account.pk], self.exposure.portfolios[side.account.pk]
+            need, before = needs[side.account.id], self.exposure.portfolios[side.account.id]
             if (refusal := self._refusal(side, need, used)) and need.total > before.need(market).total:
                 raise refusal
         self._keep_delivery_limit(sides, checked)
@@ -91,12 +94,12 @@ class Booking:
     def save(self) -> None:
         if self.sides:
             store(self.day, self.sides, as_traded=True)
-            covers = (self.covers[side.account.pk] for side in self.sides)
-            cover.require({one.pk: (one.margin, one.owed) for one in covers})
+            covers = (self.covers[side.account.id] for side in self.sides)
+            cover.require({one.account_id: (one.margin, one.owed) for one in covers})
             self.sides = []
 
     def _market_after(self, sides: Sequence[Side]) -> Market:
-        return self.exposure.after((side.series, side.price) for side in sides if side.kind == Leg.Kind.TRADE)
+        return self.exposure.after((side.series, side.price) for side in sides if side.kind == TRADE)
 
     def _keep_delivery_limit(self, sides: Sequence[Side], checked: bool) -> None:
         market, series = self.exposure.latest, sides[0].series
@@ -127,7 +130,7 @@ class Booking:
             self.exposure.latest.rules.products[side.series.product_id].risk_check
             == Product.RiskCheck.COLLATERAL
         ):
-            if short := self._uncovered(account.pk, need):
+            if short := self._uncovered(account.id, need):
                 return Refused(
                     f"{account} lacks the collateral for this.",
                     code="insufficient_collateral",
@@ -168,7 +171,7 @@ def store(day: date, sides: Sequence[Side], *, as_traded: bool) -> None:
         """,
         day=day,
         traded=int(as_traded),
-        account=sql.array(side.account.pk for side in sides),
+        account=sql.array(side.account.id for side in sides),
         series=sql.array(series[side.series.code].pk for side in sides),
         quantity=sql.array(side.quantity for side in sides),
         price=sql.array(side.price for side in sides),
@@ -181,5 +184,5 @@ def store(day: date, sides: Sequence[Side], *, as_traded: bool) -> None:
 def _after(portfolios: Mapping[int, Portfolio], sides: Sequence[Side]) -> dict[int, Portfolio]:
     after: dict[int, Portfolio] = {}
     for account, series, quantity, price, *_ in sides:
-        after[account.pk] = (after.get(account.pk) or portfolios[account.pk]).plus(series, quantity, price)
+        after[account.id] = (after.get(account.id) or portfolios[account.id]).plus(series, quantity, price)
     return after

@@ -47,10 +47,8 @@ def nets(series_code: str) -> dict[int, int]:
 
 def warnings(market: Market) -> Iterator[str]:
     """For staff: limits that cannot be checked, and positions that were already over when the limit began."""
-    for series in Series.objects.filter(
-        product__delivered=True, last_trading_day__gte=market.day, positions__isnull=False
-    ).distinct():
-        if not applies(market, series):
+    for series in Series.objects.filter(product__delivered=True, last_trading_day__gte=market.day):
+        if not (applies(market, series) and series.positions.exists()):
             continue
         if (most := cap(market, series)) is None:
             yield f"The delivery limit of {series} is not being checked: VOLUME:{series.product.underlying} is missing."

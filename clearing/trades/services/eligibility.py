@@ -1,6 +1,8 @@
 """Whether the rules let a trade in, before any question of risk."""
 
 from collections.abc import Collection, Mapping
+from datetime import datetime
+from functools import cache, partial
 
 from clearing.trades.models import Trade
 from core import clock
@@ -12,34 +14,40 @@ from instruments.selectors.rules import Rulebook
 from members.models import Account
 
 
-def check_trade(
-    rules: Rulebook, trade: Trade, accounts: Mapping[str, Account], halted: Collection[str]
-) -> Series:
-    """The trade's series, or the first reason against it, always in this order."""
-    for code in (trade.buyer, trade.seller):
-        if code not in accounts:
-            raise Refused(f"There is no account {code}.", code="unknown_account")
-    if trade.buyer == trade.seller:
-        raise Refused(f"{trade.buyer} is on both sides.", code="same_account")
-    series = listing.tradable(
-        rules, SeriesKey(trade.product, trade.expiry, trade.strike, trade.right, trade.start)
-    )
-    product = series.product
-    if product.underlying in halted:
-        raise Refused(f"{product} is suspended for a corporate event.", code="product_not_active")
-    if trade.source != Trade.Source.ORDINARY and product.kind != Product.Kind.FORWARD:
-        raise Refused(f"Only a forward can have the source {trade.source}.", code="invalid_terms")
-    hours = rules.hours(SessionKind.ACCEPTANCE, product.hours)
-    opens, closes = hours.opens_on(rules.day), hours.closes_on(rules.day)
-    if not opens <= trade.received_at <= closes:
-        raise Refused(
-            f"It arrived at {clock.local(trade.received_at):%Y-%m-%d %H:%M:%S}. "
-            f"{product} is accepted from {opens:%H:%M} to {closes:%H:%M} on {rules.day}.",
-            code="outside_hours",
-        )
-    for code in (trade.buyer, trade.seller):
-        check_account(accounts[code], product, rules.terms[product.code].segment)
-    return series
+class Eligibility:
+    """For one batch, so that each series and each session is looked up once."""
+
+    def __init__(self, rules: Rulebook, accounts: Mapping[str, Account], halted: Collection[str]) -> None:
+        self.rules, self.accounts, self.halted = rules, accounts, halted
+        self.tradable, self.hours = cache(partial(listing.tradable, rules)), cache(self._hours)
+
+    def check(self, trade: Trade) -> Series:
+        """The trade's series, or the first reason against it, always in this order."""
+        for code in (trade.buyer, trade.seller):
+            if code not in self.accounts:
+                raise Refused(f"There is no account {code}.", code="unknown_account")
+        if trade.buyer == trade.seller:
+            raise Refused(f"{trade.buyer} is on both sides.", code="same_account")
+        series = self.tradable(SeriesKey(trade.product, trade.expiry, trade.strike, trade.right, trade.start))
+        product = series.product
+        if product.underlying in self.halted:
+            raise Refused(f"{product} is suspended for a corporate event.", code="product_not_active")
+        if trade.source != Trade.Source.ORDINARY and product.kind != Product.Kind.FORWARD:
+            raise Refused(f"Only a forward can have the source {trade.source}.", code="invalid_terms")
+        opens, closes = self.hours(product.hours)
+        if not opens <= trade.received_at <= closes:
+            raise Refused(
+                f"It arrived at {clock.local(trade.received_at):%Y-%m-%d %H:%M:%S}. "
+                f"{product} is accepted from {opens:%H:%M} to {closes:%H:%M} on {self.rules.day}.",
+                code="outside_hours",
+            )
+        for code in (trade.buyer, trade.seller):
+            check_account(self.accounts[code], product, self.rules.terms[product.code].segment)
+        return series
+
+    def _hours(self, scope: str) -> tuple[datetime, datetime]:
+        hours = self.rules.hours(SessionKind.ACCEPTANCE, scope)
+        return hours.opens_on(self.rules.day), hours.closes_on(self.rules.day)
 
 
 def check_account(account: Account, product: Product, segment: str) -> None:

@@ -84,10 +84,16 @@ class Exposure:
     def __init__(self, day: date, accounts: Iterable[int] | None = None) -> None:
         chosen = None if accounts is None else sql.array(accounts)
         rows = sql.rows(HOLDINGS, day=day, closed=selectors.closed_through(), accounts=chosen)
-        series = Series.objects.order_by().in_bulk({row[1] for row in rows})
+        series = {
+            one.pk: one
+            for one in sql.records(
+                Series, "id = ANY(%(ids)s::bigint[])", ids=sql.array({row[1] for row in rows})
+            )
+        }
         self.portfolios: dict[int, Portfolio] = defaultdict(lambda: Portfolio({}))
         for account, pk, quantity, cost in rows:
-            self.portfolios[account].holdings[series[pk].code] = Holding(series[pk], quantity, cost)
+            one = series[pk]
+            self.portfolios[account].holdings[one.code] = Holding(one, quantity, cost)
         self.latest = markets.latest(day)
         # A series that has no price yet takes that of its latest trade.
         self.market = self.latest
@@ -98,7 +104,7 @@ class Exposure:
         levels = {
             one.key: models.level_at_trade(self.latest, one, price)
             for one, price in trades
-            if not self.latest.level(one)
+            if not _is_priced(self.latest, one)
         }
         return self.market.with_levels(levels) if levels else self.market
 
@@ -138,8 +144,15 @@ def refresh() -> None:
         calls.call_extraordinary({account: needs[account].total - needs[account].gain for account in shaken})
 
 
+def _is_priced(market: Market, series: Series) -> bool:
+    key = ("priced", series.code, series.expiry_date)
+    if key not in market.memo:
+        market.memo[key] = market.level(series) is not None
+    return market.memo[key]
+
+
 def _last_trade_prices(market: Market, series: Iterable[Series]) -> list[tuple[Series, Decimal]]:
-    unpriced = {one.pk: one for one in series if one.final_day >= market.day and not market.level(one)}
+    unpriced = {one.pk: one for one in series if one.final_day >= market.day and not _is_priced(market, one)}
     if not unpriced:
         return []
     legs = (

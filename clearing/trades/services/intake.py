@@ -50,21 +50,24 @@ def submit(*, venue: Venue, drafts: Sequence[Trade]) -> list[Trade]:
     """The stored trade for each draft: itself if it is new, else the first with its id. All or none."""
     locks.acquire([f"venue:{venue.pk}"])
     open_books()
+    where = "venue_id = %(venue)s AND reference = ANY(%(ids)s)"
     known = {
-        trade.reference: trade
-        for trade in venue.trades.filter(reference__in=[one.reference for one in drafts])
+        one.reference: one
+        for one in sql.records(Trade, where, venue=venue.pk, ids=[one.reference for one in drafts])
     }
     now, new, conflicts = clock.now(), [], []
     for trade in drafts:
         first = known.setdefault(trade.reference, trade)
+        first.venue = venue
         if first is trade:
-            trade.venue, trade.received_at = venue, now
+            trade.received_at = now
             new.append(trade)
         elif conflict := difference(first, trade):
             conflicts.append(conflict)
     if conflicts:
         raise Conflict("An id is already in use for another trade.", code="id_conflict", details=conflicts)
-    if Trade.objects.bulk_create(new, batch_size=5000):
+    if new:
+        sql.create(new)
         outbox.enqueue("trades.decide", up_to=new[-1].pk)
     return [known[trade.reference] for trade in drafts]
 

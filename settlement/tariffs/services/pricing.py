@@ -1,10 +1,11 @@
 """The rate of a charge, and the sentence that explains it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import date
 from decimal import Decimal
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 from django.db.models import F, Sum
 
@@ -33,12 +34,20 @@ def load_shipped() -> None:
     )
 
 
+class _Lookups(NamedTuple):
+    """Each is asked once for a whole run of charges."""
+
+    tariff: Callable[[str, str, date], Tariff | None]
+    market: Callable[[date], markets.Market]
+    volume: Callable[[Tariff, int, str, date], Decimal]
+
+
 def price(charges: Iterable[Charge]) -> None:
     """Set each one's rate and status, by the tariff of its own day."""
-    volumes: dict[tuple[int, str, date], Decimal] = {}
+    once = _Lookups(cache(find), cache(markets.closing), cache(_volume))
     for charge in charges:
         try:
-            found = _rate(charge, charge.fee, volumes)
+            found = _rate(charge, charge.fee, once)
         except MissingData as missing:
             charge.status, charge.explanation = (
                 Charge.Status.WAITING,
@@ -65,8 +74,8 @@ def _tariffs(day: date, stamp: object) -> dict[tuple[str, str], Tariff]:
     return {(row.fee, row.applies_to): row for row in in_force(Tariff, day)}
 
 
-def _rate(charge: Charge, fee: str, volumes: dict[tuple[int, str, date], Decimal]) -> Priced | None:
-    tariff = find(fee, charge.subject, charge.date)
+def _rate(charge: Charge, fee: str, once: _Lookups) -> Priced | None:
+    tariff = once.tariff(fee, charge.subject, charge.date)
     if tariff is None:
         return None
     rate, month, source = (
@@ -84,18 +93,18 @@ def _rate(charge: Charge, fee: str, volumes: dict[tuple[int, str, date], Decimal
                 f"{shown}% off, for rank {charge.subject} with {charge.measure:,} contracts {source}",
             )
         case Basis.WAGES:
-            wage = markets.closing(charge.date).fixings.wage(charge.date)
+            wage = once.market(charge.date).fixings.wage(charge.date)
             return rate * wage, f"{shown} minimum wages of {wage:,.0f} {source}"
         case Basis.LEGAL_RATE:
-            legal = markets.closing(charge.date).fixings.latest("LATE-RATE", charge.date).value * rate
+            legal = once.market(charge.date).fixings.latest("LATE-RATE", charge.date).value * rate
             return (1 + legal / 100) ** (
                 Decimal(charge.measure) / 365
             ) - 1, f"{money.plain(legal)}% a year, effective, for {charge.measure} days {source}"
         case Basis.MULTIPLE:
-            base = _rate(charge, Fee.CLEARING, volumes)
+            base = _rate(charge, Fee.CLEARING, once)
             return base and (rate * base[0], f"{shown} times the clearing fee: {base[1]}")
         case Basis.CLOSE | Basis.MEAN:
-            market = markets.closing(charge.date)
+            market = once.market(charge.date)
             product = market.rules.products[charge.subject]
             if tariff.basis == Basis.MEAN:
                 level = final_prices.month_mean(market.fixings, product.underlying, last_month)
@@ -108,12 +117,10 @@ def _rate(charge: Charge, fee: str, volumes: dict[tuple[int, str, date], Decimal
                 f"{shown}% of {size} × {money.plain(level)}, the {tariff.basis} of {last_month:%Y-%m} {source}",
             )
         case Basis.VOLUME:
-            key = (charge.member.clearing_member_id, charge.subject, month)
-            if key not in volumes:
-                volumes[key] = _volume(tariff, key[0], charge.subject, last_month)
+            volume = once.volume(tariff, charge.member.clearing_member_id, charge.subject, last_month)
             return tariff.rate_at(
-                volumes[key]
-            ), f"The tier for a volume of {volumes[key].normalize():,f} in {last_month:%Y-%m} {source}"
+                volume
+            ), f"The tier for a volume of {volume.normalize():,f} in {last_month:%Y-%m} {source}"
         case Basis.STEPS:
             tier = sum(charge.measure > bound for bound in tariff.bounds)
             edges = (

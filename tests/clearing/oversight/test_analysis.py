@@ -1,5 +1,7 @@
 """Backtests, stress, the fund and the impact of a parameter. A TRM future is USD 50,000."""
 
+import re
+
 import pytest
 
 from clearing.oversight import backtest
@@ -82,7 +84,7 @@ def test_accounts_on_stored_closes(closed, command):
     ]
     assert "USDCOP,TRM,2,1,1,0.00" in command("backtest")  # 7.5% in two days, on the future's own closes
     page = closed.browser("viewer", "A").get("/risk/").text
-    assert "A1" in page and "B1" not in page
+    assert ">A1<" in page and not re.search(r"\bB1\b", page)
     assert "no account B1" in closed.browser("viewer", "A").get("/risk/?account=B1").text
 
 

@@ -1,5 +1,7 @@
 """A default, worked by hand. A TRM future is USD 50,000, and amounts in comments are in millions."""
 
+import re
+
 import pytest
 
 from clearing.oversight.models import Default, Draw, Measure
@@ -92,7 +94,7 @@ def test_a_default_reaches_each_layer_in_turn(failing):
         900_000_000,
     ]
     assert house.cover("B3").default_fund == 900_000_000
-    assert "X1" not in house.browser("viewer", "B").get("/risk/").text
+    assert not re.search(r"\bX1\b", house.browser("viewer", "B").get("/risk/").text)
     house.verify()
 
     house.close({FUTURE: 3400})

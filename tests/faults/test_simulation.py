@@ -1,0 +1,27 @@
+"""A long run: make test ARGS="tests/faults/test_simulation.py --seeds=1-20 --days=60". A seed replays its failure."""
+
+from datetime import date
+
+from core import outbox
+from instruments.selectors.rules import calendar
+from tests.faults.simulation import Simulation
+
+
+def pytest_generate_tests(metafunc):
+    first, _, last = metafunc.config.getoption("seeds").partition("-")
+    metafunc.parametrize("seed", range(int(first), int(last or first) + 1))
+
+
+def test_the_books_match_a_naive_model_through_every_fault(
+    committed, seed, pytestconfig, monkeypatch, settings
+):
+    settings.OUTBOX_RESEND_SECONDS = 0
+    simulation = Simulation(seed)
+    monkeypatch.setattr(outbox, "_send", simulation.send)
+    for number in range(pytestconfig.getoption("days")):
+        simulation.live(calendar().add(date(2023, 12, 6), number))
+
+    model = simulation.model
+    assert min(simulation.faults[name] for name in ("dropped", "repeated", "interrupted")) > 10
+    assert {"accepted", "insufficient_collateral", "limit_exceeded"} <= {*model.trades.values()}
+    assert {"variation", "expiry", "margin"} <= {key.split()[-1] for key in model.books()["cash"]}
