@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clearing.risk.model import Floats, Indexes, Model, Offset, Positions
+from clearing.risk.model import Contract, Floats, Group, Indexes, Model, Offset, Positions
 from clearing.risk.scan import Scan, scan
 
 
@@ -44,6 +44,12 @@ def margins(model: Model, positions: Positions, *, trace: bool = False) -> Resul
     if positions.unsettled_gain is not None:
         total -= positions.unsettled_gain
     return Result(np.maximum(total, 0), scans, taken)
+
+
+def warm_up() -> None:
+    """Compile or load the loops now, so that no trade waits for it."""
+    model = Model("", "", (Group("", "", 0.1, 3, 0, 0, 0, 0),), (Contract("", 0, "", 1, 1.0, 1.0),), ())
+    margins(model, Positions(1, np.zeros(1, np.intp), np.zeros(1, np.intp), np.ones(1)))
 
 
 def _scans(model: Model, positions: Positions, trace: bool) -> dict[int, Scan]:

@@ -119,7 +119,8 @@ def refresh_unpaid(settled: Obligation | None = None) -> None:
         """
         SELECT account_id, greatest(-sum(amount) FILTER (WHERE obligation_id <> %(settled)s), 0)
         FROM settlement_cashflow
-        WHERE obligation_id = ANY(%(obligations)s::bigint[]) AND concept = ANY(%(concepts)s) GROUP BY 1
+        WHERE obligation_id = ANY(%(obligations)s::bigint[]) AND concept = ANY(%(concepts)s)
+        GROUP BY 1 HAVING min(amount) < 0
         """,
         settled=settled.pk if settled else 0,
         obligations=[*waiting, settled.pk] if settled else waiting,

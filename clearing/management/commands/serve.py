@@ -1,3 +1,4 @@
+import gc
 from typing import Any
 
 from django.core.management.base import CommandParser
@@ -20,6 +21,7 @@ class Command(commands.Command):
         application = get_wsgi_application()
         reverse("home")  # imports every view once, before the fork
         connections.close_all()
+        gc.freeze()  # or collecting garbage would walk all that, and stall a request
 
         class Server(BaseApplication):
             def load_config(self) -> None:

@@ -1,3 +1,4 @@
+import gc
 import os
 import socket
 import warnings
@@ -8,6 +9,7 @@ from django.core.management.base import CommandParser
 from django.db import connections
 
 from clearing.celery import app
+from clearing.risk import kernel
 from core import commands
 
 
@@ -20,6 +22,8 @@ class Command(commands.Command):
 
     def handle(self, *, queues: str, concurrency: int, **options: Any) -> None:
         connections.close_all()
+        kernel.warm_up()
+        gc.freeze()  # or collecting garbage would walk all that is imported, and stall a trade
         os.environ["CELERY_SKIP_CHECKS"] = "1"
         warnings.filterwarnings("ignore", category=SecurityWarning)  # about pickle as root; messages are JSON
         flags = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
