@@ -106,7 +106,7 @@ def _in_python(node, *, shown):
             str(part.value) if isinstance(part, ast.Constant) else f"{{{next(slots, 9)}}}" for part in parts
         )
         is_sentence = re.search(r"[a-z]{2}", text) and " " in text and (text[0].isupper() or parts != [node])
-        if shown and is_sentence and not re.search(r"SELECT |UPDATE |^\s*\n|=", text):
+        if shown and is_sentence and not re.search(r"SELECT |UPDATE | AND |^\s*\n|=", text):
             yield text
         return
     for child in ast.iter_child_nodes(node):
