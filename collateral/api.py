@@ -69,7 +69,7 @@ class CoverSerializer(OfAccount):
 
     class Meta:
         model = Cover
-        exclude = ["holds_other"]
+        exclude = ["holds_other", "member", "moves_limit"]
 
 
 class Covers(views.List):

@@ -1,33 +1,29 @@
 """The two kinds of staff screen: records that can only be read, and reference data with its history."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
 from django.contrib.admin.options import IncorrectLookupParameters
 from django.contrib.admin.utils import lookup_field
-from django.core.exceptions import FieldDoesNotExist, PermissionDenied
+from django.core.exceptions import PermissionDenied
 from django.db import models, transaction
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
-from django.utils.html import format_html
-from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 from simple_history.admin import SimpleHistoryAdmin
 from unfold.admin import ModelAdmin, TabularInline
 from unfold.paginator import InfinitePaginator
 from unfold.widgets import UnfoldAdminTextInputWidget
 
-from core import corrections, guards, screens, wording
+from core import corrections, guards, screens, typed_numbers
+from core.admin_columns import related_paths, shown_column
 from core.audit import Change
 from core.errors import Invalid
 from core.models import Proposal
 from core.reports import Report, page
-from core.templatetags.figures import figure, pesos
-
-PROSE = ("description", "detail", "explanation", "figures", "meaning", "obstacle", "obstacles", "summary")
 
 
 def staff_page(
@@ -68,54 +64,6 @@ def admin_url(record: models.Model) -> str:
     return reverse(f"admin:{record._meta.app_label}_{record._meta.model_name}_change", args=[record.pk])
 
 
-def shown_column(model: type[models.Model], name: Any) -> Any:
-    """A display of the field in the reader's language: a number with its digits grouped, or a sentence from the books."""
-    try:
-        field = model._meta.get_field(name) if isinstance(name, str) else None
-    except FieldDoesNotExist:
-        return _state_column(name) if name in ("state", "status") else name
-    if name in PROSE:
-        return _prose_column(field, name)
-    if not isinstance(field, models.DecimalField | models.BigIntegerField) or field.primary_key:
-        return name
-    show = pesos if getattr(field, "decimal_places", 0) == 2 else figure
-
-    @admin.display(description=field.verbose_name, ordering=name)
-    def column(record: models.Model) -> str:
-        return format_html('<span class="number">{}</span>', show(getattr(record, name)))
-
-    column.__name__ = f"number_{name}"
-    return column
-
-
-def _state_column(name: str) -> Any:
-    @admin.display(description=_("Status"))
-    def column(record: models.Model) -> str:
-        return gettext(getattr(record, name).capitalize())
-
-    column.__name__ = name
-    return column
-
-
-def _prose_column(field: Any, name: str) -> Any:
-    @admin.display(description=field.verbose_name, ordering=name)
-    def column(record: models.Model) -> str:
-        text = getattr(record, name)
-        return " ".join(map(wording.local, text if isinstance(text, list) else text.splitlines()))
-
-    column.__name__ = name
-    return column
-
-
-def related_paths(model: Any, depth: int = 2) -> Iterator[str]:
-    """What a row's columns and their names may need, so that a list takes one query."""
-    for link in model._meta.concrete_fields:
-        if link.is_relation and depth:
-            yield link.name
-            if not link.null:
-                yield from (f"{link.name}__{path}" for path in related_paths(link.related_model, depth - 1))
-
-
 class Screen(ModelAdmin):
     list_per_page = 50
     list_fullwidth = True
@@ -149,6 +97,9 @@ class Screen(ModelAdmin):
             [lookup_field(name, record, self)[2] for name in names] for record in screens.exportable(records)
         )
         return screens.csv_download(self.opts.model_name, [name.strip("_") for name in names], rows)
+
+    def formfield_for_dbfield(self, *args: Any, **kwargs: Any) -> Any:
+        return typed_numbers.adapt(super().formfield_for_dbfield(*args, **kwargs))
 
     def reports(self, record: Any) -> list[Report]:
         """Tables to show under a record."""

@@ -10,7 +10,7 @@ from django.db.models import Choices
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import render
 
-from core import screens, wording
+from core import screens, typed_numbers, wording
 from core.errors import Refused
 from core.templatetags.figures import figure, pesos
 
@@ -62,7 +62,7 @@ def page(
     context: dict[str, Any],
 ) -> HttpResponse:
     """The form is in the address, so a result can be linked to and downloaded."""
-    form, reports = form_class(request.GET), list[Report]()
+    form, reports = typed_numbers.adapted(form_class(request.GET)), list[Report]()
     if form.is_valid():
         try:
             reports = list(make(form.cleaned_data))

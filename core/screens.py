@@ -10,6 +10,7 @@ from django.utils.http import content_disposition_header
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 
+from core import typed_numbers
 from core.errors import Refused, TooLarge
 from core.tables import write_csv
 from core.tables.writer import write_xlsx
@@ -26,7 +27,9 @@ def form_page(
     context: dict[str, Any],
 ) -> HttpResponse:
     """`act` gets the valid data, and returns a response or more context. Its refusal shows on the form."""
-    form = form_class(request.POST, request.FILES) if request.method == "POST" else form_class()
+    form = typed_numbers.adapted(
+        form_class(request.POST, request.FILES) if request.method == "POST" else form_class()
+    )
     if not form.is_bound:
         form.initial.update({name: value for name, value in request.GET.items() if name in form.fields})
     if form.is_valid():

@@ -40,10 +40,8 @@ def series_of(holdings: Iterable[Holding]) -> list[Series]:
     return list({h.series.code: h.series for h in holdings if h.quantity or h.series.start}.values())
 
 
-def margins(
-    market: Market, accounts: Mapping[Key, Sequence[Holding]], model: Model | None = None
-) -> dict[Key, Decimal]:
-    model = model or models.build(market, series_of(h for holdings in accounts.values() for h in holdings))
+def margins(market: Market, accounts: Mapping[Key, Sequence[Holding]]) -> dict[Key, Decimal]:
+    model = models.build(market, series_of(h for holdings in accounts.values() for h in holdings))
     index = {contract.code: number for number, contract in enumerate(model.contracts)}
     rows = [
         (number, index[holding.series.code], holding.quantity)

@@ -18,12 +18,12 @@ from clearing.oversight import backtest, impact, reports, views
 from clearing.oversight.models import StressResult
 from clearing.oversight.services import defaults, fund, rehearsal, stress
 from clearing.trades import selectors as trades
-from core import money
 from core.admin_bases import staff_reports
 from core.errors import Invalid
 from core.fields import PERCENT, PRICE
 from core.reports import Linked, Report
 from core.screens import DateInput
+from core.templatetags.figures import figure
 from instruments.models import MarginEdition
 from instruments.selectors.rules import rulebook
 from members.models import Member
@@ -134,14 +134,14 @@ def compare_editions(request: Any) -> HttpResponse:
     return staff_reports(request, _("Compare editions"), EditionsForm, make)
 
 
-def price_fields(member: Member, *, required: bool = False) -> dict[str, forms.Field]:
+def price_fields(member: Member) -> dict[str, forms.Field]:
     """One for each series that a close-out would take."""
     return {
         f"price {code}": forms.DecimalField(
             label=code,
-            required=required,
+            required=False,
             min_value=0,
-            widget=forms.NumberInput({"placeholder": money.plain(price)}),
+            widget=forms.NumberInput({"placeholder": figure(price)}),
             **PRICE,
         )
         for code, price in defaults.latest_prices(member).items()

@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
@@ -127,17 +127,17 @@ def work_out(portfolios: Sequence[Portfolio], market: Market) -> None:
 
 
 @transaction.atomic
-def refresh() -> None:
-    """Work out every account's need afresh, after the day or its prices have changed, and call for what is due."""
+def refresh(accounts: Collection[int] | None = None) -> None:
+    """Work out these accounts' needs afresh, or after the day or its prices change everyone's, and call for what is due."""
     locks.acquire([locks.DAY])
-    exposure = Exposure(selectors.open_day())
+    exposure = Exposure(selectors.open_day(), accounts)
     try:
         work_out(list(exposure.portfolios.values()), exposure.market)
     except MissingData as missing:
         log.warning("Requirements stay as they were. %s", missing)  # the close will stop for the same lack
     else:
         needs = {account: own.need(exposure.market) for account, own in exposure.portfolios.items()}
-        cover.require({account: need[:2] for account, need in needs.items()}, and_no_other=True)
+        cover.require({account: need[:2] for account, need in needs.items()}, and_no_other=accounts is None)
         shaken = triggers.accounts_past_trigger(
             exposure.latest, {account: own.holdings.values() for account, own in exposure.portfolios.items()}
         )

@@ -17,7 +17,7 @@ from settlement.services import delivery as deliveries
 def shift(day: date, sides: Iterable[Side]) -> None:
     if sides := list(sides):
         booking.store(day, sides, as_traded=False)
-        exposure.refresh()
+        exposure.refresh({side.account.pk for side in sides})
 
 
 @receiver(deliveries.paired)
