@@ -32,7 +32,6 @@ OWN_APPS = [
 INSTALLED_APPS = [
     *OWN_APPS,
     "unfold",
-    "unfold.contrib.filters",
     "unfold.contrib.simple_history",
     "django.contrib.admin",
     "django.contrib.auth",

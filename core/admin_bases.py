@@ -18,7 +18,7 @@ from unfold.admin import ModelAdmin, TabularInline
 from unfold.paginator import InfinitePaginator
 from unfold.widgets import UnfoldAdminTextInputWidget
 
-from core import corrections, guards, screens, typed_numbers
+from core import corrections, guards, screens, typed_numbers, wording
 from core.admin_columns import related_paths, shown_column
 from core.audit import Change
 from core.errors import Invalid
@@ -108,6 +108,7 @@ class Screen(ModelAdmin):
     def render_change_form(
         self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any
     ) -> Any:
+        context["subtitle"] = context.get("subtitle") and wording.local(context["subtitle"])
         context["reports"] = reports = self.reports(context["original"]) if context["original"] else []
         for report in reports:
             if report.name == request.GET.get("export"):

@@ -13,16 +13,29 @@ from django.utils.translation import gettext_lazy as _
 from core import wording
 from core.templatetags.figures import figure, pesos
 
-PROSE = ("description", "detail", "explanation", "figures", "meaning", "obstacle", "obstacles", "summary")
+NAMED_IN_WORDS = ("delivery", "edition", "round")
+PROSE = (
+    "basis",
+    "description",
+    "detail",
+    "explanation",
+    "figures",
+    "meaning",
+    "obstacle",
+    "obstacles",
+    "summary",
+)
 
 
 def shown_column(model: type[models.Model], name: Any) -> Any:
     """A display of the field in the reader's language: a number with its digits grouped, or a sentence from the books."""
+    if name == "__str__":
+        return _name_column(model)
     try:
         field = model._meta.get_field(name) if isinstance(name, str) else None
     except FieldDoesNotExist:
         return _state_column(name) if name in ("state", "status") else name
-    if name in PROSE:
+    if (name in PROSE or name in NAMED_IN_WORDS) and not getattr(field, "choices", None):
         return _prose_column(field, name)
     if not isinstance(field, models.DecimalField | models.BigIntegerField) or field.primary_key:
         return name
@@ -33,6 +46,15 @@ def shown_column(model: type[models.Model], name: Any) -> Any:
         return format_html('<span class="number">{}</span>', show(getattr(record, name)))
 
     column.__name__ = f"number_{name}"
+    return column
+
+
+def _name_column(model: type[models.Model]) -> Any:
+    @admin.display(description=model._meta.verbose_name)
+    def column(record: models.Model) -> str:
+        return wording.local(record)
+
+    column.__name__ = "__str__"
     return column
 
 
@@ -49,7 +71,7 @@ def _prose_column(field: Any, name: str) -> Any:
     @admin.display(description=field.verbose_name, ordering=name)
     def column(record: models.Model) -> str:
         text = getattr(record, name)
-        return " ".join(map(wording.local, text if isinstance(text, list) else text.splitlines()))
+        return " ".join(map(wording.local, text if isinstance(text, list) else str(text or "").splitlines()))
 
     column.__name__ = name
     return column

@@ -34,6 +34,9 @@ class Change:
         try:
             record.full_clean()
         except ValidationError as error:
+            (name, texts), *others = error.message_dict.items()
+            if not others and name != NON_FIELD_ERRORS:
+                raise Invalid(f"{name}: {' '.join(texts)}", field=name) from None
             problems = [
                 text if field == NON_FIELD_ERRORS else f"{field}: {text}"
                 for field, texts in error.message_dict.items()

@@ -23,7 +23,9 @@ def propose(record: Model, changed: Iterable[str], *, change: Change) -> Proposa
         "edit",
         change=change,
         permission=f"{meta.app_label}.change_{meta.model_name}",
-        summary=f"{'Add' if is_new else 'Change'} {meta.verbose_name_raw}: {record}",
+        summary=f"Add {meta.verbose_name_raw}: {record}"
+        if is_new
+        else f"Change {meta.verbose_name_raw}: {record}",
         record=serializers.serialize("json", [record], fields=fields),
         fields=fields,
         is_new=is_new,

@@ -10,7 +10,7 @@ from core.audit import Change, Record
 from core.errors import Conflict
 from core.tables import Options, Source
 
-PREVIEW_LINES = 20
+PREVIEW_LINES = {"new": 20, "corrected": 1000}  # whoever approves a correction must see it
 
 
 @dataclass
@@ -36,12 +36,15 @@ class Import:
 
     def count(self, outcome: str, what: object) -> None:
         self.counts[outcome] += 1
-        if outcome != "unchanged" and len(self.preview) < PREVIEW_LINES:
+        if self.counts[outcome] <= PREVIEW_LINES.get(outcome, 0):
             self.preview.append(f"{outcome}: {what}")
 
     def doubt(self, message: str) -> None:
         if not self.confirm:
-            raise Conflict(f"{message} If that is right, confirm it (--confirm).", code="needs_confirmation")
+            raise Conflict(
+                f"{message} If that is right, accept corrections and jumps (in a shell, --confirm).",
+                code="needs_confirmation",
+            )
 
     def upsert(
         self, model: type[Record], key: dict[str, object], values: dict[str, object], *, ask: bool = True

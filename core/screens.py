@@ -36,7 +36,8 @@ def form_page(
         try:
             done = act(form.cleaned_data)
         except Refused as refusal:
-            form.add_error(refusal.field if refusal.field in form.fields else None, refusal.message)
+            field = refusal.field if refusal.field in form.fields else None
+            form.add_error(field, refusal.message.removeprefix(f"{field}: "))
             for detail in refusal.details[:SHOWN_DETAILS]:
                 form.add_error(None, detail)
             if (hidden := len(refusal.details) - SHOWN_DETAILS) > 0:

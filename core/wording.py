@@ -17,10 +17,12 @@ from django.apps import apps
 from django.conf import settings
 from django.db.models import Field, Model
 from django.utils import formats, translation
+from django.utils.text import capfirst
 
 LOCALE = Path(__file__).parent / "locale"
 LONGEST = 600  # matching longer text could be slow
 SLOT = re.compile(r"\{\d\}")
+FIELD = re.compile(r"([a-z_ ]+): (.+)")
 NUMBER = re.compile(r"-?\d{1,3}(,\d{3})+(\.\d+)?|-?\d+\.\d+")
 
 
@@ -33,15 +35,19 @@ def local(text: Any) -> str:
         return exact
     if NUMBER.fullmatch(text):
         return formats.number_format(Decimal(text.replace(",", "")), force_grouping="," in text)
+    if (capital := translation.gettext(capfirst(text))) != capfirst(text):
+        return capital[0].lower() + capital[1:]
     if " · " in text:
         return " · ".join(map(local, text.split(" · ")))
+    if named := FIELD.fullmatch(text):
+        return f"{local(named[1].replace('_', ' '))}: {local(named[2])}"
     for words, pattern, source in _patterns(language):
         if all(word in text for word in words) and (found := pattern.fullmatch(text)):
             return translation.gettext(source).format(
                 *(found.groups() if "art. {" in source else map(local, found.groups()))
             )
-    sentences = re.split(r"(?<=[.:]) (?=[A-Z])", text, maxsplit=1)
-    return " ".join(map(local, sentences)) if len(sentences) > 1 else text
+    first, *rest = re.split(r"((?<=[.:]) (?=[A-Z])|, | → )", text, maxsplit=1)
+    return local(first) + rest[0] + local(rest[1]) if rest else text
 
 
 @cache

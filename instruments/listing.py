@@ -36,8 +36,11 @@ def resolve(rules: Rulebook, key: SeriesKey) -> Series:
         ("start", chosen.is_swap),
     ):
         if needed != bool(getattr(key, name)):
-            verb = "needs a" if needed else "takes no"
-            raise Invalid(f"{chosen} {verb} {name}.", code="invalid_terms", field=name)
+            raise Invalid(
+                f"{chosen} needs a {name}." if needed else f"{chosen} takes no {name}.",
+                code="invalid_terms",
+                field=name,
+            )
     if key.strike is not None and key.strike <= 0:
         raise Invalid("A strike must be above zero.", code="invalid_terms", field="strike")
     named = _named_day(terms, key.expiry)

@@ -35,7 +35,9 @@ class AccountField(forms.ModelChoiceField):
         super().__init__(None, label=label or _("Account"), to_field_name="code", **options)
 
     def offer(self, user: Any) -> None:
-        accounts = selectors.accounts(user).filter(closed=False)
+        accounts = selectors.accounts(
+            user
+        )  # a closed one may still have positions to move, or collateral to release
         if accounts[LISTED_ACCOUNTS:].exists():
             self.widget = forms.TextInput()
         self.queryset = accounts

@@ -49,10 +49,19 @@ class Deliveries(lists.ListPage):
         "status": Column(_("State"), "delivery__status"),
         "act": lists.Link(
             _("Notify"),
-            lambda one: None if one.delivery.status == "done" else reverse("notify", args=[one.pk]),
+            lambda one: reverse("notify", args=[one.pk]) if _has_a_say(one) else None,
             "trades",
         ),
     }
+    filters = {
+        "account": lists.contains("account__code", _("Account")),
+        **lists.between("delivery__series__settlement_date"),
+    }
+
+
+def _has_a_say(party: Any) -> bool:
+    """Once the windows have closed, only a buyer does: it can still choose cash."""
+    return party.delivery.status == "notifying" or (party.contracts > 0 and party.delivery.status != "done")
 
 
 class NoticeForm(portal.MemberForm):

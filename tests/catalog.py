@@ -31,6 +31,11 @@ NOT_TEXT = (
 )
 STATES = "Late Sent Pending Stopped Running Done Open Closed Waiting Scheduled Refused Default-notice Ended new corrected unchanged"
 PIECED = "The tier {0} in the month {1}|The tier {0} in the quarter {1}|The tier {0} by term or rank {1}|of any size|mean|clearing|non-clearing"
+PIECED += (
+    "|a month, such as 2024-03|a date, such as 2024-03-15|a number|a whole number|a date|a date and time"
+    "|a month (2024-03) or a date|an amount with at most two decimals|a number below {0}"
+    "|Deposit {0}|Release {0}|Substitution {0}"
+)
 THEME = (
     "Filters|Apply Filters|Clear all filters|Type to search|No results found|Reset filters|Select value|Select all rows|Run"
     "|This page yielded into no results. Create a new item or reset your filters.|More actions|Toggle sidebar|Previous|Next"

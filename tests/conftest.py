@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from django.core.management import call_command
 from django.db import connection
+from django.utils import translation
 from hypothesis import HealthCheck, settings
 
 from clearing.prepare import load_rulebook
@@ -91,6 +92,12 @@ def empty_server(committed, tmp_path):
             connection.close()
             settings.update(before)
             server.stop()
+
+
+@pytest.fixture(autouse=True)
+def in_english():
+    """A request leaves its language active in the thread."""
+    translation.deactivate()
 
 
 @pytest.fixture

@@ -4,11 +4,11 @@ from django.contrib import admin
 from django.urls import reverse
 from django.utils.html import format_html_join
 from django.utils.translation import gettext_lazy as _
-from unfold.contrib.filters.admin import RangeDateFilter
 
 from clearing.day import selectors
 from clearing.day.models import AccountClose, Close, Session
 from core.admin_bases import Large, ReadOnly
+from core.admin_filters import Days
 from core.reports import Report
 from members.models import Member
 
@@ -40,7 +40,7 @@ class CloseAdmin(ReadOnly):
 class MarginAdmin(Large):
     list_display = ["account", "date", "margin", "collateral", "call"]
     fields = list_display
-    list_filter = ["account__member", ("date", RangeDateFilter)]
+    list_filter = ["account__member", ("date", Days)]
     list_filter_submit = True
     search_fields = ["account__code"]
     change_form_after_template = "day/admin_margin.html"

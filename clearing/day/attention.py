@@ -83,7 +83,11 @@ def _risk() -> Iterator[Item]:
     for call in Call.objects.filter(ended_at=None).select_related("account")[:SHOWN]:
         text = f"{call.account} · {call.get_purpose_display()} · {pesos(call.amount)}"
         yield Item(
-            _("Call"), text, _("Pursue it"), admin_url(call), call.status if call.escalated_at else "warn"
+            _("Overdue call") if call.escalated_at else _("Call"),
+            text,
+            _("Follow it"),
+            admin_url(call),
+            "late" if call.escalated_at else "warn",
         )
     if stale := sorted(set(Holding.objects.filter(stale=True).order_by().values_list("asset", flat=True))):
         yield Item(_("Stale price"), ", ".join(stale), _("Load a file"), reverse("import"))

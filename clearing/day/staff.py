@@ -15,12 +15,13 @@ from clearing.day import attention, progress
 from clearing.day.models import Session
 from clearing.day.services import simulated_time, timetable
 from clearing.trades.models import Trade
+from clearing.trades.selectors import open_day
 from core import clock
 from settlement.models import Obligation, Round
 
 
 def today(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any]:
-    day = Session.objects.aggregate(last=Max("date"))["last"] or clock.today()
+    day = Session.objects.aggregate(last=Max("date"))["last"] or open_day()
     trades = Trade.objects.filter(received_at__gte=clock.at(day, time.min))
     obligations = Obligation.objects.select_related("round", "member", "transfer")
     unsettled = Round.objects.exclude(status=Round.Status.SETTLED)

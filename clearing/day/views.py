@@ -8,8 +8,9 @@ from django.db.models import Sum
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
+from django.utils.formats import localize
 from django.utils.translation import gettext_lazy as _
-from django_tables2 import A, Column
+from django_tables2 import A, Column, DateColumn
 
 from clearing.day import selectors
 from collateral import selectors as collateral
@@ -71,7 +72,7 @@ class Margins(lists.ListPage):
 @login_required
 def margin(request: Any, day: date, account: str) -> HttpResponse:
     found = get_object_or_404(selectors.margins(request.user), date=day, account__code=account)
-    title = _("Margin of {account} on {day}").format(account=account, day=day)
+    title = _("Margin of {account} on {day}").format(account=account, day=localize(day))
     return render(
         request,
         "day/margin.html",
@@ -89,7 +90,9 @@ class Statements(lists.ListPage):
     empty = _("No day has closed yet.")
     selector = selectors.closes
     columns = {
-        "date": Column(_("Close of"), linkify=lambda record: reverse("statement", args=[record.date])),
+        "date": DateColumn(
+            verbose_name=_("Close of"), linkify=lambda record: reverse("statement", args=[record.date])
+        ),
         "pay_date": Column(_("Pay date")),
         "published_at": Column(_("Published")),
     }
@@ -107,7 +110,7 @@ def statement(request: Any, day: date, member: str | None = None) -> HttpRespons
         return screens.csv_download(f"statement-{found.member}-{day}", found.ROW_HEADER, found.rows())
     tables = {name: list(getattr(found, name)[:SHOWN_ROWS]) for name in ("flows", "margins", "positions")}
     context = {
-        "title": _("Statement of {member} for {day}").format(member=found.member.name, day=day),
+        "title": _("Statement of {member} for {day}").format(member=found.member.name, day=localize(day)),
         "statement": found,
         "cut": any(len(rows) == SHOWN_ROWS for rows in tables.values()),
     }

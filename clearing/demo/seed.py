@@ -162,7 +162,10 @@ def _members(password: str, change: Change) -> None:
         member.payment_agent = member.custodian = None if name.startswith("Banco") else agent
         change.save(member)
         for suffix, account_kind in ACCOUNTS.items():
-            account = change.save(Account(code=f"{code}-{suffix}", member=member, kind=account_kind))
+            holder = f"Client of {code} (invented)" if account_kind == Account.Kind.THIRD_PARTY else ""
+            account = change.save(
+                Account(code=f"{code}-{suffix}", member=member, kind=account_kind, holder=holder)
+            )
             if account_kind in (Account.Kind.OWN, Account.Kind.THIRD_PARTY):
                 requests.place(account=account, by=change.actor, incoming=("COP", collateral * BILLION))
     hashed = make_password(password)

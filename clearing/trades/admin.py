@@ -1,11 +1,11 @@
 from typing import Any
 
 from django.contrib import admin
-from unfold.contrib.filters.admin import RangeDateTimeFilter
 
 from clearing.trades.models import Amendment, CorporateEvent, Leg, Position, Trade
 from clearing.trades.services import corporate_events
 from core.admin_bases import AuditedAdmin, Large, ReadOnly, ReadOnlyRows
+from core.admin_filters import Days
 
 
 class Legs(ReadOnlyRows):
@@ -27,7 +27,7 @@ class TradeAdmin(Large):
         "status",
         "reason",
     ]
-    list_filter = ["status", "venue", "source", ("received_at", RangeDateTimeFilter)]
+    list_filter = ["status", "venue", "source", ("received_at", Days)]
     list_filter_submit = True
     search_fields = ["reference", "product", "buyer", "seller", "reason"]
     inlines = [Legs]

@@ -13,7 +13,7 @@ from clearing.trades.services import intake, what_if
 from core import screens
 from core.errors import Forbidden
 from core.fields import POSITIVE, PRICE
-from core.tables import Options, Source
+from core.tables import Options, Source, dates
 from instruments.selectors.rules import rulebook
 from members import portal
 
@@ -46,6 +46,11 @@ class TradeForm(forms.Form):
         fields["product"].choices = [
             (code, code) for code in sorted(statuses) if statuses[code].status == "active"
         ]
+
+    def clean_expiry(self) -> str:
+        """Also as the pages show dates. Every language here that does not put the year first puts the day first."""
+        found = dates.readings(self.cleaned_data["expiry"], months=True)
+        return str(found.get("dmy", self.cleaned_data["expiry"]))[:10]
 
 
 @login_required

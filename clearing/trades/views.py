@@ -162,13 +162,17 @@ def one_amendment(request: Any, pk: int) -> HttpResponse:
     found = get_object_or_404(selectors.amendments(request.user), pk=pk)
 
     def act(data: dict[str, Any]) -> str:
-        if data["target"]:
+        if data.get("target"):
             amendments.consent(found, user=request.user, target=data["target"])
         else:
             amendments.turn_down(found, user=request.user)
         return request.path
 
-    title = f"{found.get_kind_display()} {pk}"
+    title, receives = (
+        f"{found.get_kind_display()} {pk}",
+        members.members(request.user).filter(pk=found.receiver_id).exists(),
+    )
+    form, submit = (ConsentForm, _("Answer")) if receives else (portal.MemberForm, _("Withdraw the offer"))
     return portal.form_page(
-        request, title, ConsentForm, act, template="trades/amendment.html", change=found, submit=_("Answer")
+        request, title, form, act, template="trades/amendment.html", change=found, submit=submit
     )

@@ -223,7 +223,9 @@ def _lot(lot: Lot | None, side: str) -> tuple[Asset | None, Decimal | None]:
     if asset is None:
         raise Invalid(f"There is no asset {lot[0]}.", code="unknown_asset", field=f"{side}_asset")
     places = 0 if asset.is_equity else 2
-    if not 0 < quantity <= MAX_QUANTITY or quantity != money.rounded(quantity, places):
+    if quantity > MAX_QUANTITY:
+        raise Invalid(f"A quantity is at most {MAX_QUANTITY:,}.", field=f"{side}_quantity")
+    if quantity <= 0 or quantity != money.rounded(quantity, places):
         raise Invalid(
             f"A quantity of {asset} is above zero, with at most {places} decimals.", field=f"{side}_quantity"
         )

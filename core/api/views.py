@@ -19,7 +19,14 @@ class Visible(generics.GenericAPIView):
 
 
 class List(Visible, generics.ListAPIView):
-    pass
+    def filter_queryset(self, queryset: QuerySet[Any]) -> QuerySet[Any]:
+        """A misspelt filter would pass for one that matches everything."""
+        known = {"cursor", "limit", *getattr(getattr(self, "filterset_class", None), "base_filters", ())}
+        if unknown := self.request.query_params.keys() - known:
+            raise serializers.ValidationError(
+                {ascii(name)[1:-1][:40]: ["There is no such filter."] for name in unknown}
+            )
+        return super().filter_queryset(queryset)
 
 
 class Whole(django_filters.NumberFilter):

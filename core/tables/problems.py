@@ -29,7 +29,7 @@ class Problems:
         try:
             yield
         except Refused as refusal:
-            cause = " ".join([refusal.message, *refusal.details])
+            cause = " ".join([refusal.message.removeprefix(f"{refusal.field}: "), *refusal.details])
             self.add(row, refusal.field or column, cause)
 
     def refuse_if_any(self) -> None:

@@ -19,7 +19,7 @@ class SessionKind(models.TextChoices):
     ADMINISTRATION = "administration"
     RELEASES = "releases", "Collateral releases"
     DEPOSITS = "deposits", "Collateral deposits"
-    CLOSE = "close"
+    CLOSE = "close", "Daily close"
     NOTIFICATION = "notification", "Delivery notification"
 
 

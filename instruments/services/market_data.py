@@ -9,7 +9,7 @@ from typing import Any
 
 from django.dispatch import Signal, receiver
 
-from core import corrections, locks, money, tables
+from core import clock, corrections, locks, money, tables
 from core.errors import Conflict, Invalid
 from core.imports import Import
 from core.tables import Problems
@@ -67,7 +67,7 @@ def load_prices(file: Import) -> None:
     histories: dict[str, History] = defaultdict(dict)
     for (code, day), price in stored.items():
         histories[code][day] = (_figure(price), 0)
-    new, changed = [], []
+    new, changed, today = [], [], clock.today()
     for number, price in prices.items():
         price.series = series[price.series.code]
         old = stored.get((price.series.code, price.date))
@@ -77,13 +77,17 @@ def load_prices(file: Import) -> None:
         histories[price.series.code][price.date] = (_figure(price), number)
         changed.append(price.date)
         if old is None:
+            if price.date > today:
+                with problems.at(number, "date"):
+                    file.doubt(f"{price.date} has not come yet.")
             new.append(price)
             file.count("new", f"{price}: {money.plain(_figure(price))}")
             continue
         with problems.at(number):
             file.doubt(f"{price} is stored as {money.plain(_figure(old))}, and here is {_figure(price)}.")
+            file.count("corrected", f"{old}: {money.plain(_figure(old))} → {money.plain(_figure(price))}")
             old.price, old.volatility = price.price, price.volatility
-            file.count("corrected", file.change.save(old))
+            file.change.save(old)
     for code, history in histories.items():
         _check_jumps(file, problems, code, history, USUAL_JUMP * (2 if series[code].right else 1))
     problems.refuse_if_any()
@@ -121,8 +125,9 @@ def _store_fixings(file: Import, fixings: list[tuple[int, Fixing]]) -> None:
                 file.doubt(
                     f"{fixing} is stored as {money.plain(old.value)}, and here is {money.plain(fixing.value)}."
                 )
+            file.count("corrected", f"{old}: {money.plain(old.value)} → {money.plain(fixing.value)}")
             old.value, old.version = fixing.value, fixing.version
-            file.count("corrected", file.change.save(old))
+            file.change.save(old)
     for name, history in histories.items():
         if (kind := name.partition(":")[0]) not in UNCHECKED:
             _check_jumps(file, problems, name, history, JUMPS.get(kind, USUAL_JUMP))

@@ -8,6 +8,7 @@ from django.db import models
 from django.utils import timezone
 
 from core.models.audited import SealedHistory
+from core.wording import local
 from members.models.parties import Member, Venue
 
 
@@ -95,4 +96,4 @@ class ApiToken(models.Model):
 
     @property
     def scope_names(self) -> str:
-        return ", ".join(self.scopes)
+        return ", ".join(local(Scope(one).label) for one in self.scopes)

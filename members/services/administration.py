@@ -22,6 +22,8 @@ def save_user(user: User, *, password: str, change: Change, **fields: Any) -> Us
         raise Invalid("Another administrator must change your own role, or end your login.")
     for name, value in (fields | {"member": change.actor.member}).items():
         setattr(user, name, value)
+    if not user.pk and User.objects.filter(username__iexact=user.username).exists():
+        raise Invalid("This name is taken, in these or other capitals.", field="username")
     if password or not user.pk:
         user.set_password(password or None)
     return change.save(user)
@@ -36,4 +38,6 @@ def save_client_account(account: Account, *, change: Change, **fields: Any) -> A
         raise Forbidden("Only the house changes the accounts of a member in default.")
     for name, value in (fields | {"member": change.actor.member, "kind": Account.Kind.THIRD_PARTY}).items():
         setattr(account, name, value)
+    if not account.pk and Account.objects.filter(code__iexact=account.code).exists():
+        raise Invalid("This name is taken, in these or other capitals.", field="code")
     return change.save(account)

@@ -145,6 +145,10 @@ class Invoice(models.Model):
         triggers = [guards.append_only()]
 
     def __str__(self) -> str:
+        return self.name
+
+    @property
+    def name(self) -> str:
         return f"{'NC' if self.corrects_id else 'F'}-{self.number:06}"
 
 

@@ -5,7 +5,7 @@ from django.contrib.auth.decorators import login_required
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, render
 from django.utils.translation import gettext_lazy as _
-from django_tables2 import A, Column
+from django_tables2 import A, Column, DateColumn
 
 from core import lists, screens, wording
 from settlement.tariffs import selectors
@@ -42,13 +42,14 @@ class Invoices(lists.ListPage):
     empty = _("No invoices yet. They are issued at each month's first close.")
     selector = selectors.invoices
     columns = {
-        "number": Column(_("Number"), linkify=("invoice", [A("number")])),
+        "number": Column(_("Number"), "name", order_by="number", linkify=("invoice", [A("number")])),
         "member": Column(_("Member"), "member__code"),
-        "month": Column(_("Month")),
+        "month": DateColumn("Y-m", verbose_name=_("Month")),
         "issued_on": Column(_("Issued")),
         "total": lists.Pesos(_("Total")),
         "corrects": Column(_("Corrects"), "corrects_id"),
     }
+    filters = lists.between("issued_on")
 
 
 @login_required

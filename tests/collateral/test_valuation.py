@@ -186,3 +186,13 @@ def test_shares_of_an_amount_add_up_to_it(total, weights):
     shares = money.allocate(total, dict(enumerate(weights)))
     assert sum(shares.values()) == total
     assert all(abs(shares[n] - total * weight / sum(weights)) < D("0.01") for n, weight in enumerate(weights))
+
+
+def test_declaring_an_account_that_held_something_else_does_not_make_its_shares_count(shares):
+    shares.fund()
+    shares.deposit("A1", 100, "ECOPETROL")
+    shares.trade("TRM 2023-12", 1, 4000)
+    shares.close({"TRM 2023-12": 4000})
+    elections.declare_equity_only(user=shares.user("administrator", "A"), account=shares["A1"], declared=True)
+    held = shares["A1"].holdings.get(asset="ECOPETROL")
+    assert (held.counted, held.exclusion) == (0, "holds_other")

@@ -76,6 +76,7 @@ def test_a_staff_day(visit, tmp_path):
         (tmp_path / "prices.csv").write_text(f"date,product,expiry,price\n2023-11-20,TRM,2023-12,{price}\n")
         page.goto("/admin/import/")
         page.set_input_files("[name=file]", tmp_path / "prices.csv")
+        expect(page.locator("[name=name]")).to_have_value("")  # the theme would put the file's name there
         page.check("[name=confirm]")
         page.click(".house form button")
         accessible(page)

@@ -1,8 +1,11 @@
+import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.db import transaction
 
 from clearing.day import progress, selectors
 from clearing.day.models import AccountClose
+from core.models import Proposal
+from core.tables.problems import BadFile
 from instruments.models import MarginEdition, MarginParameters
 from instruments.services.editions import copy_edition
 from tests.house import day
@@ -66,3 +69,34 @@ def test_the_close_shows_its_step_before_it_commits(committed):
         progress.reach("margins")
         assert states()[:4] == ["done", "done", "running", "pending"]
     assert set(states()) == {"pending"}
+
+
+@pytest.mark.parametrize(
+    ("first", "last", "shown"),
+    [("2023-11-20", "2023-11-20", True), ("", "2023-11-19", False), ("2023-11-21", "", False)],
+)
+def test_staff_filter_trades_by_whole_days(house, first, last, shown):
+    house.answer("TRM 2023-12", 1, 4000, id="FOLIO-7")
+    staff, asked = house.browser("auditor"), {"received_at__gte": first, "received_at__lte": last}
+    for more in ({}, {"export": "csv"}):
+        assert ("FOLIO-7" in staff.get("/admin/trades/trade/", asked | more).text) == shown
+    assert (
+        staff.get("/admin/trades/trade/", {"received_at__gte": "17/12/2023", "export": "csv"}).status_code
+        == 400
+    )
+
+
+def test_whoever_approves_a_corrected_price_sees_both_values(house):
+    house.fixings("2023-11-17", {"COLCAP": 1100})
+    sent = SimpleUploadedFile("f.csv", b"date,name,value\n2023-11-17,COLCAP,1150.5\n")
+    house.browser("operator").post("/admin/import/", {"kind": "market", "file": sent, "confirm": "on"})
+    assert "corrected: COLCAP on 2023-11-17: 1100 → 1150.5" in Proposal.objects.get().effect
+
+
+def test_a_misspelt_filter_and_a_close_of_the_future_are_refused(house):
+    assert (
+        house.api("viewer", "A").get("positions/", {"acount": "A1"}).json()["error"]["details"][0]["field"]
+        == "acount"
+    )
+    with pytest.raises(BadFile, match="2023-11-21 has not come yet"):
+        house.load("date,product,expiry,price\n2023-11-21,TRM,2023-12,4000", confirm=False)

@@ -99,7 +99,7 @@ class Migration(migrations.Migration):
                             ("administration", "Administration"),
                             ("releases", "Collateral releases"),
                             ("deposits", "Collateral deposits"),
-                            ("close", "Close"),
+                            ("close", "Daily close"),
                             ("notification", "Delivery notification"),
                         ],
                         max_length=20,

@@ -14,28 +14,24 @@ from numpy.typing import NDArray
 
 from clearing.day import progress
 from clearing.day.models import Close
-from clearing.day.services import billing
+from clearing.day.services import billing, equity_accounts
 from clearing.day.services.marking import Marking
 from clearing.margin import portfolio
 from clearing.risk.model import Positions
 from clearing.trades import selectors as trades
-from clearing.trades.models import BookDate, Position
+from clearing.trades.models import BookDate
 from clearing.trades.services import acceptance
 from collateral.services import calls, cover, holdings, interest
 from core import clock, locks, money, sql
 from core.errors import Refused
 from instruments import monthly
-from instruments.models import Product, SessionKind
+from instruments.models import SessionKind
 from instruments.selectors import market as markets
 from members.models import Member
 from members.services import events
 from settlement.models import Concept
 from settlement.services import netting
 from settlement.tariffs.services import accrual, invoicing
-
-# What an account that posts shares may hold (art. 2.7.2.9).
-EQUITY = (Product.Family.SHARES, Product.Family.INDEX)
-
 
 # Sent with `day`, inside the close's transaction.
 closed = Signal()
@@ -67,12 +63,7 @@ def close(day: date) -> Close:
         {account: (margin, money.ZERO) for account, (margin, _) in margins.items()}, and_no_other=True
     )
     progress.reach("collateral")
-    other_products = Position.objects.filter(account__equity_only=True).exclude(
-        series__product__family__in=EQUITY
-    )
-    holdings.revalue_at_close(
-        day, holding_other=other_products.exclude(quantity=0).values_list("account", flat=True)
-    )
+    holdings.revalue_at_close(day, holding_other=equity_accounts.holding_other())
     calls.review_at_close(day)
     _store_margins(day, margins)
     progress.reach("fees")

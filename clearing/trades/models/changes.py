@@ -12,6 +12,17 @@ from instruments.selectors.rules import calendar
 from members.models import Account, Member
 
 LONGEST_SUSPENSION = 2
+REASONS = {
+    "account_closed": "The receiving account is closed.",
+    "member_suspended": "The receiving member, or its clearing member, is suspended.",
+    "wrong_segment": "The receiving account is in another segment.",
+    "not_fx_intermediary": "The receiver's clearing member is no authorised FX intermediary.",
+    "insufficient_collateral": "One of the accounts would lack collateral.",
+    "limit_exceeded": "A clearing member would pass its intraday limit.",
+    "delivery_limit_exceeded": "A clearing member would pass the delivery limit.",
+    "missing_data": "A price that its margin needs is missing.",
+    "no_margin_parameters": "The product has no margin parameters.",
+}
 
 
 class Amendment(models.Model):
@@ -58,6 +69,11 @@ class Amendment(models.Model):
 
     def __str__(self) -> str:
         return f"{self.get_kind_display()} {self.pk}"
+
+    @property
+    def detail(self) -> str:
+        """Why it was refused, with no figure or account, which may be the other member's."""
+        return REASONS.get(self.reason, self.reason)
 
 
 class CorporateEvent(Audited):

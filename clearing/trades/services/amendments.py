@@ -1,9 +1,10 @@
 """Managing trades in the administration session: allocation, give-up, transfer, adjustment and the sweep."""
 
 from collections import Counter
+from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
-from typing import Any
+from typing import Any, cast
 
 from django.db import transaction
 from django.db.models import Q, Sum
@@ -212,34 +213,38 @@ def _execute(amendment: Amendment, target: Account) -> Amendment:
 
 
 def _sides(amendment: Amendment, target: Account) -> list[Side]:
-    price, leg, quantity = _price(amendment), amendment.leg, amendment.quantity
-    trade_id = leg.trade_id if leg else None
-    return [
-        Side(
-            amendment.source,
-            amendment.series,
-            -quantity,
-            price,
-            amendment.kind,
-            trade_id,
-            leg.pk if leg else None,
-        ),
-        Side(target, amendment.series, quantity, price, amendment.kind, trade_id),
-    ]
+    leg, sides = amendment.leg, []
+    trade_id, origin_id = (leg.trade_id, leg.pk) if leg else (None, None)
+    for quantity, price in _lots(amendment):
+        sides += [
+            Side(amendment.source, amendment.series, -quantity, price, amendment.kind, trade_id, origin_id),
+            Side(target, amendment.series, quantity, price, amendment.kind, trade_id),
+        ]
+    return sides
 
 
-def _price(amendment: Amendment) -> Decimal:
-    """A day's trade moves at its own price. Anything older moves without the cash that it has already settled."""
-    series, leg = amendment.series, amendment.leg
+def _lots(amendment: Amendment) -> Iterator[tuple[int, Decimal]]:
+    """The day's trades move at the account's own price. Anything older moves without the cash that it has settled."""
+    series, leg, quantity = amendment.series, amendment.leg, amendment.quantity
     if leg and (series.start or leg.date == amendment.date):
-        return leg.price
-    if series.right:
-        return money.ZERO
+        yield quantity, leg.price
+        return
     if series.start:
         held = Position.objects.get(account=amendment.source, series=series)
-        return money.rounded(held.cost / held.quantity, 8)
-    mark = Mark.objects.filter(series=series, date=selectors.closed_through()).first()
-    return mark.price if mark and amendment.from_earlier_day else series.legs.latest("pk").price
+        yield quantity, money.rounded(held.cost / held.quantity, 8)
+        return
+    sign = 1 if quantity > 0 else -1
+    if older := sign * amendment.from_earlier_day:
+        mark = Mark.objects.filter(series=series, date=selectors.closed_through()).first()
+        # A series in which everyone was flat has no mark, and then only a trade can be older.
+        yield older, money.ZERO if series.right else mark.price if mark else cast(Leg, leg).price
+    if quantity != older:
+        own = amendment.source.legs.filter(date=amendment.date, series=series).values_list(
+            "quantity", "price"
+        )
+        same_way = [(size, price) for size, price in own if size * sign > 0]
+        mean = sum(size * price for size, price in same_way) / Decimal(sum(size for size, _ in same_way))
+        yield quantity - older, money.rounded(mean, 8)
 
 
 def _save(amendment: Amendment, status: Amendment.Status) -> Amendment:
@@ -255,6 +260,7 @@ def _save(amendment: Amendment, status: Amendment.Status) -> Amendment:
         series=amendment.series,
         giver=amendment.source.member,
         reason=amendment.reason,
+        detail=amendment.detail,
     )
     return amendment
 
@@ -262,7 +268,7 @@ def _save(amendment: Amendment, status: Amendment.Status) -> Amendment:
 WORDINGS = {
     Status.WAITING: gettext_noop("Change {number}: {giver} offers to give up {quantity} of {series}."),
     Status.DONE: gettext_noop("Change {number} has moved {quantity} of {series}."),
-    Status.REFUSED: gettext_noop("Change {number} is refused: {reason}."),
+    Status.REFUSED: gettext_noop("Change {number} is refused: {detail}"),
     Status.DECLINED: gettext_noop("Change {number} is declined."),
     Status.CANCELLED: gettext_noop("Change {number} is cancelled."),
     Status.LAPSED: gettext_noop("Change {number} lapsed with the session."),

@@ -99,7 +99,9 @@ def load(file: Import) -> None:
     venue = Venue.objects.filter(code=file.name or "").first()
     if venue is None:
         known = ", ".join(Venue.objects.values_list("code", flat=True)) or "none yet"
-        raise Invalid(f"Name the venue that sent these trades, with --as. The venues are: {known}.")
+        raise Invalid(
+            f"Name the venue that sent these trades (in a shell, with --as). The venues are: {known}."
+        )
     drafts = [trade for _, trade in read(file.source, file.options)]
     for sent, stored in zip(drafts, submit(venue=venue, drafts=drafts), strict=True):
         file.count("new" if sent is stored else "unchanged", stored)

@@ -7,6 +7,7 @@ from typing import Any
 from clearing.margin import calculator, explain
 from clearing.margin.portfolio import Holding
 from clearing.trades import selectors
+from clearing.trades.services import eligibility
 from clearing.trades.services.exposure import Exposure
 from collateral import selectors as collateral
 from core import money
@@ -57,6 +58,7 @@ def on_account(
     traded = []
     for values in trades:
         series = listing.tradable(rules, series_key(values))
+        eligibility.check_account(account, series.product, rules.terms[series.product_id].segment)
         after = after.plus(series, values["quantity"], values["price"])
         traded.append((series, values["price"]))
     market = _overridden(exposure.after(traded), prices)

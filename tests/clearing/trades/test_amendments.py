@@ -136,3 +136,26 @@ def test_a_forward_moves_only_where_it_is_covered(desk):
     move = {"kind": "transfer", "source": "A1", "target": "N1", "series": "NDF 2024-01-15", "quantity": 1}
     assert post(desk.api("signer", "A"), "position-moves/", move)["reason"] == "insufficient_collateral"
     assert post(desk.api("signer", "N"), "position-moves/", move)["error"]["code"] == "unknown_account"
+
+
+def test_a_transfer_moves_at_the_accounts_own_prices_and_not_a_strangers(house):
+    house.member("C")
+    house.fund("A1", "A2", "B1", "C1")
+    house.trade(TRM, 2, 3990)
+    house.close({TRM: 4000})
+    house.at("2023-11-21 10:00")
+    house.trade(TRM, 1, 4010)
+    house.trade(TRM, 3, 4030)
+    house.trade(TRM, 1, 3871, "C1", "B1")
+    moved = {
+        "source": house["A1"],
+        "target": house["A2"],
+        "series": Series.objects.get(code=TRM),
+        "quantity": 4,
+    }
+    amendments.move_position(user=house.user("signer", "A"), kind="transfer", **moved)
+    house.close({TRM: 4050})
+    # Two from the close of 4,000, and two at the day's mean of 4,025. The other two at 4,025 stay.
+    cash = [house.cash(account)["2023-11-22", "variation"] for account in ("A2", "A1")]
+    assert cash == [50_000 * (2 * 50 + 2 * 25), 50_000 * 2 * 25]
+    house.verify()

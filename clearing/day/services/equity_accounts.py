@@ -1,0 +1,32 @@
+"""Telling collateral which equity-only accounts held something else at the last close (art. 2.7.2.9)."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from django.db.models.signals import post_save
+from django.dispatch import receiver
+
+from clearing.day.models import PositionClose
+from clearing.trades import selectors as trades
+from clearing.trades.models import Position
+from collateral.models import Cover
+from instruments.models import Product
+from members.models import Account
+
+EQUITY = (Product.Family.SHARES, Product.Family.INDEX)
+
+
+def holding_other() -> Iterable[int]:
+    """For the close itself."""
+    held = Position.objects.filter(account__equity_only=True).exclude(series__product__family__in=EQUITY)
+    return held.exclude(quantity=0).values_list("account", flat=True)
+
+
+@receiver(post_save, sender=Account)
+def declared(instance: Account, **_: Any) -> None:
+    """The last close looked only at the accounts that were declared by then."""
+    if instance.equity_only:
+        day = trades.closed_through()
+        held = PositionClose.objects.filter(date=day, account=instance.pk, series__final_day__gt=day)
+        other = held.exclude(series__product__family__in=EQUITY).exclude(quantity=0)
+        Cover.objects.filter(pk=instance.pk).update(holds_other=other.exists())

@@ -1,0 +1,42 @@
+"""Books that earlier releases stored. Each .dump is a backup of tests/world.py, and its .json says what was in it."""
+
+import json
+from pathlib import Path
+
+import pytest
+from django.core.management import call_command
+from django.db import connection
+
+from clearing.day import selectors
+from clearing.day.models import AccountClose
+from core import outbox, sql
+from core.audit import Change
+from tests.faults.books import books
+from tests.house import House
+
+FOLDER = Path(__file__).parent
+
+
+def contents():
+    rows = {
+        table: sql.value(f"SELECT count(*) FROM {table}") for table in connection.introspection.table_names()
+    }
+    return json.loads(json.dumps({"rows": rows, "books": books()}, default=str))
+
+
+@pytest.mark.parametrize("name", ["format-1"])
+def test_stored_books_open_whole_and_go_on(empty_server, name):
+    empty_server()
+    call_command("restore", FOLDER / f"{name}.dump")
+    stored, found = json.loads((FOLDER / f"{name}.json").read_text()), contents()
+    assert found["books"] == stored["books"]
+    assert {table: count for table, count in stored["rows"].items() if found["rows"][table] < count} == {}
+    for margin in AccountClose.objects.all():
+        assert selectors.explanation(margin)["margin"] == str(margin.margin)
+
+    outbox.drain()
+    house = House.__new__(House)  # its members are already there
+    house.change = Change.by_system("tests", "After the upgrade")
+    house.close({"TRM 2024-03": 4010})
+    assert house.margin("A1") == 63_157_500  # 5 × 50,000 × 4,010 × 6.3%
+    house.verify()
