@@ -1,12 +1,13 @@
 """One day's work on a market, timed in this process."""
 
 import statistics
+from functools import partial
 from typing import NamedTuple
 
 from django.test import Client
 
 from clearing.bench import market
-from clearing.bench.timing import seconds
+from clearing.bench.timing import profiled, seconds
 from clearing.day.services import timetable
 from clearing.trades import selectors
 from clearing.trades.models import Trade
@@ -30,26 +31,29 @@ PAGES = {
 
 
 class Day(NamedTuple):
-    """In seconds."""
+    """In seconds, but for the last two, which are shares."""
 
     trade: float
     commit: float
     pages: float
     close: float
     insert: float
+    morning: float
+    trade_waits: float
+    close_waits: float
 
 
 def live(batches: int) -> Day:
-    market.open_day()
+    morning = seconds(market.open_day)
     sql.execute("VACUUM ANALYZE")  # as autovacuum would have, overnight
     sent = [market.trades(BATCH) for _ in range(batches)]
-    trade = statistics.median(seconds(lambda: _accept(one)) for one in sent) / BATCH  # noqa: B023
+    batch, trade_waits = statistics.median_low(profiled(partial(_accept, one)) for one in sent)
     commit, pages = _commit(), _pages()
     day = market.reach_close()
-    insert, close = _insert(), seconds(timetable.tick)
+    insert, (close, close_waits) = _insert(), profiled(timetable.tick)
     if selectors.closed_through() != day:
         raise Refused(f"{day} did not close:", details=timetable.obstacles())
-    return Day(trade, commit, pages, close, insert)
+    return Day(batch / BATCH, commit, pages, close, insert, morning, trade_waits, close_waits)
 
 
 def medians(days: list[Day]) -> Day:
@@ -85,7 +89,7 @@ def _insert() -> float:
     )
     copy = "INSERT INTO bare SELECT current_date, account_id, series_id, quantity, cost FROM trades_position"
     taken = seconds(lambda: sql.execute(copy))
-    sql.execute("DROP TABLE bare; CHECKPOINT")
+    sql.execute("DROP TABLE bare")
     return taken
 
 

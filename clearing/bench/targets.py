@@ -50,6 +50,11 @@ def run(size: Size, say: Callable[[str], None]) -> Iterator[tuple[str, ...]]:
             own.append(day.live(size.batches))
     large, tenth, old = map(day.medians, days.values())
 
+    say(
+        f"Waiting for PostgreSQL was {large.close_waits:.0%} of the close, and {large.trade_waits:.0%} of acceptance."
+    )
+    say(f"The morning's revaluation and payments took {large.morning:.1f} s.")
+
     market.use("large")
     say("Single trades over HTTP…")
     latency, request = processes.trade_latency(size.single_trades)

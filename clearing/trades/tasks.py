@@ -7,6 +7,7 @@ from clearing.trades import selectors
 from clearing.trades.models import Position
 from clearing.trades.services import acceptance, exposure, shifts  # noqa: F401  (shifts listens to deliveries)
 from core import outbox, sql
+from instruments.models import Price
 from instruments.services.market_data import prices_changed
 
 
@@ -26,6 +27,8 @@ def refresh_exposure() -> None:
 
 
 @receiver(prices_changed)
-def reprice(since: date, **_: Any) -> None:
-    if Position.objects.exists() and since <= selectors.open_day():
+def reprice(sender: type, since: date, **_: Any) -> None:
+    """A day's own closing prices are not used before its close."""
+    day = selectors.open_day()
+    if (since < day if sender is Price else since <= day) and Position.objects.exists():
         outbox.enqueue("trades.refresh_exposure")

@@ -92,7 +92,7 @@ def load_prices(file: Import) -> None:
         _check_jumps(file, problems, code, history, USUAL_JUMP * (2 if series[code].right else 1))
     problems.refuse_if_any()
     file.change.create_all(new)
-    _announce(changed)
+    _announce(Price, changed)
 
 
 def _store_fixings(file: Import, fixings: list[tuple[int, Fixing]]) -> None:
@@ -133,7 +133,7 @@ def _store_fixings(file: Import, fixings: list[tuple[int, Fixing]]) -> None:
             _check_jumps(file, problems, name, history, JUMPS.get(kind, USUAL_JUMP))
     problems.refuse_if_any()
     file.change.create_all(new)
-    _announce(changed)
+    _announce(Fixing, changed)
 
 
 def _check_jumps(file: Import, problems: Problems, name: str, history: History, limit: Decimal) -> None:
@@ -158,12 +158,12 @@ def _span(records: Iterable[Price | Fixing]) -> tuple[date, date]:
     return min(days) - NEIGHBOURS_WITHIN, max(days) + NEIGHBOURS_WITHIN
 
 
-def _announce(days: list[date]) -> None:
+def _announce(kind: type, days: list[date]) -> None:
     if days:
-        prices_changed.send(Price, since=min(days))
+        prices_changed.send(kind, since=min(days))
 
 
 @receiver(corrections.edited, sender=Price)
 @receiver(corrections.edited, sender=Fixing)
 def _edited(record: Price | Fixing, **_: Any) -> None:
-    _announce([record.date])
+    _announce(type(record), [record.date])
