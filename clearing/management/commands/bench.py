@@ -12,7 +12,7 @@ class Command(commands.Command):
     )
 
     def add_arguments(self, parser: CommandParser) -> None:
-        parser.add_argument("--small", action="store_true", help="a small market, in about a minute")
+        parser.add_argument("--small", action="store_true", help="a small market, in a minute or two")
 
     def handle(self, *, small: bool, **options: Any) -> None:
         self.table(targets.HEADER, list(targets.run(targets.SMALL if small else targets.LARGE, self.say)))
