@@ -8,6 +8,8 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
+from click import Abort
+
 from core.errors import Refused
 from core.runtime import home as homes
 from core.runtime import servers
@@ -39,7 +41,7 @@ def main() -> None:
         hidden = len(refusal.details) - SHOWN_DETAILS
         refusal.details[SHOWN_DETAILS:] = [f"and {hidden:,} more"] if hidden > 0 else []
         sys.exit(str(refusal))
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, Abort):  # Celery's name for it, while it starts
         sys.exit(130)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # the reader has seen enough
@@ -63,6 +65,10 @@ def _run(arguments: list[str], stack: ExitStack) -> None:
     os.environ |= OWN_SETTINGS.get(command, {})
     if not os.environ.get("CONTRAPARTE_SECRET_KEY"):
         os.environ["CONTRAPARTE_SECRET_KEY"] = homes.secret(home, "secret-key")
+    if command == "replay" and sys.platform == "linux":
+        # It takes turns with its own database thousands of times. On one core, neither waits for another to wake.
+        cores = sorted(os.sched_getaffinity(0))
+        os.sched_setaffinity(0, {cores[os.getpid() % len(cores)]})
     if needs_books:
         stack.enter_context(servers.running(home, durable=command not in THROWAWAY))
 
