@@ -14,6 +14,7 @@ from core.errors import Refused
 from core.runtime import home as homes
 from core.runtime import servers
 
+CONTRAPARTE = [sys.executable, "-P", "-m", "clearing.cli"]  # this command, for a child process
 HELP = ("-h", "--help")
 NO_DATABASE = ("help", "version", "--version", "check", "spectacular", "makemessages", "compilemessages")
 THROWAWAY = ("replay", "makemigrations")

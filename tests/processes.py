@@ -1,8 +1,6 @@
 """The product as real processes, on loopback and on the test's own database."""
 
 import os
-import socket
-import sys
 import threading
 import time
 from contextlib import contextmanager, suppress
@@ -11,15 +9,11 @@ from urllib.parse import urlsplit
 import pytest
 from django.db import connection
 
+from clearing.cli import CONTRAPARTE
 from core.runtime import children, servers
+from core.runtime.ports import free_port, listening
 
-CONTRAPARTE = [sys.executable, "-m", "clearing.cli"]
 BROKER = ""  # a private one
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
 
 
 def wait_for(condition, seconds=60):
@@ -28,11 +22,6 @@ def wait_for(condition, seconds=60):
         assert time.monotonic() < deadline, "it did not happen in time"
         time.sleep(0.1)
     return result
-
-
-def listening(port):
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 def own_environment(home):

@@ -4,9 +4,7 @@ import http.client
 import json
 import os
 import resource
-import socket
 import statistics
-import sys
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -20,12 +18,14 @@ from django.db import connection
 
 from clearing.bench import market
 from clearing.bench.timing import PATIENCE_SECONDS, seconds, wait_for
+from clearing.cli import CONTRAPARTE
 from clearing.trades import selectors
 from core import outbox, sql
 from core.audit import Change
 from core.errors import Refused
 from core.models import Job
 from core.runtime import children
+from core.runtime.ports import HOST, free_port, listening
 from members.models import Scope, User
 from members.services import tokens
 
@@ -47,11 +47,10 @@ def trade_latency(trades: int) -> tuple[float, float]:
     sent, change = market.trades(WARM_UP + trades), Change.by_system("bench", "For the benchmark")
     venue = User.objects.get(username="venue")
     token = tokens.issue(user=venue, name="bench", scopes=[Scope.READ, Scope.TRADES], change=change)
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
+    port = free_port()
 
     def ask(path: str, trade: dict[str, Any] | None = None) -> None:
-        server = http.client.HTTPConnection("127.0.0.1", port)
+        server = http.client.HTTPConnection(HOST, port)
         headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
         server.request(
             "POST" if trade else "GET",
@@ -80,10 +79,8 @@ def trade_latency(trades: int) -> tuple[float, float]:
         return waits
 
     sql.execute(NOTIFY)
-    with _running(
-        ["serve", f"--bind=127.0.0.1:{port}"], ["worker", "--queues=acceptance", "--concurrency=1"]
-    ):
-        wait_for(lambda: _listens(port))
+    with _running(["serve", f"--bind={HOST}:{port}"], ["worker", "--queues=acceptance", "--concurrency=1"]):
+        wait_for(lambda: listening(port))
         decided(sent[:WARM_UP])
         empty = statistics.median(
             seconds(lambda: ask("events/")) for _ in range(200)
@@ -122,11 +119,6 @@ def peak_megabytes() -> float:
 @contextmanager
 def _running(*commands: list[str]) -> Iterator[None]:
     url = urlsplit(os.environ["DATABASE_URL"])._replace(path=f"/{connection.settings_dict['NAME']}")
-    named = {str(n): [sys.executable, "-m", "clearing.cli", *one] for n, one in enumerate(commands)}
+    named = {str(n): [*CONTRAPARTE, *one] for n, one in enumerate(commands)}
     with mock.patch.dict(os.environ, DATABASE_URL=url.geturl()), children.running(named):
         yield
-
-
-def _listens(port: int) -> bool:
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0

@@ -1,4 +1,4 @@
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from rest_framework import serializers
@@ -6,14 +6,17 @@ from rest_framework import serializers
 from core.fields import CODE, CODE_PATTERN
 
 
+def refuse_unknown(given: Iterable[str], known: Iterable[str], message: str) -> None:
+    if unknown := {*given} - {*known}:
+        raise serializers.ValidationError({ascii(name)[1:-1][:40]: [message] for name in unknown})
+
+
 class Strict(serializers.Serializer):
     """A misspelt field is an error: ignoring it would store something other than what was meant."""
 
     def to_internal_value(self, data: Any) -> Any:
-        if isinstance(data, Mapping) and (unknown := data.keys() - self.fields.keys()):
-            raise serializers.ValidationError(
-                {ascii(name)[1:-1][:40]: ["There is no such field."] for name in unknown}
-            )
+        if isinstance(data, Mapping):
+            refuse_unknown(data, self.fields, "There is no such field.")
         return super().to_internal_value(data)
 
 

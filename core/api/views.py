@@ -7,6 +7,8 @@ from django.contrib.auth.models import AnonymousUser
 from django.db.models import QuerySet
 from rest_framework import generics, serializers
 
+from core.api.serializers import refuse_unknown
+
 
 class Visible(generics.GenericAPIView):
     """Rows that come from a selector, which decides what the user may see."""
@@ -22,10 +24,7 @@ class List(Visible, generics.ListAPIView):
     def filter_queryset(self, queryset: QuerySet[Any]) -> QuerySet[Any]:
         """A misspelt filter would pass for one that matches everything."""
         known = {"cursor", "limit", *getattr(getattr(self, "filterset_class", None), "base_filters", ())}
-        if unknown := self.request.query_params.keys() - known:
-            raise serializers.ValidationError(
-                {ascii(name)[1:-1][:40]: ["There is no such filter."] for name in unknown}
-            )
+        refuse_unknown(self.request.query_params, known, "There is no such filter.")
         return super().filter_queryset(queryset)
 
 

@@ -7,9 +7,11 @@ import subprocess
 import pytest
 import requests
 
+from clearing.cli import CONTRAPARTE
 from core import clock
+from core.runtime.ports import free_port, listening
 from tests.house import House, moment
-from tests.processes import CONTRAPARTE, free_port, listening, live, own_environment, wait_for
+from tests.processes import live, own_environment, wait_for
 
 
 def test_a_day_from_the_submitted_trade_to_the_payment(committed, tmp_path):

@@ -13,15 +13,17 @@ import redis
 import requests
 from django.db import connection, transaction
 
+from clearing.cli import CONTRAPARTE
 from clearing.day.models import Close
 from clearing.trades.models import Trade
 from core import backup, clock, outbox, sql
 from core.models import Job
 from core.runtime import children
+from core.runtime.ports import free_port, listening
 from settlement.models import Round
 from tests.faults.books import books
 from tests.house import House, moment
-from tests.processes import CONTRAPARTE, environment, free_port, listening, live, own_environment, wait_for
+from tests.processes import environment, live, own_environment, wait_for
 
 pytestmark = pytest.mark.faults
 

@@ -12,6 +12,7 @@ from django.test import Client
 from django_otp.oath import totp
 from django_otp.plugins.otp_totp.models import TOTPDevice
 
+from clearing.cli import CONTRAPARTE
 from clearing.oversight.services import measures
 from core import approvals, outbox
 from core.audit import Change
@@ -20,7 +21,7 @@ from core.models import Proposal
 from instruments.models import Fixing, MarginEdition, MarginParameters
 from members.models import Account, ApiToken, User
 from tests.house import PASSWORD, D, day
-from tests.processes import CONTRAPARTE, own_environment
+from tests.processes import own_environment
 from tests.world import HOSTILE
 
 

@@ -1,5 +1,3 @@
-import socket
-import sys
 import time
 from contextlib import suppress
 from typing import Any
@@ -7,14 +5,15 @@ from typing import Any
 from django.conf import settings
 from django.core.management.base import CommandParser
 
+from clearing.cli import CONTRAPARTE
 from clearing.demo import seed
 from core import clock, commands
 from core.errors import Refused
 from core.runtime import children, home
+from core.runtime.ports import HOST, free_port, listening
 from members.models import Scope, User
 from members.services import tokens
 
-HOST = "127.0.0.1"
 USUAL_PORT = 8000
 START_SECONDS = 120
 
@@ -46,11 +45,10 @@ class Command(commands.Command):
             scopes=[Scope.READ, Scope.TRADES],
             change=self.change("Demo"),
         )
-        own = [sys.executable, "-P", "-m", "clearing.cli"]
         processes = {
-            "web server": [*own, "serve", f"--bind={HOST}:{port}"],
-            "worker": [*own, "worker"],
-            "beat": [*own, "beat"],
+            "web server": [*CONTRAPARTE, "serve", f"--bind={HOST}:{port}"],
+            "worker": [*CONTRAPARTE, "worker"],
+            "beat": [*CONTRAPARTE, "beat"],
         }
         with suppress(KeyboardInterrupt), children.running(processes) as running:
             deadline, announced = time.monotonic() + START_SECONDS, False
@@ -58,7 +56,7 @@ class Command(commands.Command):
                 for name, child in running.items():
                     if child.poll() is not None:
                         raise Refused(f"The {name} stopped, with status {child.returncode}.")
-                if not announced and (announced := _answers(port)):
+                if not announced and (announced := listening(port)):
                     self._announce(port, password, token)
                 if not announced and time.monotonic() > deadline:
                     raise Refused("The web server did not start.")
@@ -84,12 +82,6 @@ class Command(commands.Command):
 
 def _free_port(asked: int | None) -> int:
     for port in [USUAL_PORT, 0] if asked is None else [asked]:
-        with suppress(OSError, OverflowError), socket.create_server((HOST, port)) as server:
-            return int(server.getsockname()[1])
+        with suppress(OSError, OverflowError):
+            return free_port(port)
     raise Refused(f"Port {asked} is not free.")
-
-
-def _answers(port: int) -> bool:
-    with suppress(OSError), socket.create_connection((HOST, port), timeout=1):
-        return True
-    return False

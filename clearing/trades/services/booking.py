@@ -62,12 +62,12 @@ class Booking:
 
     def has_foreseen(self, sides: Sequence[Side]) -> bool:
         after = _after(self.exposure.portfolios, sides)
-        return all(own.known and own.known[0] is self.exposure.market for own in after.values())
+        return all(own.knows(self.exposure.market) for own in after.values())
 
     def book(self, sides: Sequence[Side], *, checked: bool = True) -> None:
         """All of these legs, or none of them and the reason."""
         market, after = self._market_after(sides), _after(self.exposure.portfolios, sides)
-        if not all(own.known and own.known[0] is market for own in after.values()):
+        if not all(own.knows(market) for own in after.values()):
             work_out(list(after.values()), market)
         needs = {pk: own.need(market) for pk, own in after.items()}
 

@@ -54,8 +54,11 @@ class Portfolio:
             self._next[key] = Portfolio(self.holdings | {series.code: changed})
         return self._next[key]
 
+    def knows(self, market: Market) -> bool:
+        return self.known is not None and self.known[0] is market
+
     def need(self, market: Market) -> Need:
-        if not (self.known and self.known[0] is market):
+        if not self.knows(market):
             work_out([self], market)
         assert self.known
         return self.known[1]

@@ -4,9 +4,10 @@ import subprocess
 
 import pytest
 
+from clearing.cli import CONTRAPARTE
 from core.errors import Refused
 from tests.house import D
-from tests.processes import CONTRAPARTE, own_environment
+from tests.processes import own_environment
 
 
 def figures(path, concepts=None):
