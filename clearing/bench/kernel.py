@@ -2,7 +2,6 @@
 
 import statistics
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -55,7 +54,7 @@ def _compare(model: Model, held: Positions, commodity: Any, portfolios: list[lis
     futures = (
         [one for one in own if not isinstance(one.contract, span.OptionContract)] for own in portfolios
     )
-    margins = [algorithm.compute_commodity(_commodity(_dates(one)), one).span_risk for one in futures]
+    margins = [algorithm.compute_commodity(commodity, one).span_risk for one in futures]
     alone = replace(held, quantity=held.quantity * (held.contract < len(PRICES)))
     no_spreads = replace(model, groups=(replace(COMPARED, spread_factor=0),))
     for ours, theirs in (
@@ -64,11 +63,6 @@ def _compare(model: Model, held: Positions, commodity: Any, portfolios: list[lis
     ):
         if (gap := np.abs(ours - theirs).max()) > 0.005:
             raise Refused(f"The kernel and marginism differ by {gap:.2f}.")
-
-
-def _dates(portfolio: list[Any]) -> tuple[str, ...]:
-    """Our spreads pair neighbours among the dates that an account holds."""
-    return tuple(sorted((one.contract.expiry for one in portfolio), reverse=True))
 
 
 def _contracts() -> tuple[Contract, ...]:
@@ -94,8 +88,8 @@ def _twin(contract: Contract) -> Any:
     )
 
 
-@cache
 def _commodity(dates: tuple[str, ...]) -> Any:
+    """The dates are of consecutive months, from the farthest."""
     pairs = [(dates[n], dates[n + gap]) for gap in range(1, len(dates)) for n in range(len(dates) - gap)]
     spreads = [
         span.CalendarSpread(

@@ -18,7 +18,7 @@ def margin(model: Model, quantities: Iterable[tuple[str, int]], unsettled_gain: 
 
 
 def blend(now: Model, before: Model, *, earlier_prices: bool) -> Model:
-    """Today's contracts under the earlier parameters. What is new today keeps today's figures."""
+    """Today's contracts under the earlier parameters and rule. What is new today keeps today's figures."""
     groups = {group.name: group for group in (*now.groups, *before.groups)}
     places = {name: place for place, name in enumerate(groups)}
     earlier = {contract.code: contract for contract in before.contracts}
@@ -37,7 +37,13 @@ def blend(now: Model, before: Model, *, earlier_prices: bool) -> Model:
         for pair, one in pairs.items()
         if not one.lacks
     ]
-    return replace(now, groups=tuple(groups.values()), contracts=tuple(contracts), offsets=tuple(offsets))
+    return replace(
+        now,
+        groups=tuple(groups.values()),
+        contracts=tuple(contracts),
+        offsets=tuple(offsets),
+        by_rank=before.by_rank,
+    )
 
 
 def _by_pair(model: Model) -> dict[tuple[str, str], Offset]:

@@ -47,6 +47,7 @@ def explain(model: Model, quantities: Iterable[tuple[str, int]], unsettled_gain:
     return {
         "date": model.day,
         "edition": model.edition,
+        "rule": "by-rank" if model.by_rank else "by-month",
         "margin": str(margin),
         "parts": {name: str(amount) for name, amount in parts.items()},
         "groups": groups,

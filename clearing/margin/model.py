@@ -123,11 +123,11 @@ def _group(placement: groups.Placement) -> Group:
 
 
 def _date_price(market: Market, placement: groups.Placement, series: Series) -> float | None:
-    """The close of a group's future for a date, held or not, else of its forward."""
+    """The close of a group's future for a date, else of its forward. What an account holds has no part in it."""
     row, rules = placement.row, market.rules
     if row.grouping != row.Grouping.TOGETHER or series.start:
         return None  # a group of one product, whose own series gives the price
-    if row.name not in market.memo:
+    if (memo := ("date prices", placement.group)) not in market.memo:
         linear = {
             code: one
             for code, one in rules.products.items()
@@ -138,7 +138,8 @@ def _date_price(market: Market, placement: groups.Placement, series: Series) -> 
         priced.sort(
             key=lambda p: (linear[p[0].product].kind == Product.Kind.FUTURE, linear[p[0].product].multiplier)
         )
-        market.memo[row.name] = {
-            listing.expiry_date(rules, key): float(price) for key, price in priced if price
-        }
-    return market.memo[row.name].get(series.expiry_date)
+        market.memo[memo] = linear, {listing.expiry_date(rules, key): price for key, price in priced if price}
+    linear, supplied = market.memo[memo]
+    between = (market.interpolated(code, series.expiry_date) for code in linear)
+    price = supplied.get(series.expiry_date) or next(filter(None, between), None)
+    return float(price) if price else None

@@ -48,7 +48,9 @@ def margins(model: Model, positions: Positions, *, trace: bool = False) -> Resul
 
 def warm_up() -> None:
     """Compile or load the loops now, so that no trade waits for it."""
-    model = Model("", "", (Group("", "", 0.1, 3, 0, 0, 0, 0),), (Contract("", 0, "", 1, 1.0, 1.0),), ())
+    model = Model(
+        "", "", (Group("", "", 0.1, 3, 0, 0, 0, 0),), (Contract("", 0, "2000-01-03", 1, 1.0, 1.0),), ()
+    )
     margins(model, Positions(1, np.zeros(1, np.intp), np.zeros(1, np.intp), np.ones(1)))
 
 
@@ -81,7 +83,13 @@ def _scans(model: Model, positions: Positions, trace: bool) -> dict[int, Scan]:
         if begin < end:
             account, place, quantity = (column[begin:end] for column in netted)
             scans[g] = scan(
-                model.groups[g], [contracts[c] for c in own], account, place, quantity, trace=trace
+                model.groups[g],
+                [contracts[c] for c in own],
+                account,
+                place,
+                quantity,
+                trace=trace,
+                by_rank=model.by_rank,
             )
     return scans
 

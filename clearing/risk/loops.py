@@ -68,6 +68,7 @@ def scan_accounts(
     value: Floats,
     delta: Floats,
     spread: tuple[float, float],
+    by_rank: bool,
     figures: Floats,
     loss: Floats,
     charge: Floats,
@@ -76,14 +77,15 @@ def scan_accounts(
     """Each account's positions begin at one of `starts`, and run from the farthest expiry.
 
     A contract has a row in `value` and `delta`, by scenario, and one in `terms`: its multiplier, its expiry's
-    number, that date's price, and its delta for offsets. `figures` gets a row for each account: its margin,
-    its net delta, its nearest date's price, and what prices alone can cost it.
+    number, its date's price, its delta for offsets, and its month's number. `figures` gets a row for each
+    account: its margin, its net delta, its mean price, and what prices alone can cost it.
     `loss` and `charge` are left as the last account's.
     """
     scenarios, width = value.shape[1], delta.shape[1]
     deltas, prices = np.empty((len(terms), width)), np.empty(len(terms))
+    months, partners = np.empty(len(terms), np.int64), np.empty(len(terms), np.int64)
     for account in range(len(starts) - 1):
-        dates, expiry, net_delta = 0, -1.0, 0.0
+        dates, expiry, net_delta, weight, weighted = 0, -1.0, 0.0, 0.0, 0.0
         for s in range(scenarios):
             loss[s] = 0.0
         for row in range(starts[account], starts[account + 1]):
@@ -91,6 +93,7 @@ def scan_accounts(
             units = quantity[row] * terms[c, 0]
             if terms[c, 1] != expiry:
                 expiry, prices[dates] = terms[c, 1], terms[c, 2]
+                months[dates] = -dates if by_rank else int(terms[c, 4])
                 for s in range(width):
                     deltas[dates, s] = 0.0
                 dates += 1
@@ -98,42 +101,67 @@ def scan_accounts(
                 loss[s] -= units * value[c, s]
             for s in range(width):
                 deltas[dates - 1, s] += units * delta[c, s]
-            net_delta += units * terms[c, 3]
-        _charge_spreads(deltas, prices, dates, spread, charge, formed)
+            own = units * terms[c, 3]
+            net_delta, weight, weighted = (
+                net_delta + own,
+                weight + abs(own),
+                weighted + abs(own) * terms[c, 2],
+            )
+        _charge_spreads(deltas, prices, months, partners, dates, spread, charge, formed)
         margin = worst = -np.inf
         for s in range(scenarios):
             margin, worst = max(margin, loss[s] + charge[min(s, width - 1)]), max(worst, loss[s])
         still = (loss[(scenarios - 1) // 2] + loss[scenarios // 2]) / 2  # prices do not move in the middle
+        price = prices[dates - 1] if by_rank or not weight else weighted / weight
         figures[account, 0], figures[account, 1] = margin, net_delta
-        figures[account, 2], figures[account, 3] = prices[dates - 1], worst - still
+        figures[account, 2], figures[account, 3] = price, worst - still
 
 
 @compiled
 def _charge_spreads(
-    deltas: Floats, prices: Floats, dates: int, spread: tuple[float, float], charge: Floats, formed: Floats
+    deltas: Floats,
+    prices: Floats,
+    months: Indexes,
+    partners: Indexes,
+    dates: int,
+    spread: tuple[float, float],
+    charge: Floats,
+    formed: Floats,
 ) -> None:
-    """Pair neighbours from the far end, then dates two apart, and so on.
+    """Pair the dates that are fewest months apart first, then by the later far date, then by the later near one.
 
-    If `formed` has rows, each pair fills one: its two dates, its unit charge, and its delta in each scenario.
+    `partners` is room for each date's next partner. If `formed` has rows, each pair fills one: its two dates,
+    its unit charge, and its delta in each scenario.
     """
     factor, minimum = spread
     for s in range(len(charge)):
         charge[s] = 0.0
-    pair = 0
-    for gap in range(1, dates if factor else 0):
-        for far in range(dates - gap):
-            near = far + gap
-            unit = max(abs(prices[far] - prices[near]), minimum) * factor
-            if len(formed):
-                formed[pair, 0], formed[pair, 1], formed[pair, 2] = far, near, unit
+    if not factor:
+        return
+    for far in range(dates):
+        partners[far] = far + 1
+    pair, gap, widest = 0, 0, months[0] - months[dates - 1]
+    while gap <= widest:
+        next_gap = widest + 1
+        for far in range(dates - 1):
+            near = partners[far]
+            while near < dates and months[far] - months[near] == gap:
+                unit = max(abs(prices[far] - prices[near]), minimum) * factor
+                if len(formed):
+                    formed[pair, 0], formed[pair, 1], formed[pair, 2] = far, near, unit
+                    for s in range(len(charge)):
+                        formed[pair, 3 + s] = abs(_given(deltas[far, s], deltas[near, s]))
+                    pair += 1
                 for s in range(len(charge)):
-                    formed[pair, 3 + s] = abs(_given(deltas[far, s], deltas[near, s]))
-                pair += 1
-            for s in range(len(charge)):
-                given = _given(deltas[far, s], deltas[near, s])
-                deltas[far, s] -= given
-                deltas[near, s] += given
-                charge[s] += abs(given) * unit
+                    given = _given(deltas[far, s], deltas[near, s])
+                    deltas[far, s] -= given
+                    deltas[near, s] += given
+                    charge[s] += abs(given) * unit
+                near += 1
+            partners[far] = near
+            if near < dates:
+                next_gap = min(next_gap, months[far] - months[near])
+        gap = next_gap
 
 
 @compiled

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Indexes = NDArray[np.intp]
 
-FORMAT = 1
+FORMAT = 2
+BY_RANK = 1  # the format of models that were margined by rank
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,11 @@ class Contract:
     option: Option | None = None
     offsets: bool = True
 
+    @property
+    def month(self) -> int:
+        """Its expiry's, counted from the year 0."""
+        return int(self.expiry[:4]) * 12 + int(self.expiry[5:7])
+
 
 @dataclass(frozen=True)
 class Offset:
@@ -67,9 +73,13 @@ class Model:
     groups: tuple[Group, ...]
     contracts: tuple[Contract, ...]
     offsets: tuple[Offset, ...]
+    # Closes stored in format 1 paired an account's dates by their rank among those that it held, and
+    # priced its offsets at the nearest of them. They are still explained that way.
+    by_rank: bool = False
 
     def to_json(self) -> dict[str, Any]:
-        return {"format": FORMAT, **asdict(self)}
+        fields = asdict(self)
+        return {"format": BY_RANK if fields.pop("by_rank") else FORMAT, **fields}
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Model":
@@ -82,6 +92,7 @@ class Model:
                 for contract in data["contracts"]
             ),
             offsets=tuple(Offset(**offset) for offset in data["offsets"]),
+            by_rank=data["format"] == BY_RANK,
         )
 
 

@@ -50,6 +50,7 @@ def scan(
     quantity: Floats,
     *,
     trace: bool,
+    by_rank: bool = False,
 ) -> Scan:
     """Positions come sorted by account and then by contract, and `contracts` from the farthest expiry."""
     from clearing.risk import loops  # slow to import, and most commands never come here
@@ -63,7 +64,8 @@ def scan(
         value[rows], delta[rows] = options.value_and_delta([option for _, option in held], moves, scales)
     expiries = {day: number for number, day in enumerate({one.expiry: 0 for one in contracts})}
     terms = np.array(
-        [(one.multiplier, expiries[one.expiry], one.date_price, one.offsets) for one in contracts], float
+        [(one.multiplier, expiries[one.expiry], one.date_price, one.offsets, one.month) for one in contracts],
+        float,
     )
     if held:
         terms[:, 3] *= delta[:, moves == 0].mean(axis=1)
@@ -73,16 +75,16 @@ def scan(
     formed = np.zeros((math.comb(len(expiries), 2) if trace else 0, 3 + len(charge)))
     spread = float(group.spread_factor), float(group.spread_minimum)
     loops.scan_accounts(
-        starts, contract, quantity, terms, value, delta, spread, figures, loss, charge, formed
+        starts, contract, quantity, terms, value, delta, spread, by_rank, figures, loss, charge, formed
     )
 
-    margin, net_delta, nearest_price, price_risk = figures.T
+    margin, net_delta, mean_price, price_risk = figures.T
     per_unit = np.divide(price_risk, np.abs(net_delta), out=np.zeros(len(margin)), where=net_delta != 0)
     return Scan(
         accounts=account[starts[:-1]],
         margin=margin,
         delta=net_delta,
-        unit_risk=np.minimum(group.fluctuation * nearest_price, per_unit),
+        unit_risk=np.minimum(group.fluctuation * mean_price, per_unit),
         moves=moves,
         volatility_scales=scales,
         loss=loss,

@@ -55,15 +55,18 @@ class Market:
     def level(self, series: Series) -> Level | None:
         if found := self.levels.get(series.key):
             return found
-        if self.rules.products[series.product_id].kind != Product.Kind.FORWARD:
-            return None
-        curve = self._curves.get(series.product_id, [])
-        place = bisect(curve, series.expiry_date, key=lambda point: point.date)
+        price = self.interpolated(series.product_id, series.expiry_date)
+        return Level(price) if price else None
+
+    def interpolated(self, product: str, day: date) -> Decimal | None:
+        """A forward's close between two supplied dates. It is never extrapolated."""
+        curve = self._curves.get(product, [])
+        place = bisect(curve, day, key=lambda point: point.date)
         if not 0 < place < len(curve):
-            return None  # never extrapolated
+            return None
         near, far = curve[place - 1], curve[place]
-        rise = (far.value - near.value) * (series.expiry_date - near.date).days / (far.date - near.date).days
-        return Level(money.rounded(near.value + rise, INTERPOLATED_PLACES))
+        rise = (far.value - near.value) * (day - near.date).days / (far.date - near.date).days
+        return money.rounded(near.value + rise, INTERPOLATED_PLACES)
 
     def price(self, series: Series) -> Decimal:
         level = self.level(series)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from datetime import date
 from decimal import Decimal
+from itertools import combinations
 from typing import NamedTuple
 
 # Art. 2.7.2.5, 2.7.2.19 and 2.7.2.26, in the edition of 2023.
@@ -40,13 +41,14 @@ class Naive:
         days = sorted(by_date, reverse=True)
         price = {day: self.prices.get(Series("TRM", day)) or self.prices[Series("NDF", day)] for day in days}
         margin = abs(sum(dollars * self.prices[series] for series, dollars, _ in lots)) * FLUCTUATION
-        for gap in range(1, len(days)):
-            for far, near in zip(days, days[gap:], strict=False):
-                if by_date[far] * by_date[near] < 0:
-                    formed = min(abs(by_date[far]), abs(by_date[near]))
-                    for day in (far, near):
-                        by_date[day] -= formed if by_date[day] > 0 else -formed
-                    margin += formed * max(abs(price[far] - price[near]), SPREAD_MINIMUM) * SPREAD_FACTOR
+        for far, near in sorted(
+            combinations(days, 2), key=months_apart
+        ):  # the sort keeps the later ones first
+            if by_date[far] * by_date[near] < 0:
+                formed = min(abs(by_date[far]), abs(by_date[near]))
+                for day in (far, near):
+                    by_date[day] -= formed if by_date[day] > 0 else -formed
+                margin += formed * max(abs(price[far] - price[near]), SPREAD_MINIMUM) * SPREAD_FACTOR
         return margin
 
     def required(self, lots):
@@ -119,3 +121,8 @@ def net(lots):
     for series, amount, _ in lots:
         dollars[series] += amount
     return {series: amount for series, amount in dollars.items() if amount}
+
+
+def months_apart(pair):
+    far, near = pair
+    return 12 * (far.year - near.year) + far.month - near.month

@@ -65,7 +65,8 @@ def by_marginism(quantities):
         )
         for expiry, quantity in held
     ]
-    pairs = [(held[n][0], held[n + gap][0]) for gap in range(1, len(held)) for n in range(len(held) - gap)]
+    dates = list(PRICES)  # consecutive months, paired in one order whichever of them are held
+    pairs = [(dates[n], dates[n + gap]) for gap in range(1, len(dates)) for n in range(len(dates) - gap)]
     spreads = [
         span.CalendarSpread(
             0,
