@@ -3,6 +3,8 @@ from drf_spectacular.views import SpectacularJSONAPIView, SpectacularSwaggerSpli
 
 from clearing import importing
 from clearing.day import api as day
+from clearing.mends import api as mends
+from clearing.mends.models import Mend
 from clearing.oversight import api as oversight
 from clearing.trades.api import amendments, trades, what_if
 from collateral import api as collateral
@@ -22,6 +24,18 @@ urlpatterns = [
     path("accounts/", members.Accounts.as_view()),
     path("trades/", trades.Trades.as_view()),
     path("trades/<code:id>/", trades.OneTrade.as_view()),
+    path("trades/<code:id>/annul/", mends.AnnulTrade.as_view()),
+    path("trades/<code:id>/correct/", mends.CorrectTrade.as_view()),
+    path("mends/", mends.Mends.as_view()),
+    path("mends/annulments/", mends.proposing(Mend.Kind.ANNULMENT, mends.NewAnnulment)),
+    path("mends/corrections/", mends.proposing(Mend.Kind.CORRECTION, mends.NewCorrection)),
+    path("mends/final-prices/", mends.proposing(Mend.Kind.FINAL_PRICE, mends.NewFinalPrice)),
+    path("mends/payments/", mends.proposing(Mend.Kind.PAYMENT, mends.NewPayment)),
+    path("mends/adjustments/", mends.proposing(Mend.Kind.ADJUSTMENT, mends.NewAdjustment)),
+    path("mends/proposals/", mends.Proposals.as_view()),
+    path("mends/proposals/<id:id>/approve/", mends.Approve.as_view()),
+    path("mends/proposals/<id:id>/decline/", mends.Decline.as_view()),
+    path("prices/", day.Prices.as_view()),
     path("trade-batches/", trades.Batches.as_view()),
     path("trade-files/", importing.TradeFiles.as_view()),
     path("files/", importing.DataFiles.as_view()),

@@ -23,6 +23,14 @@ GAUGES = {
         "How long the oldest of them has waited.",
         "extract(epoch FROM %(now)s - min(received_at)) FROM trades_trade WHERE status = 'received'",
     ),
+    "trades_set_aside": (
+        "Those of them that wait for staff, because deciding them failed.",
+        "count(*) FROM trades_trade WHERE status = 'received' AND reason <> ''",
+    ),
+    "accounts_unvalued": (
+        "Accounts that keep their last requirement, because they cannot be valued.",
+        "count(*) FROM collateral_cover WHERE unvalued <> ''",
+    ),
     "jobs_waiting": ("Jobs that no worker has finished.", "count(*) FROM core_job"),
     "jobs_failing": ("Those that have failed at least once.", "count(*) FROM core_job WHERE failures > 0"),
     "job_wait_seconds": (

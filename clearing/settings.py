@@ -20,6 +20,7 @@ OWN_APPS = [
     "clearing",
     "clearing.oversight",
     "clearing.day",
+    "clearing.mends",
     "clearing.trades",
     "settlement.tariffs",
     "settlement",

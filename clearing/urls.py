@@ -7,6 +7,7 @@ from django.views.i18n import set_language
 from clearing import importing, monitoring, search
 from clearing.day import staff
 from clearing.day import views as day
+from clearing.mends import views as mends
 from clearing.oversight import staff as oversight
 from clearing.oversight.views import risk
 from clearing.trades import calculator
@@ -47,6 +48,8 @@ urlpatterns = [
     path("positions/move/", trades.move_position, name="move-position"),
     path("changes/", trades.Amendments.as_view(), name="amendments"),
     path("changes/<id:pk>/", trades.one_amendment, name="amendment"),
+    path("mends/", mends.Mends.as_view(), name="mends"),
+    path("prices/", day.Prices.as_view(), name="prices"),
     path("deliveries/", settlement.Deliveries.as_view(), name="deliveries"),
     path("deliveries/<id:pk>/", settlement.notify, name="notify"),
     path("margins/", day.Margins.as_view(), name="margins"),
@@ -74,6 +77,7 @@ urlpatterns = [
     path("api/v1/", include("clearing.api_urls")),
     path("admin/login/", RedirectView.as_view(pattern_name="login", query_string=True)),
     path("admin/clock/advance/", staff_only(staff.advance_clock), name="advance-clock"),
+    path("admin/prices/", staff_only(staff.closing_prices), name="closing-prices"),
     path("admin/find/", staff_only(search.search), name="search"),
     path("admin/import/", staff_only(importing.import_page), name="import"),
     path("admin/risk/backtest/", staff_only(oversight.group_backtests), name="backtest"),

@@ -20,8 +20,8 @@ class CoverAdmin(ByAccount):
         "individual",
         "default_fund",
     ]
-    fields = [*list_display, "holds_other"]
-    list_filter = ["member"]
+    fields = [*list_display, "holds_other", "unvalued"]
+    list_filter = ["member", ("unvalued", admin.EmptyFieldListFilter)]
 
 
 @admin.register(models.Holding)

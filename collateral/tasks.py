@@ -4,10 +4,13 @@ from django.db.models.signals import post_save
 from django.dispatch import receiver
 
 from collateral.models import Haircut, Holding, Request
-from collateral.services import holdings, requests
+from collateral.services import calls, holdings, requests
 from core import money, outbox
 from instruments.models import Fixing, Price
 from instruments.services.market_data import prices_changed
+
+outbox.job("collateral.advance_request")(requests.advance)
+outbox.job("collateral.chase_call")(calls.chase_one)
 
 
 @outbox.job("collateral.transfer_answered")

@@ -1,11 +1,21 @@
-from django.contrib import admin
+from typing import Any
+
+from django import forms
+from django.contrib import admin, messages
 from django.contrib.auth.admin import GroupAdmin  # noqa: F401  (registers what the next lines take away)
 from django.contrib.auth.models import Group
+from django.http import HttpResponse
+from django.shortcuts import redirect
+from django.utils.translation import gettext_lazy as _
 from django_otp.plugins.otp_totp.admin import TOTPDeviceAdmin  # noqa: F401
 from django_otp.plugins.otp_totp.models import TOTPDevice
+from unfold.decorators import action
 
-from core.admin_bases import ReadOnly, ReadOnlyRows
-from core.models import Balance, Entry, Job, Line
+from core import outbox
+from core.admin_bases import ReadOnly, ReadOnlyRows, WhyForm, staff_page
+from core.audit import Change
+from core.errors import Refused
+from core.models import Balance, Entry, Job, Line, Proposal
 
 admin.site.unregister(Group)  # permissions come from roles
 admin.site.unregister(TOTPDevice)  # its screen would show each person's key
@@ -37,3 +47,24 @@ class BalanceAdmin(ReadOnly):
 class JobAdmin(ReadOnly):
     list_display = ["name", "created_at", "failures", "last_error"]
     ordering = ["pk"]
+    actions_detail = ["try_now", "give_up"]
+
+    @action(description=_("Try it now"), permissions=["act"])
+    def try_now(self, request: Any, object_id: str) -> HttpResponse:
+        job = self.found(request, object_id)
+
+        def act(data: dict[str, Any]) -> HttpResponse:
+            outbox.run(job.pk)
+            if failed := Job.objects.filter(pk=job.pk).first():
+                raise Refused("It has failed again.", details=[failed.last_error])
+            messages.success(request, _("Done."))
+            return redirect("admin:core_job_changelist")
+
+        return staff_page(request, _("Try it now"), forms.Form, act, intro=job)
+
+    @action(description=_("Give it up"), permissions=["act"])
+    def give_up(self, request: Any, object_id: str) -> HttpResponse:
+        def act(job: Job, data: dict[str, Any]) -> Proposal:
+            return outbox.propose_dropping(job, change=Change(request.user, data["reason"]))
+
+        return self.act_on(request, object_id, _("Give it up"), act, WhyForm)

@@ -122,6 +122,12 @@ class Screen(ModelAdmin):
         """Whether the user's role works on this kind of record, through the screen's actions."""
         return request.user.has_perm(f"{self.opts.app_label}.change_{self.opts.model_name}")
 
+    def found(self, request: HttpRequest, object_id: str) -> Any:
+        record = self.get_object(request, object_id)
+        if record is None:
+            raise Http404
+        return record
+
     def act_on(
         self,
         request: HttpRequest,
@@ -130,14 +136,16 @@ class Screen(ModelAdmin):
         act: Callable[[Any, dict[str, Any]], object],
         form: type[forms.Form] = forms.Form,
     ) -> HttpResponse:
-        """The page of an action on one record. Doing it leaves a line in that record's history."""
-        record = self.get_object(request, object_id)
-        if record is None:
-            raise Http404
+        """The page of an action on one record. Doing it leaves a line in that record's history.
+
+        `act` may return a proposal instead, if the action turns out to take a second person.
+        """
+        record = self.found(request, object_id)
 
         @transaction.atomic
         def run(data: dict[str, Any]) -> HttpResponse:
-            act(record, data)
+            if isinstance(made := act(record, data), Proposal):
+                return proposed(request, made)
             self.log_change(request, record, " ".join(map(str, [title, *data.values()])))
             return done(request, _("Done."), record)
 
@@ -146,6 +154,11 @@ class Screen(ModelAdmin):
 
 class WhyForm(forms.Form):
     reason = forms.CharField(label=_("Reason"), max_length=300)
+
+
+def band_reason() -> forms.Field:
+    hint = _("Only for a price outside the band around the house's. A second person must then approve it.")
+    return forms.CharField(label=_("Reason"), max_length=300, required=False, help_text=hint)
 
 
 class ReadOnly(Screen):

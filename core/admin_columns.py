@@ -24,6 +24,7 @@ PROSE = (
     "obstacle",
     "obstacles",
     "summary",
+    "unvalued",
 )
 
 

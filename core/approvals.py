@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from django.db import transaction
+from django.utils import translation
 
 from core import clock
 from core.audit import Change
@@ -53,7 +54,7 @@ def propose(
 def tried(proposal: Proposal) -> Iterator[list[str]]:
     """Inside, the change has been made. It is undone on leaving."""
     with transaction.atomic():
-        yield _actions[proposal.kind](proposal, Change(proposal.proposed_by, proposal.reason))
+        yield _act(proposal, Change(proposal.proposed_by, proposal.reason))
         transaction.set_rollback(True)
 
 
@@ -63,7 +64,7 @@ def approve(proposal: Proposal, *, by: Any) -> None:
         raise Forbidden("A second person must approve this.", code="needs_second_person")
     proposal = _decide(proposal, by, Proposal.Status.APPROVED)
     change = Change(proposal.proposed_by, f"{proposal.reason} (approved by {by})")
-    if (effect := _actions[proposal.kind](proposal, change)) != proposal.effect:
+    if (effect := _act(proposal, change)) != proposal.effect:
         raise Conflict(
             "What this would change has moved since it was proposed. Propose it again.", details=effect
         )
@@ -72,6 +73,13 @@ def approve(proposal: Proposal, *, by: Any) -> None:
 @transaction.atomic
 def decline(proposal: Proposal, *, by: Any) -> None:
     _decide(proposal, by, Proposal.Status.DECLINED)
+
+
+def _act(proposal: Proposal, change: Change) -> list[str]:
+    with translation.override(
+        "en"
+    ):  # the two people may read different languages, and their lines must agree
+        return _actions[proposal.kind](proposal, change)
 
 
 def _decide(proposal: Proposal, by: Any, status: str) -> Proposal:

@@ -1,6 +1,6 @@
 """One family of errors. Each has a stable code that programs may rely on, and a message for people."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 
@@ -66,5 +66,25 @@ def gather(*steps: Callable[[], Any]) -> list[Any]:
         except MissingData as error:
             errors.append(error)
     if errors:
-        raise type(errors[0])(detail for error in errors for detail in error.details)
+        raise together(errors)
     return results
+
+
+def together(errors: Sequence[Exception]) -> Exception:
+    """One error that lists all that these miss. Any that is of another kind comes first, alone."""
+    missing = [error for error in errors if isinstance(error, MissingData)]
+    if len(missing) < len(errors):
+        return next(error for error in errors if not isinstance(error, MissingData))
+    return type(missing[0])(detail for error in missing for detail in error.details)
+
+
+def cause(error: Exception) -> str:
+    """In one line, for staff."""
+    if isinstance(error, MissingData):
+        return f"It needs {'; '.join(error.details)}"
+    text = (
+        " ".join([error.message, *error.details])
+        if isinstance(error, Refused)
+        else f"{type(error).__name__}: {error}"
+    )
+    return " ".join(text.replace("\0", "").split())

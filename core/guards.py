@@ -23,6 +23,14 @@ def final_once(field: str, *values: str) -> pgtrigger.Trigger:
     return pgtrigger.Protect(name="final_once", operation=pgtrigger.Update, condition=condition)
 
 
+def only_becomes(field: str, value: str, then: str) -> pgtrigger.Trigger:
+    """Once this field has the one value, all that can change in the row is that it takes the other."""
+    condition = pgtrigger.Condition(
+        f"OLD.{field} = '{value}' AND (NEW.{field} <> '{then}' OR to_jsonb(NEW) - '{field}' <> to_jsonb(OLD) - '{field}')"
+    )
+    return pgtrigger.Protect(name="only_becomes", operation=pgtrigger.Update, condition=condition)
+
+
 def fixed_fields(model: type[Model]) -> list[str]:
     triggers = getattr(model._meta, "triggers", [])
     return [

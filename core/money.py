@@ -8,7 +8,7 @@ from typing import TypeVar
 
 CASH = "COP"
 ZERO = Decimal("0.00")
-
+LARGEST = Decimal(10**18)  # a requirement or a value past this comes from a wrong figure, and is not stored
 Key = TypeVar("Key")
 
 

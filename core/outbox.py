@@ -3,16 +3,19 @@
 import json
 import logging
 from collections.abc import Callable
+from contextlib import nullcontext
 from datetime import timedelta
 from typing import Any, NamedTuple, TypeVar
 
 from celery import current_app
 from django.conf import settings
-from django.db import transaction
+from django.db import InterfaceError, OperationalError, connection, transaction
 from django.utils import timezone
 
-from core import logs, sql
-from core.models import Job
+from core import approvals, logs, sql
+from core.audit import Change
+from core.errors import Busy, Conflict, cause
+from core.models import Job, Proposal
 
 log = logging.getLogger(__name__)
 
@@ -49,18 +52,32 @@ def enqueue(name: str, **arguments: Any) -> None:
     transaction.on_commit(lambda: _send(stored))
 
 
+def enqueue_once(name: str) -> None:
+    """Unless one is already waiting. Locking that one keeps a worker from doing it before this commits."""
+    waiting = "SELECT id FROM core_job WHERE name = %(name)s AND failures = 0 LIMIT 1 FOR UPDATE SKIP LOCKED"
+    if not sql.value(waiting, name=name):
+        enqueue(name)
+
+
 def run(job_id: int) -> None:
     """Do a job and delete it, both or neither. A repeated message finds the row locked or gone."""
     try:
         _perform(job_id)
     except Exception as error:
-        for stored in Job.objects.filter(pk=job_id):
-            with logs.on_behalf_of(stored.request_id):
-                log.exception("%s failed, and will be tried again", stored)
-            Job.objects.filter(pk=job_id).update(
-                failures=stored.failures + 1,
-                last_error=f"{type(error).__name__}: {error}",
-                resend_at=timezone.now() + _pause(stored.failures),
+        _note_failure(job_id, error)
+
+
+def attempt(name: str, **arguments: Any) -> None:
+    """Do a job's work here and now. If it fails it becomes a stored job, for staff to see, and the caller goes on."""
+    try:
+        with transaction.atomic() if connection.in_atomic_block else nullcontext():
+            _handlers[name].work(**arguments)
+    except (OperationalError, InterfaceError, Busy):
+        raise  # no fault of the work's
+    except Exception as error:
+        if not Job.objects.filter(name=name, arguments=arguments, failures__gt=0).exists():
+            _note_failure(
+                Job.objects.create(name=name, arguments=arguments, resend_at=timezone.now()).pk, error
             )
 
 
@@ -78,11 +95,49 @@ def sweep() -> None:
 
 
 def drain() -> None:
-    """Do every waiting job here and now, for a process that has no worker beside it."""
-    done = 0
-    while waiting := sql.rows("SELECT id FROM core_job WHERE id > %(done)s ORDER BY id", done=done):
-        for (done,) in waiting:
-            _perform(done)
+    """Do every waiting job here and now, for a process that has no worker beside it.
+
+    One that fails holds up no other. The first to fail for the first time is raised, once the rest are done.
+    """
+    done, errors = 0, []
+    while waiting := sql.rows("SELECT id, failures FROM core_job WHERE id > %(done)s ORDER BY id", done=done):
+        for done, failures in waiting:
+            try:
+                _perform(done)
+            except Exception as error:
+                _note_failure(done, error)
+                errors += [] if failures else [error]
+    if errors:
+        raise errors[0]
+
+
+def propose_dropping(stored: Job, *, change: Change) -> Proposal:
+    """For work that can never be done. The proposal keeps what the job was."""
+    summary = f"Give up the job {stored}"
+    return approvals.propose(
+        "drop-job", change=change, permission="core.change_job", summary=summary, job=stored.pk
+    )
+
+
+@approvals.action("drop-job")
+def _drop(proposal: Proposal, change: Change) -> list[str]:
+    stored = Job.objects.select_for_update().filter(pk=proposal.arguments["job"], failures__gt=0).first()
+    if stored is None:
+        raise Conflict("Only a job that is failing can be given up.")
+    effect = [f"{stored} is never done.", json.dumps(stored.arguments, sort_keys=True)]
+    stored.delete()
+    return effect
+
+
+def _note_failure(job_id: int, error: Exception) -> None:
+    for stored in Job.objects.filter(pk=job_id):
+        with logs.on_behalf_of(stored.request_id):
+            log.error("%s failed, and will be tried again", stored, exc_info=error)
+        Job.objects.filter(pk=job_id).update(
+            failures=stored.failures + 1,
+            last_error=cause(error),
+            resend_at=timezone.now() + _pause(stored.failures),
+        )
 
 
 @transaction.atomic
@@ -102,8 +157,10 @@ def _perform(job_id: int) -> None:
 def _send(stored: Job) -> None:
     if not settings.OUTBOX_SENDS:
         return
+    # A job that this release does not know is sent too, so that it fails where staff see it.
+    queue = _handlers[stored.name].queue if stored.name in _handlers else "default"
     try:
-        current_app.send_task("core.run_job", [stored.pk], queue=_handlers[stored.name].queue, retry=False)
+        current_app.send_task("core.run_job", [stored.pk], queue=queue, retry=False)
     except Exception as error:  # the row is safe, so the caller's work has succeeded
         log.warning("The broker did not take %s, which waits for the sweeper: %s", stored, error)
 

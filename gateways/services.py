@@ -10,6 +10,7 @@ from django.db import transaction
 from django.utils.module_loading import import_string
 
 from core import clock, ledger, money, outbox
+from core.errors import Conflict
 from core.models import Book
 from gateways.models import Reply, Transfer
 from members.models import Member
@@ -65,6 +66,26 @@ def instruct(
     )
     outbox.enqueue("gateways.send", transfer_id=transfer.pk)
     return transfer
+
+
+def record(
+    *, reference: str, member: Member, direction: str, quantity: Decimal, description: str
+) -> Transfer:
+    """A payment that the bank has already made, on no order of the house's."""
+    if Transfer.objects.filter(reference__iexact=reference).exists():
+        raise Conflict(f"The reference {reference} belongs to another payment.", field="reference")
+    now = clock.now()
+    return Transfer.objects.create(
+        reference=reference,
+        member=member,
+        direction=direction,
+        asset=money.CASH,
+        quantity=quantity,
+        description=description[:140],
+        status=Transfer.Status.CONFIRMED,
+        sent_at=now,
+        answered_at=now,
+    )
 
 
 @transaction.atomic

@@ -141,7 +141,7 @@ class MarketDataAdmin(AuditedAdmin):
 
 @admin.register(models.Price)
 class PriceAdmin(MarketDataAdmin):
-    list_display = ["series", "date", "price", "volatility"]
+    list_display = ["series", "date", "price", "volatility", "adopted"]
     list_filter = ["series__product__family"]
     search_fields = ["series__code"]
     autocomplete_fields = ["series"]
@@ -169,7 +169,13 @@ class QuoteForm(forms.Form):
     start = forms.DateField(
         label=_("Start"), required=False, widget=DateInput, help_text=_("Only for a swap.")
     )
-    price = forms.DecimalField(label=_("Price"), **PRICE)
+    strike = forms.DecimalField(
+        label=_("Strike"), required=False, help_text=_("Only for an option."), **PRICE
+    )
+    right = forms.ChoiceField(
+        label=_("Right"), required=False, choices=[("", ""), ("C", "Call"), ("P", "Put")]
+    )
+    price = forms.DecimalField(label=_("Price"), help_text=_("For an option, its volatility."), **PRICE)
 
 
 @admin.register(models.Quote)

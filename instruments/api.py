@@ -65,7 +65,9 @@ class NewQuote(Strict):
     name = code_field(help_text="An underlying, such as TRM; or with an expiry, a product.")
     expiry = serializers.CharField(required=False, max_length=10)
     start = serializers.DateField(required=False)
-    price = serializers.DecimalField(**PRICE)
+    strike = serializers.DecimalField(**PRICE, required=False)
+    right = serializers.ChoiceField(Series.Right.choices, required=False)
+    price = serializers.DecimalField(**PRICE, help_text="For an option, its volatility.")
 
 
 class NewQuotes(Strict):

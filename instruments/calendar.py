@@ -33,6 +33,11 @@ def months_between(earlier: date, later: date) -> int:
     return (later.year - earlier.year) * 12 + later.month - earlier.month
 
 
+def years(days: int) -> float:
+    """As the option formulas count them (art. 2.7.2.7)."""
+    return days / (365 if days > 365 else 360)
+
+
 def month_end(day: date) -> date:
     return day.replace(day=monthrange(day.year, day.month)[1])
 

@@ -17,17 +17,29 @@ def final_price(market: Market, series: Series) -> Decimal:
     """The underlying's last price, or for a swap its floating rate."""
     product, calendar = market.rules.products[series.product_id], market.rules.calendar
     match product.final_price:
-        case Rule.NEXT_DAY:
-            return market.fixings.on(product.underlying, calendar.add(series.final_day, 1))
         case Rule.CLOSE if product.underlying in market.rules.suspended_shares:
             return market.fixings.latest(product.underlying, series.final_day).value
-        case Rule.CLOSE:
-            return market.fixings.on(product.underlying, series.final_day)
+        case Rule.NEXT_DAY | Rule.CLOSE:
+            return market.fixings.on(product.underlying, *fixing_days(market, series))
         case Rule.MONTH_MEAN:
-            return month_mean(market.fixings, product.underlying, date.fromisoformat(f"{series.expiry}-01"))
+            return month_mean(market.fixings, product.underlying, fixing_days(market, series)[0])
         case Rule.COMPOUNDED if series.start:
             return compounded(market.fixings, calendar, product.underlying, series.start, series.expiry_date)
     return market.price(series)
+
+
+def fixing_days(market: Market, series: Series) -> list[date]:
+    """The dates of the underlying's fixings from which the final price comes. None, if it is the series' own close."""
+    product, calendar = market.rules.products[series.product_id], market.rules.calendar
+    match product.final_price:
+        case Rule.NEXT_DAY | Rule.CLOSE:
+            return [market.spot_date(product, series.final_day)]
+        case Rule.MONTH_MEAN:
+            month = date.fromisoformat(f"{series.expiry}-01")
+            return list(every_day(month, month_end(month)))
+        case Rule.COMPOUNDED if series.start:
+            return calendar.business_days(calendar.preceding(series.start), series.expiry_date - DAY)
+    return []
 
 
 def payoff(series: Series, final: Decimal) -> Decimal:

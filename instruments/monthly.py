@@ -111,7 +111,10 @@ def _hedge(rules: Rulebook, fixings: Fixings, rule: OffsetRule, share: str) -> F
 
 
 def _row(rules: Rulebook, offset_name: str) -> MarginParameters:
-    return next(row for row in rules.parameters if (row.offset_name or row.name) == offset_name)
+    for rows in (rules.parameters, *rules.earlier_parameters):
+        if found := next((row for row in rows if (row.offset_name or row.name) == offset_name), None):
+            return found
+    raise MissingData([f"margin parameters for {offset_name} on {rules.day}"])
 
 
 def _products(rules: Rulebook, offset_name: str) -> Iterator[Product]:

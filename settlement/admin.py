@@ -3,10 +3,13 @@ from typing import Any
 from django import forms
 from django.contrib import admin
 from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 from unfold.decorators import action
 
-from core.admin_bases import AuditedAdmin, ReadOnly, ReadOnlyRows
+from core.admin_bases import AuditedAdmin, ReadOnly, ReadOnlyRows, band_reason
+from core.audit import Change
 from core.fields import MONEY, POSITIVE
 from settlement.models import (
     CashFlow,
@@ -31,7 +34,7 @@ class Obligations(ReadOnlyRows):
 
 class Flows(ReadOnlyRows):
     model = CashFlow
-    fields = ["account", "concept", "amount"]
+    fields = ["account", "concept", "amount", "reference"]
 
 
 @admin.register(Round)
@@ -49,7 +52,17 @@ class ObligationAdmin(ReadOnly):
     search_fields = ["member__code", "transfer__reference"]
     date_hierarchy = "round__pay_date"
     inlines = [Flows]
-    actions_detail = ["order_again"]
+    actions_detail = ["order_again", "paid_otherwise"]
+
+    def has_mend_permission(self, request: HttpRequest, object_id: Any = None) -> bool:
+        obligation = self.get_object(request, object_id)
+        return bool(obligation and not obligation.settled_at and request.user.has_perm("mends.change_mend"))
+
+    @action(description=_("It was paid another way"), permissions=["mend"])
+    def paid_otherwise(self, request: HttpRequest, object_id: str) -> HttpResponse:
+        one = self.found(request, object_id)
+        named = {"member": one.member.code, "pay_date": one.round.pay_date, "session": one.round.session}
+        return redirect(reverse("admin:mends_mend_payment", query=named))
 
     @action(description=_("Send the order again"), permissions=["act"])
     def order_again(self, request: HttpRequest, object_id: str) -> HttpResponse:
@@ -133,6 +146,7 @@ class PartyAdmin(ReadOnly):
 
 class BuyInForm(forms.Form):
     cost = forms.DecimalField(label=_("What the house paid in all"), validators=[POSITIVE], **MONEY)
+    reason = band_reason()
 
 
 @admin.register(Pair)
@@ -148,7 +162,9 @@ class PairAdmin(ReadOnly):
             request,
             object_id,
             _("Record a buy-in"),
-            lambda one, data: interventions.buy_in(one, **data),
+            lambda one, data: interventions.ask_buy_in(
+                one, cost=data["cost"], change=Change(request.user, data["reason"])
+            ),
             BuyInForm,
         )
 

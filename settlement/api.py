@@ -40,7 +40,7 @@ class CashFlowSerializer(serializers.ModelSerializer):
 
     class Meta:
         model = CashFlow
-        fields = ["member", "account", "pay_date", "session", "concept", "amount"]
+        fields = ["member", "account", "pay_date", "session", "concept", "amount", "reference"]
 
 
 class CashFlows(views.List):

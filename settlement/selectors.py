@@ -3,10 +3,10 @@ from typing import Any
 
 from django.db.models import F, OuterRef, Q, QuerySet, Subquery, Sum
 
-from core import money
+from core import ledger, money
 from core.models import Balance, Book
 from members.selectors import visible
-from settlement.models import CashFlow, LateEvent, Obligation, Pair, Party
+from settlement.models import CashFlow, LateEvent, Obligation, Pair, Party, PendingFlow
 
 
 def obligations(user: Any) -> QuerySet[Obligation]:
@@ -43,6 +43,9 @@ def parties(user: Any) -> QuerySet[Party]:
 def breaches() -> Iterator[str]:
     for held in Balance.objects.filter(book=Book.DELIVERY, amount__gt=0).exclude(owner="", asset=money.CASH):
         yield f"Deliveries have released {held.amount} {held.asset} more than they received {held.owner}".strip()
+    waiting = PendingFlow.objects.exclude(reference="").aggregate(total=Sum("amount", default=0))["total"]
+    if waiting != (booked_for := -ledger.balance(Book.MENDS)):
+        yield f"Adjustments of {waiting} wait for a round, and the ledger holds {booked_for} for them"
     summed = Obligation.objects.annotate(total=Sum("flows__amount", default=0))
     for obligation in summed.exclude(total=F("amount")):
         yield f"The obligation of {obligation} is {obligation.amount}, but its flows sum to {obligation.total}"

@@ -3,6 +3,9 @@ from settlement.models import Movement, Obligation
 from settlement.services import payments
 from settlement.services.delivery import stages
 
+outbox.job("settlement.advance_round")(payments.advance)
+outbox.job("settlement.advance_delivery")(stages.advance)
+
 
 @outbox.job("settlement.payment_answered")
 def payment_answered(transfer_id: int) -> None:

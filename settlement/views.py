@@ -27,6 +27,7 @@ class Payments(lists.ListPage):
         "concept": Column(_("Concept")),
         "amount": lists.Pesos(_("Paid to the account")),
         "settled": Column(_("Settled"), "obligation__settled_at"),
+        "reference": Column(_("Mend")),
     }
     filters = {
         "account": lists.contains("account__code", _("Account")),

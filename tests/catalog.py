@@ -28,8 +28,9 @@ NOT_TEXT = (
     "by_system",
     "compile",
     "format_html",
+    "Condition",
 )
-STATES = "Late Sent Pending Stopped Running Done Open Closed Waiting Scheduled Refused Default-notice Ended new corrected unchanged"
+STATES = "Late Sent Pending Stopped Running Done Open Closed Waiting Scheduled Refused Default-notice Ended Missing Awaited Suspect Loaded new corrected unchanged"
 PIECED = "The tier {0} in the month {1}|The tier {0} in the quarter {1}|The tier {0} by term or rank {1}|of any size|mean|clearing|non-clearing"
 PIECED += (
     "|a month, such as 2024-03|a date, such as 2024-03-15|a number|a whole number|a date|a date and time"

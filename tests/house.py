@@ -10,13 +10,14 @@ from django.test import Client
 from clearing.day.models import AccountClose
 from clearing.day.services import verify
 from clearing.day.services.simulated_time import run_until
-from clearing.trades.models import Position
+from clearing.trades.models import Position, Trade
 from clearing.trades.services import intake
 from collateral.models import Cover
 from collateral.services import requests
 from core import clock, outbox
 from core.audit import Change
 from core.imports import Import
+from core.models import Job
 from core.tables import Source
 from instruments.models import Segment
 from instruments.services import market_data
@@ -198,6 +199,10 @@ class House:
 
     def verify(self):
         assert verify.breaches() == []
+        assert list(Job.objects.filter(failures__gt=0).values_list("name", "last_error")) == []
+        assert (
+            list(Trade.objects.filter(reason=Trade.SET_ASIDE, status="received").values_list("figures")) == []
+        )
 
 
 class Api(Client):

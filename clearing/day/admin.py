@@ -1,13 +1,18 @@
 from typing import Any
 
 from django.contrib import admin
+from django.db.models import Q
+from django.http import HttpResponse
+from django.shortcuts import redirect
 from django.urls import reverse
 from django.utils.html import format_html_join
 from django.utils.translation import gettext_lazy as _
+from unfold.decorators import action
 
 from clearing.day import selectors
-from clearing.day.models import AccountClose, Close, Session
-from core.admin_bases import Large, ReadOnly
+from clearing.day.models import AccountClose, Close, Session, SuspectPrice
+from clearing.trades.models import Mark
+from core.admin_bases import Large, ReadOnly, WhyForm
 from core.admin_filters import Days
 from core.reports import Report
 from members.models import Member
@@ -39,7 +44,7 @@ class CloseAdmin(ReadOnly):
 @admin.register(AccountClose)
 class MarginAdmin(Large):
     list_display = ["account", "date", "margin", "collateral", "call"]
-    fields = list_display
+    fields = [*list_display, "unvalued"]
     list_filter = ["account__member", ("date", Days)]
     list_filter_submit = True
     search_fields = ["account__code"]
@@ -51,3 +56,35 @@ class MarginAdmin(Large):
     def render_change_form(self, request: Any, context: dict[str, Any], *args: Any, **kwargs: Any) -> Any:
         context["tree"] = selectors.explanation(context["original"])
         return super().render_change_form(request, context, *args, **kwargs)
+
+
+@admin.register(SuspectPrice)
+class SuspectAdmin(ReadOnly):
+    list_display = ["name", "date", "kind", "value", "previous", "resolution"]
+    list_filter = ["kind"]
+    search_fields = ["name"]
+    actions_detail = ["resolve", "mend"]
+
+    def has_mend_permission(self, request: Any, object_id: Any = None) -> bool:
+        doubt = self.get_object(request, object_id)
+        is_paid = (
+            doubt and doubt.kind != SuspectPrice.Kind.CLOSE and Close.objects.filter(date=doubt.date).exists()
+        )
+        return bool(is_paid and request.user.has_perm("mends.change_mend"))
+
+    @action(description=_("Say what was done"), permissions=["act"])
+    def resolve(self, request: Any, object_id: str) -> HttpResponse:
+        def act(doubt: SuspectPrice, data: dict[str, Any]) -> None:
+            doubt.resolution = doubt.resolution or f"{request.user}: {data['reason']}"
+            doubt.save()
+
+        return self.act_on(request, object_id, _("Say what was done"), act, WhyForm)
+
+    @action(description=_("Correct a final price"), permissions=["mend"])
+    def mend(self, request: Any, object_id: str) -> HttpResponse:
+        doubt = self.found(request, object_id)
+        named = Q(series__code=doubt.name) | Q(series__product__underlying=doubt.name)
+        mark = Mark.objects.filter(named, date=doubt.date, is_final=True).first()
+        return redirect(
+            reverse("admin:mends_mend_final_price", query={"series": mark.series.code if mark else ""})
+        )

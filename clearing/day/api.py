@@ -1,6 +1,7 @@
 from datetime import date
 
 from django.shortcuts import get_object_or_404
+from django_filters import DateFilter
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.request import Request
@@ -9,6 +10,8 @@ from rest_framework.views import APIView
 
 from clearing.day import selectors
 from clearing.day.models import AccountClose, PositionClose
+from clearing.mends.api import MendLineSerializer
+from clearing.trades.models import Mark
 from core.api import views
 from core.fields import PRICE
 from members import selectors as members
@@ -20,7 +23,7 @@ class MarginSerializer(serializers.ModelSerializer):
 
     class Meta:
         model = AccountClose
-        fields = ["date", "account", "margin", "collateral", "call"]
+        fields = ["date", "account", "margin", "collateral", "call", "unvalued"]
 
 
 class ExplainedMargin(MarginSerializer):
@@ -67,6 +70,7 @@ class StatementSerializer(serializers.Serializer):
     flows = CashFlowSerializer(many=True)
     margins = MarginSerializer(many=True)
     positions = ClosedPosition(many=True)
+    mends = MendLineSerializer(many=True)
 
 
 class OneStatement(APIView):
@@ -78,3 +82,30 @@ class OneStatement(APIView):
             get_object_or_404(selectors.closes(request.user), date=day),
         )
         return Response(StatementSerializer(statement).data)
+
+
+class PriceSerializer(serializers.ModelSerializer):
+    series = serializers.CharField(source="series.code")
+    product = serializers.CharField(source="series.product_id")
+    expiry = serializers.CharField(source="series.expiry")
+    strike = serializers.DecimalField(**PRICE, source="series.strike", allow_null=True)
+    right = serializers.CharField(source="series.right")
+    start = serializers.DateField(source="series.start", allow_null=True)
+    mended_price = serializers.DecimalField(
+        **PRICE, allow_null=True, help_text="A final price that was put right later."
+    )
+
+    class Meta:
+        model = Mark
+        fields = [
+            *("date", "series", "product", "expiry", "strike", "right", "start"),
+            *("price", "is_final", "mended_price", "volatility", "underlying", "source"),
+        ]
+
+
+class Prices(views.List):
+    """The prices that each close used. An option's is its value, and on its last day its payoff."""
+
+    selector = selectors.prices
+    serializer_class = PriceSerializer
+    filterset_class = views.filters(date=DateFilter(), product="series__product", **views.date_range("date"))

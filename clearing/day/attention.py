@@ -1,19 +1,24 @@
 """What needs a person, each with the page on which to deal with it."""
 
 from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import Any, NamedTuple
 
 from django.urls import reverse
 from django.utils.translation import gettext as _
 
+from clearing.day.models import SuspectPrice
 from clearing.trades import selectors as trades
 from clearing.trades.services import delivery_limit
-from collateral.models import Call, Holding
+from collateral.models import Call, Cover, Holding
 from core.admin_bases import admin_url
 from core.models import Job, Proposal
-from core.templatetags.figures import pesos
+from core.templatetags.figures import figure, pesos
 from gateways.models import Reply
+from instruments.models import ProvisionalPrice
+from instruments.models.market import SeriesKey
 from instruments.selectors import market as markets
+from instruments.selectors.house_prices import Source
 from settlement.models import Delivery, LateEvent, Obligation
 from settlement.tariffs.models import Charge
 
@@ -97,6 +102,64 @@ def _risk() -> Iterator[Item]:
         )
 
 
+def _set_apart() -> Iterator[Item]:
+    for trade in trades.set_aside().order_by("pk")[:SHOWN]:
+        yield Item(
+            _("Trade set aside"),
+            f"{trade} · {trade.figures[:150]}",
+            _("Retry or reject it"),
+            admin_url(trade),
+            "late",
+        )
+    unvalued = Cover.objects.exclude(unvalued="").select_related("account")
+    for cover in unvalued.order_by("pk")[:SHOWN]:
+        yield Item(
+            _("Cannot be valued"),
+            f"{cover.account} · {cover.unvalued[:300]}",
+            _("Look into it"),
+            admin_url(cover),
+            "late",
+        )
+    if more := unvalued[SHOWN:].count():
+        address = reverse("admin:collateral_cover_changelist") + "?unvalued__isempty=0"
+        yield Item(
+            _("Cannot be valued"),
+            _("And {number} more.").format(number=more),
+            _("Look into it"),
+            address,
+            "late",
+        )
+    for held in (
+        Holding.objects.filter(exclusion__in=Holding.UNVALUED)
+        .select_related("account")
+        .order_by("pk")[:SHOWN]
+    ):
+        text = f"{held.account} · {held.asset_id} · {held.get_exclusion_display()}"
+        yield Item(_("Cannot be valued"), text, _("Load a file"), reverse("import"), "late")
+
+
+def _prices() -> Iterator[Item]:
+    for doubt in SuspectPrice.objects.filter(resolution="")[:SHOWN]:
+        text = f"{doubt} · {doubt.get_kind_display()} · {figure(doubt.previous)} → {figure(doubt.value)}"
+        yield Item(_("Suspect price"), text, _("Look into it"), admin_url(doubt), "late")
+    market = markets.latest(trades.open_day())
+    firsts = ProvisionalPrice.objects.filter(date=market.day).select_related("series").order_by("pk")
+    standing = (
+        one for one in firsts if (now := market.house_price(one.series)) and now.source == Source.PROVISIONAL
+    )
+    for one in islice(standing, SHOWN):
+        product, *terms = one.series.key
+        named = {"name": product} | {
+            name: value for name, value in zip(SeriesKey._fields[1:], terms, strict=True) if value
+        }
+        if one.series.strike:
+            named["strike"] = figure(one.series.strike)
+        text = f"{one.series} · {Source.PROVISIONAL.label} · {figure(one.price)}"
+        yield Item(
+            _("No price"), text, _("Enter a price"), reverse("admin:instruments_quote_enter", query=named)
+        )
+
+
 def _billing() -> Iterator[Item]:
     waiting = (
         Charge.objects.filter(status=Charge.Status.WAITING)
@@ -122,6 +185,8 @@ SOURCES: list[Callable[[], Iterator[Item]]] = [
     _defaults,
     _approvals,
     _settlement,
+    _set_apart,
+    _prices,
     _risk,
     _billing,
     _machinery,

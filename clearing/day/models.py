@@ -2,7 +2,7 @@ from django.db import models
 from django.db.models import F, Q
 
 from core import guards
-from core.fields import MONEY
+from core.fields import MONEY, PRICE
 from instruments.models import Series, SessionKind
 from members.models import Account
 
@@ -79,6 +79,9 @@ class AccountClose(models.Model):
     date = models.DateField()
     account = models.ForeignKey(Account, models.PROTECT, related_name="closes", db_constraint=False)
     margin = models.DecimalField(**MONEY)
+    unvalued = models.TextField(
+        "why it cannot be valued", blank=True, db_default="", default="", help_text="It kept its last margin."
+    )
     unsettled_gain = models.DecimalField(max_digits=30, decimal_places=8, help_text="On swaps.")
     collateral = models.DecimalField(**MONEY)
     call = models.DecimalField(
@@ -94,3 +97,28 @@ class AccountClose(models.Model):
 
     def __str__(self) -> str:
         return f"{self.account} on {self.date}"
+
+
+class SuspectPrice(models.Model):
+    """A price that is used as it was supplied, and that staff must look at."""
+
+    class Kind(models.TextChoices):
+        CLOSE = "close", "A close far from the one before"
+        FINAL = "final", "A final price far from the close before"
+        REVISED = "revised", "A final price that the stored figures no longer give"
+
+    date = models.DateField()
+    kind = models.CharField(max_length=10, choices=Kind)
+    name = models.CharField(max_length=120, help_text="A series or an underlying.")
+    value = models.DecimalField(**PRICE)
+    previous = models.DecimalField("compared with", **PRICE)
+    resolution = models.CharField(max_length=500, blank=True, help_text="What staff did about it.")
+
+    class Meta:
+        ordering = ["-pk"]
+        constraints = [
+            models.UniqueConstraint(name="one_suspicion", fields=["date", "kind", "name", "value"])
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.name} on {self.date}"

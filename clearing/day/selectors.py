@@ -8,6 +8,7 @@ from django.utils.translation import gettext as _
 from clearing.day.models import AccountClose, Close, PositionClose
 from clearing.margin import attribution
 from clearing.margin.explain import Tree, explain
+from clearing.mends.models import MendedPrice, MendLine
 from clearing.risk.model import Model
 from clearing.trades.models import Mark
 from core import money
@@ -26,9 +27,22 @@ def margins(user: Any) -> QuerySet[AccountClose]:
     return visible(user, AccountClose.objects.select_related("account"), "account__member")
 
 
+def prices(user: Any) -> QuerySet[Mark]:
+    """Those that each close used. They are public."""
+    mended = MendedPrice.objects.filter(
+        series=OuterRef("series"), series__final_day=OuterRef("date")
+    ).order_by("-pk")
+    rows = Mark.objects.select_related("series").annotate(mended_price=Subquery(mended.values("price")[:1]))
+    return rows.order_by("-date", "series__code") if user.is_active else rows.none()
+
+
 def explanation(margin: AccountClose) -> Tree:
     """From the inputs stored with the close, so that no later change to a price or a rule alters it."""
     model = Model.from_json(Close.objects.get(date=margin.date).model)
+    if margin.unvalued:
+        tree = explain(model, (), money.ZERO)
+        kept = str(margin.margin)
+        return tree | {"margin": kept, "parts": tree["parts"] | {"kept": kept}, "unvalued": margin.unvalued}
     held = PositionClose.objects.filter(date=margin.date, account=margin.account_id)
     return explain(model, held.values_list("series__code", "quantity"), margin.unsettled_gain)
 
@@ -48,6 +62,8 @@ def why_changed(margin: AccountClose) -> Report:
     priced = attribution.margin(
         attribution.blend(model, before, earlier_prices=False), held, margin.unsettled_gain
     )
+    if margin.unvalued:
+        traded = priced = margin.margin
     rows = [
         (_("Margin at the close before"), start),
         (_("Trades and expiries"), traded - start),
@@ -105,11 +121,20 @@ class Statement:
         rows = PositionClose.objects.filter(self._own, date=self.date).annotate(price=Subquery(price))
         return rows.select_related("account", "series").order_by("account__code", "series__code")
 
+    @property
+    def mends(self) -> QuerySet[MendLine]:
+        """Those made while this day was open. Their cash is in the round that it joined."""
+        rows = MendLine.objects.filter(in_structure(self.member.pk, "member"), mend__date=self.date)
+        return rows.select_related("mend", "member", "account", "series")
+
     def rows(self) -> list[tuple[Any, ...]]:
         """The whole statement as one table, under `ROW_HEADER`."""
         return [
             *(("obligation", "", one.round.session, None, None, one.amount) for one in self.obligations),
-            *(("cash", one.account.code, one.concept, None, None, one.amount) for one in self.flows),
+            *(
+                ("cash", one.account.code, f"{one.concept} {one.reference}".strip(), None, None, one.amount)
+                for one in self.flows
+            ),
             *(
                 ("margin", one.account.code, item, None, None, getattr(one, item))
                 for one in self.margins
@@ -125,6 +150,17 @@ class Statement:
                     one.amount + one.premium,
                 )
                 for one in self.positions
+            ),
+            *(
+                (
+                    "mend",
+                    one.owner,
+                    f"{one.mend} {one.mend.kind} {one.series or ''}".strip(),
+                    one.quantity,
+                    None,
+                    one.amount,
+                )
+                for one in self.mends
             ),
         ]
 

@@ -1,22 +1,32 @@
-"""The page on which staff land."""
+"""The pages on which staff run the day."""
 
 from datetime import time
 from typing import Any
 
+from django import forms
 from django.contrib import messages
 from django.contrib.auth.decorators import permission_required
 from django.db.models import Count, Max
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
 from django.views.decorators.http import require_POST
 
 from clearing.day import attention, progress
-from clearing.day.models import Session
-from clearing.day.services import simulated_time, timetable
+from clearing.day.closing_prices import Board
+from clearing.day.models import Session, SuspectPrice
+from clearing.day.services import adoption, simulated_time, timetable
+from clearing.margin import prices
+from clearing.margin.model import CANNOT_VALUE
 from clearing.trades.models import Trade
 from clearing.trades.selectors import open_day
-from core import clock
+from core import clock, money, wording
+from core.admin_bases import proposed, staff_page
+from core.audit import Change
+from core.errors import cause
+from core.models import Proposal
+from core.reports import Report
 from settlement.models import Obligation, Round
 
 
@@ -37,6 +47,56 @@ def today(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any]:
         "trades": trades[:10],
         "obligations": obligations.filter(round__pay_date=day) | obligations.filter(round__in=unsettled),
     }
+
+
+class AdoptionForm(forms.Form):
+    reason = forms.CharField(label=gettext_lazy("Reason"), max_length=300, required=False)
+
+
+def closing_prices(request: Any) -> HttpResponse:
+    def act(data: dict[str, Any]) -> HttpResponse:
+        change = Change(request.user, data["reason"] or "The price has not come")
+        return proposed(request, adoption.propose(request.POST.getlist("row") or None, change=change))
+
+    board = Board(open_day())
+    rows, doubts = board.rows(), SuspectPrice.objects.filter(date=board.day, resolution="")
+    context = {
+        "day": board.day,
+        "rows": rows,
+        "missing": sum(row.stops for row in rows),
+        "offers": sum(bool(row.offer) for row in rows),
+        "suspects": set(doubts.values_list("name", flat=True)),
+        "waiting": Proposal.objects.filter(kind=adoption.KIND, status=Proposal.Status.WAITING).defer("file"),
+        "report": _house_prices(board),
+    }
+    return staff_page(
+        request, _("Prices for the close"), AdoptionForm, act, "day/closing_prices.html", **context
+    )
+
+
+def _house_prices(board: Board) -> Report:
+    rows: list[tuple[Any, ...]] = []
+    for series in board.held:
+        try:
+            found = prices.of(board.latest, series)
+        except CANNOT_VALUE as error:
+            rows.append((series.code, None, None, None, wording.local(cause(error))))
+        else:
+            edges = (money.rounded(figure, 4) for figure in (found.price, found.band.low, found.band.high))
+            rows.append((series.code, *edges, wording.local(found.working)))
+    columns = {
+        "series": _("Series"),
+        "price": _("Price"),
+        "low": _("Lowest trade"),
+        "high": _("Highest trade"),
+    }
+    return Report(
+        "house",
+        _("The house's prices now"),
+        columns | {"source": _("Source")},
+        rows,
+        _("No position is held."),
+    )
 
 
 @require_POST

@@ -1,8 +1,24 @@
-from celery import shared_task
+from datetime import date
+from typing import Any
 
-from clearing.day.services import timetable
+from celery import shared_task
+from django.dispatch import receiver
+
+from clearing.day.services import suspects, timetable
+from core import outbox
+from instruments.models import Fixing, Price
+from instruments.services.market_data import prices_changed
+
+outbox.job("day.take_steps")(timetable.take_steps)
+outbox.job("day.check_prices")(suspects.check)
 
 
 @shared_task(name="day.tick")
 def tick() -> None:
     timetable.tick()
+
+
+@receiver(prices_changed, sender=Price)
+@receiver(prices_changed, sender=Fixing)
+def check_prices(since: date, **_: Any) -> None:
+    outbox.enqueue_once("day.check_prices")

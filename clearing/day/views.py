@@ -10,7 +10,8 @@ from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 from django.utils.formats import localize
 from django.utils.translation import gettext_lazy as _
-from django_tables2 import A, Column, DateColumn
+from django_filters import DateFilter
+from django_tables2 import A, BooleanColumn, Column, DateColumn
 
 from clearing.day import selectors
 from collateral import selectors as collateral
@@ -46,6 +47,7 @@ def home(request: Any) -> HttpResponse:
             for day, session, net in nets.order_by("obligation__round__pay_date")
         ],
         "covers": collateral.neediest(covers, 20),
+        "unvalued": covers.exclude(unvalued="")[:5],
         "totals": collateral.totals(covers),
         "limit": None if user.member.clearer else collateral.limits([user.member])[user.member_id],
         "calls": collateral.calls(user).filter(ended_at=None),
@@ -85,6 +87,26 @@ def margin(request: Any, day: date, account: str) -> HttpResponse:
     )
 
 
+class Prices(lists.ListPage):
+    title = _("Prices")
+    empty = _("No close has used a price yet.")
+    selector = selectors.prices
+    columns = {
+        "date": Column(_("Close of")),
+        "series": Column(_("Series"), "series__code"),
+        "price": lists.Figure(_("Price")),
+        "is_final": BooleanColumn(verbose_name=_("Final"), yesno=(_("Yes"), _("No"))),
+        "mended_price": lists.Figure(_("Mended to")),
+        "volatility": lists.Figure(_("Volatility")),
+        "underlying": lists.Figure(_("Underlying")),
+        "source": Column(_("Source")),
+    }
+    filters = {
+        "date": DateFilter(label=_("Close of"), widget=screens.DateInput),
+        "series": lists.contains("series__code", _("Series")),
+    }
+
+
 class Statements(lists.ListPage):
     title = _("Statements")
     empty = _("No day has closed yet.")
@@ -108,7 +130,9 @@ def statement(request: Any, day: date, member: str | None = None) -> HttpRespons
     )
     if "export" in request.GET:
         return screens.csv_download(f"statement-{found.member}-{day}", found.ROW_HEADER, found.rows())
-    tables = {name: list(getattr(found, name)[:SHOWN_ROWS]) for name in ("flows", "margins", "positions")}
+    tables = {
+        name: list(getattr(found, name)[:SHOWN_ROWS]) for name in ("flows", "margins", "positions", "mends")
+    }
     context = {
         "title": _("Statement of {member} for {day}").format(member=found.member.name, day=localize(day)),
         "statement": found,

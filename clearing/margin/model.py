@@ -9,17 +9,35 @@ from functools import partial
 from clearing.margin import groups
 from clearing.risk import options
 from clearing.risk.model import Contract, Group, Model, Option
-from core.errors import gather
+from core.errors import Refused, gather
 from instruments import final_prices, listing
 from instruments.models import Product, Series
+from instruments.selectors import house_prices
 from instruments.selectors.market import Level, Market
 
-DOMESTIC_RATE = "IBR-ON"
+DOMESTIC_RATE = house_prices.DOMESTIC_RATE
+# What valuing one series may raise: a figure that is missing, or one that the arithmetic cannot take.
+CANNOT_VALUE = (Refused, ArithmeticError, ValueError, LookupError)
+Placed = tuple[groups.Placement, Callable[..., Contract]]
 
 
 def build(market: Market, series: Iterable[Series]) -> Model:
     """A model with a contract for each series, in their order, or the list of all that is missing."""
-    found = gather(*(partial(_contract, market, one) for one in series))
+    return _assemble(market, gather(*(partial(_contract, market, one) for one in series)))
+
+
+def build_apart(market: Market, series: Iterable[Series]) -> tuple[Model, dict[str, Exception]]:
+    """A model of the series that can be valued, and for each of the others why not."""
+    found, lacks = [], dict[str, Exception]()
+    for one in series:
+        try:
+            found.append(_contract(market, one))
+        except CANNOT_VALUE as error:
+            lacks[one.code] = error
+    return _assemble(market, found), lacks
+
+
+def _assemble(market: Market, found: list[Placed]) -> Model:
     by_name = sorted({placement.group: placement for placement, _ in found}.values(), key=lambda p: p.group)
     index = {placement.group: number for number, placement in enumerate(by_name)}
     contracts = [contract(group=index[placement.group]) for placement, contract in found]
@@ -35,20 +53,29 @@ def build(market: Market, series: Iterable[Series]) -> Model:
 
 def quote(market: Market, series: Series) -> Decimal:
     """A linear series' price or rate. Once its final price is fixed, that stands until it is delivered."""
-    if series.final_day < market.day and market.level(series) is None:
+    if series.final_day < market.day and series.key not in market.levels:
         return final_prices.final_price(market, series)
     return market.price(series)
 
 
+def value(market: Market, series: Series) -> Decimal:
+    """What the house takes a series to be worth, as it is quoted: a price, a rate, or an option's premium."""
+    return Decimal(f"{_valued(market, series)[0]:.6f}") if series.right else quote(market, series)
+
+
+def placement(market: Market, series: Series) -> groups.Placement:
+    return _contract(market, series)[0]
+
+
 def level_at_trade(market: Market, series: Series, price: Decimal) -> Level:
-    """What stands in for the price of a series that has none yet."""
+    """A traded price as a close would give it: for an option, with the volatility that it implies."""
     if not series.right:
         return Level(price)
     volatility = options.implied_volatility(_option(market, series, lambda: Decimal(1)), float(price))
     return Level(price, Decimal(f"{volatility * 100:.8f}"))
 
 
-def _contract(market: Market, series: Series) -> tuple[groups.Placement, Callable[..., Contract]]:
+def _contract(market: Market, series: Series) -> Placed:
     """Its group, and its contract but for the group's number. The market keeps both for the next trade."""
     key = (series.code, series.last_trading_day, series.expiry_date, series.final_day)
     if key not in market.memo:
@@ -75,9 +102,16 @@ def _contract(market: Market, series: Series) -> tuple[groups.Placement, Callabl
 
 def _valued(market: Market, series: Series) -> tuple[float, Option | None]:
     if series.right:
-        option = _option(market, series, partial(market.volatility, series))
+        option = _option(market, series, partial(volatility, market, series))
         return options.value(option), option
     return float(series.price_of(quote(market, series))), None
+
+
+def volatility(market: Market, series: Series) -> Decimal:
+    level = market.level(series)
+    if level and level.price and level.volatility is None:  # a provisional premium
+        level = level_at_trade(market, series, level.price)
+    return level.volatility if level and level.volatility else market.volatility(series)
 
 
 def _option(market: Market, series: Series, volatility: Callable[[], Decimal]) -> Option:
@@ -140,6 +174,10 @@ def _date_price(market: Market, placement: groups.Placement, series: Series) -> 
         )
         market.memo[memo] = linear, {listing.expiry_date(rules, key): price for key, price in priced if price}
     linear, supplied = market.memo[memo]
-    between = (market.interpolated(code, series.expiry_date) for code in linear)
-    price = supplied.get(series.expiry_date) or next(filter(None, between), None)
-    return float(price) if price else None
+    if price := supplied.get(series.expiry_date):
+        return float(price)
+    for work_out in (house_prices.forward, *(() if market.closing else (house_prices.on_curve,))):
+        for product in linear.values():
+            if (found := work_out(market, product, series.expiry_date)) and found.level.price:
+                return float(found.level.price)
+    return None

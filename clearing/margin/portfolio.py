@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from decimal import Decimal
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -10,11 +10,18 @@ from clearing.margin import model as models
 from clearing.risk import kernel
 from clearing.risk.model import Model, Positions
 from core import money
-from core.errors import MissingData
+from core.errors import MissingData, Refused, together
 from instruments.models import Series
 from instruments.selectors.market import Market
 
 Key = TypeVar("Key", bound=Hashable)
+
+
+class Unbelievable(Refused):
+    code = "trade_too_large"
+
+    def __init__(self) -> None:
+        super().__init__(f"Its requirement would be over {money.LARGEST:,} pesos.")
 
 
 class Holding(NamedTuple):
@@ -32,26 +39,55 @@ def gain(series: Series, quantity: int, price: Decimal, cost: Decimal) -> Decima
 def unsettled_gain(market: Market, holdings: Iterable[Holding]) -> Decimal:
     """On swaps: linear, but settled only at expiry."""
     swaps = (holding for holding in holdings if holding.series.start)
-    return sum((gain(s, quantity, models.quote(market, s), cost) for s, quantity, cost in swaps), money.ZERO)
+    prices = ((one, models.quote(market, one.series) if one.quantity else money.ZERO) for one in swaps)
+    return sum((gain(one.series, one.quantity, price, one.cost) for one, price in prices), money.ZERO)
 
 
 def series_of(holdings: Iterable[Holding]) -> list[Series]:
-    """Those that need a price. A swap that is closed out still has its gain to settle."""
-    return list({h.series.code: h.series for h in holdings if h.quantity or h.series.start}.values())
+    """Those that need a price."""
+    return list({one.series.code: one.series for one in holdings if one.quantity}.values())
 
 
 def margins(market: Market, accounts: Mapping[Key, Sequence[Holding]]) -> dict[Key, Decimal]:
-    model = models.build(market, series_of(h for holdings in accounts.values() for h in holdings))
+    """Or the list of all that is missing."""
+    found = margins_apart(market, accounts)
+    if lacks := [one for one in found.values() if isinstance(one, Exception)]:
+        raise together(lacks)
+    return cast(dict[Key, Decimal], found)
+
+
+def margins_apart(
+    market: Market, accounts: Mapping[Key, Sequence[Holding]]
+) -> dict[Key, Decimal | Exception]:
+    """Each account's margin, or why it has none. One that cannot be valued affects no other."""
+    model, lacks = models.build_apart(
+        market, series_of(h for holdings in accounts.values() for h in holdings)
+    )
+    found: dict[Key, Decimal | Exception] = dict.fromkeys(accounts, money.ZERO)
+    valued = dict(accounts)
+    for key, holdings in accounts.items() if lacks else ():
+        if own := [lacks[one.code] for one in series_of(holdings) if one.code in lacks]:
+            found[key] = together(own)
+            del valued[key]
     index = {contract.code: number for number, contract in enumerate(model.contracts)}
     rows = [
         (number, index[holding.series.code], holding.quantity)
-        for number, holdings in enumerate(accounts.values())
+        for number, holdings in enumerate(valued.values())
         for holding in holdings
         if holding.quantity
     ]
-    gains = [float(unsettled_gain(market, holdings)) for holdings in accounts.values()]
-    result = run(model, positions(len(accounts), rows, gains))
-    return dict(zip(accounts, map(money.from_float, result.margin.tolist()), strict=True))
+    gains = [float(unsettled_gain(market, holdings)) for holdings in valued.values()]
+    return found | dict(zip(valued, run_apart(model, positions(len(valued), rows, gains)), strict=True))
+
+
+def run_apart(model: Model, held: Positions) -> list[Decimal | Exception]:
+    result, most = kernel.margins(model, held, apart=True), float(money.LARGEST)
+    found: list[Decimal | Exception] = [
+        money.from_float(margin) if margin < most else Unbelievable() for margin in result.margin.tolist()
+    ]
+    for account, lacking in result.lacking.items():
+        found[account] = MissingData(lacking)
+    return found
 
 
 def positions(accounts: int, rows: Sequence[tuple[int, int, int]], gains: Sequence[float]) -> Positions:

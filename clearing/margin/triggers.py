@@ -2,11 +2,12 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from decimal import Decimal
 
 from clearing.margin import groups
+from clearing.margin import model as models
 from clearing.margin.portfolio import Holding
-from core.errors import MissingData
 from instruments.selectors import market as markets
 from instruments.selectors.market import Market
 
@@ -15,29 +16,30 @@ def accounts_past_trigger(latest: Market, held: Mapping[int, Iterable[Holding]])
     quotes = markets.quotes(latest.day)
     if not quotes:
         return []
-    start = markets.opening(latest.day)
+    start = replace(markets.opening(latest.day), provisional=latest.provisional)
     series = {one.series.code: one.series for own in held.values() for one in own if one.quantity}
-    placements = {code: groups.place(start, one) for code, one in series.items()}
-    shaken = set()
+    placed, shaken = {}, set()
     for code, one in series.items():
-        product = start.rules.products[one.product_id]
-        if product.underlying in latest.spots and _past(
-            start.spot(product), latest.spot(product), placements[code]
-        ):
-            shaken.add(placements[code].group)
-    for quote in quotes:
-        with suppress(MissingData):  # a series that cannot be margined is in nobody's group
-            if quote.series:
-                placement = groups.place(start, quote.series)
-                before, now = (
-                    quote.series.price_of(market.price(quote.series)) for market in (start, latest)
-                )
+        with suppress(*models.CANNOT_VALUE):  # it is in nobody's group, or its underlying had no close
+            placed[code] = placement = groups.place(start, one)
+            product = start.rules.products[one.product_id]
+            if product.underlying in latest.spots and _past(
+                start.spot(product), latest.spot(product), placement
+            ):
+                shaken.add(placement.group)
+    # A series with no close of its own moves with its neighbours, which may be in another group.
+    for one in [*series.values(), *(quote.series for quote in quotes if quote.series)]:
+        with suppress(*models.CANNOT_VALUE):
+            if not one.right:
+                placement = groups.place(start, one)
+                before, now = (one.price_of(market.price(one)) for market in (start, latest))
                 if _past(before, now, placement):
                     shaken.add(placement.group)
+    codes = {code for code, placement in placed.items() if placement.group in shaken}
     return [
         account
         for account, own in held.items()
-        if any(one.quantity and placements[one.series.code].group in shaken for one in own)
+        if any(one.quantity and one.series.code in codes for one in own)
     ]
 
 

@@ -11,9 +11,19 @@ from clearing.oversight import reports, staff
 from clearing.oversight.models import Default, FundSizing, Measure, Port, Shock
 from clearing.oversight.services import defaults, measures, waterfall
 from core import wording
-from core.admin_bases import AuditedAdmin, ReadOnly, ReadOnlyRows, WhyForm, done, proposed, staff_page
+from core.admin_bases import (
+    AuditedAdmin,
+    ReadOnly,
+    ReadOnlyRows,
+    WhyForm,
+    band_reason,
+    done,
+    proposed,
+    staff_page,
+)
 from core.audit import Change
 from core.errors import Invalid
+from core.models import Proposal
 from core.reports import Report
 from members import selectors as members
 from members.models import Member
@@ -131,14 +141,12 @@ class DefaultAdmin(ReadOnly):
             get_object_or_404(Default, pk=object_id if object_id.isdigit() else 0).member
         )
 
-        def act(default: Default, data: dict[str, Any]) -> None:
-            defaults.close_out(
-                default, members.account(request.user, data["taker"]), staff.entered_prices(data)
-            )
+        def act(default: Default, data: dict[str, Any]) -> Proposal | None:
+            taker, change = members.account(request.user, data["taker"]), Change(request.user, data["reason"])
+            return defaults.ask_close_out(default, taker, staff.entered_prices(data), change=change)
 
-        return self.act_on(
-            request, object_id, _("Close out"), act, type("Form", (forms.Form,), {"taker": taker} | prices)
-        )
+        fields = {"taker": taker} | prices | {"reason": band_reason()}
+        return self.act_on(request, object_id, _("Close out"), act, type("Form", (forms.Form,), fields))
 
     @action(description=_("Apply the loss"), permissions=["act"])
     def apply(self, request: Any, object_id: str) -> HttpResponse:

@@ -8,15 +8,19 @@ from decimal import Decimal
 
 from django.db.models import Max, Q
 
+from clearing.day.closing_prices import held_series
 from clearing.margin import portfolio
 from clearing.oversight import reports
 from clearing.trades import selectors as trades
 from clearing.trades.services.exposure import Exposure
+from collateral import selectors as collateral
 from core import approvals
 from core.errors import Invalid, MissingData, Refused
 from core.models import Proposal
 from core.reports import Report
+from instruments import groups
 from instruments.models import MarginEdition, MarginParameters, OffsetRule
+from instruments.selectors import market as markets
 from members.models import Account
 
 
@@ -40,8 +44,10 @@ def margins_by_member(
     holdings = {pk: list(own.holdings.values()) for pk, own in exposure.portfolios.items()}
     members = dict(Account.objects.order_by().values_list("pk", "member__code"))
     totals: dict[str, Decimal] = defaultdict(Decimal)
-    for pk, margin in portfolio.margins(replace(market, rules=rules), holdings).items():
-        totals[members[pk]] += margin
+    found = portfolio.margins_apart(replace(market, rules=rules), holdings)
+    kept = collateral.covers(pk for pk, margin in found.items() if isinstance(margin, Exception))
+    for pk, margin in found.items():
+        totals[members[pk]] += kept[pk].margin if isinstance(margin, Exception) else margin
     return dict(sorted(totals.items()))
 
 
@@ -50,6 +56,21 @@ def report(present: MarginEdition, proposed: MarginEdition, fluctuations: Mappin
         return reports.impact(margins_by_member(present), margins_by_member(proposed, fluctuations))
     except MissingData as missing:
         return _unknown(missing)
+
+
+def left_out(edition: MarginEdition) -> list[Report]:
+    """A warning, if the edition has no parameters for something that is held."""
+    market = markets.latest(trades.open_day())
+    rules = replace(market.rules, edition=edition, parameters=tuple(edition.parameters.all()))
+    market, rows = replace(market, rules=rules, of_books=False), []
+    for series in held_series():
+        try:
+            groups.place(market, series)
+        except groups.NoParameters:
+            rows.append((series.code, series.positions.exclude(quantity=0).count()))
+        except Refused:
+            continue  # it lacks a figure under any edition
+    return [reports.left_out(edition, rows)] if rows else []
 
 
 def of_proposal(proposal: Proposal) -> list[Report]:
@@ -68,10 +89,13 @@ def of_proposal(proposal: Proposal) -> list[Report]:
                 h.filter(history_id__gt=end).values("edition") for h, end in zip(histories, ends, strict=True)
             ]
             edition = MarginEdition.objects.filter(Q(pk__in=changed[0]) | Q(pk__in=changed[1])).first()
-            found = reports.impact(present, margins_by_member(edition))
+            found = [
+                *(left_out(edition) if edition else ()),
+                reports.impact(present, margins_by_member(edition)),
+            ]
     except Refused as refusal:
         return [_unknown(refusal)]
-    return [found]
+    return found
 
 
 def _unknown(refusal: Refused) -> Report:

@@ -116,6 +116,14 @@ def impact(present: Mapping[str, Decimal], proposed: Mapping[str, Decimal]) -> R
     return Report("impact", _("Each member's margin"), columns, rows, _("No position is held."), chart)
 
 
+def left_out(edition: MarginEdition, rows: Sequence[tuple[str, int]]) -> Report:
+    title = _("Warning: the edition of {day} leaves out series that are held").format(
+        day=edition.effective_from
+    )
+    note = _("They keep their last parameters, and take only trades that reduce positions.")
+    return Report("left-out", title, {"series": _("Series"), "accounts": _("Accounts")}, rows, "", note=note)
+
+
 def differences(first: MarginEdition, second: MarginEdition) -> Report:
     def figures(edition: MarginEdition) -> dict[tuple[str, str], Any]:
         rows = {

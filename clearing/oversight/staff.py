@@ -129,7 +129,11 @@ def compare_editions(request: Any) -> HttpResponse:
         if bool(data["group"]) != (data["fluctuation"] is not None):
             raise Invalid("Give both a group and its fluctuation, or neither.")
         changed = {data["group"]: data["fluctuation"]} if data["group"] else {}
-        return [impact.report(present, proposed, changed), reports.differences(present, proposed)]
+        return [
+            *impact.left_out(proposed),
+            impact.report(present, proposed, changed),
+            reports.differences(present, proposed),
+        ]
 
     return staff_reports(request, _("Compare editions"), EditionsForm, make)
 

@@ -1,6 +1,6 @@
 """Margin for any number of accounts at once. Acceptance, the close and the calculator all come here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 from typing import NamedTuple
 
@@ -31,11 +31,17 @@ class Result:
     margin: Floats
     scans: dict[int, Scan]  # by group
     taken: list[Taken]
+    lacking: dict[int, list[str]] = field(
+        default_factory=dict
+    )  # accounts whose margin is not known, and for what
 
 
-def margins(model: Model, positions: Positions, *, trace: bool = False) -> Result:
+def margins(model: Model, positions: Positions, *, trace: bool = False, apart: bool = False) -> Result:
+    """With `apart`, an account that needs an unknown ratio is named in the result, and is no error."""
     scans = _scans(model, positions, trace)
-    taken = _offsets(model, scans)
+    taken, lacking = _offsets(model, scans)
+    if lacking and not apart:
+        raise UnknownRatios(sorted({lack for own in lacking.values() for lack in own}))
     total = np.zeros(positions.accounts)
     for found in scans.values():
         total[found.accounts] += found.margin
@@ -43,7 +49,7 @@ def margins(model: Model, positions: Positions, *, trace: bool = False) -> Resul
         total[offset.accounts] -= offset.first_credit + offset.second_credit
     if positions.unsettled_gain is not None:
         total -= positions.unsettled_gain
-    return Result(np.maximum(total, 0), scans, taken)
+    return Result(np.maximum(total, 0), scans, taken, lacking)
 
 
 def warm_up() -> None:
@@ -94,9 +100,9 @@ def _scans(model: Model, positions: Positions, trace: bool) -> dict[int, Scan]:
     return scans
 
 
-def _offsets(model: Model, scans: dict[int, Scan]) -> list[Taken]:
+def _offsets(model: Model, scans: dict[int, Scan]) -> tuple[list[Taken], dict[int, list[str]]]:
     left = {g: found.delta.copy() for g, found in scans.items()}
-    taken, lacking = [], []
+    taken, lacking = [], dict[int, list[str]]()
     for offset in model.offsets:
         if offset.first not in scans or offset.second not in scans:
             continue
@@ -108,7 +114,8 @@ def _offsets(model: Model, scans: dict[int, Scan]) -> list[Taken]:
         if not opposed.any():
             continue
         if offset.lacks:
-            lacking.append(offset.lacks)
+            for account in first.accounts[opposed].tolist():
+                lacking.setdefault(account, []).append(offset.lacks)
             continue
         sides = (
             (left[offset.first], np.flatnonzero(opposed), offset.first_ratio, first.unit_risk),
@@ -121,6 +128,4 @@ def _offsets(model: Model, scans: dict[int, Scan]) -> list[Taken]:
             delta[rows] = np.sign(delta[rows]) * (own_room - spreads) * ratio
             credits.append(spreads * ratio * offset.credit * unit_risk[rows])
         taken.append(Taken(offset, first.accounts[opposed], spreads, *credits))
-    if lacking:
-        raise UnknownRatios(lacking)
-    return taken
+    return taken, lacking

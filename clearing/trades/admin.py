@@ -1,10 +1,18 @@
 from typing import Any
 
+from django import forms
 from django.contrib import admin
+from django.db import transaction
+from django.http import HttpResponse
+from django.shortcuts import redirect
+from django.urls import reverse
+from django.utils.translation import gettext_lazy as _
+from unfold.decorators import action
 
+from clearing.trades import selectors
 from clearing.trades.models import Amendment, CorporateEvent, Leg, Position, Trade
-from clearing.trades.services import corporate_events
-from core.admin_bases import AuditedAdmin, Large, ReadOnly, ReadOnlyRows
+from clearing.trades.services import acceptance, corporate_events
+from core.admin_bases import AuditedAdmin, Large, ReadOnly, ReadOnlyRows, WhyForm, staff_page
 from core.admin_filters import Days
 
 
@@ -31,6 +39,52 @@ class TradeAdmin(Large):
     list_filter_submit = True
     search_fields = ["reference", "product", "buyer", "seller", "reason"]
     inlines = [Legs]
+    actions_list = ["retry_all"]
+    actions_detail = ["annul", "correct", "retry", "reject"]
+
+    def has_decide_permission(self, request: Any, object_id: Any = None) -> bool:
+        trade = object_id and self.get_object(request, object_id)
+        aside = selectors.set_aside().filter(pk=trade.pk) if trade else selectors.set_aside()
+        return self.has_act_permission(request) and aside.exists()
+
+    def has_mend_permission(self, request: Any, object_id: Any = None) -> bool:
+        trade = self.get_object(request, object_id)
+        return bool(
+            trade and trade.status == Trade.Status.ACCEPTED and request.user.has_perm("mends.change_mend")
+        )
+
+    @action(description=_("Annul"), permissions=["mend"])
+    def annul(self, request: Any, object_id: str) -> HttpResponse:
+        return self._mend(request, object_id, "annulment")
+
+    @action(description=_("Correct its terms"), permissions=["mend"])
+    def correct(self, request: Any, object_id: str) -> HttpResponse:
+        return self._mend(request, object_id, "correction")
+
+    @action(description=_("Try it again"), permissions=["decide"])
+    def retry(self, request: Any, object_id: str) -> HttpResponse:
+        return self.act_on(request, object_id, _("Try it again"), lambda one, data: acceptance.retry(one))
+
+    @action(description=_("Reject it"), permissions=["decide"])
+    def reject(self, request: Any, object_id: str) -> HttpResponse:
+        def act(trade: Trade, data: dict[str, Any]) -> None:
+            acceptance.reject(trade, why=data["reason"])
+
+        return self.act_on(request, object_id, _("Reject it"), act, WhyForm)
+
+    @action(description=_("Try again all that are set aside"), permissions=["decide"])
+    def retry_all(self, request: Any) -> HttpResponse:
+        def act(data: dict[str, Any]) -> HttpResponse:
+            for trade in selectors.set_aside().order_by("pk"):
+                acceptance.retry(trade)
+            return redirect("admin:index")
+
+        return staff_page(request, _("Try again all that are set aside"), forms.Form, transaction.atomic(act))
+
+    def _mend(self, request: Any, object_id: str, kind: str) -> HttpResponse:
+        trade = self.found(request, object_id)
+        named = {"venue": trade.venue.code, "trade": trade.reference}
+        return redirect(reverse(f"admin:mends_mend_{kind}", query=named))
 
 
 @admin.register(Position)

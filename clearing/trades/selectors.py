@@ -1,8 +1,9 @@
 from collections.abc import Iterator
 from datetime import date
+from decimal import Decimal
 from typing import Any
 
-from django.db.models import Case, Q, QuerySet, Sum, When
+from django.db.models import Case, F, Q, QuerySet, Sum, When
 
 from clearing.trades.models import Amendment, CorporateEvent, Leg, Position, Trade
 from core import clock, sql
@@ -31,6 +32,10 @@ def trades(user: Any) -> QuerySet[Trade]:
     return rows.filter(venue=user.venue_id) if user.is_active and user.venue_id else rows.none()
 
 
+def set_aside() -> QuerySet[Trade]:
+    return Trade.objects.filter(status=Trade.Status.RECEIVED, reason=Trade.SET_ASIDE)
+
+
 def legs(user: Any) -> QuerySet[Leg]:
     return visible(user, Leg.objects.select_related("account", "series", "trade"), "account__member")
 
@@ -40,6 +45,18 @@ def positions(user: Any) -> QuerySet[Position]:
     return visible(
         user, held.order_by("account__code", "series__product", "series__expiry_date"), "account__member"
     )
+
+
+def days_trading(legs: QuerySet[Leg], day: date, sign: int) -> QuerySet[Leg]:
+    """Of these, a day's purchases or sales. A trade that was annulled on its own day is as if it had never come."""
+    undone = Q(trade__status=Trade.Status.ANNULLED, trade__received_at__date=day) | Q(kind=Leg.Kind.REVERSAL)
+    return legs.filter(date=day, **{"quantity__gt" if sign > 0 else "quantity__lt": 0}).exclude(undone)
+
+
+def sums(legs: QuerySet[Leg]) -> tuple[int, Decimal]:
+    """Their quantity, and their cost."""
+    found = legs.aggregate(size=Sum("quantity", default=0), cost=Sum(F("quantity") * F("price"), default=0))
+    return found["size"], found["cost"]
 
 
 def held_series(account: Account, code: str) -> Series:
@@ -104,7 +121,8 @@ def breaches() -> Iterator[str]:
         LEFT JOIN trades_leg leg ON leg.trade_id = trade.id AND leg.kind = 'trade'
         LEFT JOIN members_account account ON account.id = leg.account_id
         GROUP BY trade.id
-        HAVING CASE WHEN trade.status <> 'accepted' THEN count(leg.id) > 0 ELSE
+        HAVING CASE WHEN trade.status IN ('received', 'rejected') THEN count(leg.id) > 0
+            WHEN trade.status = 'annulled' AND count(leg.id) = 0 THEN false ELSE
             count(leg.id) <> 2
             OR count(*) FILTER (WHERE (account.code, leg.quantity, leg.price) = (buyer, trade.quantity, trade.price)) <> 1
             OR count(*) FILTER (WHERE (account.code, -leg.quantity, leg.price) = (seller, trade.quantity, trade.price)) <> 1

@@ -1,13 +1,14 @@
 from datetime import date
 from typing import Any
 
+from django.db.models.signals import post_save
 from django.dispatch import receiver
 
 from clearing.trades import selectors
 from clearing.trades.models import Position
 from clearing.trades.services import acceptance, exposure, shifts  # noqa: F401  (shifts listens to deliveries)
 from core import outbox, sql
-from instruments.models import Price
+from instruments.models import Bond, MarginEdition, MarginParameters, OffsetRule, Price
 from instruments.services.market_data import prices_changed
 
 
@@ -32,3 +33,13 @@ def reprice(sender: type, since: date, **_: Any) -> None:
     day = selectors.open_day()
     if (since < day if sender is Price else since <= day) and Position.objects.exists():
         outbox.enqueue("trades.refresh_exposure")
+
+
+@receiver(post_save, sender=Bond)
+@receiver(post_save, sender=MarginEdition)
+@receiver(post_save, sender=MarginParameters)
+@receiver(post_save, sender=OffsetRule)
+def remargin(**_: Any) -> None:
+    """The change may be what an account lacked. One job serves a whole file of them."""
+    if Position.objects.exists():
+        outbox.enqueue_once("trades.refresh_exposure")

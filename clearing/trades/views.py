@@ -61,7 +61,9 @@ class Legs(lists.ListPage):
             _("Move"),
             lambda leg: (
                 reverse("leg", args=[leg.pk])
-                if leg.kind in amendments.MOVABLE and not leg.origin_id
+                if leg.kind in amendments.MOVABLE
+                and not leg.origin_id
+                and not (leg.trade and leg.trade.status == "annulled")
                 else None
             ),
             "trades",

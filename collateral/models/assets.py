@@ -6,7 +6,7 @@ from stdnum import isin
 
 from collateral.models.cover import MEMBER_PURPOSES, Purpose
 from core import guards, money
-from core.fields import CODE, MONEY, PERCENT, PRICE
+from core.fields import AT_MOST_AN_AMOUNT, CODE, MONEY, PERCENT, PRICE
 from core.models import Audited
 from core.templatetags.figures import pesos
 from instruments.models import Segment
@@ -74,7 +74,7 @@ class Minimum(DatedRule):
     purpose = models.CharField(max_length=20, choices=[(one.value, one.label) for one in MEMBER_PURPOSES])
     segment = models.CharField(max_length=20, choices=Segment)
     member_kind = models.CharField(max_length=20, choices=Member.Kind.choices[:2])
-    amount = models.DecimalField(**MONEY, validators=[MinValueValidator(0)])
+    amount = models.DecimalField(**MONEY, validators=[MinValueValidator(0), AT_MOST_AN_AMOUNT])
 
     class Meta(DatedRule.Meta):
         verbose_name = "minimum guarantee"
@@ -109,11 +109,13 @@ class Holding(models.Model):
     class Exclusion(models.TextChoices):
         NOT_ELIGIBLE = "not_eligible", "It has no haircut, or has matured"
         NO_PRICE = "no_price", "It has no price"
+        TOO_LARGE = "too_large", "Its price makes it worth more than the books can hold"
         NOT_DECLARED = "not_declared", "The account is not declared exclusive to equity products"
         HOLDS_OTHER = "holds_other", "The account held other products at the close"
         NO_TRADED_VALUE = "no_traded_value", "Last month's traded value is not known"
         OVER_CAP = "over_cap", "It is past the clearing member's cap on this share"
 
+    UNVALUED = (Exclusion.NO_PRICE, Exclusion.TOO_LARGE)
     account = models.ForeignKey(Account, models.PROTECT, related_name="holdings", db_index=False)
     purpose = models.CharField(max_length=20, choices=Purpose)
     asset = models.ForeignKey(Asset, models.PROTECT, related_name="holdings")
@@ -132,7 +134,10 @@ class Holding(models.Model):
     class Meta:
         ordering = ["account__code", "purpose", "asset_id"]
         constraints = [models.UniqueConstraint(name="one_holding", fields=["account", "purpose", "asset"])]
-        indexes = [models.Index(name="stale", fields=["asset"], condition=models.Q(stale=True))]
+        indexes = [
+            models.Index(name="stale", fields=["asset"], condition=models.Q(stale=True)),
+            models.Index(name="excluded", fields=["exclusion"], condition=~models.Q(exclusion="")),
+        ]
 
     def __str__(self) -> str:
         return f"{self.asset_id} of {self.account}"
@@ -151,7 +156,9 @@ class Investment(Audited):
     """What the treasury reports of one day's investment of members' cash."""
 
     date = models.DateField(unique=True)
-    interest = models.DecimalField(**MONEY, null=True, blank=True, validators=[MinValueValidator(0)])
+    interest = models.DecimalField(
+        **MONEY, null=True, blank=True, validators=[MinValueValidator(0), AT_MOST_AN_AMOUNT]
+    )
     repos_pending = models.BooleanField(
         default=False, help_text="While they are, invested cash is not released."
     )

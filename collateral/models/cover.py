@@ -39,7 +39,10 @@ class Cover(models.Model):
         **MONEY, default=money.ZERO, db_default=0, help_text="Premiums and losses since the last close."
     )
     unpaid = models.DecimalField(
-        **MONEY, default=money.ZERO, db_default=0, help_text="Losses of earlier closes, not yet collected."
+        **MONEY,
+        default=money.ZERO,
+        db_default=0,
+        help_text="Losses of earlier closes and adjustments, not yet collected.",
     )
     position = models.DecimalField("collateral", **MONEY, default=money.ZERO, db_default=0)
     extraordinary = models.DecimalField(**MONEY, default=money.ZERO, db_default=0)
@@ -50,6 +53,13 @@ class Cover(models.Model):
         default=False,
         db_default=False,
         help_text="Declared equity-only, it held something else at the last close.",
+    )
+    unvalued = models.TextField(
+        "why it cannot be valued",
+        blank=True,
+        db_default="",
+        default="",
+        help_text="Meanwhile it keeps its last requirement.",
     )
     # A column, and not the index's condition, so that the index is touched only when the answer changes.
     moves_limit = models.GeneratedField(
@@ -67,7 +77,10 @@ class Cover(models.Model):
         verbose_name_plural = "cover"
         ordering = ["account__code"]
         # The limit reads only these few rows, however many accounts a member has.
-        indexes = [models.Index(name="moving_limit", fields=["member"], condition=Q(moves_limit=True))]
+        indexes = [
+            models.Index(name="moving_limit", fields=["member"], condition=Q(moves_limit=True)),
+            models.Index(name="unvalued", fields=["member"], condition=~Q(unvalued="")),
+        ]
 
     def __str__(self) -> str:
         return str(self.account)

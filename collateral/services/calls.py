@@ -19,6 +19,7 @@ from members.services import events
 WORDINGS = {
     "made": gettext_noop("{account} is called for {amount}, by {deadline}."),
     "raised": gettext_noop("The call on {account} has risen to {amount}, by {deadline}."),
+    "lowered": gettext_noop("The call on {account} has fallen to {amount}, by {deadline}."),
     "reminder": gettext_noop("Reminder: {account} is called for {amount}, by {deadline}."),
     "escalated": gettext_noop(
         "The call on {account} for {amount} passed its deadline, and goes to the risk officers."
@@ -38,6 +39,18 @@ def call_extraordinary(needs: Mapping[int, Decimal]) -> None:
     for account in Account.objects.filter(pk__in=short).select_related("member"):
         deadline = now + rulebook(now.date()).minutes("call-minutes")
         _call(account, Purpose.EXTRAORDINARY, targets[account.pk], deadline)
+
+
+def reconsider(needs: Mapping[int, Decimal]) -> None:
+    """What an extraordinary call asked for a position that has been undone, it asks no longer."""
+    covers = selectors.covers(needs)
+    for call in LIVE.filter(account__in=needs, purpose=Purpose.EXTRAORDINARY):
+        target = needs[call.account_id] + covers[call.account_id].unpaid
+        if (amount := target - _held(call.account, call.purpose)) <= 0:
+            _end(call, Call.Status.MET)
+        elif target < call.target:
+            call.amount, call.target = amount, target
+            _save(call, "lowered")
 
 
 def review_at_close(day: date) -> None:
@@ -77,11 +90,11 @@ def settle_met(account_ids: Iterable[int]) -> None:
 def chase() -> None:
     due = "SELECT id FROM collateral_call WHERE ended_at IS NULL AND status = 'open' AND remind_at <= %(now)s ORDER BY id"
     for (pk,) in sql.rows(due, now=clock.now()):
-        _chase(pk)
+        outbox.attempt("collateral.chase_call", call_id=pk)
 
 
 @transaction.atomic
-def _chase(call_id: int) -> None:
+def chase_one(call_id: int) -> None:
     cover.lock([Call.objects.get(pk=call_id).account.member.clearing_member_id])
     now = clock.now()
     for call in LIVE.filter(pk=call_id, status=Call.Status.OPEN, remind_at__lte=now):

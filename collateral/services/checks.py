@@ -3,9 +3,10 @@
 from django.db.models import Sum
 
 from collateral import selectors
-from collateral.models import MEMBER_PURPOSES, Purpose, Request
-from core import clock, ledger
+from collateral.models import MEMBER_PURPOSES, Holding, Purpose, Request
+from core import clock, ledger, money
 from core.errors import MissingData, Refused
+from core.models import Book
 from members.models import Account
 
 
@@ -18,6 +19,9 @@ def check_terms(request: Request) -> None:
             raise Refused(
                 f"{incoming} has no haircut or has matured, so it is not eligible.", code="not_eligible"
             )
+        held_at = Book.BANK if incoming.code == money.CASH else Book.DEPOSITORY
+        if ledger.balance(held_at, "", incoming.code) >= money.LARGEST:
+            raise Refused(f"The house holds all the {incoming} that its books can.", code="not_eligible")
         if incoming.is_equity and request.purpose != Purpose.POSITION:
             raise Refused("Shares and ETFs can be posted only as position margin.", code="not_eligible")
         if request.purpose in MEMBER_PURPOSES and (
@@ -39,6 +43,28 @@ def check_terms(request: Request) -> None:
                 f"{account} has {free:,} of {request.out_asset_id} that is not already leaving.",
                 code="not_held",
             )
+
+
+def check_valued(request: Request) -> None:
+    """Nobody knows what such an account can spare.
+
+    A substitution that loses no value may still go. An asset with no price counts for nothing, so it can
+    leave too, and it holds nothing back in an account that has nothing to cover.
+    """
+    if not (request.kind == Request.Kind.RELEASE or request.withheld):
+        return
+    account = request.account
+    cover = selectors.covers([account.pk])[account.pk]
+    unpriced = set(account.holdings.filter(exclusion__in=Holding.UNVALUED).values_list("asset", flat=True))
+    causes = [cover.unvalued]
+    if cover.required and request.out_asset_id not in unpriced:
+        causes += [f"It needs the price of {one}" for one in sorted(unpriced)]
+    if any(causes):
+        raise Refused(
+            f"{account} cannot be valued, and so can release nothing.",
+            code="cannot_be_valued",
+            details=filter(None, causes),
+        )
 
 
 def check_cover(request: Request) -> None:

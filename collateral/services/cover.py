@@ -26,6 +26,25 @@ def require(figures: Mapping[int, tuple[Decimal, Decimal]], *, and_no_other: boo
     store(("margin", "owed"), figures)
 
 
+def set_unvalued(causes: Mapping[int, str], *, and_no_other: bool = False) -> None:
+    """Say why these accounts cannot be valued. An empty cause says that one can be again."""
+    if and_no_other or causes:
+        sql.execute(
+            """
+            UPDATE collateral_cover cover SET unvalued = given.cause
+            FROM (
+                SELECT * FROM unnest(%(ids)s::bigint[], %(causes)s::text[]) named(account_id, cause)
+                UNION ALL SELECT account_id, '' FROM collateral_cover
+                WHERE %(all)s AND unvalued <> '' AND account_id NOT IN (SELECT unnest(%(ids)s::bigint[]))
+            ) given
+            WHERE cover.account_id = given.account_id AND unvalued <> given.cause
+            """,
+            ids=sql.array(causes),
+            causes=list(causes.values()),
+            all=and_no_other,
+        )
+
+
 def set_unpaid(query: str, **parameters: Any) -> None:
     """The query gives accounts, and what each has lost and not yet paid."""
     _store(("unpaid",), query, **parameters)

@@ -14,7 +14,7 @@ from django.utils.translation import gettext_noop
 
 from collateral.models import Asset, Purpose, Request
 from collateral.services import checks, cover, holdings, hours
-from core import clock, ledger, money, sql
+from core import clock, ledger, money, outbox, sql
 from core.errors import Conflict, Invalid, Refused
 from core.models import Book
 from gateways import services as gateways
@@ -94,7 +94,7 @@ def advance_all() -> None:
         f"SELECT id FROM collateral_request WHERE ended_at IS NULL AND ({waiting}) ORDER BY id",
         now=clock.now(),
     ):
-        advance(pk)
+        outbox.attempt("collateral.advance_request", request_id=pk)
 
 
 @transaction.atomic
@@ -152,6 +152,7 @@ def _passes(request: Request, *, has_incoming: bool = False) -> bool:
             request.withheld = holdings.value_lost(request)
             request.save()
         if request.out_asset:
+            checks.check_valued(request)
             with transaction.atomic():  # a refusal must not cost the account its place under a cap on shares
                 before = _counted(request)
                 holdings.revalue([request.account_id])

@@ -10,6 +10,7 @@ from collateral import selectors
 from collateral.models import Asset, Holding
 from core import clock, money
 from core.errors import MissingData
+from core.fields import MAX_AMOUNT
 from instruments.calendar import DAY
 from instruments.models import SessionKind
 from instruments.selectors import market as markets
@@ -77,7 +78,10 @@ class Valuation:
                     8,
                 )
             worth = free * holding.price * unit / (100 if asset.kind == Asset.Kind.BOND else 1)
-            holding.value = money.rounded(worth * (1 - holding.haircut / 100))
+            if worth >= money.LARGEST or holding.price >= MAX_AMOUNT:
+                holding.price, holding.exclusion = None, Exclusion.TOO_LARGE
+            else:
+                holding.value = money.rounded(worth * (1 - holding.haircut / 100))
 
     def _latest(self, name: str) -> tuple[date, Decimal]:
         try:

@@ -18,6 +18,8 @@ class Book(models.TextChoices):
     DELIVERY = "delivery", "Held for deliveries"
     INCOME = "income", "The house's fees and penalties"
     ROUNDING = "rounding", "Rounding residue"
+    MENDS = "mends", "Adjustments not yet in a round"
+    ERRORS = "errors", "What the house bears of mistakes"
     CLOSE_OUT = "close-out", "Close-out cash not yet settled"
     DEFAULT = "default", "A defaulter's loss, while it is applied"
     TRANCHE = "tranche", "Spent from the house's tranche"

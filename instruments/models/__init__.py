@@ -1,5 +1,5 @@
 from instruments.models.margin import MarginEdition, MarginParameters, OffsetRule
-from instruments.models.market import Fixing, MonthlyFigure, Price, Quote, Series
+from instruments.models.market import Fixing, MonthlyFigure, Price, ProvisionalPrice, Quote, Series
 from instruments.models.products import Bond, Product, ProductStatus, ProductTerms, Segment, Suspension
 from instruments.models.rule import Figure
 from instruments.models.timetable import CalendarChange, SessionHours, SessionKind, ShippedFile
@@ -17,6 +17,7 @@ __all__ = [
     "Product",
     "ProductStatus",
     "ProductTerms",
+    "ProvisionalPrice",
     "Quote",
     "Segment",
     "Series",

@@ -3,7 +3,7 @@ from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 
-from core.fields import PERCENT, POSITIVE, PRICE
+from core.fields import AT_MOST_A_PRICE, PERCENT, POSITIVE, PRICE
 from instruments.models.rule import DatedRule, Rule
 
 NOT_NEGATIVE = MinValueValidator(0)
@@ -51,7 +51,7 @@ class MarginParameters(Rule):
         help_text="Percent. For options.",
     )
     spread_factor = models.DecimalField(**PERCENT, validators=[NOT_NEGATIVE])
-    spread_minimum = models.DecimalField(**PRICE, validators=[NOT_NEGATIVE])
+    spread_minimum = models.DecimalField(**PRICE, validators=[NOT_NEGATIVE, AT_MOST_A_PRICE])
     trigger = models.DecimalField(
         **PERCENT, validators=[POSITIVE], help_text="The move, in percent, that starts an extraordinary call."
     )

@@ -6,9 +6,17 @@ from django.core.exceptions import ValidationError
 from django.db import models
 
 from core import guards, money
-from core.fields import CODE, PRICE, finite
+from core.fields import CODE, MAX_AMOUNT, MAX_PRICE, PRICE, finite
 from core.models import Audited
 from instruments.models.products import Product
+
+MAX_PERCENT = Decimal(1000)  # of a rate or a volatility
+# By kind of fixing. Any other is a price.
+RANGES = {
+    **dict.fromkeys(("IBR-ON", "USD-RATE", "YIELD", "LATE-RATE", "DURATION"), (Decimal(-99), MAX_PERCENT)),
+    **dict.fromkeys(("VOLUME", "TRADED-VALUE"), (Decimal(0), MAX_AMOUNT)),
+    "EVENT": (Decimal("0.0001"), Decimal(10_000)),
+}
 
 
 class SeriesKey(NamedTuple):
@@ -67,6 +75,10 @@ class Series(models.Model):
         return 1 + quote * (self.expiry_date - self.start).days / 36000 if self.start else quote
 
     @property
+    def highest_quote(self) -> Decimal:
+        return MAX_PERCENT if self.start else MAX_PRICE
+
+    @property
     def point(self) -> tuple[Decimal, int]:
         """Pesos per contract for one point of the quote, as a fraction, so that a swap's stays exact."""
         if self.start:
@@ -81,6 +93,9 @@ class Price(Audited):
     date = models.DateField(db_index=True)
     price = models.DecimalField(**PRICE, null=True, blank=True)
     volatility = models.DecimalField(**PRICE, null=True, blank=True, help_text="Percent.")
+    adopted = models.BooleanField(
+        default=False, db_default=False, editable=False, help_text="It is the house's own proposal."
+    )
 
     class Meta:
         verbose_name = "closing price"
@@ -99,10 +114,15 @@ class Price(Audited):
             needed = "volatility" if self.series.product.is_option else "price"
             if (getattr(self, needed) or 0) <= 0:
                 raise ValidationError({needed: f"{self.series} needs a {needed} above zero."})
+            for name, most in (("price", self.series.highest_quote), ("volatility", MAX_PERCENT)):
+                if abs(getattr(self, name) or 0) > most:
+                    raise ValidationError({name: f"A {name} of {self.series} is at most {most:,}."})
 
 
 class Fixing(Audited):
     """A published figure that is not a series' close: the TRM, a rate, an underlying's price."""
+
+    ADOPTED = "HOUSE"  # the version of one that the house proposed
 
     name = models.CharField(**CODE)
     date = models.DateField()
@@ -121,13 +141,18 @@ class Fixing(Audited):
         return f"{self.name} on {self.date}"
 
     @property
-    def finality(self) -> int:
-        """XM's first two versions are provisional. Any later one, like every other fixing, is final."""
-        return {"TX1": 1, "TX2": 2}.get(self.version, 3)
+    def finality(self) -> float:
+        """XM's first two versions are provisional, as is the house's own. Every other fixing is final."""
+        return {"TX1": 1, self.ADOPTED: 1.5, "TX2": 2}.get(self.version, 3)
 
     def clean(self) -> None:
+        if self.value is None:
+            return
         kind = self.name.partition(":")[0]
-        if self.value is None or kind in ("CPI", "HEDGE", "USD-RATE", "YIELD"):
+        least, most = RANGES.get(kind, (-MAX_PRICE, MAX_PRICE))
+        if self.value > most or (self.value < least and self.value):
+            raise ValidationError({"value": f"{self.name} is from {least:,} to {most:,}."})
+        if kind in ("CPI", "HEDGE", "USD-RATE", "YIELD"):
             return
         if self.value < 0 or (
             self.value == 0 and kind not in ("DIVIDEND", "VOLUME", "TRADED-VALUE", "DURATION")
@@ -153,7 +178,7 @@ class MonthlyFigure(models.Model):
 
 
 class Quote(models.Model):
-    """A price during the day, of an underlying or of a linear series. It counts only until that day's close."""
+    """A price during the day, of an underlying or a series; for an option, its volatility. It counts until the close."""
 
     at = models.DateTimeField(db_index=True)
     underlying = models.CharField(max_length=40, blank=True)
@@ -169,3 +194,18 @@ class Quote(models.Model):
 
     def __str__(self) -> str:
         return str(self.series or self.underlying)
+
+
+class ProvisionalPrice(models.Model):
+    """The price of a day's first trade in a series that the house had no way to price. It goes with that trade."""
+
+    date = models.DateField()
+    series = models.ForeignKey(Series, models.PROTECT, related_name="+")
+    price = models.DecimalField(**PRICE)
+
+    class Meta:
+        constraints = [models.UniqueConstraint(name="one_provisional_price", fields=["date", "series"])]
+        triggers = [guards.stamps("quotes")]
+
+    def __str__(self) -> str:
+        return f"{self.series} on {self.date}"

@@ -4,7 +4,7 @@ from django.core.validators import MinValueValidator, RegexValidator
 from django.db import models
 
 from core import guards
-from core.fields import CODE, PERCENT, POSITIVE, PRICE
+from core.fields import AT_MOST_A_PRICE, CODE, PERCENT, POSITIVE, PRICE
 from instruments.models.rule import DatedRule, Rule
 
 
@@ -47,6 +47,8 @@ class Product(Rule):
         FX = "fx", "FX intermediaries"
         FX_OR_CENTRAL_BANK = "fx-or-central-bank", "FX intermediaries and the central bank"
 
+    WITH_A_SPOT = (FinalPrice.NEXT_DAY, FinalPrice.CLOSE)
+
     code = models.CharField(**CODE, primary_key=True)
     name = models.CharField(max_length=120)
     article = models.CharField(max_length=200)
@@ -54,7 +56,7 @@ class Product(Rule):
     kind = models.CharField(max_length=10, choices=Kind)
     underlying = models.CharField(**CODE, blank=True, help_text="The name of its fixing.")
     foreign_rate = models.CharField(**CODE, blank=True, help_text="The fixing that the underlying earns.")
-    multiplier = models.DecimalField(**PRICE, validators=[POSITIVE])
+    multiplier = models.DecimalField(**PRICE, validators=[POSITIVE, AT_MOST_A_PRICE])
     final_price = models.CharField(max_length=20, choices=FinalPrice)
     delivered = models.BooleanField(default=False)
     risk_check = models.CharField(max_length=20, choices=RiskCheck, default=RiskCheck.LIMIT)
@@ -79,6 +81,11 @@ class Product(Rule):
     @property
     def is_swap(self) -> bool:
         return self.kind == self.Kind.SWAP
+
+    @property
+    def has_spot(self) -> bool:
+        """Electricity and rates have a fixing, but it is no price at which their contracts would trade today."""
+        return bool(self.underlying) and self.final_price in self.WITH_A_SPOT
 
     @property
     def settles_daily(self) -> bool:

@@ -1,9 +1,15 @@
+from django.core.exceptions import ValidationError
 from django.core.validators import MinValueValidator
 from django.db import models
 
 from core import guards
-from core.fields import PRICE
+from core.fields import MAX_AMOUNT, PRICE
 from core.models import Audited
+
+# By a word in a figure's name. Any other is in pesos.
+HIGHEST = {"minutes": 10_000, "unpriced": 1} | dict.fromkeys(
+    ("days", "closes", "percent", "points", "wages", "fluctuations"), 1000
+)
 
 
 class Rule(Audited):
@@ -37,3 +43,8 @@ class Figure(DatedRule):
 
     def __str__(self) -> str:
         return f"{self.name} from {self.effective_from}"
+
+    def clean(self) -> None:
+        most = next((most for word, most in HIGHEST.items() if word in self.name), MAX_AMOUNT / 10)
+        if self.value is not None and self.value > most:
+            raise ValidationError({"value": f"{self.name} is at most {most:,.0f}."})

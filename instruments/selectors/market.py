@@ -1,40 +1,41 @@
 """The prices that one calculation uses, as a frozen snapshot."""
 
-from bisect import bisect
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date, time, timedelta
 from decimal import Decimal
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
-
-from django.db.models import Max, Q
+from typing import Any
 
 from core import clock, money, snapshots
 from core.errors import MissingData
-from instruments.models import Price, Product, Quote, Series
+from instruments.models import Price, Product, ProvisionalPrice, Quote, Series
 from instruments.models.market import SeriesKey
+from instruments.selectors import house_prices
 from instruments.selectors.fixings import Dated, Fixings
+from instruments.selectors.house_prices import HousePrice, Level, Source
 from instruments.selectors.rules import Rulebook, rulebook
 
 STALE_AFTER = timedelta(days=31)
-INTERPOLATED_PLACES = 6
-
-
-class Level(NamedTuple):
-    price: Decimal | None
-    volatility: Decimal | None = None
+INTERPOLATED_PLACES = house_prices.PLACES
 
 
 @dataclass(frozen=True, eq=False)
 class Market:
-    """At a close every price must be that day's. During the day they are the latest before it."""
+    """At a close every price must be that day's. During the day each series has a house price."""
 
     rules: Rulebook
     levels: Mapping[SeriesKey, Level]
     fixings: Fixings
     closing: bool = True
     spots: Mapping[str, Decimal] = field(default_factory=dict)  # underlyings quoted during the day
+    sources: Mapping[SeriesKey, Source] = field(default_factory=dict)  # of the levels that are not closes
+    older: Mapping[SeriesKey, Level] = field(
+        default_factory=dict
+    )  # series left out of their product's last closes
+    provisional: Mapping[SeriesKey, Decimal] = field(default_factory=dict)
+    of_books: bool = False  # it values what is held, which keeps its parameters if an edition leaves it out
 
     @property
     def day(self) -> date:
@@ -52,21 +53,14 @@ class Market:
     def with_levels(self, levels: Mapping[SeriesKey, Level]) -> "Market":
         return replace(self, levels={**self.levels, **levels})
 
-    def level(self, series: Series) -> Level | None:
-        if found := self.levels.get(series.key):
-            return found
-        price = self.interpolated(series.product_id, series.expiry_date)
-        return Level(price) if price else None
+    def house_price(self, series: Series) -> HousePrice | None:
+        if (memo := (series.code, series.expiry_date)) not in self.memo:
+            self.memo[memo] = house_prices.find(self, series)
+        return self.memo[memo]
 
-    def interpolated(self, product: str, day: date) -> Decimal | None:
-        """A forward's close between two supplied dates. It is never extrapolated."""
-        curve = self._curves.get(product, [])
-        place = bisect(curve, day, key=lambda point: point.date)
-        if not 0 < place < len(curve):
-            return None
-        near, far = curve[place - 1], curve[place]
-        rise = (far.value - near.value) * (day - near.date).days / (far.date - near.date).days
-        return money.rounded(near.value + rise, INTERPOLATED_PLACES)
+    def level(self, series: Series) -> Level | None:
+        found = self.house_price(series)
+        return found.level if found else None
 
     def price(self, series: Series) -> Decimal:
         level = self.level(series)
@@ -83,15 +77,21 @@ class Market:
     def spot(self, product: Product) -> Decimal:
         if product.underlying in self.spots:
             return self.spots[product.underlying]
-        day = self.prices_of
-        if product.final_price == Product.FinalPrice.NEXT_DAY:
-            day = self.rules.calendar.add(day, 1)
+        return self.spot_at(product, self.prices_of)
+
+    def spot_at(self, product: Product, close: date) -> Decimal:
+        """The underlying at a day's close. During the day it may be older, and is in today's shares."""
         within = timedelta() if self.closing else STALE_AFTER
-        known, price = self.fixings.latest(product.underlying, day, within=within)
+        known, price = self.fixings.latest(product.underlying, self.spot_date(product, close), within=within)
         return (
             price
             if self.closing
             else price / self.fixings.factor(product.underlying, after=known, until=self.day)
+        )
+
+    def spot_date(self, product: Product, close: date) -> date:
+        return (
+            self.rules.calendar.add(close, 1) if product.final_price == Product.FinalPrice.NEXT_DAY else close
         )
 
     def rate(self, name: str) -> Decimal:
@@ -100,14 +100,6 @@ class Market:
     def dividends(self, product: Product, until: date) -> list[Dated]:
         history = self.fixings.history(f"DIVIDEND:{product.underlying}")
         return [Dated(day, amount) for day, amount in sorted(history.items()) if self.day < day <= until]
-
-    @cached_property
-    def _curves(self) -> dict[str, list[Dated]]:
-        curves: dict[str, list[Dated]] = {}
-        for key, level in self.levels.items():
-            if level.price and self.rules.products[key.product].kind == Product.Kind.FORWARD:
-                curves.setdefault(key.product, []).append(Dated(date.fromisoformat(key.expiry), level.price))
-        return {product: sorted(points) for product, points in curves.items()}
 
 
 def levels_of(prices: Iterable[Price]) -> dict[SeriesKey, Level]:
@@ -124,7 +116,7 @@ def opening(day: date) -> Market:
 
 
 def latest(day: date) -> Market:
-    """The opening prices, overlaid with the day's quotes."""
+    """The house's prices now: the opening ones, overlaid with the day's quotes."""
     return _latest(day, snapshots.stamp("rules", "market", "quotes"))
 
 
@@ -141,26 +133,29 @@ def quotes(day: date) -> list[Quote]:
 
 @lru_cache(maxsize=2)
 def _latest(day: date, stamp: object) -> Market:
-    start = market = opening(day)
+    start = opening(day)
+    levels, older, spots, sources = dict(start.levels), dict(start.older), {}, {}
     for quote in quotes(day):
-        if quote.series:
-            market = market.with_levels({quote.series.key: Level(quote.price)})
+        if series := quote.series:
+            levels[series.key] = Level(None, quote.price) if series.right else Level(quote.price)
+            sources[series.key] = Source.QUOTE
             continue
         # Futures and forwards move with their underlying, in proportion, until they are quoted themselves.
-        products = {
-            code: one for code, one in start.rules.products.items() if one.underlying == quote.underlying
-        }
-        moved = {
-            key: Level(
-                money.rounded(
-                    level.price * quote.price / start.spot(products[key.product]), INTERPOLATED_PLACES
-                )
-            )
-            for key, level in start.levels.items()
-            if key.product in products and products[key.product].settles_daily and level.price
-        }
-        market = replace(market.with_levels(moved), spots={**market.spots, quote.underlying: quote.price})
-    return market
+        spots[quote.underlying] = quote.price
+        for before, now in ((start.levels, levels), (start.older, older)):
+            for key, level in before.items():
+                product = start.rules.products[key.product]
+                if product.underlying == quote.underlying and product.settles_daily and level.price:
+                    with suppress(MissingData):  # it has no close to have moved from
+                        now[key] = Level(_moved(level.price, start.spot(product), quote.price))
+                        sources[key] = Source.MOVED
+    firsts = ProvisionalPrice.objects.filter(date=day).select_related("series")
+    provisional = {one.series.key: one.price for one in firsts}
+    return replace(start, levels=levels, older=older, spots=spots, sources=sources, provisional=provisional)
+
+
+def _moved(price: Decimal, spot_then: Decimal, spot_now: Decimal) -> Decimal:
+    return money.rounded(price * spot_now / spot_then, INTERPOLATED_PLACES)
 
 
 @lru_cache(maxsize=4)
@@ -171,16 +166,23 @@ def _closing(day: date, stamp: object) -> Market:
 
 @lru_cache(maxsize=4)
 def _opening(day: date, stamp: object) -> Market:
-    recent = Price.objects.filter(date__lt=day, date__gte=day - STALE_AFTER)
-    latest = Q(pk=None)
-    for product, last in recent.values_list("series__product").annotate(last=Max("date")):
-        latest |= Q(series__product=product, date=last)
-    rules, fixings, levels = rulebook(day), Fixings(day), {}
-    for price in recent.filter(latest).select_related("series"):
-        product, factor = rules.products[price.series.product_id], Decimal(1)
-        if product.family == product.Family.SHARES and product.adjusted_on != price.date:
-            factor = fixings.factor(
-                product.underlying, after=price.date, until=day
-            )  # a close from before an event
-        levels[price.series.key] = Level(price.price and price.price / factor, price.volatility)
-    return Market(rules, levels, fixings, closing=False)
+    recent = Price.objects.filter(date__lt=day, date__gte=day - STALE_AFTER).select_related("series")
+    prices = list(recent.order_by("series_id", "-date").distinct("series_id"))
+    last = {one.series.product_id: one.date for one in sorted(prices, key=lambda one: one.date)}
+    bare = Market(rulebook(day), {}, Fixings(day), closing=False, of_books=True)
+    levels, older = {}, {}
+    for one in prices:
+        product, price = bare.rules.products[one.series.product_id], one.price
+        if price and product.family == product.Family.SHARES and product.adjusted_on != one.date:
+            price /= bare.fixings.factor(
+                product.underlying, after=one.date, until=day
+            )  # from before an event
+        if one.date == last[product.code]:
+            levels[one.series.key] = Level(price, one.volatility)
+        elif one.series.final_day >= day:
+            # As it stands it could be weeks behind the market, and two friends could trade at it.
+            with suppress(MissingData):
+                if price and product.has_spot and product.settles_daily:
+                    price = _moved(price, bare.spot_at(product, one.date), bare.spot(product))
+            older[one.series.key] = Level(price, one.volatility)
+    return replace(bare, levels=levels, older=older)

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from decimal import Decimal
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from itertools import groupby
 from typing import Any, TypeVar
 
 from core import snapshots
@@ -43,6 +44,14 @@ class Rulebook:
     figures: Mapping[str, Decimal]
     suspended_shares: frozenset[str]
     listings: dict[str, Any] = field(default_factory=dict, repr=False)  # `listing` keeps its results here
+
+    @cached_property
+    def earlier_parameters(self) -> list[list[MarginParameters]]:
+        """Those of each edition before the day's, the latest first."""
+        since = self.edition.effective_from if self.edition else date.min
+        rows = MarginParameters.objects.filter(edition__effective_from__lt=since).select_related("edition")
+        ordered = rows.order_by("-edition__effective_from", "pk")
+        return [list(own) for _, own in groupby(ordered, lambda row: row.edition_id)]
 
     def figure(self, name: str) -> Decimal:
         if name not in self.figures:

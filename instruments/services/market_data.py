@@ -71,7 +71,7 @@ def load_prices(file: Import) -> None:
     for number, price in prices.items():
         price.series = series[price.series.code]
         old = stored.get((price.series.code, price.date))
-        if old and (old.price, old.volatility) == (price.price, price.volatility):
+        if old and (old.price, old.volatility, old.adopted) == (price.price, price.volatility, False):
             file.count("unchanged", price)
             continue
         histories[price.series.code][price.date] = (_figure(price), number)
@@ -84,9 +84,10 @@ def load_prices(file: Import) -> None:
             file.count("new", f"{price}: {money.plain(_figure(price))}")
             continue
         with problems.at(number):
-            file.doubt(f"{price} is stored as {money.plain(_figure(old))}, and here is {_figure(price)}.")
+            if not old.adopted:  # the provider's price takes the place of the house's own, unasked
+                file.doubt(f"{price} is stored as {money.plain(_figure(old))}, and here is {_figure(price)}.")
             file.count("corrected", f"{old}: {money.plain(_figure(old))} → {money.plain(_figure(price))}")
-            old.price, old.volatility = price.price, price.volatility
+            old.price, old.volatility, old.adopted = price.price, price.volatility, False
             file.change.save(old)
     for code, history in histories.items():
         _check_jumps(file, problems, code, history, USUAL_JUMP * (2 if series[code].right else 1))

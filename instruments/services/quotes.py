@@ -1,20 +1,23 @@
 """Prices during the day."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from django.db import transaction
 
 from core import clock
-from core.errors import Invalid
+from core.errors import Invalid, MissingData
+from core.fields import MAX_PRICE
 from instruments import listing
+from instruments.columns import series_key
 from instruments.models import Product, Quote
-from instruments.models.market import SeriesKey
+from instruments.models.market import MAX_PERCENT
 from instruments.selectors import market as markets
 from instruments.services import series as series_service
 from instruments.services.market_data import USUAL_JUMP, prices_changed
 
-WITH_A_SPOT = (Product.FinalPrice.NEXT_DAY, Product.FinalPrice.CLOSE)
+WITH_A_SPOT = Product.WITH_A_SPOT
 
 
 @transaction.atomic
@@ -25,16 +28,24 @@ def enter(rows: Iterable[Mapping[str, Any]], *, by: Any) -> list[Quote]:
     spots = {one.underlying: one for one in market.rules.products.values() if one.final_price in WITH_A_SPOT}
     for row in rows:
         name, quote = row["name"].upper(), Quote(at=now, price=row["price"], entered_by=str(by))
+        last, most = None, MAX_PRICE  # the first price of something has nothing to be compared with
         if row.get("expiry"):
-            series = listing.resolve(market.rules, SeriesKey(name, row["expiry"], start=row.get("start")))
-            quote.series, last = series_service.store([series])[series.code], market.price(series)
+            series = listing.resolve(market.rules, series_key({**row, "product": name}))
+            quote.series = series_service.store([series])[series.code]
+            most = MAX_PERCENT if series.right else series.highest_quote
+            if level := market.level(series):
+                last = level.volatility if series.right else level.price
         elif name in spots:
-            quote.underlying, last = name, market.spot(spots[name])
+            quote.underlying = name
+            with suppress(MissingData):
+                last = market.spot(spots[name])
         else:
             raise Invalid(
                 f"{name} is no underlying with a spot price. For a series, give its expiry.", field="name"
             )
-        if not last / USUAL_JUMP <= quote.price <= last * USUAL_JUMP:
+        if not 0 < quote.price <= most:
+            raise Invalid(f"A price is above zero and at most {most:,}.", field="price")
+        if last and not last / USUAL_JUMP <= quote.price <= last * USUAL_JUMP:
             raise Invalid(
                 f"{quote} cannot be {quote.price:f}: it closed at {last.normalize():f}.", field="price"
             )

@@ -2,6 +2,7 @@ from collections.abc import Iterable
 from datetime import date
 
 from core import sql
+from core.errors import Refused
 from instruments import listing
 from instruments.models import Series
 from instruments.selectors.rules import rulebook
@@ -23,7 +24,10 @@ def redate(day: date, *, last_close: date) -> None:
     moved = []
     for series in Series.objects.filter(final_day__gt=last_close, product__in=rules.terms):
         before = [getattr(series, name) for name in listing.DATES]
-        listing.set_dates(rules, series)
+        try:
+            listing.set_dates(rules, series)
+        except Refused:
+            continue  # it now falls beyond the calendar, and keeps the dates that it has
         # A series cannot end at a close that has gone by.
         series.final_day = max(series.final_day, day)
         if before != [getattr(series, name) for name in listing.DATES]:

@@ -9,7 +9,7 @@ from stdnum import bic
 from stdnum.co import nit
 
 from core import guards, money
-from core.fields import CODE, MONEY, PERCENT
+from core.fields import AT_MOST_AN_AMOUNT, CODE, MONEY, PERCENT
 from core.models import Audited
 from instruments.models import Segment
 
@@ -79,7 +79,9 @@ class Member(Institution):
     segments = ArrayField(models.CharField(max_length=20, choices=Segment), default=default_segments)
     fx_intermediary = models.BooleanField("authorised FX intermediary", default=False)
     central_bank = models.BooleanField(default=False)
-    technical_equity = models.DecimalField(**MONEY, default=money.ZERO, validators=[MinValueValidator(0)])
+    technical_equity = models.DecimalField(
+        **MONEY, default=money.ZERO, validators=[MinValueValidator(0), AT_MOST_AN_AMOUNT]
+    )
     limit_share = models.DecimalField(
         **PERCENT,
         default=Decimal(10),

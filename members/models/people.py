@@ -62,11 +62,12 @@ class Scope(models.TextChoices):
     TRADES = "trades", "Submit or manage trades"
     COLLATERAL = "collateral", "Move collateral"
     DATA = "data", "Load files and prices"
+    MENDS = "mends", "Propose and approve mends"
 
 
 SCOPES: dict[str, set[Scope]] = {
-    Role.OPERATOR: {Scope.READ, Scope.DATA},
-    Role.RISK_OFFICER: {Scope.READ, Scope.DATA},
+    Role.OPERATOR: {Scope.READ, Scope.DATA, Scope.MENDS},
+    Role.RISK_OFFICER: {Scope.READ, Scope.DATA, Scope.MENDS},
     Role.AUDITOR: {Scope.READ},
     Role.VENUE: {Scope.READ, Scope.TRADES},
     Role.ADMINISTRATOR: {Scope.READ, Scope.TRADES, Scope.COLLATERAL},

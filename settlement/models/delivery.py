@@ -1,4 +1,4 @@
-from django.core.validators import MinValueValidator
+from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 
 from collateral.models import Asset
@@ -18,9 +18,12 @@ class Deliverable(Audited):
     )
     expiry = models.CharField(max_length=7, help_text="A month, such as 2015-03.")
     asset = models.ForeignKey(Asset, models.PROTECT, related_name="+", limit_choices_to={"kind": "bond"})
-    conversion_factor = models.DecimalField(**PRICE, validators=[POSITIVE])
+    conversion_factor = models.DecimalField(**PRICE, validators=[POSITIVE, MaxValueValidator(100)])
     accrued = models.DecimalField(
-        **PRICE, default=0, validators=[MinValueValidator(0)], help_text="Coupon, in percent, at delivery."
+        **PRICE,
+        default=0,
+        validators=[MinValueValidator(0), MaxValueValidator(100)],
+        help_text="Coupon, in percent, at delivery.",
     )
 
     class Meta:

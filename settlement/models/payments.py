@@ -1,3 +1,6 @@
+from typing import Any
+
+import pgtrigger
 from django.db import models
 
 from core import guards
@@ -5,6 +8,14 @@ from core.fields import MONEY, finite
 from gateways.models import Transfer
 from instruments.models import SessionKind
 from members.models import Account, Member
+
+REFERENCE: dict[str, Any] = {
+    "max_length": 40,
+    "blank": True,
+    "default": "",
+    "db_default": "",
+    "help_text": "The mend that it is a part of.",
+}
 
 
 class Concept(models.TextChoices):
@@ -16,7 +27,7 @@ class Concept(models.TextChoices):
     INTEREST = "interest"
     DELIVERY = "delivery", "Failed delivery"
     PENALTY = "penalty"
-    ADJUSTMENT = "adjustment", "Corporate event"
+    ADJUSTMENT = "adjustment"
     CLOSE_OUT = "close-out", "Close-out of a default"
 
 
@@ -71,7 +82,23 @@ class Obligation(models.Model):
             finite("obligation_finite", "amount"),
         ]
         indexes = [models.Index(name="unsettled", fields=["round"], condition=models.Q(settled_at=None))]
-        triggers = [guards.never_deleted(), guards.fixed("round", "member", "amount")]
+        triggers = [
+            guards.never_deleted(),
+            guards.fixed("round", "member"),
+            pgtrigger.Trigger(
+                name="fixed_once_open",
+                when=pgtrigger.Before,
+                operation=pgtrigger.Update,
+                condition=pgtrigger.Condition("OLD.amount <> NEW.amount"),
+                func="""
+                    IF OLD.settled_at IS NOT NULL
+                        OR (SELECT status FROM settlement_round WHERE id = OLD.round_id) <> 'scheduled' THEN
+                        RAISE EXCEPTION 'An obligation changes only until its round opens';
+                    END IF;
+                    RETURN NEW;
+                """,
+            ),
+        ]
 
     def __str__(self) -> str:
         return f"{self.member}, {self.round}"
@@ -97,6 +124,7 @@ class CashFlow(models.Model):
     account = models.ForeignKey(Account, models.PROTECT, related_name="flows", db_constraint=False)
     concept = models.CharField(max_length=20, choices=Concept)
     amount = models.DecimalField(**MONEY)
+    reference = models.CharField(**REFERENCE)
 
     class Meta:
         constraints = [finite("flow_finite", "amount")]
@@ -113,6 +141,7 @@ class PendingFlow(models.Model):
     account = models.ForeignKey(Account, models.PROTECT, related_name="+")
     concept = models.CharField(max_length=20, choices=Concept)
     amount = models.DecimalField(**MONEY)
+    reference = models.CharField(**REFERENCE)
 
     def __str__(self) -> str:
         return f"{self.account} {self.concept} {self.amount}"

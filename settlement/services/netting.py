@@ -1,7 +1,7 @@
 """From accounts' cash flows to one obligation for each clearing member and session."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 from decimal import Decimal
 from itertools import groupby
@@ -11,10 +11,12 @@ from typing import Any
 from django.db.models import Sum
 
 from collateral.services import cover
-from core import ledger, sql
+from core import clock, ledger, sql
 from core.models import Book
-from members.models import Member
-from settlement.models import CashFlow, Concept, Obligation, Round
+from instruments.models import SessionKind
+from instruments.selectors.rules import rulebook
+from members.models import Account, Member
+from settlement.models import CashFlow, Concept, Obligation, PendingFlow, Round
 
 # What members pay each other sums to zero but for rounding, so the rounding book is its other side.
 BETWEEN_MEMBERS = (Concept.VARIATION, Concept.EXPIRY, Concept.PREMIUM)
@@ -29,9 +31,8 @@ HOUSE_BOOKS: dict[str, str] = {
 
 def begin() -> None:
     """Open the table `flows`, in which a close gathers its cash until `schedule` nets it."""
-    sql.execute(
-        "CREATE TEMPORARY TABLE flows (session text, account_id bigint, concept text, amount numeric)"
-    )
+    columns = "session text, account_id bigint, concept text, amount numeric, reference text DEFAULT ''"
+    sql.execute(f"CREATE TEMPORARY TABLE flows ({columns})")
 
 
 def add(session: str, concept: str, amounts: Iterable[tuple[int, Decimal]]) -> None:
@@ -58,26 +59,67 @@ CLEARED = """
 
 def schedule(*, day: date, pay_date: date) -> None:
     """Net a close's cash, and enter what each clearing member owes or is owed in the ledger."""
+    _take_pending("true")
+    _net(day, pay_date, lambda session: Round.objects.create(pay_date=pay_date, session=session), key="")
+
+
+def adjust(reference: str, amounts: Mapping[Account, Decimal], *, open_day: date) -> None:
+    """A mend's cash joins the next round that has not opened. The caller holds the day, and has posted the other side.
+
+    That is the round of the last close until it opens, and after that the round of the next.
+    """
+    session = SessionKind.DAILY_SETTLEMENT
+    if not PendingFlow.objects.bulk_create(
+        PendingFlow(
+            session=session, account=account, concept=Concept.ADJUSTMENT, amount=amount, reference=reference
+        )
+        for account, amount in amounts.items()
+        if amount
+    ):
+        return
+    rounds = Round.objects.filter(session=session)
+    waiting = rounds.filter(status=Round.Status.SCHEDULED).order_by("pay_date").first()
+    if waiting is None and clock.now() < rulebook(open_day).hours(session).opens_on(open_day):
+        waiting = rounds.get_or_create(pay_date=open_day, session=session)[0]
+    clearers = {account.member.clearing_member_id for account in amounts}
+    # An obligation can be met ahead of its round, and is then closed to more.
+    if (
+        waiting is None
+        or waiting.opened_at
+        or waiting.obligations.filter(member__in=clearers).exclude(settled_at=None)
+    ):
+        refresh_unpaid()
+        return
+    begin()
+    _take_pending("reference = %(reference)s", reference=reference)
+    _net(clock.today(), waiting.pay_date, lambda _: waiting, key=f":{reference}")
+
+
+def _take_pending(which: str, **parameters: Any) -> None:
     sql.execute(
-        """
-        WITH taken AS (DELETE FROM settlement_pendingflow RETURNING *)
-        INSERT INTO flows SELECT session, account_id, concept, sum(amount) FROM taken
-        GROUP BY 1, 2, 3 HAVING sum(amount) <> 0 ORDER BY 1, 2, 3;
+        f"""
+        WITH taken AS (DELETE FROM settlement_pendingflow WHERE {which} RETURNING *)
+        INSERT INTO flows SELECT session, account_id, concept, sum(amount), reference FROM taken
+        GROUP BY 1, 2, 3, 5 HAVING sum(amount) <> 0 ORDER BY 1, 2, 3, 5;
         ANALYZE flows (session)
-        """
+        """,
+        **parameters,
     )
+
+
+def _net(day: date, pay_date: date, round_of: Callable[[str], Round], *, key: str) -> None:
     totals = sql.rows(
         f"""
-        SELECT session, clearer, concept, CASE WHEN concept = 'margin' THEN code END, sum(amount)
-        FROM {CLEARED} GROUP BY 1, 2, 3, 4 ORDER BY 1, 2, 3, 4
+        SELECT session, clearer, concept, CASE WHEN concept = 'margin' THEN code END, reference <> '', sum(amount)
+        FROM {CLEARED} GROUP BY 1, 2, 3, 4, 5 ORDER BY 1, 2, 3, 4, 5
         """
     )
     for session, own in groupby(totals, key=itemgetter(0)):
-        _open_round(day, Round.objects.create(pay_date=pay_date, session=session), [row[1:] for row in own])
+        _add_to_round(day, round_of(session), [row[1:] for row in own], key)
     sql.execute(
         f"""
-        INSERT INTO settlement_cashflow (obligation_id, account_id, concept, amount)
-        SELECT obligation.id, account_id, concept, flows.amount FROM {CLEARED}
+        INSERT INTO settlement_cashflow (obligation_id, account_id, concept, amount, reference)
+        SELECT obligation.id, account_id, concept, flows.amount, reference FROM {CLEARED}
         JOIN (
             SELECT own.id, session, member_id clearer FROM settlement_obligation own
             JOIN settlement_round round ON round.id = round_id WHERE pay_date = %(pay_date)s
@@ -89,20 +131,23 @@ def schedule(*, day: date, pay_date: date) -> None:
     refresh_unpaid()
 
 
-def _open_round(day: date, round_: Round, totals: Iterable[tuple[Any, ...]]) -> None:
+def _add_to_round(day: date, round_: Round, totals: Iterable[tuple[Any, ...]], key: str) -> None:
     nets: dict[int, Decimal] = defaultdict(Decimal)
     other_side: dict[tuple[str, str], Decimal] = defaultdict(Decimal)
-    for clearer, concept, called, amount in totals:
+    for clearer, concept, called, is_mend, amount in totals:
         nets[clearer] += amount
-        other_side[(Book.CALLED, called) if called else (HOUSE_BOOKS.get(concept, Book.ROUNDING), "")] += (
-            amount
-        )
+        book = Book.CALLED if called else Book.MENDS if is_mend else HOUSE_BOOKS.get(concept, Book.ROUNDING)
+        other_side[book, called or ""] += amount
+    known = {one.member_id: one for one in round_.obligations.filter(member__in=nets)}
+    for pk, obligation in known.items():
+        obligation.amount += nets[pk]
+        obligation.save(update_fields=["amount"])
     Obligation.objects.bulk_create(
-        Obligation(round=round_, member_id=pk, amount=net) for pk, net in nets.items()
+        Obligation(round=round_, member_id=pk, amount=net) for pk, net in nets.items() if pk not in known
     )
     codes = dict(Member.objects.values_list("pk", "code"))
     ledger.post(
-        key=f"round:{round_.pay_date}:{round_.session}",
+        key=f"round:{round_.pay_date}:{round_.session}{key}",
         day=day,
         description=f"Obligations for the {str(round_).lower()}",
         postings=[
@@ -118,13 +163,19 @@ def refresh_unpaid(settled: Obligation | None = None) -> None:
     cover.set_unpaid(
         """
         SELECT account_id, greatest(-sum(amount) FILTER (WHERE obligation_id <> %(settled)s), 0)
-        FROM settlement_cashflow
-        WHERE obligation_id = ANY(%(obligations)s::bigint[]) AND concept = ANY(%(concepts)s)
+        FROM (
+            SELECT account_id, amount, obligation_id FROM settlement_cashflow
+            WHERE obligation_id = ANY(%(obligations)s::bigint[]) AND concept = ANY(%(concepts)s)
+            UNION ALL SELECT account_id, amount, -1 FROM settlement_pendingflow
+            JOIN members_account account ON account.id = account_id JOIN members_member member ON member.id = member_id
+            WHERE concept = ANY(%(concepts)s) AND %(member)s IN (0, coalesce(clearer_id, member.id))
+        ) flows
         GROUP BY 1 HAVING min(amount) < 0
         """,
         settled=settled.pk if settled else 0,
+        member=settled.member_id if settled else 0,
         obligations=[*waiting, settled.pk] if settled else waiting,
-        concepts=[concept.value for concept in BETWEEN_MEMBERS],
+        concepts=[concept.value for concept in (*BETWEEN_MEMBERS, Concept.ADJUSTMENT)],
     )
 
 

@@ -1,6 +1,7 @@
 """Paying a round (art. 2.4.6.5): collect from net debtors, and pay creditors only when all is in."""
 
 from datetime import date, datetime, timedelta
+from typing import Any
 
 from django.db import transaction
 from django.dispatch import Signal
@@ -8,7 +9,7 @@ from django.utils.translation import gettext_noop
 
 from collateral.models import Purpose
 from collateral.services import cover, holdings
-from core import clock, ledger, sql
+from core import clock, ledger, locks, outbox, sql
 from core.errors import Conflict
 from core.models import Book
 from gateways import services as gateways
@@ -22,8 +23,10 @@ from settlement.services import lateness, netting
 session_extended = Signal()
 
 
+@transaction.atomic
 def open_round(pay_date: date, session: str) -> None:
     """A round whose day has since been declared a holiday is paid on the next that opens."""
+    locks.acquire([locks.DAY], shared=True)  # until it opens, an adjustment can join it
     for round_ in Round.objects.filter(
         pay_date__lte=pay_date, session=session, status=Round.Status.SCHEDULED
     ):
@@ -33,14 +36,14 @@ def open_round(pay_date: date, session: str) -> None:
         round_.status, round_.opened_at = Round.Status.COLLECTING, now
         round_.due_at, round_.last_at = hours.closes_on(pay_date) + delay, hours.latest_on(pay_date) + delay
         round_.save()
-        advance(round_.pk)
+        outbox.attempt("settlement.advance_round", round_id=round_.pk)
 
 
 def advance_all() -> None:
     for (pk,) in sql.rows(
         "SELECT id FROM settlement_round WHERE status IN ('collecting', 'paying') ORDER BY id"
     ):
-        advance(pk)
+        outbox.attempt("settlement.advance_round", round_id=pk)
 
 
 @transaction.atomic
@@ -55,6 +58,21 @@ def order_again(obligation: Obligation) -> None:
     ):
         raise Conflict("Only a refused order can be sent again.")
     _order(obligation)
+
+
+def record_payment(obligation: Obligation, *, reference: str) -> None:
+    """It was paid outside the house's orders, under this reference of the bank's. The caller holds the day."""
+    obligation.refresh_from_db()
+    if obligation.settled_at or not obligation.amount:
+        raise Conflict(f"Nothing is left to pay of {obligation}.", code="too_late")
+    if obligation.transfer and obligation.transfer.status != Transfer.Status.REFUSED:
+        raise Conflict(
+            f"A payment order for {obligation.member} may yet be paid. Record the bank's answer to it first.",
+            code="order_outstanding",
+        )
+    obligation.transfer = gateways.record(reference=reference, **_terms(obligation))
+    _settle(obligation, clock.now())
+    advance(obligation.round_id)
 
 
 def settle_otherwise(obligation: Obligation) -> None:
@@ -124,14 +142,17 @@ def _pursue(obligations: list[Obligation], now: datetime, *, retrying: bool = Tr
 
 
 def _order(obligation: Obligation) -> None:
-    obligation.transfer = gateways.instruct(
-        member=obligation.member,
-        direction=Transfer.Direction.OUT if obligation.amount > 0 else Transfer.Direction.IN,
-        quantity=abs(obligation.amount),
-        description=str(obligation),
-        on_answer="settlement.payment_answered",
-    )
+    obligation.transfer = gateways.instruct(**_terms(obligation), on_answer="settlement.payment_answered")
     obligation.save()
+
+
+def _terms(obligation: Obligation) -> dict[str, Any]:
+    return {
+        "member": obligation.member,
+        "direction": Transfer.Direction.OUT if obligation.amount > 0 else Transfer.Direction.IN,
+        "quantity": abs(obligation.amount),
+        "description": str(obligation),
+    }
 
 
 def _settle(obligation: Obligation, now: datetime) -> None:

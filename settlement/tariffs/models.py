@@ -7,7 +7,7 @@ from django.db import models
 from django.db.models import Q
 
 from core import guards
-from core.fields import MONEY, PRICE
+from core.fields import AT_MOST_A_PRICE, MONEY, PRICE
 from core.models import Audited
 from instruments.models.rule import DatedRule
 from members.models import Member
@@ -55,7 +55,7 @@ class Tariff(DatedRule):
     )
     basis = models.CharField(max_length=20, choices=Basis)
     rates = ArrayField(
-        models.DecimalField(**PRICE, validators=[MinValueValidator(0)]),
+        models.DecimalField(**PRICE, validators=[MinValueValidator(0), AT_MOST_A_PRICE]),
         help_text="One, or one for each tier.",
     )
     bounds = ArrayField(
@@ -65,7 +65,10 @@ class Tariff(DatedRule):
         help_text="Each tier's top, included. The last tier has none.",
     )
     exchange_weight = models.DecimalField(
-        **PRICE, default=1, help_text="How many times an exchange trade counts in volume."
+        **PRICE,
+        default=1,
+        validators=[MinValueValidator(0), MaxValueValidator(1000)],
+        help_text="How many times an exchange trade counts in volume.",
     )
 
     class Meta(DatedRule.Meta):

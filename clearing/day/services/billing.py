@@ -4,34 +4,57 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from datetime import date
 from decimal import Decimal
+from typing import Any
 
 from clearing.margin import groups
+from clearing.mends.models import Mend
 from core import sql
 from instruments.models import MarginParameters, Series
+from instruments.selectors import market as markets
 from instruments.selectors.market import Market
 from members.models import Account, Member
 from settlement.tariffs.models import Charge, Fee
 
 DAYS_IN_A_MONTH = 30  # as the tariffs count a swap's term
 
+# `{which}` picks among a day's trades and amendments. `trade` is the one that each is about, if any.
 ACTIVITY = """
-    SELECT 'clearing', member_id, series_id, sum(abs(leg.quantity)), sum(abs(leg.quantity) * is_exchange::int)
+    SELECT date, 'clearing', member_id, series_id, sum(abs(leg.quantity)), sum(abs(leg.quantity) * is_exchange::int)
     FROM trades_leg leg
     JOIN members_account account ON account.id = account_id
     JOIN trades_trade trade ON trade.id = trade_id
     JOIN members_venue venue ON venue.id = venue_id
-    WHERE date = %(day)s AND leg.kind = 'trade' GROUP BY 2, 3
+    WHERE leg.kind = 'trade' AND {which} GROUP BY 1, 3, 4
     UNION ALL
-    SELECT CASE WHEN amendment.kind = 'sweep' THEN 'residual' ELSE 'management' END, member_id, series_id,
-        sum(CASE WHEN amendment.kind = 'sweep' THEN abs(quantity) ELSE from_earlier_day END), 0
+    SELECT date, CASE WHEN amendment.kind = 'sweep' THEN 'residual' ELSE 'management' END, member_id, series_id,
+        sum(CASE WHEN amendment.kind = 'sweep' THEN abs(amendment.quantity) ELSE from_earlier_day END), 0
     FROM trades_amendment amendment JOIN members_account account ON account.id = source_id
-    WHERE date = %(day)s AND status = 'done' GROUP BY 1, 2, 3
+    LEFT JOIN trades_trade trade ON trade.id = (SELECT trade_id FROM trades_leg WHERE id = leg_id)
+    WHERE amendment.status = 'done' AND {which} GROUP BY 1, 2, 3, 4
 """
+STANDING = "date = %(day)s AND trade.status IS DISTINCT FROM 'annulled'"
+UNDONE = "date < %(day)s AND trade.id = ANY(%(annulled)s)"
 
 
 def activity(market: Market, interest: Iterable[tuple[int, Decimal]]) -> Iterator[Charge]:
     """One charge for each fee, member, product and term."""
-    day, rows = market.day, sql.rows(ACTIVITY, day=market.day)
+    rows = sql.rows(ACTIVITY.format(which=STANDING), day=market.day)
+    return _charges(market, [row[1:] for row in rows], interest)
+
+
+def undone(day: date) -> Iterator[Charge]:
+    """What earlier closes charged for the trades that were annulled on this day, under those charges' keys."""
+    annulled = list(Mend.objects.filter(date=day).exclude(trade=None).values_list("trade", flat=True))
+    rows = sql.rows(ACTIVITY.format(which=UNDONE), day=day, annulled=annulled) if annulled else []
+    for charged_on in sorted({row[0] for row in rows}):
+        yield from _charges(
+            markets.closing(charged_on), [row[1:] for row in rows if row[0] == charged_on], ()
+        )
+
+
+def _charges(
+    market: Market, rows: list[tuple[Any, ...]], interest: Iterable[tuple[int, Decimal]]
+) -> Iterator[Charge]:
     terms = {
         pk: (one.product_id, _term(market, one))
         for pk, one in Series.objects.in_bulk({row[2] for row in rows}).items()
@@ -48,9 +71,9 @@ def activity(market: Market, interest: Iterable[tuple[int, Decimal]]) -> Iterato
     for key, quantity in sorted(quantities.items()):
         fee, member, product, measure = key
         yield Charge(
-            key=_key(day, key),
+            key=_key(market.day, key),
             member=members[member],
-            date=day,
+            date=market.day,
             fee=fee,
             subject=product,
             quantity=quantity,

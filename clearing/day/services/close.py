@@ -21,9 +21,10 @@ from clearing.risk.model import Positions
 from clearing.trades import selectors as trades
 from clearing.trades.models import BookDate
 from clearing.trades.services import acceptance
+from collateral import selectors as collateral
 from collateral.services import calls, cover, holdings, interest
-from core import clock, locks, money, sql
-from core.errors import Refused
+from core import clock, locks, money, outbox, sql
+from core.errors import Refused, cause, together
 from instruments import monthly
 from instruments.models import SessionKind
 from instruments.selectors import market as markets
@@ -52,16 +53,21 @@ def close(day: date) -> Close:
     pay_date = market.rules.calendar.add(day, 1)
 
     marking, last_close = Marking(market), trades.closed_through()
+    held = _held(marking)
+    outbox.attempt("day.check_prices", past_too=False)
     progress.reach("marking")
     netting.begin()
     with ThreadPoolExecutor(1) as pool:  # the kernel runs here while the database marks the positions
-        margining = pool.submit(_margins, marking, *_held(marking))
+        margining = pool.submit(_margins, marking, *held)
         marking.store(previous=last_close)
         progress.reach("margins")
-        margins = margining.result()
+        margins, causes = margining.result()
+    if causes:  # they keep their last margin. What they have lost since is now part of the close's cash
+        margins |= {account: (one.margin, money.ZERO) for account, one in collateral.covers(causes).items()}
     cover.require(
         {account: (margin, money.ZERO) for account, (margin, _) in margins.items()}, and_no_other=True
     )
+    cover.set_unvalued(causes, and_no_other=True)
     progress.reach("collateral")
     holdings.revalue_at_close(day, holding_other=equity_accounts.holding_other())
     calls.review_at_close(day)
@@ -69,6 +75,7 @@ def close(day: date) -> Close:
     progress.reach("fees")
     shares = interest.share_out(day)
     netting.add(SessionKind.DAILY_SETTLEMENT, Concept.INTEREST, shares)
+    accrual.reverse(billing.undone(day), day=day)
     accrual.accrue(day, last_close=last_close, activity=billing.activity(market, shares))
     invoicing.issue_due(day, last_close=last_close)
     progress.reach("netting")
@@ -92,30 +99,32 @@ def close(day: date) -> Close:
 
 
 def _held(marking: Marking) -> tuple[list[NDArray[np.int64]], list[tuple[Any, ...]]]:
-    """The positions that outlive the close, as columns, and those in swaps, as rows."""
-    source = "trades_position WHERE series_id = ANY(%(series)s::bigint[])"
-    live = [one.pk for one in marking.live]
-    swaps = [one.pk for one in marking.series if one.start and one.pk not in marking.ending]
-    return (
-        sql.integer_columns(
-            f"{source} AND quantity <> 0", "account_id", "series_id", "quantity", series=live
-        ),
-        sql.rows(f"SELECT account_id, series_id, quantity, cost FROM {source}", series=swaps),
+    """The open positions, as columns, and those in swaps that outlive the close, as rows."""
+    columns = sql.integer_columns(
+        "trades_position WHERE quantity <> 0", "account_id", "series_id", "quantity"
     )
+    marking.check_size(dict(enumerate(np.bincount(columns[1], np.abs(columns[2])).tolist())))
+    swaps = [one.pk for one in marking.series if one.start and one.pk not in marking.ending]
+    query = "SELECT account_id, series_id, quantity, cost FROM trades_position WHERE series_id = ANY(%(swaps)s::bigint[])"
+    return columns, sql.rows(query, swaps=swaps)
 
 
 def _margins(
     marking: Marking, positions: list[NDArray[np.int64]], swaps: list[tuple[Any, ...]]
-) -> dict[int, tuple[Decimal, Decimal]]:
-    """Each account's margin, and the unsettled gain in it. It does not touch the database."""
+) -> tuple[dict[int, tuple[Decimal, Decimal]], dict[int, str]]:
+    """Each account's margin with the unsettled gain in it, and why others have none. It does not touch the database."""
     series = {one.pk: one for one in marking.series}
     gains: dict[int, Decimal] = defaultdict(Decimal)
     for account, pk, size, cost in swaps:
         gains[account] += portfolio.gain(series[pk], size, marking.prices.get(pk, money.ZERO), cost)
-
-    account_ids, series_ids, quantity = positions
-    accounts = np.union1d(account_ids, np.fromiter(gains, dtype=np.int64))
+    lacks: dict[int, list[Exception]] = defaultdict(list)
+    for pk, lack in marking.lacks.items():
+        for account in positions[0][positions[1] == pk].tolist():
+            lacks[account].append(lack)
     contracts = np.array([one.pk for one in marking.live], dtype=np.int64)
+    live = np.isin(positions[1], contracts)
+    account_ids, series_ids, quantity = (column[live] for column in positions)
+    accounts = np.union1d(account_ids, np.fromiter(gains, dtype=np.int64))
     by_id = np.argsort(contracts)
     held = Positions(
         accounts=len(accounts),
@@ -124,11 +133,13 @@ def _margins(
         quantity=quantity.astype(float),
         unsettled_gain=np.array([float(gains.get(account, 0)) for account in accounts.tolist()]),
     )
-    result = portfolio.run(marking.model, held)
-    return {
-        account: (money.from_float(margin), gains.get(account, money.ZERO))
-        for account, margin in zip(accounts.tolist(), result.margin.tolist(), strict=True)
-    }
+    margins = {}
+    for account, margin in zip(accounts.tolist(), portfolio.run_apart(marking.model, held), strict=True):
+        if isinstance(margin, Exception):
+            lacks[account].append(margin)
+        elif account not in lacks:
+            margins[account] = margin, gains.get(account, money.ZERO)
+    return margins, {account: cause(together(own)) for account, own in lacks.items()}
 
 
 def _store_margins(day: date, margins: dict[int, tuple[Decimal, Decimal]]) -> None:
@@ -137,8 +148,8 @@ def _store_margins(day: date, margins: dict[int, tuple[Decimal, Decimal]]) -> No
     calls = sql.rows(
         """
         WITH stored AS (
-            INSERT INTO day_accountclose (date, account_id, margin, unsettled_gain, collateral, call)
-            SELECT %(day)s, account_id, margin, coalesce(gain, 0), position,
+            INSERT INTO day_accountclose (date, account_id, margin, unvalued, unsettled_gain, collateral, call)
+            SELECT %(day)s, account_id, margin, unvalued, coalesce(gain, 0), position,
                 greatest(margin - position - coalesce(called, 0), 0)
             FROM unnest(%(ids)s::bigint[]) held(account_id) JOIN collateral_cover USING (account_id)
             LEFT JOIN unnest(%(gainers)s::bigint[], %(gains)s::numeric[]) gains(account_id, gain) USING (account_id)

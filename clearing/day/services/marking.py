@@ -1,6 +1,7 @@
 """The first half of the close: a price for every series held, each position's cash, and expiries."""
 
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from functools import partial
@@ -9,12 +10,12 @@ from typing import NamedTuple
 from django.db.models import Exists, OuterRef, Q
 
 from clearing.margin import model as models
-from clearing.risk.model import Model
 from clearing.trades.models import Mark, Position
 from core import money, sql
-from core.errors import MissingData, gather
+from core.errors import Refused, gather
 from instruments import final_prices
-from instruments.models import Series
+from instruments.models import Price, Series
+from instruments.models.market import SeriesKey
 from instruments.selectors.market import Level, Market
 from settlement.services.delivery import notification
 
@@ -72,7 +73,8 @@ class Marking:
     """Resolving prices comes first and writes nothing, so that a missing one stops the close whole."""
 
     def __init__(self, market: Market) -> None:
-        self.market, self.day = market, market.day
+        self.market = market = replace(market, of_books=True)
+        self.day = market.day
         positions = Position.objects.filter(series=OuterRef("pk"))
         held = Series.objects.annotate(is_held=Exists(positions.exclude(quantity=0)))
         self.series = list(held.filter(Exists(positions)).select_related("product"))
@@ -86,21 +88,21 @@ class Marking:
         self.ending = {one.pk for one in last if one not in self.to_deliver}
         # A series in which everyone is flat needs no price: its cash is the difference of its trades.
         priced = [one for one in self.series if one.is_held]
-        self.live: list[Series] = [one for one in priced if one.pk not in self.ending]
-        found = gather(self._model, *(partial(self._price, one) for one in priced))
-        self.model: Model = found[0]
-        theoretical = {contract.code: Decimal(f"{contract.price:.6f}") for contract in self.model.contracts}
-        self.prices: dict[int, Decimal] = {
-            one.pk: theoretical[one.code] if price is None else price
-            for one, price in zip(priced, found[1:], strict=True)
-        }
+        found = gather(*(partial(self._price, one) for one in priced))
+        self.prices = {one.pk: price for one, price in zip(priced, found, strict=True) if price is not None}
+        live = [one for one in priced if one.pk not in self.ending]
+        # A delivered future has no close on its last day: it is margined at its final price.
+        fixed = {one.key: Level(self.prices[one.pk]) for one in live if one.final_day <= self.day}
+        self.model, lacks = models.build_apart(market.with_levels(fixed), live)
+        self.live: list[Series] = [one for one in live if one.code not in lacks]
+        self.lacks = {
+            one.pk: lacks[one.code] for one in live if one.code in lacks
+        }  # held, and cannot be valued
+        for one, contract in zip(self.live, self.model.contracts, strict=True):
+            self.prices.setdefault(one.pk, Decimal(f"{contract.price:.6f}"))
 
     def store(self, previous: date) -> None:
-        finals = {one.pk for one in self.series if one.final_day == self.day}
-        Mark.objects.bulk_create(
-            Mark(date=self.day, series_id=pk, price=price, is_final=pk in finals)
-            for pk, price in self.prices.items()
-        )
+        Mark.objects.bulk_create(self._marks())
         before = dict(Mark.objects.filter(date=previous).values_list("series", "price"))
         marks = [self._mark(one, before.get(one.pk, money.ZERO)) for one in self.series]
         sql.execute(
@@ -120,20 +122,60 @@ class Marking:
         change = ((price - previous) * pesos).normalize()
         return _Mark(series.pk, style, flow, bool(series.right), change, price, previous, pesos, per)
 
-    def _model(self) -> Model:
-        # A delivered future has no close on its last day: it is margined at its final price.
-        fixed = [one for one in self.live if one.final_day <= self.day]
-        levels = {}
-        for one in fixed:
-            with suppress(MissingData):  # `_price` lists it
-                levels[one.key] = Level(self._price(one))
-        known = [one for one in self.live if one.final_day > self.day or one.key in levels]
-        return models.build(self.market.with_levels(levels), known)
+    def check_size(self, contracts: Mapping[int, float]) -> None:
+        """Given each series' longs and shorts together. Past this, some sum of the close might not fit its column."""
+        worth = {}
+        for one in self.series:
+            (pesos, per), price = one.point, self.prices.get(one.pk, money.ZERO)
+            if one.strike and one.pk in self.prices and one.final_day > self.day:
+                price = max(price, one.strike, self.market.spot(one.product))
+            worth[one] = contracts.get(one.pk, 0) * float(price * pesos) / per
+        if sum(worth.values()) >= 10 * money.LARGEST:
+            largest = max(worth, key=worth.__getitem__)
+            raise Refused(
+                f"At its price, {largest} is worth more than the books can hold. Correct the price."
+            )
+
+    def _marks(self) -> Iterator[Mark]:
+        """Of what is held, and of the other series whose closes went into a margin or a forward's price."""
+        supplied = {
+            one.series.key: one
+            for one in Price.objects.filter(date=self.day).select_related("series__product")
+        }
+        used = {(one.product.underlying, one.expiry_date) for one in self.live}
+        bases = set[SeriesKey | None]()
+        for one in self.series:
+            if one.pk not in self.prices:
+                continue
+            mark = Mark(
+                date=self.day, series=one, price=self.prices[one.pk], is_final=one.final_day == self.day
+            )
+            own = supplied.pop(one.key, None)
+            if one.final_day <= self.day:
+                mark.source = Mark.Source.FINAL
+                mark.underlying = final_prices.final_price(self.market, one) if one.right else None
+            elif one.right:
+                mark.source, mark.volatility = Mark.Source.FORMULA, self.market.volatility(one)
+                mark.underlying = self.market.spot(one.product)
+            elif own:
+                mark.source = _source(own)
+            elif between := self.market.house_price(one):
+                mark.source = Mark.Source.INTERPOLATED
+                bases |= {point.key for point in between.basis}
+            yield mark
+        for key, own in supplied.items():
+            series = own.series
+            is_used = key in bases or (series.product.underlying, series.expiry_date) in used
+            if is_used and own.price and series.product.settles_daily and series.final_day > self.day:
+                yield Mark(date=self.day, series=series, price=own.price, source=_source(own))
 
     def _price(self, series: Series) -> Decimal | None:
         """None for a live option, whose theoretical price comes with the margin model."""
+        if series.final_day > self.day and series.right:
+            gather(partial(self.market.volatility, series), partial(self.market.spot, series.product))
+            return None
         if series.final_day > self.day:
-            return None if series.right else self.market.price(series)
+            return self.market.price(series)
         if series.final_day < self.day and (fixed := series.marks.filter(is_final=True).first()):
             return fixed.price  # it awaits delivery, and no longer varies
         final = final_prices.final_price(self.market, series)
@@ -152,3 +194,7 @@ class Marking:
         )
         # A swap that is closed out stays until it matures, since its gain is paid only then.
         Position.objects.filter(Q(series__in=self.ending) | Q(quantity=0, series__start=None)).delete()
+
+
+def _source(price: Price) -> str:
+    return Mark.Source.ADOPTED if price.adopted else Mark.Source.SUPPLIED

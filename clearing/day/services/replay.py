@@ -12,14 +12,17 @@ from django.db.models import Max, Sum
 from clearing.day.models import AccountClose
 from clearing.day.services import timetable
 from clearing.day.services.simulated_time import run_until
+from clearing.mends.services import annulment
+from clearing.trades import selectors as trades
 from clearing.trades.models import Trade
 from clearing.trades.services import intake
 from collateral.models import Asset
 from collateral.services import requests
 from core import clock, outbox, tables
 from core.audit import Change
-from core.errors import Invalid
+from core.errors import Invalid, Refused
 from core.imports import Import
+from core.models import Job
 from core.tables import Column, Kind, Options, Problems, Source
 from instruments.models import Price, Segment, SessionKind
 from instruments.selectors.rules import calendar, rulebook
@@ -45,6 +48,7 @@ COLLATERAL = (
     Column("quantity", Kind.AMOUNT, ("cantidad", "monto")),
 )
 
+ANNULMENTS = (Column("time", Kind.TIME, intake.TIME_NAMES), intake.TRADES[0])
 Results = dict[str, tuple[Sequence[str], Iterable[Sequence[Any]]]]
 
 
@@ -68,8 +72,9 @@ class Replay:
         self._load("accounts", partial(files.load_accounts, segments=self._segments()))
         self._load("prices", market_data.load_prices)
         self._load("fixings", market_data.load, required=False)
-        # At one minute, collateral comes before the trade that it is for.
-        self.events = sorted([*self._collateral_events(), *self._trade_events()], key=lambda event: event.at)
+        # At one minute, collateral comes before the trade that it is for, and an annulment after.
+        events = [*self._collateral_events(), *self._trade_events(), *self._annulment_events()]
+        self.events = sorted(events, key=lambda event: event.at)
         last_price = Price.objects.aggregate(last=Max("date"))["last"]
         if not self.events or last_price is None:
             raise Invalid(f"{folder} needs at least one price, and one trade or movement of collateral.")
@@ -98,6 +103,16 @@ class Replay:
             if not event.is_trade:
                 outbox.drain()
         run_until(until, brisk=True)
+
+    def warnings(self) -> Iterable[str]:
+        """What staff would have found on *Today*, and the results alone do not show."""
+        kept = AccountClose.objects.exclude(unvalued="").order_by("date", "account__code")
+        for one in kept.select_related("account"):
+            yield f"{one} could not be valued, and kept its last margin. {one.unvalued}"
+        for trade in trades.set_aside():
+            yield f"{trade} was set aside. {trade.figures}"
+        for job in Job.objects.filter(failures__gt=0):
+            yield f"{job} keeps failing. {job.last_error}"
 
     def results(self) -> Results:
         answers = {trade.reference: trade for trade in Trade.objects.all()}
@@ -166,6 +181,26 @@ class Replay:
     def _trade_events(self) -> Iterable[Event]:
         for at, together in groupby(sorted(self.trades, key=_time), _time):
             yield Event(at, partial(intake.submit, venue=self.venue, drafts=list(together)), is_trade=True)
+
+    def _annulment_events(self) -> Iterable[Event]:
+        source = self._source("annulments")
+        if source is None:
+            return
+        problems, times = Problems(source.name), {trade.reference: _time(trade) for trade in self.trades}
+        for row in tables.read(source, ANNULMENTS, self.options):
+            if row["id"] not in times:
+                problems.add(row.number, "id", f"There is no trade {row['id']}.")
+            elif row["time"] < times[row["id"]]:
+                problems.add(row.number, "time", f"{row['id']} has not been traded by then.")
+            else:
+                yield Event(row["time"], partial(self._annul, source.name, row))
+        problems.refuse_if_any()
+
+    def _annul(self, file: str, row: tables.Row) -> None:
+        try:
+            annulment.by_venue(self.venue.trades.get(reference=row["id"]), change=self.change)
+        except Refused as refusal:
+            self.say(f"{file}, row {row.number}: refused. {refusal.message}")
 
     def _collateral_events(self) -> Iterable[Event]:
         source = self._source("collateral")

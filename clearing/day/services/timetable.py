@@ -1,28 +1,31 @@
 """Running the day. Beat only ticks: the dated timetable says what is due, and it is done in order."""
 
+import logging
 from collections.abc import Callable
 from datetime import date, datetime, time
 from itertools import takewhile
 from typing import Any, NamedTuple
 
-from django.db import transaction
+from django.db import InterfaceError, OperationalError, transaction
 from django.db.models import Max
 from django.dispatch import receiver
 
 from clearing.day.models import Session
 from clearing.day.services.close import close
 from clearing.trades import selectors as trades
-from clearing.trades.services import acceptance, amendments, corporate_events, exposure, intake
-from collateral.services import calls, holdings, requests
-from core import clock, locks, sql
-from core.errors import Refused
-from gateways.services import gateway
+from clearing.trades.services import acceptance, amendments, corporate_events, intake
+from collateral.services import calls, requests
+from core import clock, locks, outbox, sql
+from core.errors import MissingData, Refused, cause
+from core.models import Job
 from instruments.models import SessionKind
 from instruments.selectors.rules import calendar, rulebook
 from instruments.services import series
 from settlement.models import Delivery, Round
 from settlement.services import payments
 from settlement.services.delivery import stages
+
+log = logging.getLogger(__name__)
 
 RANKS = {kind: rank for rank, kind in enumerate(SessionKind.values)}
 
@@ -56,7 +59,7 @@ OCCASIONS: dict[str, Callable[[date], bool]] = {
 
 # What has its own deadlines, and is looked at on every tick.
 WATCHES: list[Callable[[], None]] = [
-    lambda: gateway().poll(),
+    lambda: outbox.attempt("gateways.poll"),
     payments.advance_all,
     requests.advance_all,
     calls.chase,
@@ -76,10 +79,14 @@ class Step(NamedTuple):
 
 def tick() -> None:
     """Do all that is due. After downtime that is every missed step, oldest first."""
-    while _take_steps():
-        pass
+    outbox.attempt("day.take_steps")
     for watch in WATCHES:
         watch()
+
+
+def take_steps() -> None:
+    while _take_steps():
+        pass
 
 
 def next_moment(*, working: bool = False) -> datetime:
@@ -94,11 +101,9 @@ def next_moment(*, working: bool = False) -> datetime:
 
 
 def obstacles() -> list[str]:
-    return [
-        line
-        for lines in Session.objects.filter(closed_at=None).values_list("obstacles", flat=True)
-        for line in lines
-    ]
+    stopped = Session.objects.filter(closed_at=None).values_list("obstacles", flat=True)
+    failing = Job.objects.filter(name="day.take_steps", failures__gt=0).values_list("last_error", flat=True)
+    return [*(line for lines in stopped for line in lines), *failing]
 
 
 @transaction.atomic
@@ -126,7 +131,13 @@ def _take_steps() -> bool:
             for action in (ON_OPENING if step.opens else ON_CLOSING)[session.kind]:
                 action(session)
     except Refused as refusal:
-        session.obstacles = refusal.details or [refusal.message]
+        session.obstacles = refusal.details if isinstance(refusal, MissingData) else [cause(refusal)]
+    except (OperationalError, InterfaceError):
+        raise
+    except Exception as error:  # staff must see why the day stands still, and it is tried again on each tick
+        if session.obstacles != [cause(error)]:
+            log.exception("%s failed", session)
+        session.obstacles = [cause(error)]
     else:
         session.obstacles = []
         setattr(session, "opened_at" if step.opens else "closed_at", now)
@@ -139,8 +150,8 @@ def _begin(day: date) -> bool:
     sessions = _add_sessions(day, SessionKind.values)
     locks.acquire([locks.DAY])
     series.redate(day, last_close=trades.closed_through())
-    holdings.revalue_securities()
-    exposure.refresh()
+    outbox.attempt("collateral.revalue")
+    outbox.attempt("trades.refresh_exposure")
     acceptance.decide_waiting()
     return bool(sessions)
 

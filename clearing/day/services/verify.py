@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 from django.db import connection, transaction
 
+from clearing.mends import selectors as mends
 from clearing.trades import selectors as trades
 from collateral import selectors as collateral
 from core import ledger, sql
@@ -50,6 +51,7 @@ CHECKS: dict[str, Callable[[], Iterator[str]]] = {
     "closes": _cash_of_closes,
     "collateral": collateral.breaches,
     "obligations": settlement.breaches,
+    "mends": mends.breaches,
     "defaults": _defaults,
 }
 

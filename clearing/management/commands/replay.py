@@ -26,6 +26,8 @@ class Command(commands.Command):
             replay.run_day(day)
         if breaches := verify.breaches():
             raise Refused("The replayed books do not verify:", details=[breach for _, breach in breaches])
+        for warning in replay.warnings():
+            self.say(warning)
         out.mkdir(parents=True, exist_ok=True)
         for name, (header, rows) in replay.results().items():
             with (out / name).open("w", encoding="utf-8", newline="") as file:

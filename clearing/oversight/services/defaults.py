@@ -12,16 +12,17 @@ from clearing.margin import portfolio
 from clearing.oversight.models import Default, Port
 from clearing.trades import selectors as trades
 from clearing.trades.models import Leg, Mark, Position
-from clearing.trades.services import eligibility
+from clearing.trades.services import eligibility, sanity
 from clearing.trades.services.booking import Booking, Side
-from clearing.trades.services.exposure import Exposure
 from collateral.models import Purpose, Request
 from collateral.services import holdings
 from core import approvals, clock, ledger, locks, money
 from core.audit import Change
 from core.errors import Conflict, Invalid, MissingData, Refused
 from core.models import Balance, Proposal
+from instruments.bands import Band
 from instruments.models import SessionKind
+from instruments.selectors import market as markets
 from members.models import Account, Member
 from members.selectors import in_structure
 from members.services import events
@@ -127,15 +128,69 @@ def open_positions(member: Member) -> QuerySet[Position]:
 
 
 def latest_prices(member: Member) -> dict[str, Decimal]:
-    """For each series to close out: a starting point for the price to enter."""
-    market = Exposure(trades.open_day(), open_positions(member).values_list("account", flat=True)).market
-    series = {one.series.code: one.series for one in open_positions(member)}
-    return {
-        code: money.rounded(Decimal(models.build(market, [one]).contracts[0].price), 2)
-        if one.right
-        else models.quote(market, one)
-        for code, one in series.items()
-    }
+    """The house price of each series to close out: a starting point for the price to enter. Zero, if it has none."""
+    return {code: band.price if band else money.ZERO for code, band in _bands(member).items()}
+
+
+def _bands(member: Member) -> dict[str, Band | None]:
+    market, found = markets.latest(trades.open_day()), dict[str, Band | None]()
+    for series in {one.series for one in open_positions(member)}:
+        try:
+            found[series.code] = sanity.band(market, series)
+        except models.CANNOT_VALUE:
+            found[series.code] = None
+    return dict(sorted(found.items()))
+
+
+@transaction.atomic
+def ask_close_out(
+    default: Default, taker: Account, prices: Mapping[str, Decimal], *, change: Change
+) -> Proposal | None:
+    """Close out now, or if a price is outside its band, propose it with the reason to a second person."""
+    if not (outside := _outside(default.member, prices)):
+        close_out(default, taker, prices)
+        return None
+    if not change.reason:
+        raise Invalid(
+            "A price outside its band needs a reason.",
+            code="price_out_of_band",
+            field="reason",
+            details=outside,
+        )
+    return approvals.propose(
+        "close-out",
+        change=change,
+        permission="oversight.change_default",
+        summary=f"Close out {default.member} at a price outside its band",
+        default=default.pk,
+        taker=taker.pk,
+        prices={code: str(price) for code, price in prices.items()},
+    )
+
+
+@approvals.action("close-out")
+def _approved_close_out(proposal: Proposal, change: Change) -> list[str]:
+    given = proposal.arguments
+    default, taker = Default.objects.get(pk=given["default"]), Account.objects.get(pk=given["taker"])
+    prices = {code: Decimal(price) for code, price in sorted(given["prices"].items())}
+    locks.acquire([locks.DAY])
+    lines = _outside(default.member, prices) + [
+        f"{taker} takes {one.quantity:,} of {one.series} from {one.account} at {money.plain(prices[one.series.code])}."
+        for one in open_positions(default.member)
+        if one.series.code in prices
+    ]
+    close_out(default, taker, prices)
+    return lines
+
+
+def _outside(member: Member, prices: Mapping[str, Decimal]) -> list[str]:
+    return [
+        f"{money.plain(prices[code])} is outside the band of {code}, which runs {band}."
+        if band
+        else f"The house has no price for {code}."
+        for code, band in _bands(member).items()
+        if code in prices and not (band and band.holds(prices[code]))
+    ]
 
 
 @transaction.atomic
@@ -149,6 +204,12 @@ def close_out(default: Default, taker: Account, prices: Mapping[str, Decimal]) -
         raise Invalid("Enter at least one price, from 0 to 1,000,000,000.")
     if other := sorted({one.series.code for one in positions if one.account.segment != taker.segment}):
         raise Invalid(f"{taker} is in another segment than {', '.join(other)}.")
+    worth = sum(
+        abs(portfolio.gain(one.series, one.quantity, prices[one.series.code], money.ZERO))
+        for one in positions
+    )
+    if worth >= money.LARGEST:
+        raise Invalid("At these prices the positions are worth more than the books can hold.")
     for one, cost in zip(positions, _hand_over(positions, taker, Leg.Kind.CLOSE_OUT), strict=True):
         gain = money.rounded(portfolio.gain(one.series, one.quantity, prices[one.series.code], cost))
         PendingFlow.objects.bulk_create(
@@ -196,10 +257,12 @@ def _lots(position: Position) -> list[tuple[int, Decimal]]:
     """A swap's every leg. Of any other, the day's legs, and the rest at what has been settled for it."""
     day, series = trades.open_day(), position.series
     legs = Leg.objects.filter(account=position.account_id, series=series).order_by("pk")
-    lots = list((legs if series.start else legs.filter(date=day)).values_list("quantity", "price"))
+    if not series.start:
+        legs = legs.filter(date=day).exclude(kind=Leg.Kind.REVERSAL)  # which changes what is carried
+    lots = list(legs.values_list("quantity", "price"))
     if carried := position.quantity - sum(quantity for quantity, _ in lots):
         mark = Mark.objects.filter(series=series, date=trades.closed_through()).first()
-        if mark is None:
+        if mark is None and not series.right:
             raise MissingData([f"the last mark of {series}"])
-        lots.append((carried, money.ZERO if series.right else mark.price))
+        lots.append((carried, mark.price if mark and not series.right else money.ZERO))
     return lots

@@ -15,6 +15,7 @@ from core.api.serializers import Strict, Upload, code_field
 from core.fields import MONEY
 from core.tables import Options, Source
 from instruments.api import SeriesTerms
+from instruments.selectors import house_prices
 from members import selectors as members
 from members.models import Scope
 
@@ -57,7 +58,17 @@ class Explained(serializers.Serializer):
     explanation = serializers.DictField(help_text="The margin's tree, as the documentation describes it.")
 
 
+class HousePrice(serializers.Serializer):
+    series = serializers.CharField()
+    price = serializers.DecimalField(max_digits=None, decimal_places=8)
+    low = serializers.DecimalField(max_digits=None, decimal_places=8)
+    high = serializers.DecimalField(max_digits=None, decimal_places=8)
+    source = serializers.ChoiceField(house_prices.Source.choices)  # type: ignore[assignment]
+    in_band = serializers.BooleanField(help_text="If not, the trade would be rejected.")
+
+
 class AccountOutcome(Explained):
+    house_prices = HousePrice(many=True, help_text="For each trade.")
     margin_before = serializers.DecimalField(**MONEY)
     required = serializers.DecimalField(
         max_digits=None, decimal_places=2, help_text="Margin, unpaid premiums and losses."

@@ -18,12 +18,14 @@ class Trade(models.Model):
         RECEIVED = "received"
         ACCEPTED = "accepted"
         REJECTED = "rejected"
+        ANNULLED = "annulled"
 
     class Source(models.TextChoices):
         ORDINARY = "ordinary"
         RECOUPONED = "recouponed"
         CENTRAL_BANK = "central-bank", "Central bank intervention"
 
+    SET_ASIDE = "set_aside"  # the reason of one that stays received, because deciding it failed
     TERMS = (
         "time",
         "product",
@@ -75,7 +77,8 @@ class Trade(models.Model):
                 *("venue", "reference", "received_at", "time", "product", "expiry", "strike", "right"),
                 *("start", "quantity", "price", "buyer", "seller", "source"),
             ),
-            guards.final_once("status", "accepted", "rejected"),
+            guards.final_once("status", "rejected", "annulled"),
+            guards.only_becomes("status", "accepted", "annulled"),
         ]
 
     def __str__(self) -> str:
@@ -99,6 +102,8 @@ class Leg(models.Model):
         CONVERSION = "conversion", "Corporate event"
         PORT = "port", "Moved from a defaulter"
         CLOSE_OUT = "close-out", "Close-out of a default"
+        ANNULMENT = "annulment"
+        REVERSAL = "reversal", "Annulment of a trade of an earlier day"
 
     date = models.DateField(db_index=True)
     account = models.ForeignKey(Account, models.PROTECT, related_name="legs")
@@ -150,10 +155,22 @@ class Position(models.Model):
 class Mark(models.Model):
     """The price at which a close valued a series. Correcting a stored price later does not change it."""
 
+    class Source(models.TextChoices):
+        SUPPLIED = "supplied"
+        ADOPTED = "adopted", "The house's proposal"
+        INTERPOLATED = "interpolated", "Between two supplied dates"
+        FORMULA = "formula", "The option formula"
+        FINAL = "final", "The final price's rule"
+
     date = models.DateField()
     series = models.ForeignKey(Series, models.PROTECT, related_name="marks")
     price = models.DecimalField(**PRICE)
     is_final = models.BooleanField(default=False)
+    source = models.CharField(max_length=20, choices=Source, blank=True, db_default="", default="")
+    volatility = models.DecimalField(**PRICE, null=True, blank=True, help_text="Percent.")
+    underlying = models.DecimalField(
+        **PRICE, null=True, blank=True, help_text="For an option, its underlying's price."
+    )
 
     class Meta:
         constraints = [models.UniqueConstraint(name="one_mark_a_day", fields=["date", "series"])]

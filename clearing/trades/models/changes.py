@@ -1,13 +1,14 @@
 from django.conf import settings
 from django.core.exceptions import ValidationError
-from django.core.validators import MaxValueValidator
+from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 
 from clearing.trades.models.books import BookDate, Leg
 from core import guards
-from core.fields import CODE, POSITIVE, PRICE
+from core.fields import CODE, PRICE
 from core.models import Audited
 from instruments.models import Product, Series
+from instruments.models.market import RANGES
 from instruments.selectors.rules import calendar
 from members.models import Account, Member
 
@@ -21,6 +22,7 @@ REASONS = {
     "limit_exceeded": "A clearing member would pass its intraday limit.",
     "delivery_limit_exceeded": "A clearing member would pass the delivery limit.",
     "missing_data": "A price that its margin needs is missing.",
+    "trade_too_large": "The position would be larger than the books can hold.",
     "no_margin_parameters": "The product has no margin parameters.",
 }
 
@@ -81,7 +83,11 @@ class CorporateEvent(Audited):
 
     underlying = models.CharField("share", **CODE)
     date = models.DateField(help_text="The last day on the old terms.")
-    factor = models.DecimalField(**PRICE, validators=[POSITIVE], help_text="New shares for each old one.")
+    factor = models.DecimalField(
+        **PRICE,
+        validators=[MinValueValidator(RANGES["EVENT"][0]), MaxValueValidator(RANGES["EVENT"][1])],
+        help_text="New shares for each old one.",
+    )
     new_underlying = models.CharField("new share", **CODE, blank=True, help_text="If its ticker changes.")
     size_decimals = models.PositiveSmallIntegerField(default=0, validators=[MaxValueValidator(8)])
     price_decimals = models.PositiveSmallIntegerField(default=2, validators=[MaxValueValidator(8)])

@@ -1,21 +1,28 @@
 """Deciding stored trades: the house becomes the counterparty to both sides, or to neither."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import datetime, time
+from datetime import date, datetime, time
 
-from django.db import transaction
+from django.db import InterfaceError, OperationalError, transaction
+from django.db.models import QuerySet
 
 from clearing.trades import selectors
 from clearing.trades.models import Trade
 from clearing.trades.services.booking import Booking, Side
 from clearing.trades.services.eligibility import Eligibility
-from core import clock, locks, sql
-from core.errors import Refused
+from collateral.services import cover
+from core import clock, locks, outbox, sql
+from core.errors import Busy, Conflict, Refused, cause
 from instruments.selectors.rules import rulebook
 from members.models import Account, Member
 
-WAITING = "status = 'received' AND received_at <= %(until)s ORDER BY id LIMIT %(most)s FOR UPDATE SKIP LOCKED"
+log = logging.getLogger(__name__)
+
+WAITING = """
+    status = 'received' AND reason = '' AND received_at <= %(until)s ORDER BY id LIMIT %(most)s FOR UPDATE SKIP LOCKED
+"""
 BATCH = 1000
 FORESIGHT = 30  # trades margined ahead, once a rejection has spoilt the forecast of the whole batch
 
@@ -29,10 +36,60 @@ def decide_batch() -> int:
     locks.acquire([locks.DAY], shared=True)
     day = selectors.open_day()
     trades = sql.records(Trade, WAITING, until=clock.at(day, time.max), most=BATCH)
-    if not trades:
-        return 0
-    rules = rulebook(day)
-    accounts = _accounts({code for trade in trades for code in (trade.buyer, trade.seller)})
+    if trades:
+        _decide_apart(day, trades)
+    return len(trades)
+
+
+def decide_waiting() -> None:
+    while decide_batch():
+        pass
+
+
+@transaction.atomic
+def retry(trade: Trade) -> None:
+    """A trade that was set aside joins the queue again, and is judged as of its arrival."""
+    _set_aside(trade).update(reason="", detail="", figures="")
+    outbox.enqueue("trades.decide", up_to=trade.pk)
+
+
+@transaction.atomic
+def reject(trade: Trade, *, why: str) -> None:
+    answer = {"status": Trade.Status.REJECTED, "reason": "rejected_by_staff", "detail": why}
+    _set_aside(trade).update(**answer, decided_at=clock.now())
+
+
+def _set_aside(trade: Trade) -> QuerySet[Trade]:
+    found = selectors.set_aside().filter(pk=trade.pk)
+    if not found.select_for_update():
+        raise Conflict(f"{trade} is not set aside.", code="too_late")
+    return found
+
+
+def _decide_apart(day: date, trades: list[Trade]) -> None:
+    """After an error that nobody foresaw, halve the batch until the trade behind it stands alone."""
+    try:
+        with transaction.atomic():
+            decide(day, trades)
+    except (OperationalError, InterfaceError, Busy):
+        raise  # no fault of any trade's
+    except Exception as error:
+        if len(trades) == 1:
+            log.exception("Trade %s is set aside", trades[0].pk)
+            detail = "It is set aside, for the house's staff to decide."
+            Trade.objects.filter(pk=trades[0].pk).update(
+                reason=Trade.SET_ASIDE, detail=detail, figures=cause(error)
+            )
+            return
+        # The failure gave up its locks. Taking them all at once keeps the halves from deadlocking with others.
+        cover.lock(account.member.clearing_member_id for account in _accounts(trades).values())
+        for half in (trades[: len(trades) // 2], trades[len(trades) // 2 :]):
+            _decide_apart(day, half)
+
+
+def decide(day: date, trades: list[Trade]) -> None:
+    """The caller holds the day, and these trades' rows."""
+    rules, accounts = rulebook(day), _accounts(trades)
     booking = Booking(day, accounts.values())
     rule = Eligibility(rules, accounts, selectors.halted_shares(rules))
     eligible = []
@@ -50,27 +107,24 @@ def decide_batch() -> int:
             booking.foresee(later for _, later in eligible[place : place + (FORESIGHT if place else BATCH)])
         with _answering(trade):
             booking.book(sides)
-            trade.status = Trade.Status.ACCEPTED
+            trade.status, trade.reason, trade.detail, trade.figures = Trade.Status.ACCEPTED, "", "", ""
     booking.save()
     _record(trades, clock.now())
-    return len(trades)
-
-
-def decide_waiting() -> None:
-    while decide_batch():
-        pass
 
 
 @contextmanager
 def _answering(trade: Trade) -> Iterator[None]:
     try:
         yield
+    except Busy:
+        raise
     except Refused as refusal:
         trade.status, trade.reason = Trade.Status.REJECTED, refusal.code
         trade.detail, trade.figures = refusal.message, "\n".join(refusal.details)
 
 
-def _accounts(codes: set[str]) -> dict[str, Account]:
+def _accounts(trades: list[Trade]) -> dict[str, Account]:
+    codes = {code for trade in trades for code in (trade.buyer, trade.seller)}
     accounts = sql.records(Account, "code = ANY(%(codes)s)", codes=list(codes))
     theirs = (
         "id IN (SELECT unnest(ARRAY[id, clearer_id]) FROM members_member WHERE id = ANY(%(ids)s::bigint[]))"

@@ -11,7 +11,7 @@ from django.db.models import Q, Sum
 from django.utils.translation import gettext_noop
 
 from clearing.trades import selectors
-from clearing.trades.models import Amendment, Leg, Mark, Position
+from clearing.trades.models import Amendment, Leg, Mark, Position, Trade
 from clearing.trades.services import acceptance, eligibility
 from clearing.trades.services.booking import Booking, Side
 from collateral.services import cover
@@ -122,6 +122,17 @@ def end_session(day: date) -> None:
         room[leg.account_id, leg.series_id, leg.quantity > 0] += movable(leg)
     for moved in Amendment.objects.filter(date=day, leg=None, status=Status.DONE):
         room[moved.source_id, moved.series_id, moved.quantity > 0] -= abs(moved.quantity)
+    # What is left of an annulled trade's legs in an account is what such a move took, and is no other trade's.
+    annulled = Leg.objects.filter(
+        date=day,
+        account__kind=Account.Kind.DAILY,
+        trade__status=Trade.Status.ANNULLED,
+        trade__received_at__date=day,
+    )
+    for account, series, _, left in (
+        annulled.order_by().values_list("account", "series", "trade").annotate(Sum("quantity"))
+    ):
+        room[account, series, left > 0] += abs(left)
     for leg in legs:
         # Contracts that left the account by a transfer or an adjustment are not there to sweep.
         left = min(movable(leg), max(room[leg.account_id, leg.series_id, leg.quantity > 0], 0))
@@ -135,9 +146,15 @@ def end_session(day: date) -> None:
     booking.save()
 
 
+def withdraw_offers(trade: Trade) -> None:
+    """The give-ups of a trade that is annulled. The caller holds the day."""
+    for waiting in Amendment.objects.filter(status=Status.WAITING, leg__trade=trade):
+        _save(waiting, Status.CANCELLED)
+
+
 def movable(leg: Leg) -> int:
     """How many of a leg's contracts have not been moved on, or offered."""
-    if leg.kind not in MOVABLE or leg.origin_id:
+    if leg.kind not in MOVABLE or leg.origin_id or Trade.objects.filter(legs=leg, status="annulled").exists():
         return 0
     moved = leg.amendments.filter(status__in=[Status.WAITING, Status.DONE]).aggregate(
         total=Sum("quantity", default=0)
@@ -239,12 +256,9 @@ def _lots(amendment: Amendment) -> Iterator[tuple[int, Decimal]]:
         # A series in which everyone was flat has no mark, and then only a trade can be older.
         yield older, money.ZERO if series.right else mark.price if mark else cast(Leg, leg).price
     if quantity != older:
-        own = amendment.source.legs.filter(date=amendment.date, series=series).values_list(
-            "quantity", "price"
-        )
-        same_way = [(size, price) for size, price in own if size * sign > 0]
-        mean = sum(size * price for size, price in same_way) / Decimal(sum(size for size, _ in same_way))
-        yield quantity - older, money.rounded(mean, 8)
+        legs = amendment.source.legs.filter(series=series)
+        size, cost = selectors.sums(selectors.days_trading(legs, amendment.date, sign))
+        yield quantity - older, money.rounded(cost / size, 8)
 
 
 def _save(amendment: Amendment, status: Amendment.Status) -> Amendment:

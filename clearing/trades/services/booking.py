@@ -1,25 +1,30 @@
 """Changing positions under the risk checks. Every change to a position in the day comes through here."""
 
-from collections import ChainMap
+from collections import ChainMap, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
+from clearing.margin import model as models
+from clearing.margin import portfolio
 from clearing.trades.models import Leg
-from clearing.trades.services import delivery_limit
+from clearing.trades.services import delivery_limit, sanity
 from clearing.trades.services.exposure import Exposure, Need, Portfolio, work_out
 from collateral import selectors as collateral
 from collateral.services import cover
-from core import money, sql
-from core.errors import MissingData, Refused
-from instruments.models import Product, Series
+from core import locks, money, sql
+from core.errors import Refused, cause, together
+from instruments.groups import NoParameters
+from instruments.models import Product, ProvisionalPrice, Series
+from instruments.selectors import market as markets
 from instruments.selectors.market import Market
 from instruments.services import series as series_service
 from members.models import Account
 
 TRADE = Leg.Kind.TRADE.value
+FIRST_PRICES = "first prices"  # taken after the members' locks, by whoever may set a provisional price
 
 
 class Side(NamedTuple):
@@ -46,31 +51,36 @@ class Booking:
         self.limits = collateral.limits(clearers)
         self.sides: list[Side] = []
         self.nets: dict[str, dict[int, int]] = {}  # by clearing member, in series under the delivery limit
+        self.causes: dict[int, str] = {}  # why accounts cannot be valued, where that may have changed
+        self.firsts: list[Side] = []  # of the trades that set a provisional price
+        self.may_set_prices = False
 
     def foresee(self, sets: Iterable[Sequence[Side]]) -> None:
         """Margin these in one run of the kernel, as if each will be booked. That only saves `book` the work."""
         portfolios, market = ChainMap({}, self.exposure.portfolios), self.exposure.market
         wanted: list[Portfolio] = []
-        with suppress(MissingData):  # `book` will say what is missing, to the trade that needs it
-            for sides in sets:
-                if self._market_after(sides) is not market:
-                    break
-                portfolios.update(after := _after(portfolios, sides))
-                wanted += after.values()
-            if wanted:
-                work_out(wanted, market)
+        for sides in sets:
+            if market.house_price(sides[0].series) is None:
+                break
+            portfolios.update(after := _after(portfolios, sides))
+            wanted += after.values()
+        if wanted:
+            work_out(wanted, market)
 
     def has_foreseen(self, sides: Sequence[Side]) -> bool:
         after = _after(self.exposure.portfolios, sides)
         return all(own.knows(self.exposure.market) for own in after.values())
 
     def book(self, sides: Sequence[Side], *, checked: bool = True) -> None:
-        """All of these legs, or none of them and the reason."""
+        """All of these legs, which are in one series, or none of them and the reason."""
         market, after = self._market_after(sides), _after(self.exposure.portfolios, sides)
         if not all(own.knows(market) for own in after.values()):
             work_out(list(after.values()), market)
         needs = {pk: own.need(market) for pk, own in after.items()}
-
+        if checked:
+            self._check_terms(market, sides, after, needs)
+        if any(need.lack for need in needs.values()):
+            needs |= self._kept(market, sides, needs)
         used: dict[int, Decimal] = {}
         for pk, clearer in {
             side.account.id: side.account.member.clearing_member_id for side in sides
@@ -78,28 +88,97 @@ class Booking:
             more = self._uncovered(pk, needs[pk]) - self.covers[pk].uncovered
             used[clearer] = used.get(clearer, self.limits[clearer].used) + more
         for side in sides if checked else ():
-            need, before = needs[side.account.id], self.exposure.portfolios[side.account.id]
-            if (refusal := self._refusal(side, need, used)) and need.total > before.need(market).total:
+            need = needs[side.account.id]
+            if (refusal := self._refusal(side, need, used)) and need.total > self._before(
+                side.account.id, market
+            ):
                 raise refusal
         self._keep_delivery_limit(sides, checked)
-
         for pk, need in needs.items():
             self.covers[pk].margin, self.covers[pk].owed = need.margin, need.owed
+            if need.lack or self.covers[pk].unvalued:
+                self.causes[pk] = cause(need.lack) if need.lack else ""
         for clearer, amount in used.items():
             self.limits[clearer].used = amount
         self.exposure.portfolios.update(after)
+        self.firsts += [sides[0]] if market is not self.exposure.market else []
         self.exposure.market = market
         self.sides += sides
 
     def save(self) -> None:
         if self.sides:
-            store(self.day, self.sides, as_traded=True)
+            series = store(self.day, self.sides, as_traded=True)
+            firsts = [
+                ProvisionalPrice(date=self.day, series=series[one.series.code], price=one.price)
+                for one in self.firsts
+            ]
+            ProvisionalPrice.objects.bulk_create(firsts, ignore_conflicts=True)
             covers = (self.covers[side.account.id] for side in self.sides)
             cover.require({one.account_id: (one.margin, one.owed) for one in covers})
-            self.sides = []
+            cover.set_unvalued(self.causes)
+            self.sides, self.firsts, self.causes = [], [], {}
 
     def _market_after(self, sides: Sequence[Side]) -> Market:
-        return self.exposure.after((side.series, side.price) for side in sides if side.kind == TRADE)
+        first = sides[0]
+        if first.kind != TRADE or self.exposure.market.house_price(first.series):
+            return self.exposure.market
+        if not self.may_set_prices:  # another worker may have just accepted the series' first trade
+            locks.acquire([FIRST_PRICES])
+            self.exposure.market, self.may_set_prices = markets.latest(self.day), True
+        return self.exposure.after([(first.series, first.price)])
+
+    def _check_terms(
+        self, market: Market, sides: Sequence[Side], after: Mapping[int, Portfolio], needs: Mapping[int, Need]
+    ) -> None:
+        """In the order of the reasons: what is missing, then the price, then the size."""
+        _, series, quantity, price, kind, *_ = sides[0]
+        held = {pk: own.quantity(series) for pk, own in after.items()}
+        growing = [
+            pk for pk, now in held.items() if not _reduces(self.exposure.portfolios[pk].quantity(series), now)
+        ]
+        lacks = [lack for pk in growing if (lack := needs[pk].lack)]
+        if others := [lack for lack in lacks if not isinstance(lack, portfolio.Unbelievable)]:
+            raise together(others)
+        if kind == TRADE:
+            if growing and models.placement(market, series).is_kept:
+                raise NoParameters(
+                    [f"margin parameters for {series} on {self.day}, without which it can only be reduced"]
+                )
+            sanity.check_trade(market, series, quantity, price)
+        for pk in growing:
+            sanity.check_position(series, held[pk])
+        if lacks:
+            raise lacks[0]
+
+    def _kept(self, market: Market, sides: Sequence[Side], needs: Mapping[int, Need]) -> dict[int, Need]:
+        """An account that cannot be valued keeps its last requirement, with what these legs lose at once.
+
+        One that is handed such a position also takes over the margin that its giver is rid of.
+        """
+        shed = sum(
+            max(self.covers[pk].margin - need.margin, money.ZERO)
+            for pk, need in needs.items()
+            if not need.lack
+        )
+        lost: dict[int, Decimal] = defaultdict(Decimal)
+        for account, series, quantity, price, kind, *_ in sides:
+            with suppress(*models.CANNOT_VALUE):
+                if kind == TRADE:
+                    lost[account.id] -= portfolio.gain(
+                        series, quantity, sanity.band(market, series).price, quantity * price
+                    )
+        return {
+            pk: need._replace(
+                margin=self.covers[pk].margin + (0 if sides[0].kind == TRADE else shed),
+                owed=self.covers[pk].owed + money.rounded(max(lost[pk], money.ZERO)),
+            )
+            for pk, need in needs.items()
+            if need.lack
+        }
+
+    def _before(self, account_id: int, market: Market) -> Decimal:
+        need, held = self.exposure.portfolios[account_id].need(market), self.covers[account_id]
+        return held.margin + held.owed if need.lack else need.total
 
     def _keep_delivery_limit(self, sides: Sequence[Side], checked: bool) -> None:
         market, series = self.exposure.latest, sides[0].series
@@ -145,7 +224,7 @@ class Booking:
         return None
 
 
-def store(day: date, sides: Sequence[Side], *, as_traded: bool) -> None:
+def store(day: date, sides: Sequence[Side], *, as_traded: bool) -> dict[str, Series]:
     """Add legs, and add them to the positions. Those not stored as traded count as carried from the last close."""
     series = series_service.store(side.series for side in sides)
     sql.execute(
@@ -179,6 +258,11 @@ def store(day: date, sides: Sequence[Side], *, as_traded: bool) -> None:
         trade=sql.array(side.trade_id for side in sides),
         origin=sql.array(side.origin_id for side in sides),
     )
+    return series
+
+
+def _reduces(before: int, after: int) -> bool:
+    return before * after >= 0 and abs(after) <= abs(before)
 
 
 def _after(portfolios: Mapping[int, Portfolio], sides: Sequence[Side]) -> dict[int, Portfolio]:

@@ -16,7 +16,7 @@ from clearing.trades.services.booking import Side
 from collateral.services import conversion
 from core import money
 from core.audit import Change
-from instruments import listing
+from instruments import final_prices, listing
 from instruments.models import Fixing, Price, Product, ProductStatus, Series, SessionKind
 from instruments.models.market import SeriesKey
 from instruments.selectors import market as markets
@@ -80,11 +80,21 @@ def _convert(event: CorporateEvent, day: date, old: Series, change: Change) -> I
     strike = money.rounded(old.strike / factor, event.price_decimals) if old.strike else None
     new = listing.resolve(rulebook(day), SeriesKey(product.code, old.expiry, strike, old.right))
     new = series_service.store([new])[new.code]
-    mark = Mark.objects.get(date=day, series=old).price
+    marked = Mark.objects.filter(date=day, series=old).first()
+    mark = marked.price if marked else money.ZERO
     price = money.rounded(mark / factor, event.price_decimals)
     # What one contract loses by the rounding of size, price and strike.
     lost = (price - mark / factor) * new.multiplier
-    if option := (models.build(market, [old]).contracts[0].option if strike else None):
+    if strike and marked is None:  # the close could not value it, so only what it is in the money counts
+        spot = market.spot(old.product)
+        mark, price = (
+            final_prices.payoff(old, spot),
+            money.rounded(final_prices.payoff(new, spot / factor), 8),
+        )
+        lost = mark * old.multiplier - price * new.multiplier
+    elif option := (
+        models.build(replace(market, of_books=True), [old]).contracts[0].option if strike else None
+    ):
         scaled = replace(
             option,
             strike=float(strike or 0),

@@ -3,21 +3,22 @@
 import logging
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
 from django.db import transaction
 
-from clearing.margin import model as models
 from clearing.margin import portfolio, triggers
 from clearing.margin.portfolio import Holding
 from clearing.trades import selectors
-from clearing.trades.models import Leg
+from collateral import selectors as collateral
 from collateral.services import calls, cover
 from core import locks, money, sql
-from core.errors import MissingData
+from core.errors import cause
 from instruments.models import Series
+from instruments.models.market import SeriesKey
 from instruments.selectors import market as markets
 from instruments.selectors.market import Market
 
@@ -28,6 +29,7 @@ class Need(NamedTuple):
     margin: Decimal
     owed: Decimal
     gain: Decimal = money.ZERO  # since the close, where there is one
+    lack: Exception | None = None  # why it cannot be valued, in which case the figures mean nothing
 
     @property
     def total(self) -> Decimal:
@@ -53,6 +55,10 @@ class Portfolio:
             changed = Holding(stored, held + quantity, cost + quantity * price)
             self._next[key] = Portfolio(self.holdings | {series.code: changed})
         return self._next[key]
+
+    def quantity(self, series: Series) -> int:
+        held = self.holdings.get(series.code)
+        return held.quantity if held else 0
 
     def knows(self, market: Market) -> bool:
         return self.known is not None and self.known[0] is market
@@ -97,26 +103,29 @@ class Exposure:
         for account, pk, quantity, cost in rows:
             one = series[pk]
             self.portfolios[account].holdings[one.code] = Holding(one, quantity, cost)
-        self.latest = markets.latest(day)
-        # A series that has no price yet takes that of its latest trade.
-        self.market = self.latest
-        self.market = self.after(_last_trade_prices(self.latest, series.values()))
+        self.latest = self.market = markets.latest(day)
 
     def after(self, trades: Iterable[tuple[Series, Decimal]]) -> Market:
-        """The market once these have been traded. It is the same object, unless one of them sets a price."""
-        levels = {
-            one.key: models.level_at_trade(self.latest, one, price)
-            for one, price in trades
-            if not _is_priced(self.latest, one)
-        }
-        return self.market.with_levels(levels) if levels else self.market
+        """The market once these have been traded. It is the same object, unless one is the first in its series."""
+        firsts: dict[SeriesKey, Decimal] = {}
+        for series, price in trades:
+            if self.market.house_price(series) is None and not self.market.rules.figure("refuse-unpriced"):
+                firsts.setdefault(series.key, price)
+        return (
+            replace(self.market, provisional={**self.market.provisional, **firsts}) if firsts else self.market
+        )
 
 
 def work_out(portfolios: Sequence[Portfolio], market: Market) -> None:
     """The needs of any number of portfolios, in one run of the kernel."""
-    margins = portfolio.margins(market, {n: list(own.holdings.values()) for n, own in enumerate(portfolios)})
+    margins = portfolio.margins_apart(
+        market, {n: list(own.holdings.values()) for n, own in enumerate(portfolios)}
+    )
     prices: dict[str, Decimal] = {}
     for own, margin in zip(portfolios, margins.values(), strict=True):
+        if isinstance(margin, Exception):
+            own.known = market, Need(money.ZERO, money.ZERO, lack=margin)
+            continue
         premiums = gains = money.ZERO
         for code, (series, quantity, cost) in own.holdings.items():
             if series.right:
@@ -126,41 +135,38 @@ def work_out(portfolios: Sequence[Portfolio], market: Market) -> None:
                     prices[code] = market.price(series)
                 gains += (quantity * prices.get(code, money.ZERO) - cost) * series.multiplier
         owed = max(premiums, money.ZERO) + max(-gains, money.ZERO)
-        own.known = market, Need(margin, money.rounded(owed), money.rounded(max(gains, money.ZERO)))
+        if max(owed, gains) >= money.LARGEST:
+            own.known = market, Need(money.ZERO, money.ZERO, lack=portfolio.Unbelievable())
+        else:
+            own.known = market, Need(margin, money.rounded(owed), money.rounded(max(gains, money.ZERO)))
 
 
 @transaction.atomic
-def refresh(accounts: Collection[int] | None = None) -> None:
-    """Work out these accounts' needs afresh, or after the day or its prices change everyone's, and call for what is due."""
+def refresh(accounts: Collection[int] | None = None) -> dict[int, Need]:
+    """Work out these accounts' needs afresh, or after the day or its prices change everyone's, and call for what is due.
+
+    An account that cannot be valued keeps its last requirement, and is left out of the result.
+    """
     locks.acquire([locks.DAY])
     exposure = Exposure(selectors.open_day(), accounts)
-    try:
-        work_out(list(exposure.portfolios.values()), exposure.market)
-    except MissingData as missing:
-        log.warning("Requirements stay as they were. %s", missing)  # the close will stop for the same lack
-    else:
-        needs = {account: own.need(exposure.market) for account, own in exposure.portfolios.items()}
-        cover.require({account: need[:2] for account, need in needs.items()}, and_no_other=accounts is None)
-        shaken = triggers.accounts_past_trigger(
-            exposure.latest, {account: own.holdings.values() for account, own in exposure.portfolios.items()}
-        )
-        calls.call_extraordinary({account: needs[account].total - needs[account].gain for account in shaken})
-
-
-def _is_priced(market: Market, series: Series) -> bool:
-    key = ("priced", series.code, series.expiry_date)
-    if key not in market.memo:
-        market.memo[key] = market.level(series) is not None
-    return market.memo[key]
-
-
-def _last_trade_prices(market: Market, series: Iterable[Series]) -> list[tuple[Series, Decimal]]:
-    unpriced = {one.pk: one for one in series if one.final_day >= market.day and not _is_priced(market, one)}
-    if not unpriced:
-        return []
-    legs = (
-        Leg.objects.filter(series__in=unpriced, kind=Leg.Kind.TRADE)
-        .order_by("series_id", "-pk")
-        .distinct("series_id")
+    portfolios, market = exposure.portfolios, exposure.market
+    work_out([portfolios[account] for account in (accounts or list(portfolios))], market)
+    needs = {account: own.need(market) for account, own in portfolios.items()}
+    causes = {account: cause(need.lack) for account, need in needs.items() if need.lack}
+    if causes:
+        log.warning("%s accounts cannot be valued. %s", len(causes), next(iter(causes.values())))
+    kept = (
+        {account: (one.margin, one.owed) for account, one in collateral.covers(causes).items()}
+        if causes
+        else {}
     )
-    return [(unpriced[pk], price) for pk, price in legs.values_list("series", "price")]
+    valued = {account: need for account, need in needs.items() if not need.lack}
+    cover.require(
+        {account: need[:2] for account, need in valued.items()} | kept, and_no_other=accounts is None
+    )
+    cover.set_unvalued(dict.fromkeys(accounts or (), "") | causes, and_no_other=accounts is None)
+    shaken = triggers.accounts_past_trigger(
+        market, {account: portfolios[account].holdings.values() for account in valued}
+    )
+    calls.call_extraordinary({account: valued[account].total - valued[account].gain for account in shaken})
+    return valued

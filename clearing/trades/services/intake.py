@@ -1,7 +1,6 @@
 """Storing what a venue sends. Deciding comes later, in a worker."""
 
 from collections.abc import Mapping, Sequence
-from decimal import Decimal
 from typing import Any
 
 from django.db import transaction
@@ -11,13 +10,12 @@ from clearing.trades import selectors
 from clearing.trades.models import BookDate, Trade
 from core import clock, locks, outbox, sql, tables
 from core.errors import Conflict, Invalid
+from core.fields import MAX_PRICE
 from core.imports import Import
 from core.tables import Column, Kind, Options, Problems, Row, Source
 from core.tables.columns import fold
 from instruments.columns import PRICE_NAMES, QUANTITY, SERIES
 from members.models import Venue
-
-MAX_PRICE = Decimal(10**9)
 
 SOURCES = {fold(source): source for source in Trade.Source.values} | {
     "ordinaria": "ordinary",

@@ -5,6 +5,7 @@ from datetime import date
 from typing import Any
 
 from clearing.margin import calculator, explain
+from clearing.margin import prices as house
 from clearing.margin.portfolio import Holding
 from clearing.trades import selectors
 from clearing.trades.services import eligibility
@@ -15,6 +16,7 @@ from core.errors import Invalid, TooLarge
 from core.tables import Options, Source
 from instruments import listing
 from instruments.columns import series_key
+from instruments.models import Series
 from instruments.selectors import market as markets
 from instruments.selectors.market import Level, Market
 from instruments.selectors.rules import rulebook
@@ -62,16 +64,27 @@ def on_account(
         after = after.plus(series, values["quantity"], values["price"])
         traded.append((series, values["price"]))
     market = _overridden(exposure.after(traded), prices)
+    if lack := after.need(market).lack:
+        raise lack
     cover = collateral.covers([account.pk])[account.pk]
     required = after.need(market).total + cover.unpaid
     return {
-        "margin_before": before.need(market).margin,
+        "margin_before": cover.margin if before.need(market).lack else before.need(market).margin,
         "margin": after.need(market).margin,
         "required": required,
         "collateral": cover.position,
         "uncovered": max(required - cover.position, money.ZERO),
+        "house_prices": [
+            {"series": one.code, **_band(market, one), "in_band": house.of(market, one).band.holds(price)}
+            for one, price in traded
+        ],
         "explanation": explain.explain_holdings(market, list(after.holdings.values())),
     }
+
+
+def _band(market: Market, series: Series) -> dict[str, Any]:
+    found = house.of(market, series)
+    return {"price": found.price, "low": found.band.low, "high": found.band.high, "source": found.source}
 
 
 def _overridden(market: Market, prices: Iterable[Values]) -> Market:

@@ -1,11 +1,16 @@
 """What staff can do about a pair that is past its deadlines."""
 
+from contextlib import suppress
 from decimal import Decimal
 
 from django.db import transaction
 
-from core import clock
-from core.errors import Conflict, Invalid
+from core import approvals, clock, money
+from core.audit import Change
+from core.errors import Conflict, Invalid, MissingData
+from core.models import Proposal
+from instruments import bands
+from instruments.selectors import market as markets
 from settlement.models import Delivery, Pair
 from settlement.services.delivery import failure, stages
 from settlement.services.delivery.escrow import Escrow
@@ -22,6 +27,50 @@ def buy_in(pair: Pair, *, cost: Decimal) -> None:
         raise Invalid(f"Give the cost of the whole lot, which was sold for {pair.amount:,}.", field="cost")
     failure.buy_in(escrow, pair, cost)
     stages.advance(pair.delivery_id, insist=True)
+
+
+@transaction.atomic
+def ask_buy_in(pair: Pair, *, cost: Decimal, change: Change) -> Proposal | None:
+    """Record it now, or if its price is outside the band, propose it with the reason to a second person."""
+    if not (outside := _outside(pair, cost)):
+        buy_in(pair, cost=cost)
+        return None
+    if not change.reason:
+        raise Invalid(
+            "A price outside its band needs a reason.",
+            code="price_out_of_band",
+            field="reason",
+            details=outside,
+        )
+    summary = f"Buy in {pair} at a price outside its band"
+    return approvals.propose(
+        "buy-in",
+        change=change,
+        permission="settlement.change_pair",
+        summary=summary,
+        pair=pair.pk,
+        cost=str(cost),
+    )
+
+
+@approvals.action("buy-in")
+def _approved_buy_in(proposal: Proposal, change: Change) -> list[str]:
+    pair, cost = Pair.objects.get(pk=proposal.arguments["pair"]), Decimal(proposal.arguments["cost"])
+    outside = _outside(pair, cost)
+    buy_in(pair, cost=cost)
+    return [
+        *outside,
+        f"The house paid {cost:,} for {pair.quantity:,} of {pair.asset_id}, sold for {pair.amount:,}.",
+    ]
+
+
+def _outside(pair: Pair, cost: Decimal) -> list[str]:
+    """Shares are worth the house's price for them, and a basket's bonds what they were sold for."""
+    market, series, worth = markets.latest(clock.today()), pair.delivery.series, pair.amount
+    with suppress(MissingData):
+        worth = pair.quantity * market.spot(series.product) if series.product.has_spot else worth
+    band = bands.around(market, series, money.rounded(worth))
+    return [] if band.holds(cost) else [f"{cost:,} is outside the band of {pair}, which runs {band}."]
 
 
 @transaction.atomic

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from django.db import transaction
 
-from core import clock, locks, money, sql
+from core import clock, locks, money, outbox, sql
 from core.errors import MissingData
 from instruments.models import SessionKind
 from instruments.selectors.rules import rulebook
@@ -37,7 +37,7 @@ class Debt(NamedTuple):
 
 def advance_all() -> None:
     for (pk,) in sql.rows("SELECT id FROM settlement_delivery WHERE status <> 'done' ORDER BY id"):
-        advance(pk)
+        outbox.attempt("settlement.advance_delivery", delivery_id=pk)
 
 
 def locked(delivery_id: int) -> Delivery:

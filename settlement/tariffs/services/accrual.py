@@ -32,6 +32,20 @@ def record(charges: Iterable[Charge]) -> None:
     Charge.objects.bulk_create(wanted.values(), ignore_conflicts=True)
 
 
+def reverse(parts: Iterable[Charge], *, day: date) -> None:
+    """Take back these parts of stored charges, at the rates that they had. If one is invoiced, the next invoice does."""
+    by_key = {part.key: part for part in parts if part.quantity}
+    for stored in Charge.objects.filter(key__in=by_key) if by_key else ():
+        part, stored.pk, stored.line = by_key[stored.key], None, None
+        stored.key, stored.quantity, stored.on_exchange = (
+            f"reversal:{day}:{part.key}",
+            -part.quantity,
+            -part.on_exchange,
+        )
+        stored.status = Charge.Status.ACCRUED if stored.status == Charge.Status.INVOICED else stored.status
+        stored.save(force_insert=True)
+
+
 def reprice(charges: Q) -> None:
     found = list(Charge.objects.filter(charges).select_related("member"))
     pricing.price(found)

@@ -10,7 +10,8 @@ from typing import NamedTuple
 from django.db.models import F, Sum
 
 from core import money, snapshots
-from core.errors import MissingData
+from core.errors import Refused, cause
+from core.fields import MAX_AMOUNT
 from instruments import final_prices
 from instruments.calendar import DAY, add_months
 from instruments.selectors import market as markets
@@ -48,11 +49,10 @@ def price(charges: Iterable[Charge]) -> None:
     for charge in charges:
         try:
             found = _rate(charge, charge.fee, once)
-        except MissingData as missing:
-            charge.status, charge.explanation = (
-                Charge.Status.WAITING,
-                f"It needs {'; '.join(missing.details)}",
-            )
+            if found and max(abs(charge.quantity), 1) * abs(found[0]) >= MAX_AMOUNT:
+                raise Refused(f"Its tariff would make it over {MAX_AMOUNT:,} pesos.")
+        except (Refused, ArithmeticError, LookupError) as error:  # one wrong tariff must not stop a close
+            charge.status, charge.explanation = Charge.Status.WAITING, cause(error)
         else:
             charge.status = Charge.Status.ACCRUED if found else Charge.Status.UNBILLED
             charge.rate, charge.explanation = (

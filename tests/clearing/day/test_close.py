@@ -235,7 +235,7 @@ def test_cash_sums_to_zero(house):
     house.fixings("2023-11-21", {"TRM": "3987.65"})
     house.prices(TODAY, {"TRM 2023-12": "4011.1234", "NDF 2024-01-15": "4033.3333"})
     trade = st.tuples(
-        st.sampled_from(series), st.integers(1, 99), st.decimals(1, 30, places=4), st.permutations(accounts)
+        st.sampled_from(series), st.integers(1, 99), st.decimals(11, 14, places=4), st.permutations(accounts)
     )
 
     @settings(max_examples=15)

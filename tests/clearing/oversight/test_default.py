@@ -82,7 +82,12 @@ def test_a_default_reaches_each_layer_in_turn(failing):
         first.post(f"{page}/port/", {"client": client, "receiver": house["G"].pk, "reason": "Agreed"})
     assert (house.positions("A2.G"), house.cover("A2.G").position) == ({FUTURE: 2}, 80_000_000)
     assert house["N"].clearer == house["G"]
-    first.post(f"{page}/close_out/", {"taker": "G1", f"price {FUTURE}": "3399.99998"})
+    form = {"taker": "G1", f"price {FUTURE}": "3399.99998"}
+    assert "which runs from 3408.6 to 4391.4" in first.post(f"{page}/close_out/", form).text  # 3,900 ± 12.6%
+    first.post(f"{page}/close_out/", form | {"reason": "The only bid"})
+    proposal = f"/admin/core/proposal/{Proposal.objects.first().pk}"
+    assert "The only bid" in second.get(f"{proposal}/change/").text and house.positions("A1")
+    second.post(f"{proposal}/approve/")
     first.post(f"{page}/apply/")
 
     assert drawn() == [("client", "A2.G", 10_000_000), *WORKED]

@@ -122,7 +122,9 @@ def test_what_if_a_portfolio(house):
         ]
     }
     member = house.api("viewer", "A")
-    assert error(member.post("what-if/portfolio/", asked)) == (422, "missing_data")
+    # January takes December's price, which leaves only the least charge for the spread: 500,000 × 20 × 0.65.
+    assert member.post("what-if/portfolio/", asked).json()["margin"] == "6500000.00"
+    assert error(member.post("what-if/portfolio/", asked | {"date": "2023-11-17"})) == (422, "missing_data")
     found = member.post(
         "what-if/portfolio/", asked | {"prices": [{"product": "TRM", "expiry": "2024-01", "price": "4110"}]}
     ).json()

@@ -1,0 +1,105 @@
+"""Putting before staff the supplied prices that are far from the ones before. They are used all the same."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from datetime import date
+from decimal import Decimal
+from functools import partial
+
+from django.db import transaction
+from django.db.models import Q
+
+from clearing.day.closing_prices import held_series
+from clearing.day.models import SuspectPrice
+from clearing.margin import model as models
+from clearing.mends.models import MendedPrice
+from clearing.trades import selectors as trades
+from clearing.trades.models import Mark
+from core import locks, money, outbox
+from instruments import final_prices, groups
+from instruments.models import Price, Series
+from instruments.selectors import market as markets
+from members.models import Role
+
+Kind = SuspectPrice.Kind
+
+
+@transaction.atomic
+def check(*, past_too: bool = True) -> None:
+    """The open day's prices, and the final prices of recent closes. A doubt that a correction ends is withdrawn."""
+    locks.acquire([locks.DAY], shared=True)
+    locks.acquire(["suspect prices"])
+    day = trades.open_day()
+    found = {_key(one): one for one in (*_far(day), *(_revised(day) if past_too else ()))}
+    looked_at = (
+        Q(date=day) | Q(kind=Kind.REVISED, date__gte=day - markets.STALE_AFTER) if past_too else Q(date=day)
+    )
+    for stored in SuspectPrice.objects.filter(looked_at):
+        if not (found.pop(_key(stored), None) or stored.resolution):
+            stored.delete()
+    if new := SuspectPrice.objects.bulk_create(found.values()):
+        text = f"Look at these prices: {', '.join(map(str, new[:20]))}"
+        outbox.enqueue("members.mail_staff", role=Role.RISK_OFFICER, text=text)
+    if past_too:
+        _resolve_mended()
+
+
+def _far(day: date) -> Iterator[SuspectPrice]:
+    closing = markets.closing(day)
+    before = replace(markets.opening(day), provisional=markets.latest(day).provisional)
+
+    def compare(
+        series: Series, kind: str, name: str, *figures: Callable[[], Decimal]
+    ) -> Iterator[SuspectPrice]:
+        with suppress(*models.CANNOT_VALUE):  # it has not come, or there is nothing to compare it with
+            row, (now, was) = groups.place(before, series).row, (figure() for figure in figures)
+            percent = (row.volatility_shift or 0) if series.right and name == series.code else row.fluctuation
+            if abs(series.price_of(now) - series.price_of(was)) * 100 > percent * series.price_of(was):
+                yield SuspectPrice(date=day, kind=kind, name=name, value=now, previous=money.rounded(was, 8))
+
+    held = [one for one in held_series() if one.final_day >= day]
+    supplied = Price.objects.filter(date=day, series__final_day__gt=day).select_related("series__product")
+    # Of what nobody holds, only a series with a close of its own has one to be far from.
+    others = [
+        one.series for one in supplied if one.series.key in before.levels or one.series.key in before.older
+    ]
+    for one in {*held, *others}:
+        kind = Kind.FINAL if one.final_day == day else Kind.CLOSE
+        final, spot = partial(final_prices.final_price, closing, one), partial(before.spot, one.product)
+        if not one.right:
+            now = final if kind == Kind.FINAL else partial(closing.price, one)
+            yield from compare(one, kind, one.code, now, partial(before.price, one))
+            continue
+        now = final if kind == Kind.FINAL else partial(closing.spot, one.product)
+        yield from compare(one, kind, one.product.underlying, now, spot)
+        if kind == Kind.CLOSE:
+            yield from compare(
+                one, kind, one.code, partial(closing.volatility, one), partial(before.volatility, one)
+            )
+
+
+def _revised(day: date) -> Iterator[SuspectPrice]:
+    recent = Mark.objects.filter(
+        is_final=True, date__gte=day - markets.STALE_AFTER, series__mended_prices=None
+    )
+    for mark in recent.filter(series__delivery=None).select_related("series").order_by("date"):
+        with suppress(*models.CANNOT_VALUE):
+            series = mark.series
+            final = final_prices.final_price(markets.closing(mark.date), series)
+            if (now := final_prices.payoff(series, final) if series.right else final) != mark.price:
+                yield SuspectPrice(
+                    date=mark.date, kind=Kind.REVISED, name=series.code, value=now, previous=mark.price
+                )
+
+
+def _resolve_mended() -> None:
+    for doubt in SuspectPrice.objects.filter(kind=Kind.FINAL, resolution=""):
+        named = Q(series__code=doubt.name) | Q(series__product__underlying=doubt.name)
+        if mended := MendedPrice.objects.filter(named, series__final_day=doubt.date).last():
+            doubt.resolution = f"Mended by {mended.mend}"
+            doubt.save()
+
+
+def _key(one: SuspectPrice) -> tuple[object, ...]:
+    return one.date, str(one.kind), one.name, one.value

@@ -1,0 +1,6 @@
+from django.apps import AppConfig
+
+
+class MendsConfig(AppConfig):
+    name = "clearing.mends"
+    verbose_name = "Mends"

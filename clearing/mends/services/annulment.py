@@ -1,0 +1,190 @@
+"""Annulling a trade, and replacing it with one on other terms."""
+
+from decimal import Decimal
+from typing import Any
+
+from django.db import transaction
+from django.db.models import Q
+
+from clearing.margin import portfolio
+from clearing.mends import selectors
+from clearing.mends.models import Mend, MendLine
+from clearing.mends.services import recording, tracing
+from clearing.trades import selectors as trades
+from clearing.trades.models import CorporateEvent, Leg, Mark, Position, Trade
+from clearing.trades.services import acceptance, amendments, booking, exposure, intake
+from clearing.trades.services.booking import Side
+from collateral import selectors as collateral
+from collateral.services import calls
+from core import locks, money
+from core.audit import Change
+from core.errors import Conflict, Refused
+from instruments.models import Product, ProvisionalPrice, Series
+from members.models import Account
+from settlement.models import Delivery
+
+Status = Trade.Status
+
+
+@transaction.atomic
+def by_venue(trade: Trade, *, change: Change, replacement: Trade | None = None) -> Mend:
+    """Until the close of the trade's day. Asked again, it gives the first answer."""
+    _take(trade)
+    if done := Mend.objects.filter(trade=trade).first():
+        first = done.replacement
+        if first == replacement is None or (
+            first
+            and replacement
+            and first.reference == replacement.reference
+            and not intake.difference(first, replacement)
+        ):
+            return done
+    elif trade.legs.filter(date__lte=trades.closed_through()).exists():
+        raise Conflict(
+            f"The day of {trade} has closed. Only the house's staff can now annul it.", code="too_late"
+        )
+    mend = annul(trade, change=change, replacement=replacement)
+    if mend.lines.filter(Q(member__defaulted=True) | Q(member__clearer__defaulted=True)).exists():
+        raise Conflict(
+            "Only the house's staff can annul a trade of a member in default.", code="member_in_default"
+        )
+    return mend
+
+
+@transaction.atomic
+def annul(trade: Trade, *, change: Change, replacement: Trade | None = None, **named: Any) -> Mend:
+    """No risk check refuses the annulment. A replacement passes the usual ones, or neither happens."""
+    _take(trade)
+    if trade.status in (Status.REJECTED, Status.ANNULLED):
+        raise Conflict(f"{trade} is already {trade.status}.", code="not_accepted")
+    if replacement and intake.submit(venue=trade.venue, drafts=[replacement])[0] is not replacement:
+        raise Conflict(
+            f"The new trade needs an id of its own, and {replacement} is taken.",
+            code="id_conflict",
+            field="id",
+        )
+    kind = Mend.Kind.CORRECTION if replacement else Mend.Kind.ANNULMENT
+    mend = recording.begin(kind, trade, change, trade=trade, replacement=replacement, **named)
+    shares = tracing.shares(trade) if trade.status == Status.ACCEPTED else {}
+    before = {pk: one.required for pk, one in collateral.covers(account.pk for account in shares).items()}
+    Trade.objects.filter(pk=trade.pk).update(status=Status.ANNULLED)
+    trade.status, lines = Status.ANNULLED, []
+    if first := trade.legs.select_related("series__product").order_by("pk").first():
+        lines = recording.pay(mend, _undo(trade, first, shares))
+        amendments.withdraw_offers(trade)
+        exposure.refresh({*before, *_renew_provisional(first.series)})
+    if replacement:
+        lines += _accept(replacement)
+    if first:
+        _call(first.series, list(shares), before)
+    return recording.finish(mend, lines)
+
+
+def _take(trade: Trade) -> None:
+    locks.acquire([locks.DAY])
+    acceptance.decide_waiting()
+    trade.refresh_from_db()
+
+
+def _undo(trade: Trade, first: Leg, shares: dict[Account, tracing.Share]) -> list[MendLine]:
+    """Opposite legs at the trade's own price, and each account's cash from it so far, paid back."""
+    series, day = first.series, trades.open_day()
+    _check_standing(trade, first, shares)
+    has_ended = series.final_day < day
+    mark = Mark.objects.filter(series=series, date=trades.closed_through()).first()
+    # The price up to which its cash has been settled, if any has.
+    settled: Decimal | None = None
+    if has_ended:
+        settled = selectors.final_price(series)
+    elif first.date < day and not series.start:
+        # A series that everyone had left has no mark. Its next variation then pays the cash back.
+        settled = money.ZERO if series.right else mark.price if mark else None
+    kind = Leg.Kind.ANNULMENT if settled is None else Leg.Kind.REVERSAL
+    held = [(account, share.quantity) for account, share in shares.items() if share.quantity]
+    if has_ended:  # its contracts are gone, so their expiry is undone with them
+        Leg.objects.bulk_create(
+            Leg(date=day, account=account, series=series, trade=trade, quantity=size, price=price, kind=which)
+            for account, quantity in held
+            for size, price, which in (
+                (-quantity, trade.price, kind),
+                (quantity, settled or 0, Leg.Kind.EXPIRY),
+            )
+        )
+    elif held:
+        sides = [Side(account, series, -quantity, trade.price, kind, trade.pk) for account, quantity in held]
+        booking.store(day, sides, as_traded=settled is None)
+        void = Position.objects.filter(
+            series=series, account__in=shares, quantity=0, day_quantity=0, day_cost=0
+        )
+        (void.filter(cost=0) if series.start else void).delete()
+    price = trade.price if settled is None else settled
+    lines = (
+        recording.line(
+            account,
+            series,
+            0 if has_ended else -share.quantity,
+            money.rounded(-portfolio.gain(series, share.quantity, price, share.cost)),
+        )
+        for account, share in shares.items()
+    )
+    return [
+        one for one in lines if one.quantity or one.amount or str(one.account) in (trade.buyer, trade.seller)
+    ]
+
+
+def _check_standing(trade: Trade, first: Leg, shares: dict[Account, tracing.Share]) -> None:
+    series, way_out = first.series, "An opposite trade and an adjustment can put it right."
+    events = CorporateEvent.objects.filter(underlying=series.product.underlying, applied=True)
+    if event := events.filter(date__gte=first.date, date__lt=series.final_day).first():
+        raise Conflict(f"The corporate event in {event} has converted {series}. {way_out}", code="converted")
+    if series.final_day < trades.open_day() and series.product.delivered:
+        cash_settled = series.legs.filter(kind=Leg.Kind.EXPIRY).exists()
+        if Delivery.objects.filter(series=series).exists() or not cash_settled:
+            raise Conflict(
+                f"{series} has gone to delivery. An adjustment can put its cash right.", code="in_delivery"
+            )
+    for account, share in shares.items():
+        if share.quantity and account.closed and account.member.clearing_member.defaulted:
+            raise Conflict(
+                f"{account} has left its member, which is in default. {way_out}", code="account_closed"
+            )
+
+
+def _renew_provisional(series: Series) -> list[int]:
+    """If the trade gave the series its price, the next one now does. Says whose requirement that changes."""
+    provisional = ProvisionalPrice.objects.filter(date=(day := trades.open_day()), series=series)
+    if not provisional.exists():
+        return []
+    traded = series.legs.filter(date=day, kind=Leg.Kind.TRADE, trade__status=Status.ACCEPTED)
+    if first := traded.order_by("pk").first():
+        provisional.update(price=first.price)
+    else:
+        provisional.delete()
+    return list(series.positions.values_list("account", flat=True))
+
+
+def _accept(trade: Trade) -> list[MendLine]:
+    acceptance.decide(trades.open_day(), [trade])
+    if trade.status != Status.ACCEPTED:
+        raise Refused(
+            f"The new trade would be rejected, so nothing changes. {trade.detail}", code=trade.reason
+        )
+    return [recording.line(leg.account, leg.series, leg.quantity) for leg in trade.legs.order_by("pk")]
+
+
+def _call(series: Series, accounts: list[Account], before: dict[int, Decimal]) -> None:
+    """A call that the trade caused falls. One follows where acceptance would have refused what is now left."""
+    needs = {pk: need.total - need.gain for pk, need in exposure.refresh(before).items()}
+    calls.reconsider(needs)
+    covers = collateral.covers(before)
+    limits = collateral.limits(account.member.clearing_member for account in accounts)
+    by_collateral = series.product.risk_check == Product.RiskCheck.COLLATERAL
+    calls.call_extraordinary(
+        {
+            account.pk: needs[account.pk]
+            for account in accounts
+            if account.pk in needs
+            and covers[account.pk].required > before[account.pk]
+            and (by_collateral or limits[account.member.clearing_member_id].available < 0)
+        }
+    )

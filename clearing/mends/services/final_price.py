@@ -1,0 +1,116 @@
+"""Paying each holder the difference that a wrong final price made, exercise included."""
+
+from collections.abc import Iterator
+from decimal import Decimal
+from typing import Any
+
+from django.db import transaction
+
+from clearing.margin import portfolio
+from clearing.mends import selectors
+from clearing.mends.models import Mend, MendedPrice, MendLine
+from clearing.mends.services import recording
+from clearing.trades import selectors as trades
+from clearing.trades.models import Leg, Mark
+from core import locks, money, sql
+from core.audit import Change
+from core.errors import Conflict, Invalid
+from instruments import final_prices
+from instruments.models import Fixing, Price, Series
+from instruments.selectors import market as markets
+from instruments.services.market_data import prices_changed
+from members.models import Account
+
+# Each holder's contracts at the end, and what they stood at before the last mark. The difference is taken
+# between two rounded amounts, so that the holder ends with the very centavo that the right price would have paid.
+HOLDERS = """
+    SELECT account_id, -sum(quantity) FILTER (WHERE kind = 'expiry'), coalesce(sum(quantity * CASE
+        WHEN kind = 'expiry' OR %(is_option)s THEN 0
+        WHEN %(is_swap)s OR (date = %(day)s AND kind <> 'reversal') THEN price
+        ELSE %(previous)s END), 0)
+    FROM trades_leg WHERE series_id = %(series)s
+    GROUP BY 1 HAVING sum(quantity) FILTER (WHERE kind = 'expiry') <> 0 ORDER BY 1
+"""
+
+
+@transaction.atomic
+def correct(series: Series, price: Decimal, *, change: Change, **named: Any) -> Mend:
+    """`price` is the underlying's, or a swap's floating rate. It goes for every series that ended on that figure."""
+    locks.acquire([locks.DAY])
+    if series.final_day > trades.closed_through():
+        raise Conflict(
+            f"{series} has not taken its final price yet. Correct the stored figure.", code="not_final"
+        )
+    if not 0 < price <= series.highest_quote:
+        raise Invalid(f"A price is above zero and at most {series.highest_quote:,}.", field="price")
+    if hasattr(series, "delivery"):
+        raise Conflict(
+            f"{series} is delivered at the price to which it was marked, so the two errors cancel. "
+            "An adjustment can put right whatever is left.",
+            code="in_delivery",
+        )
+    mend, lines = recording.begin(Mend.Kind.FINAL_PRICE, series, change, **named), list[MendLine]()
+    for one in _ended_with(series):
+        wrong, right = selectors.final_price(one), final_prices.payoff(one, price) if one.right else price
+        if wrong != right:
+            MendedPrice.objects.create(mend=mend, series=one, previous=wrong, price=right)
+            lines += _differences(one, wrong, right)
+    if not mend.prices.exists():
+        raise Conflict(
+            f"Nothing that ended with {series} is settled at another price.", code="nothing_to_mend"
+        )
+    _correct_source(series, price, Change(change.actor, f"{mend}: {change.reason}"))
+    return recording.finish(mend, recording.pay(mend, lines))
+
+
+def _ended_with(series: Series) -> list[Series]:
+    market, product = markets.closing(series.final_day), series.product
+    days = final_prices.fixing_days(market, series)
+    expired = Leg.objects.filter(kind=Leg.Kind.EXPIRY, series__final_day=series.final_day).values("series")
+    alike = Series.objects.filter(
+        pk__in=expired,
+        start=series.start,
+        product__underlying=product.underlying,
+        product__final_price=product.final_price,
+    )
+    return [
+        one
+        for one in alike.order_by("code")
+        if (final_prices.fixing_days(market, one) == days if days else one == series)
+    ]
+
+
+def _differences(series: Series, wrong: Decimal, right: Decimal) -> Iterator[MendLine]:
+    previous = Mark.objects.filter(series=series, date__lt=series.final_day).order_by("date").last()
+    holders = sql.rows(
+        HOLDERS,
+        series=series.pk,
+        day=series.final_day,
+        is_option=bool(series.right),
+        is_swap=bool(series.start),
+        previous=previous.price if previous else 0,
+    )
+    if sum(abs(portfolio.gain(series, int(row[1]), right, money.ZERO)) for row in holders) >= money.LARGEST:
+        raise Invalid("At these prices the positions are worth more than the books can hold.", field="price")
+    accounts = Account.objects.select_related("member").in_bulk(row[0] for row in holders)
+    for account, quantity, cost in holders:
+        paid, due = (
+            money.rounded(portfolio.gain(series, int(quantity), price, cost)) for price in (wrong, right)
+        )
+        yield recording.line(accounts[account], series, amount=due - paid)
+
+
+def _correct_source(series: Series, price: Decimal, change: Change) -> None:
+    """Where the final price is one stored figure, which the house would otherwise go on pricing from."""
+    days = final_prices.fixing_days(markets.closing(series.final_day), series)
+    if series.product.has_spot:
+        for fixing in Fixing.objects.filter(name=series.product.underlying, date__in=days).exclude(
+            value=price
+        ):
+            fixing.value, fixing.version = price, ""
+            change.save(fixing)
+    elif not days:
+        for close in Price.objects.filter(series=series, date=series.final_day).exclude(price=price):
+            close.price, close.adopted = price, False
+            change.save(close)
+    prices_changed.send(Fixing, since=series.final_day)

@@ -1,0 +1,50 @@
+"""Whether a trade's price and size can be believed, before any question of who can afford it."""
+
+from contextlib import suppress
+from decimal import Decimal
+
+from clearing.margin import model as models
+from clearing.margin import prices
+from clearing.trades.models import Mark
+from core import money
+from core.errors import MissingData, Refused
+from instruments import bands
+from instruments.bands import Band
+from instruments.models import Series
+from instruments.selectors.market import Market
+
+# Limits of the books and not of risk: with them no sum of positions overflows, even if a first price was absurd.
+MAX_UNITS, MAX_NOMINAL = 10**13, 10**16
+
+
+def band(market: Market, series: Series) -> Band:
+    """Around the house price. What the house cannot value now has it around its last mark."""
+    try:
+        return prices.of(market, series).band
+    except models.CANNOT_VALUE:
+        if mark := Mark.objects.filter(series__code=series.code).order_by("date").last():
+            return bands.around(market, series, mark.price)
+        raise
+
+
+def check_trade(market: Market, series: Series, quantity: int, price: Decimal) -> None:
+    allowed = band(market, series)
+    if not allowed.holds(price):
+        raise Refused(
+            f"{money.plain(price)} is outside the band of {series}, which runs {allowed}.",
+            code="price_out_of_band",
+        )
+    unit = max(price, allowed.price)
+    if series.start:
+        unit = max(unit / 100, Decimal(1))  # its nominal, unless its rate would pay more than that
+    elif series.strike:
+        unit = max(unit, series.strike)
+        with suppress(MissingData):
+            unit = max(unit, market.spot(market.rules.products[series.product_id]))
+    if abs(quantity) * series.multiplier * unit > (largest := market.rules.figure("largest-trade")):
+        raise Refused(f"Its notional is over {largest:,.0f} pesos.", code="trade_too_large")
+
+
+def check_position(series: Series, quantity: int) -> None:
+    if abs(quantity) * max(series.multiplier, 1) > (most := MAX_NOMINAL if series.start else MAX_UNITS):
+        raise Refused(f"A position in {series} is at most {most:,} units.", code="trade_too_large")
