@@ -10,17 +10,18 @@ from django.test import Client
 from clearing.day.models import AccountClose
 from clearing.day.services import verify
 from clearing.day.services.simulated_time import run_until
+from clearing.mends.services import annulment, proposals
 from clearing.trades.models import Position, Trade
 from clearing.trades.services import intake
 from collateral.models import Cover
 from collateral.services import requests
-from core import clock, outbox
+from core import approvals, clock, outbox
 from core.audit import Change
 from core.imports import Import
 from core.models import Job
 from core.tables import Source
 from instruments.models import Segment
-from instruments.services import market_data
+from instruments.services import market_data, quotes
 from members.models import Account, Member, User, Venue
 from members.services import tokens
 from settlement.models import CashFlow
@@ -178,6 +179,32 @@ class House:
 
     def trade(self, *args, **kwargs):
         assert (answer := self.answer(*args, **kwargs)) == "accepted", answer
+
+    def quote(self, name, price):
+        """Of an underlying, or of a series: for an option, its volatility."""
+        named = terms(name) if " " in name else {"product": name}
+        quotes.enter([named | {"name": named["product"], "price": D(price)}], by="tests")
+        outbox.drain()
+
+    def agree(self, propose, *args, role="operator"):
+        """One of the staff proposes, and another approves."""
+        proposal = propose(*args, change=Change(self.user(role), "A mistake"))
+        approvals.approve(proposal, by=self.user(role))
+        outbox.drain()
+        return proposal
+
+    def mend(self, kind, **given):
+        return self.agree(proposals.propose, kind, given).mend
+
+    def annul(self, reference, replacement=None):
+        """As its venue."""
+        trade = self.venue.trades.get(reference=reference)
+        mend = annulment.by_venue(trade, change=self.change, replacement=replacement)
+        outbox.drain()
+        return mend
+
+    def today(self):
+        return self.browser("auditor").get("/admin/").text
 
     def positions(self, account):
         held = Position.objects.filter(account__code=account).exclude(quantity=0)

@@ -5,12 +5,14 @@ import re
 from django.contrib import admin
 from django.urls import get_resolver
 
+from clearing.mends.services import proposals
 from clearing.oversight.models import Shock
 from clearing.oversight.services import defaults, fund, measures
 from clearing.trades.models import Amendment, Leg
 from clearing.trades.services import amendments
 from collateral.models import Request
 from core.audit import Change
+from core.models import Proposal
 from gateways.models import SimulatedBehaviour
 from members.models import ApiToken
 from settlement.models import Party
@@ -46,6 +48,13 @@ def build(house):
     signer = house.user("signer", "A")
     house.trade(FUTURE, 4, 4000, "AD")
     amendments.allocate(user=signer, leg=Leg.objects.get(account__code="AD"), target=house["A2"], quantity=1)
+    house.trade(FUTURE, 1, 4000, id="TWICE")
+    house.annul("TWICE")
+    house.trade(FUTURE, 1, 4000)
+    house.prices("2024-01-03", {FUTURE: 4400})
+    lines = [{"account": "A1", "amount": 5}, {"account": "B1", "amount": -5}]
+    house.agree(proposals.propose, "adjustment", {"lines": lines})
+    proposals.propose("adjustment", {"lines": lines}, change=Change(house.user("operator"), HOSTILE))
     measures.order(house["X"], ["hold"], change=Change(house.change.actor, HOSTILE))
     fund.call(by=house.change.actor)
     defaults.propose(house["X"], change=Change(house.user("risk-officer"), HOSTILE))
@@ -88,6 +97,7 @@ def address(route):
             return "/" + route.replace("<path:object_id>", str(record.pk))
     if "<id:" in route:
         kinds = {
+            "proposals": lambda: Proposal.objects.filter(kind="mend").first().pk,
             "trades": lambda: Leg.objects.get(account__code="AD", kind="trade").pk,
             "changes|give-ups": lambda: Amendment.objects.first().pk,
             "deliveries": lambda: Party.objects.get(account__code="A2").pk,

@@ -116,4 +116,34 @@ class Migration(migrations.Migration):
                 ),
             ),
         ),
+        migrations.AlterField(
+            model_name="historicalproductterms",
+            name="strike_step",
+            field=models.DecimalField(
+                blank=True,
+                decimal_places=8,
+                help_text="The operator's figure.",
+                max_digits=24,
+                null=True,
+                validators=[
+                    django.core.validators.MinValueValidator(Decimal("1E-8"), "This must be above zero."),
+                    django.core.validators.MaxValueValidator(Decimal("1000000000")),
+                ],
+            ),
+        ),
+        migrations.AlterField(
+            model_name="productterms",
+            name="strike_step",
+            field=models.DecimalField(
+                blank=True,
+                decimal_places=8,
+                help_text="The operator's figure.",
+                max_digits=24,
+                null=True,
+                validators=[
+                    django.core.validators.MinValueValidator(Decimal("1E-8"), "This must be above zero."),
+                    django.core.validators.MaxValueValidator(Decimal("1000000000")),
+                ],
+            ),
+        ),
     ]

@@ -139,7 +139,11 @@ class ProductTerms(DatedRule):
     longest_months = models.PositiveSmallIntegerField(null=True, blank=True)
     strikes_each_side = models.PositiveSmallIntegerField(default=0)
     strike_step = models.DecimalField(
-        **PRICE, null=True, blank=True, validators=[POSITIVE], help_text="The operator's figure."
+        **PRICE,
+        null=True,
+        blank=True,
+        validators=[POSITIVE, AT_MOST_A_PRICE],
+        help_text="The operator's figure.",
     )
 
     class Meta(DatedRule.Meta):

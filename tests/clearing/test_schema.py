@@ -21,7 +21,7 @@ def test_the_description_is_valid_and_complete(tmp_path):
     [
         (("administrator", "A"), "^/api/v1/(?!trade|files|quotes)"),
         (("venue",), "^/api/v1/trade"),
-        (("operator",), "^/api/v1/(files|quotes)"),
+        (("operator",), "^/api/v1/(files|quotes|mends)"),
     ],
 )
 def test_schemathesis_finds_nothing(committed, tmp_path, who, paths):

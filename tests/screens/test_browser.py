@@ -131,3 +131,46 @@ def test_a_members_day_on_a_phone_in_spanish(visit):
         page.goto(path)
         accessible(page)
         assert page.evaluate("document.documentElement.scrollWidth") <= 375, path
+
+
+def test_missing_closes_are_adopted_and_a_wrong_final_price_is_mended(visit):
+    """Ten of December were bought at 4,000. The forward ends on a TRM of 4,020, which is loaded as 4,200."""
+    house, forward = visit.house, "NDF 2023-11-20"
+    house.trade("TRM 2024-03", 2, 4080)
+    house.trade(FUTURE, 30, 4020)
+    house.trade(forward, 1_000_000, 4000)
+    house.fixings("2023-11-21", {"TRM": 4200})
+    house.at("18:59")
+    operator, officer = visit(house.user("operator")), visit(house.user("risk-officer"), locale="es-CO")
+
+    def approve():
+        officer.goto("/admin/")
+        officer.click("text=Decidir")
+        officer.get_by_role("link", name="Aprobar").first.click()
+        officer.click(".house form button")
+        expect(officer.get_by_text("Aprobada").first).to_be_visible()
+
+    operator.click("text=Advance to the next session")
+    operator.get_by_role("alert").get_by_role("link", name="Prices for the close").click()
+    expect(operator.locator(".badge.missing")).to_have_count(2)
+    accessible(operator)
+    operator.click("text=Propose to adopt all")
+    approve()
+    operator.goto("/admin/")
+    expect(operator.locator(".steps .done")).to_have_count(7)
+
+    house.at("2023-11-21 10:00")
+    operator.goto("/admin/mends/mend/")
+    operator.get_by_role("link", name="Correct a final price").first.click()
+    for name, value in (("series", forward), ("price", "4,020"), ("reason", "Two digits were swapped")):
+        operator.fill(f"[name={name}]", value)
+    operator.click("text=Show what it will move")
+    expect(operator.locator(".house table")).to_contain_text("-180,000,000.00")
+    accessible(operator)
+    operator.click("text=Propose it")
+    approve()
+    house.close({FUTURE: 4015, "TRM 2024-03": 4080})
+    # With the right price the forward gains 20 a dollar. December closed at its mean, which pays nothing in all.
+    assert [sum(house.cash(account).values()) for account in ("A1", "B1")] == [20_000_000, -20_000_000]
+    assert house.margin("A1", "2023-11-20") == 3150 * (40 * 4015 + 2 * 4080)
+    house.verify()

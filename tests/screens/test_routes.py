@@ -38,14 +38,14 @@ RULES = {
     "metrics/": (STAFF, None),
     "home calculator/ calculator/file/": (STAFF + "ASWNX", None),
     "profile/ two-factor/": (SIGNED_IN, SIGNED_IN),
-    "positions/ trades/ changes/ deliveries/ margins/ collateral/ requests/ calls/ risk/ fees/ invoices/ events/ payments/ statements/": (SIGNED_IN, None),
+    "positions/ trades/ changes/ deliveries/ margins/ collateral/ requests/ calls/ risk/ fees/ invoices/ events/ payments/ statements/ mends/ prices/": (SIGNED_IN, None),
     "margins/*/*/ invoices/*/ statements/*/*/ changes/*/ requests/*/": (OWNERS, None),
     "statements/*/": ("ASWNX", None),
     "trades/*/ deliveries/*/": ("AS", "AS"),
     "positions/move/ collateral/*/new/ collateral/extension/": (SIGNERS, SIGNERS),
     "collateral/equity-only/ collateral/investment/ users/ users/new/ accounts/ accounts/new/ tokens/ tokens/new/": ("ANX", None),
     "users/*/ accounts/*/edit/ tokens/*/revoke/": ("A", "A"),
-    "admin/ admin/find/ admin/search/ admin/jsi18n/ admin/password_change/ admin/password_change/done/ admin/import/": (STAFF, None),
+    "admin/ admin/find/ admin/search/ admin/jsi18n/ admin/password_change/ admin/password_change/done/ admin/import/ admin/prices/": (STAFF, None),
     "admin/risk/backtest/ admin/risk/backtest/accounts/ admin/risk/stress/ admin/risk/fund/ admin/risk/editions/ admin/risk/rehearsal/": (STAFF, None),
     "admin/clock/advance/": (None, "O"),
     "admin/risk/stress/run/ admin/risk/fund/call/": (None, "R"),
@@ -53,13 +53,14 @@ RULES = {
     "admin/logout/ admin/r/*/*/ admin/apps admin/other api/v1/other": (None, None),
 }  # fmt: skip
 API = {
-    "products/ products/*/series/ accounts/ positions/ legs/ amendments/ corporate-events/ deliveries/ late-events/ margins/ events/": (SIGNED_IN, None),
+    "products/ products/*/series/ accounts/ positions/ legs/ amendments/ corporate-events/ deliveries/ late-events/ margins/ events/ prices/ mends/ mends/proposals/": (SIGNED_IN, None),
     "collateral/assets/ collateral/holdings/ collateral/cover/ collateral/calls/ stress-results/ fund-shares/ fees/ invoices/ obligations/ cash-flows/": (SIGNED_IN, None),
     "margins/*/*/ collateral/requests/*/ invoices/*/ statements/*/*/": (OWNERS, None),
     "collateral/limit/": ("ASWX", None),
     "trades/": (SIGNED_IN, "V"),
     "trades/*/": ("V", None),
-    "trade-batches/ trade-files/": (None, "V"),
+    "trade-batches/ trade-files/ trades/*/annul/ trades/*/correct/": (None, "V"),
+    "mends/annulments/ mends/corrections/ mends/final-prices/ mends/payments/ mends/adjustments/ mends/proposals/*/approve/ mends/proposals/*/decline/": (None, "OR"),
     "files/ quotes/": (None, "OR"),
     "allocations/ give-ups/ position-moves/": (None, SIGNERS),
     "give-ups/*/consent/ give-ups/*/turn-down/ deliveries/*/notify/ deliveries/*/choose-cash/ collateral/requests/*/cancel/ accounts/*/equity-only/": (None, "AS"),
@@ -68,13 +69,18 @@ API = {
 }  # fmt: skip
 # All staff read every screen. These are who may edit its records, and who may use its actions.
 SCREENS = {
-    ("", ""): "fundsizing session close accountclose trade position amendment charge round lateevent cover holding request call extension series monthlyfigure entry balance job",
+    ("", ""): "fundsizing session close accountclose position amendment charge round lateevent cover holding request call extension series monthlyfigure entry balance",
     ("O", "O"): "corporateevent tariff terminal makercertificate deliverable investment simulatedbehaviour account agent venue user apitoken product productterms suspension bond sessionhours calendarchange",
     ("R", "R"): "shock haircut minimum figure marginedition marginparameters offsetrule",
     ("OR", ""): "asset member productstatus price fixing",
-    ("", "O"): "invoice obligation delivery party pair transfer reply",
+    ("", "O"): "invoice obligation delivery party pair transfer reply trade job",
     ("", "R"): "proposal measure default",
-    ("", "OR"): "quote",
+    ("", "OR"): "quote mend suspectprice",
+}  # fmt: skip
+# Actions that differ from their screen's, or that the last record of its kind does not offer.
+ACTIONS = {
+    "trade annul/": "OR", "trade correct/": "OR", "obligation paid_otherwise/": "", "suspectprice mend/": "",
+    "trade retry/": "", "trade reject/": "", "trade retry_all/": "",
 }  # fmt: skip
 NAMES = {"": "home", "api/v1/": "api/v1/docs"}
 
@@ -88,7 +94,7 @@ def rule(route, seen):
                 return STAFF, "" if rest.startswith("^") else None
             adders = "" if name in ("apitoken", "marginedition") else editors
             return {"change/": (STAFF, editors), "add/": (adders, adders), "delete/": ("", "")}.get(
-                rest, (actors, None)
+                rest, (ACTIONS.get(f"{name} {rest}", actors), None)
             )
     name = NAMES.get(route, re.sub(r"<\w+(:\w+)?>", "*", route))
     name = "admin/apps" if "app_label" in route else "admin/other" if "(?P<url>" in route else name

@@ -5,8 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from clearing.trades.models import Leg, Position
-from core import ledger
+from core import approvals, ledger
 from core.errors import Refused
+from core.models import Proposal
 from gateways.models import SimulatedBehaviour, Transfer
 from instruments.models import Suspension
 from settlement.models import Deliverable, Delivery, LateEvent, Pair, Party, Round
@@ -134,6 +135,17 @@ def test_the_house_buys_in(failed):
     assert moved("out")["X", "ECOPETROL"] == 7000 and ("B", "COP") not in moved("out")
     assert failed.cash("B1E") == {("2023-12-28", "delivery"): -300_000}
     finished(failed)
+
+
+def test_a_buy_in_outside_the_band_needs_a_reason_and_a_second_person(failed):
+    failed.at("2023-12-27 11:00")
+    pair, operator = Pair.objects.get(status="open"), failed.browser("operator")
+    url, form = f"/admin/settlement/pair/{pair.pk}/buy_in/", {"cost": "12920001"}
+    assert "from 7080000 to 12920000" in operator.post(url, form).text  # 5,000 shares at 2,000 ± 29.2%
+    operator.post(url, form | {"reason": "A squeeze"})
+    assert Pair.objects.get(pk=pair.pk).bought_for is None and Proposal.objects.get().reason == "A squeeze"
+    approvals.approve(Proposal.objects.get(), by=failed.user("operator"))
+    assert Pair.objects.get(pk=pair.pk).bought_for == 12_920_001
 
 
 def test_a_buyer_that_does_not_pay_gets_nothing_and_its_sellers_their_shares_back(due):

@@ -5,6 +5,7 @@ import subprocess
 import pytest
 
 from clearing.cli import CONTRAPARTE
+from collateral.models import Request
 from core.errors import Refused
 from tests.house import D
 from tests.processes import own_environment
@@ -68,3 +69,40 @@ def test_bad_input_is_named_and_nothing_is_written(command, examples, tmp_path, 
     with pytest.raises(Refused, match=message):
         command("replay", folder, "--out", tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_a_venue_annuls_a_trade_on_its_day_and_not_after(command, examples, tmp_path):
+    folder = shutil.copytree(examples / "day", tmp_path / "day")
+    (folder / "annulments.csv").write_text("time,id\n2023-12-13 16:00,T3\n2023-12-13 16:00,T1\n")
+    command("replay", folder, "--out", tmp_path)
+    assert (tmp_path / "trades.csv").read_text().splitlines()[1::2] == ["T1,accepted,", "T3,annulled,"]
+    assert "2023-12-13" not in (tmp_path / "margin.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("2023-12-13 16:00,T9", "row 2, column id: There is no trade T9"),
+        ("2023-12-12 08:00,T3", "row 2, column time"),
+    ],
+)
+def test_an_annulment_of_no_trade_is_bad_input(command, examples, tmp_path, row, message):
+    folder = shutil.copytree(examples / "day", tmp_path / "day")
+    (folder / "annulments.csv").write_text(f"time,id\n{row}\n")
+    with pytest.raises(Refused, match=message):
+        command("replay", folder, "--out", tmp_path / "out")
+
+
+@pytest.mark.parametrize(
+    ("case", "reasons", "margin"),
+    [
+        ("trade-sets-its-own-price", ["", "price_out_of_band", "price_out_of_band"], ("2023-11-20", "B1", 25_200_000_000)),
+        ("huge-trade-stops-the-house", ["price_out_of_band", ""], ("2023-11-20", "A1", 12_600_000)),
+        ("edition-lacks-a-held-product", ["", ""], ("2023-10-04", "A1", 450_000)),
+    ],
+)  # fmt: skip
+def test_the_cases(command, shared, tmp_path, case, reasons, margin):
+    command("replay", shared / "cases/books" / case, "--out", tmp_path)
+    assert [row["reason"] for row in csv.DictReader((tmp_path / "trades.csv").open())] == reasons
+    assert figures(tmp_path / "margin.csv")[margin[:2]] == margin[2]
+    assert not Request.objects.filter(kind="release", status="settled").exists()
