@@ -1,3 +1,3 @@
 import pytest
 
-pytest.register_assert_rewrite("tests.faults.simulation")
+pytest.register_assert_rewrite("tests.faults.mending", "tests.faults.simulation")

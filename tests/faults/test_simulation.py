@@ -6,6 +6,24 @@ from core import outbox
 from instruments.selectors.rules import calendar
 from tests.faults.simulation import Simulation
 
+STEPS = {
+    "price_out_of_band",
+    "trade_too_large",
+    "between price",
+    "beyond price",
+    "annulled by its venue",
+    "corrected",
+    "correction refused",
+    "annulled on a later day",
+    "annulled after expiry",
+    "final price mended",
+    "adjusted before the round opened",
+    "adjusted after the round opened",
+    "paid another way",
+    "adopted the mean",
+    "adopted the moved price",
+}
+
 
 def pytest_generate_tests(metafunc):
     first, _, last = metafunc.config.getoption("seeds").partition("-")
@@ -24,4 +42,7 @@ def test_the_books_match_a_naive_model_through_every_fault(
     model = simulation.model
     assert min(simulation.faults[name] for name in ("dropped", "repeated", "interrupted")) > 10
     assert {"accepted", "insufficient_collateral", "limit_exceeded"} <= {*model.trades.values()}
-    assert {"variation", "expiry", "margin"} <= {key.split()[-1] for key in model.books()["cash"]}
+    assert {"variation", "expiry", "margin", "adjustment"} <= {
+        key.split()[-1] for key in model.books()["cash"]
+    }
+    assert not STEPS - set(+simulation.steps)
