@@ -20,6 +20,7 @@ from core import locks, money
 from core.audit import Change
 from core.errors import Conflict, Refused
 from instruments.models import Product, ProvisionalPrice, Series
+from instruments.selectors import market as markets
 from members.models import Account
 from settlement.models import Delivery
 
@@ -91,14 +92,12 @@ def _undo(trade: Trade, first: Leg, shares: dict[Account, tracing.Share]) -> lis
     series, day = first.series, trades.open_day()
     _check_standing(trade, first, shares)
     has_ended = series.final_day < day
-    mark = Mark.objects.filter(series=series, date=trades.closed_through()).first()
     # The price up to which its cash has been settled, if any has.
     settled: Decimal | None = None
     if has_ended:
         settled = selectors.final_price(series)
     elif first.date < day and not series.start:
-        # A series that everyone had left has no mark. Its next variation then pays the cash back.
-        settled = money.ZERO if series.right else mark.price if mark else None
+        settled = money.ZERO if series.right else _last_mark(series, trade)
     kind = Leg.Kind.ANNULMENT if settled is None else Leg.Kind.REVERSAL
     held = [(account, share.quantity) for account, share in shares.items() if share.quantity]
     if has_ended:  # its contracts are gone, so their expiry is undone with them
@@ -130,6 +129,16 @@ def _undo(trade: Trade, first: Leg, shares: dict[Account, tracing.Share]) -> lis
     return [
         one for one in lines if one.quantity or one.amount or str(one.account) in (trade.buyer, trade.seller)
     ]
+
+
+def _last_mark(series: Series, trade: Trade) -> Decimal:
+    """A series that everyone had left has none, and gets one: the contracts that come back are carried from it."""
+    level = markets.opening(trades.open_day()).level(series)
+    reopened = {
+        "price": money.rounded(level.price, 8) if level and level.price else trade.price,
+        "source": Mark.Source.MEND,
+    }
+    return Mark.objects.get_or_create(series=series, date=trades.closed_through(), defaults=reopened)[0].price
 
 
 def _check_standing(trade: Trade, first: Leg, shares: dict[Account, tracing.Share]) -> None:

@@ -29,6 +29,7 @@ class Migration(migrations.Migration):
                     ("interpolated", "Between two supplied dates"),
                     ("formula", "The option formula"),
                     ("final", "The final price's rule"),
+                    ("mend", "The house price, taken later for a mend"),
                 ],
                 db_default="",
                 default="",

@@ -161,6 +161,7 @@ class Mark(models.Model):
         INTERPOLATED = "interpolated", "Between two supplied dates"
         FORMULA = "formula", "The option formula"
         FINAL = "final", "The final price's rule"
+        MEND = "mend", "The house price, taken later for a mend"
 
     date = models.DateField()
     series = models.ForeignKey(Series, models.PROTECT, related_name="marks")

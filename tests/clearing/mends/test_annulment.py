@@ -252,8 +252,8 @@ def test_annulling_one_of_two_trades_that_had_left_the_series_empty(desk):
         if is_wrong:
             desk.trade(FUTURE, 10, 4300, "B1", "A1", id="WRONG")
         next_day(desk, 10)
-        if is_wrong:
-            later(desk)
+        if is_wrong:  # the sale had gained 290 a dollar by that close
+            assert later(desk).lines.get(account__code="A1").amount == -145_000_000
         close(desk, 30)
 
     annulled, never = both_ways(desk, story)
