@@ -191,7 +191,7 @@ class Extensions(views.List):
 class CallSerializer(OfAccount):
     class Meta:
         model = Call
-        exclude = ["remind_at"]
+        exclude = ["remind_at", "last_quote"]
 
 
 class Calls(views.List):

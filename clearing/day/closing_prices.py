@@ -8,7 +8,7 @@ from decimal import Decimal
 from functools import cached_property, partial
 from typing import NamedTuple
 
-from django.db.models import Exists, F, OuterRef, Sum, TextChoices
+from django.db.models import Exists, F, OuterRef, Q, Sum, TextChoices
 
 from clearing.margin import model as models
 from clearing.margin import prices
@@ -212,8 +212,13 @@ class Board:
         bought = Leg.objects.filter(
             date=self.day, kind=Leg.Kind.TRADE, quantity__gt=0, trade__status=Trade.Status.ACCEPTED
         )
+        # Not what is booked today and was agreed before: a trade that was set aside, or an old one corrected.
+        earlier = Q(trade__received_at__date__lt=self.day) | Q(
+            trade__replacing__trade__received_at__date__lt=self.day
+        )
         sums = (
-            bought.order_by()
+            bought.exclude(earlier)
+            .order_by()
             .values_list("series")
             .annotate(contracts=Sum("quantity"), cost=Sum(F("quantity") * F("price")))
         )

@@ -60,7 +60,7 @@ def quote(market: Market, series: Series) -> Decimal:
 
 def value(market: Market, series: Series) -> Decimal:
     """What the house takes a series to be worth, as it is quoted: a price, a rate, or an option's premium."""
-    return Decimal(f"{_valued(market, series)[0]:.6f}") if series.right else quote(market, series)
+    return Decimal(f"{valued(market, series)[0]:.6f}") if series.right else quote(market, series)
 
 
 def placement(market: Market, series: Series) -> groups.Placement:
@@ -80,7 +80,7 @@ def _contract(market: Market, series: Series) -> Placed:
     key = (series.code, series.last_trading_day, series.expiry_date, series.final_day)
     if key not in market.memo:
         placement, (price, option) = gather(
-            partial(groups.place, market, series), partial(_valued, market, series)
+            partial(groups.place, market, series), partial(valued, market, series)
         )
         delivered = market.rules.products[series.product_id].delivered
         market.memo[key] = (
@@ -100,7 +100,8 @@ def _contract(market: Market, series: Series) -> Placed:
     return market.memo[key]
 
 
-def _valued(market: Market, series: Series) -> tuple[float, Option | None]:
+def valued(market: Market, series: Series) -> tuple[float, Option | None]:
+    """Its price as the kernel takes it, and what an option's is worked out from."""
     if series.right:
         option = _option(market, series, partial(volatility, market, series))
         return options.value(option), option

@@ -30,7 +30,7 @@ class Mend(models.Model):
     made_by = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
     proposal = models.OneToOneField(Proposal, models.PROTECT, null=True, blank=True, related_name="mend")
     trade = models.OneToOneField(Trade, models.PROTECT, null=True, blank=True, related_name="mend")
-    replacement = models.OneToOneField(Trade, models.PROTECT, null=True, blank=True, related_name="+")
+    replacement = models.OneToOneField(Trade, models.PROTECT, null=True, blank=True, related_name="replacing")
     obligation = models.OneToOneField(Obligation, models.PROTECT, null=True, blank=True, related_name="+")
 
     class Meta:

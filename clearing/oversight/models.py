@@ -125,7 +125,7 @@ class Port(models.Model):
     """A client's account that moved to another member."""
 
     default = models.ForeignKey(Default, models.PROTECT, related_name="ports")
-    source = models.OneToOneField(Account, models.PROTECT, related_name="+")
+    source = models.OneToOneField(Account, models.PROTECT, related_name="port")
     target = models.ForeignKey(Account, models.PROTECT, related_name="+")
 
     class Meta:

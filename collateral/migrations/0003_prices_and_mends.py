@@ -14,6 +14,13 @@ class Migration(migrations.Migration):
 
     operations = [
         migrations.AddField(
+            model_name="call",
+            name="last_quote",
+            field=models.BigIntegerField(
+                editable=False, help_text="The newest intraday price when its target was set.", null=True
+            ),
+        ),
+        migrations.AddField(
             model_name="cover",
             name="unvalued",
             field=models.TextField(

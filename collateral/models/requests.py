@@ -102,6 +102,9 @@ class Call(models.Model):
     purpose = models.CharField(max_length=20, choices=Purpose)
     amount = models.DecimalField(**MONEY, help_text="What was lacking when it was made, or last raised.")
     target = models.DecimalField(**MONEY, help_text="It is met once the collateral counts for this much.")
+    last_quote = models.BigIntegerField(
+        null=True, editable=False, help_text="The newest intraday price when its target was set."
+    )
     status = models.CharField(max_length=10, choices=Status, default=Status.OPEN)
     issued_at = models.DateTimeField()
     deadline = models.DateTimeField()

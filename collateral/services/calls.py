@@ -5,13 +5,14 @@ from datetime import date, datetime
 from decimal import Decimal
 
 from django.db import transaction
+from django.db.models import Max
 from django.utils.translation import gettext_noop
 
 from collateral import selectors
 from collateral.models import MEMBER_PURPOSES, Call, Purpose
 from collateral.services import cover
 from core import clock, outbox, sql
-from instruments.models import SessionKind
+from instruments.models import Quote, SessionKind
 from instruments.selectors.rules import rulebook
 from members.models import Account, Role
 from members.services import events
@@ -41,16 +42,14 @@ def call_extraordinary(needs: Mapping[int, Decimal]) -> None:
         _call(account, Purpose.EXTRAORDINARY, targets[account.pk], deadline)
 
 
-def reconsider(needs: Mapping[int, Decimal]) -> None:
+def lower(call: Call, need: Decimal) -> None:
     """What an extraordinary call asked for a position that has been undone, it asks no longer."""
-    covers = selectors.covers(needs)
-    for call in LIVE.filter(account__in=needs, purpose=Purpose.EXTRAORDINARY):
-        target = needs[call.account_id] + covers[call.account_id].unpaid
-        if (amount := target - _held(call.account, call.purpose)) <= 0:
-            _end(call, Call.Status.MET)
-        elif target < call.target:
-            call.amount, call.target = amount, target
-            _save(call, "lowered")
+    target = need + selectors.covers([call.account_id])[call.account_id].unpaid
+    if (amount := target - _held(call.account, call.purpose)) <= 0:
+        _end(call, Call.Status.MET)
+    elif target < call.target:
+        call.amount, call.target = amount, target
+        _save(call, "lowered")
 
 
 def review_at_close(day: date) -> None:
@@ -120,14 +119,19 @@ def _call(account: Account, purpose: str, target: Decimal, deadline: datetime) -
             target=target,
             issued_at=clock.now(),
             deadline=deadline,
+            last_quote=_last_quote(),
         )
         call.remind_at = _next_reminder(call, call.issued_at)
         _save(call, "made")
     elif call and amount <= 0:
         _end(call, Call.Status.MET)
     elif call and target > call.target:
-        call.amount, call.target = amount, target
+        call.amount, call.target, call.last_quote = amount, target, _last_quote()
         _save(call, "raised")
+
+
+def _last_quote() -> int:
+    return Quote.objects.aggregate(last=Max("pk", default=0))["last"]
 
 
 def _held(account: Account, purpose: str) -> Decimal:

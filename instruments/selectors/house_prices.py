@@ -73,7 +73,7 @@ def find(market: "Market", series: Series) -> HousePrice | None:
     if market.closing:
         return None
     if level := market.older.get(key):
-        return HousePrice(level, Source.MOVED if product.settles_daily and product.has_spot else Source.CLOSE)
+        return HousePrice(level, market.sources.get(key, Source.CLOSE))
     found = _neighbour(market, series) if product.is_option else on_curve(market, product, series.expiry_date)
     if found or key not in market.provisional:
         return found

@@ -120,11 +120,17 @@ def latest(day: date) -> Market:
     return _latest(day, snapshots.stamp("rules", "market", "quotes"))
 
 
-def quotes(day: date) -> list[Quote]:
+def quoted_until(day: date, last_quote: int | None) -> Market:
+    """The house's prices as they stood when that was the newest quote."""
+    return _quoted(day, quotes(day, last_quote))
+
+
+def quotes(day: date, last: int | None = None) -> list[Quote]:
     """The last of each underlying and series, oldest first."""
     rows = Quote.objects.filter(at__range=(clock.at(day, time.min), clock.at(day, time.max))).select_related(
         "series"
     )
+    rows = rows if last is None else rows.filter(pk__lte=last)
     return sorted(
         rows.order_by("underlying", "series_id", "-pk").distinct("underlying", "series_id"),
         key=lambda q: q.pk,
@@ -133,9 +139,13 @@ def quotes(day: date) -> list[Quote]:
 
 @lru_cache(maxsize=2)
 def _latest(day: date, stamp: object) -> Market:
+    return _quoted(day, quotes(day))
+
+
+def _quoted(day: date, known: list[Quote]) -> Market:
     start = opening(day)
-    levels, older, spots, sources = dict(start.levels), dict(start.older), {}, {}
-    for quote in quotes(day):
+    levels, older, spots, sources = dict(start.levels), dict(start.older), {}, dict(start.sources)
+    for quote in known:
         if series := quote.series:
             levels[series.key] = Level(None, quote.price) if series.right else Level(quote.price)
             sources[series.key] = Source.QUOTE
@@ -170,19 +180,20 @@ def _opening(day: date, stamp: object) -> Market:
     prices = list(recent.order_by("series_id", "-date").distinct("series_id"))
     last = {one.series.product_id: one.date for one in sorted(prices, key=lambda one: one.date)}
     bare = Market(rulebook(day), {}, Fixings(day), closing=False, of_books=True)
-    levels, older = {}, {}
+    levels, older, sources = {}, {}, {}
     for one in prices:
         product, price = bare.rules.products[one.series.product_id], one.price
         if price and product.family == product.Family.SHARES and product.adjusted_on != one.date:
             price /= bare.fixings.factor(
                 product.underlying, after=one.date, until=day
             )  # from before an event
+        if price and one.date < bare.prices_of and product.has_spot and product.settles_daily:
+            # As it stands it could be weeks behind the market, and two friends could trade at it.
+            with suppress(MissingData):
+                if (then := bare.spot_at(product, one.date)) != (now := bare.spot(product)):
+                    price, sources[one.series.key] = _moved(price, then, now), Source.MOVED
         if one.date == last[product.code]:
             levels[one.series.key] = Level(price, one.volatility)
         elif one.series.final_day >= day:
-            # As it stands it could be weeks behind the market, and two friends could trade at it.
-            with suppress(MissingData):
-                if price and product.has_spot and product.settles_daily:
-                    price = _moved(price, bare.spot_at(product, one.date), bare.spot(product))
             older[one.series.key] = Level(price, one.volatility)
-    return replace(bare, levels=levels, older=older)
+    return replace(bare, levels=levels, older=older, sources=sources)

@@ -8,8 +8,10 @@ from django.db import models
 from clearing.day import selectors
 from clearing.day.models import AccountClose, Close
 from clearing.day.services import close, timetable
+from clearing.oversight.models import Shock, StressResult
+from clearing.oversight.services import stress
 from clearing.trades.models import CorporateEvent, Leg, Trade
-from clearing.trades.services import amendments, booking, intake, sanity
+from clearing.trades.services import acceptance, amendments, booking, intake, sanity
 from collateral.models import Call
 from core import approvals, outbox
 from core.errors import Refused
@@ -66,6 +68,20 @@ def test_an_unforeseen_error_sets_one_trade_aside(house, monkeypatch, owner, nam
     house.verify()
 
 
+@pytest.mark.parametrize("moment", ["2023-11-20 17:30", "2023-11-21 10:00"])
+def test_a_trade_retried_after_the_sweep_or_the_close_is_accepted_and_swept(house, monkeypatch, moment):
+    house.account("AD", "A", "daily")
+    house.account("AR", "A", "residual")
+    with monkeypatch.context() as patch:
+        break_for(patch, sanity, "check_trade", lambda *_: True)
+        assert house.answer(FUTURE, 10, 4000, "AD") == "set_aside"
+    house.at(moment)
+    acceptance.retry(Trade.objects.get())
+    outbox.drain()
+    house.close({FUTURE: 4000})
+    assert (house.positions("AD"), house.positions("AR")) == ({}, {FUTURE: 10})
+
+
 @pytest.fixture
 def unvalued(house):
     """B1 wrote a call to A2, and the dollar rate that values it has since gone stale. A1 and N1 hold a future."""
@@ -120,6 +136,43 @@ def test_it_releases_nothing_and_can_only_reduce(unvalued):
     house.trade(CALL, 1, 60, "B1", "A2")
     assert (house.cover("B1").margin, house.release("B1", 1)) == (0, "settled")
     house.verify()
+
+
+def test_an_annulment_brings_back_its_margin_with_its_position(unvalued):
+    unvalued.trade(CALL, 2, 60, "B1", "A2", id="WRONG")
+    unvalued.annul("WRONG")
+    assert (unvalued.positions("B1"), unvalued.cover("B1").margin) == ({CALL: -2}, KEPT)
+
+
+def test_it_cannot_lift_a_hedge_for_nothing_and_can_close_what_has_no_mark(house):
+    near, far = "NDF 2024-01-15", "NDF 2024-01-16"
+    house.fixings("2023-11-20", {"IBR-ON": 12, "USD-RATE": 5, "TRM": 4080})
+    house.prices("2023-11-17", {near: 4100, far: 4100})
+    house.fund("A1", "A2")
+    house.deposit("B1", 300_000_000)
+    house.trade(CALL, 2, 65, "B1", "A2")
+    for _ in range(3):
+        house.trade(near, 1_000_000, 4100, "B1", "A1")
+        house.trade(far, 1_000_000, 4100, "A1", "B1")
+    Fixing.objects.filter(name="USD-RATE").delete()
+    house.trade(CALL, 1, 65, "A2", "B1")
+    # Naked, three million dollars need 6.3% of 12,300 million pesos.
+    assert house.answer(far, 3_000_000, 4100, "B1", "A1") == "insufficient_collateral"
+    house.deposit("B1", 500_000_000)
+    house.trade(far, 3_000_000, 4100, "B1", "A1")
+    assert house.cover("B1").unvalued and house.cover("B1").margin > 750_000_000
+
+
+def test_stress_counts_what_has_a_price_and_no_margin(house):
+    bond = "TFIT16280428-FUT 2023-12"
+    house.fixings("2023-11-01", {"DURATION:TFIT16280428": "3.6"})
+    house.trade(bond, 100, 80)
+    house.fixings("2023-11-01", {"DURATION:TFIT16280428": 25})
+    Shock.objects.create(scenario="Crash", target="TFIT16280428", move=-10, volatility=0)
+    house.close({bond: 80})
+    stress.run(day("2023-11-20"))
+    lost = StressResult.objects.get(scenario="Crash", member__code="A").loss
+    assert lost == 100 * 2_500_000 * 80 // 10
 
 
 def test_only_those_that_need_a_missing_hedge_ratio_wait_for_it(house):

@@ -61,8 +61,7 @@ class Mending:
 
     def by_staff(self, day):
         earlier = {reference: deal for reference, deal in self.model.deals.items() if deal.day < day}
-        # Where everyone has left a live series, the house pays the cash back as variation, and not as the manual says.
-        live = [reference for reference, deal in earlier.items() if deal.series in self.model.carried]
+        live = [reference for reference, deal in earlier.items() if deal.series.expires >= day]
         expired = [reference for reference, deal in earlier.items() if deal.series.expires < day]
         for step, references in (("annulled on a later day", live), ("annulled after expiry", expired)):
             if references and self.draws(step, 0.1):

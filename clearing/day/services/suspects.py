@@ -80,16 +80,19 @@ def _far(day: date) -> Iterator[SuspectPrice]:
 
 
 def _revised(day: date) -> Iterator[SuspectPrice]:
-    recent = Mark.objects.filter(
-        is_final=True, date__gte=day - markets.STALE_AFTER, series__mended_prices=None
+    recent = Mark.objects.filter(is_final=True, date__gte=day - markets.STALE_AFTER)
+    mended = dict(
+        MendedPrice.objects.filter(series__in=recent.values("series"))
+        .order_by("pk")
+        .values_list("series", "price")
     )
     for mark in recent.filter(series__delivery=None).select_related("series").order_by("date"):
         with suppress(*models.CANNOT_VALUE):
-            series = mark.series
+            series, settled = mark.series, mended.get(mark.series_id, mark.price)
             final = final_prices.final_price(markets.closing(mark.date), series)
-            if (now := final_prices.payoff(series, final) if series.right else final) != mark.price:
+            if (now := final_prices.payoff(series, final) if series.right else final) != settled:
                 yield SuspectPrice(
-                    date=mark.date, kind=Kind.REVISED, name=series.code, value=now, previous=mark.price
+                    date=mark.date, kind=Kind.REVISED, name=series.code, value=now, previous=settled
                 )
 
 

@@ -37,6 +37,7 @@ ON_OPENING: dict[str, list[Callable[[Session], object]]] = {
     SessionKind.DELIVERY: [lambda session: stages.advance_all()],
     SessionKind.DEPOSITS: [lambda session: requests.advance_all()],
     SessionKind.CLOSE: [
+        lambda session: amendments.sweep_stragglers(session.date),
         lambda session: close(session.date),
         lambda session: corporate_events.apply_due(session.date),
         lambda session: _add_sessions(session.date, [SessionKind.NOTIFICATION]),

@@ -1,5 +1,6 @@
 """Annulling a trade, and replacing it with one on other terms."""
 
+from datetime import date
 from decimal import Decimal
 from typing import Any
 
@@ -15,12 +16,14 @@ from clearing.trades.models import CorporateEvent, Leg, Mark, Position, Trade
 from clearing.trades.services import acceptance, amendments, booking, exposure, intake
 from clearing.trades.services.booking import Side
 from collateral import selectors as collateral
-from collateral.services import calls
+from collateral.models import Purpose
+from collateral.services import calls, cover
 from core import locks, money
 from core.audit import Change
 from core.errors import Conflict, Refused
 from instruments.models import Product, ProvisionalPrice, Series
 from instruments.selectors import market as markets
+from instruments.selectors.rules import calendar
 from members.models import Account
 from settlement.models import Delivery
 
@@ -73,7 +76,8 @@ def annul(trade: Trade, *, change: Change, replacement: Trade | None = None, **n
     if first := trade.legs.select_related("series__product").order_by("pk").first():
         lines = recording.pay(mend, _undo(trade, first, shares))
         amendments.withdraw_offers(trade)
-        exposure.refresh({*before, *_renew_provisional(first.series)})
+        valued = exposure.refresh({*before, *_renew_provisional(first.series)}, calling=False)
+        _restore_margins([account for account in shares if account.pk not in valued], first.date)
     if replacement:
         lines += _accept(replacement)
     if first:
@@ -91,7 +95,7 @@ def _undo(trade: Trade, first: Leg, shares: dict[Account, tracing.Share]) -> lis
     """Opposite legs at the trade's own price, and each account's cash from it so far, paid back."""
     series, day = first.series, trades.open_day()
     _check_standing(trade, first, shares)
-    has_ended = series.final_day < day
+    has_ended = series.final_day <= trades.closed_through()
     # The price up to which its cash has been settled, if any has.
     settled: Decimal | None = None
     if has_ended:
@@ -143,19 +147,23 @@ def _last_mark(series: Series, trade: Trade) -> Decimal:
 
 def _check_standing(trade: Trade, first: Leg, shares: dict[Account, tracing.Share]) -> None:
     series, way_out = first.series, "An opposite trade and an adjustment can put it right."
+    has_ended = series.final_day <= trades.closed_through()
     events = CorporateEvent.objects.filter(underlying=series.product.underlying, applied=True)
-    if event := events.filter(date__gte=first.date, date__lt=series.final_day).first():
+    # One dated on a holiday is applied at the next close.
+    after, until = (calendar().add(day, -1) for day in (first.date, series.final_day))
+    if event := events.filter(date__gt=after, date__lte=until).first():
         raise Conflict(f"The corporate event in {event} has converted {series}. {way_out}", code="converted")
-    if series.final_day < trades.open_day() and series.product.delivered:
+    if has_ended and series.product.delivered:
         cash_settled = series.legs.filter(kind=Leg.Kind.EXPIRY).exists()
         if Delivery.objects.filter(series=series).exists() or not cash_settled:
             raise Conflict(
                 f"{series} has gone to delivery. An adjustment can put its cash right.", code="in_delivery"
             )
     for account, share in shares.items():
-        if share.quantity and account.closed and account.member.clearing_member.defaulted:
+        if share.quantity and account.closed and not has_ended:
             raise Conflict(
-                f"{account} has left its member, which is in default. {way_out}", code="account_closed"
+                f"{account} is closed, and would be left with a position. Reopen it first.",
+                code="account_closed",
             )
 
 
@@ -172,6 +180,16 @@ def _renew_provisional(series: Series) -> list[int]:
     return list(series.positions.values_list("account", flat=True))
 
 
+def _restore_margins(unvalued: list[Account], traded_on: date) -> None:
+    """The trade may have freed the margin of a position that now comes back, and cannot be valued."""
+    covers = collateral.covers(account.pk for account in unvalued)
+    for account in unvalued:
+        if last := account.closes.filter(date__lt=traded_on).first():
+            cover.require(
+                {account.pk: (max(covers[account.pk].margin, last.margin), covers[account.pk].owed)}
+            )
+
+
 def _accept(trade: Trade) -> list[MendLine]:
     acceptance.decide(trades.open_day(), [trade])
     if trade.status != Status.ACCEPTED:
@@ -184,7 +202,12 @@ def _accept(trade: Trade) -> list[MendLine]:
 def _call(series: Series, accounts: list[Account], before: dict[int, Decimal]) -> None:
     """A call that the trade caused falls. One follows where acceptance would have refused what is now left."""
     needs = {pk: need.total - need.gain for pk, need in exposure.refresh(before).items()}
-    calls.reconsider(needs)
+    for call in calls.LIVE.filter(account__in=needs, purpose=Purpose.EXTRAORDINARY):
+        # A call does not fall because prices came back, so what is left is valued at the call's own prices.
+        then = markets.quoted_until(day := trades.open_day(), call.last_quote)
+        need = exposure.Exposure(day, [call.account_id]).portfolios[call.account_id].need(then)
+        if not need.lack:
+            calls.lower(call, max(need.total - need.gain, needs[call.account_id]))
     covers = collateral.covers(before)
     limits = collateral.limits(account.member.clearing_member for account in accounts)
     by_collateral = series.product.risk_check == Product.RiskCheck.COLLATERAL

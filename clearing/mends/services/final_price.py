@@ -92,12 +92,13 @@ def _differences(series: Series, wrong: Decimal, right: Decimal) -> Iterator[Men
     )
     if sum(abs(portfolio.gain(series, int(row[1]), right, money.ZERO)) for row in holders) >= money.LARGEST:
         raise Invalid("At these prices the positions are worth more than the books can hold.", field="price")
-    accounts = Account.objects.select_related("member").in_bulk(row[0] for row in holders)
+    now_in = {row[0]: row[0] for row in holders} | selectors.successors()
+    accounts = Account.objects.select_related("member").in_bulk(now_in.values())
     for account, quantity, cost in holders:
         paid, due = (
             money.rounded(portfolio.gain(series, int(quantity), price, cost)) for price in (wrong, right)
         )
-        yield recording.line(accounts[account], series, amount=due - paid)
+        yield recording.line(accounts[now_in[account]], series, amount=due - paid)
 
 
 def _correct_source(series: Series, price: Decimal, change: Change) -> None:

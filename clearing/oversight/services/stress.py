@@ -1,7 +1,8 @@
 """What each clearing member would lose beyond its collateral, under moves past the margin's."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
@@ -10,7 +11,8 @@ import numpy as np
 from django.db import transaction
 from django.db.models.functions import Coalesce
 
-from clearing.day.models import AccountClose, Close
+from clearing.day.models import AccountClose, Close, PositionClose
+from clearing.margin import model as models
 from clearing.oversight import history
 from clearing.oversight.models import Shock, StressResult
 from clearing.risk import options
@@ -19,6 +21,7 @@ from collateral.models import Asset, Cover, Holding, Purpose
 from core import locks, money, sql
 from core.errors import Refused
 from instruments.models import Product, Series
+from instruments.selectors import market as markets
 from members.models import Account
 
 HISTORICAL_DAYS = 2
@@ -74,11 +77,26 @@ def historical(names: Iterable[str], until: date) -> list[Scenario]:
     ]
 
 
+def _without_margin(day: date, margined: Iterable[Contract]) -> Iterator[Contract]:
+    """What the close could not margin still loses, as far as it has a price."""
+    held = PositionClose.objects.filter(
+        date=day, account__in=AccountClose.objects.filter(date=day).exclude(unvalued="").values("account")
+    )
+    others = Series.objects.filter(pk__in=held.values("series"), final_day__gt=day)
+    for one in others.exclude(code__in=[contract.code for contract in margined]):
+        with suppress(*models.CANNOT_VALUE):
+            price, option = models.valued(markets.closing(day), one)
+            yield Contract(
+                one.code, 0, one.expiry_date.isoformat(), float(one.multiplier), price, price, option
+            )
+
+
 class _Book:
     """A close's positions and the collateral behind them, as arrays by account."""
 
     def __init__(self, day: date) -> None:
-        self.day, self.contracts = day, Model.from_json(Close.objects.get(date=day).model).contracts
+        margined = Model.from_json(Close.objects.get(date=day).model).contracts
+        self.day, self.contracts = day, (*margined, *_without_margin(day, margined))
         series = Series.objects.select_related("product").in_bulk(
             [c.code for c in self.contracts], field_name="code"
         )

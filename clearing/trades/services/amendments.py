@@ -146,6 +146,15 @@ def end_session(day: date) -> None:
     booking.save()
 
 
+def sweep_stragglers(day: date) -> None:
+    """A trade that was set aside may have been accepted since the session ended."""
+    locks.acquire([locks.DAY])
+    acceptance.decide_waiting()
+    ended = rulebook(day).hours(SessionKind.ADMINISTRATION).closes_on(day)
+    if Leg.objects.filter(date=day, account__kind=Account.Kind.DAILY, trade__decided_at__gt=ended).exists():
+        end_session(day)
+
+
 def withdraw_offers(trade: Trade) -> None:
     """The give-ups of a trade that is annulled. The caller holds the day."""
     for waiting in Amendment.objects.filter(status=Status.WAITING, leg__trade=trade):

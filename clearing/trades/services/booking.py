@@ -80,7 +80,7 @@ class Booking:
         if checked:
             self._check_terms(market, sides, after, needs)
         if any(need.lack for need in needs.values()):
-            needs |= self._kept(market, sides, needs)
+            needs |= self._kept(market, sides, after, needs)
         used: dict[int, Decimal] = {}
         for pk, clearer in {
             side.account.id: side.account.member.clearing_member_id for side in sides
@@ -150,10 +150,13 @@ class Booking:
         if lacks:
             raise lacks[0]
 
-    def _kept(self, market: Market, sides: Sequence[Side], needs: Mapping[int, Need]) -> dict[int, Need]:
+    def _kept(
+        self, market: Market, sides: Sequence[Side], after: Mapping[int, Portfolio], needs: Mapping[int, Need]
+    ) -> dict[int, Need]:
         """An account that cannot be valued keeps its last requirement, with what these legs lose at once.
 
-        One that is handed such a position also takes over the margin that its giver is rid of.
+        It rises as the part that can be valued does, when a hedge is lifted. One that is handed such a position
+        takes over the margin that its giver is rid of, if that is more.
         """
         shed = sum(
             max(self.covers[pk].margin - need.margin, money.ZERO)
@@ -167,9 +170,14 @@ class Booking:
                     lost[account.id] -= portfolio.gain(
                         series, quantity, sanity.band(market, series).price, quantity * price
                     )
+
+        def rise(pk: int) -> Decimal:
+            then, now = (own.valued_margin(market) for own in (self.exposure.portfolios[pk], after[pk]))
+            return money.ZERO if then is None or now is None else now - then
+
         return {
             pk: need._replace(
-                margin=self.covers[pk].margin + (0 if sides[0].kind == TRADE else shed),
+                margin=self.covers[pk].margin + max(rise(pk), 0 if sides[0].kind == TRADE else shed),
                 owed=self.covers[pk].owed + money.rounded(max(lost[pk], money.ZERO)),
             )
             for pk, need in needs.items()

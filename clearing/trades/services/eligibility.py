@@ -10,7 +10,7 @@ from core.errors import Refused
 from instruments import listing
 from instruments.models import Product, Series, SessionKind
 from instruments.models.market import SeriesKey
-from instruments.selectors.rules import Rulebook
+from instruments.selectors.rules import Rulebook, rulebook
 from members.models import Account
 
 
@@ -35,7 +35,7 @@ class Eligibility:
         if trade.source != Trade.Source.ORDINARY and product.kind != Product.Kind.FORWARD:
             raise Refused(f"Only a forward can have the source {trade.source}.", code="invalid_terms")
         opens, closes = self.hours(product.hours)
-        if not opens <= trade.received_at <= closes:
+        if not (opens <= trade.received_at <= closes or self._was_in_time(trade, product)):
             raise Refused(
                 f"It arrived at {clock.local(trade.received_at):%Y-%m-%d %H:%M:%S}. "
                 f"{product} is accepted from {opens:%H:%M} to {closes:%H:%M} on {self.rules.day}.",
@@ -44,6 +44,14 @@ class Eligibility:
         for code in (trade.buyer, trade.seller):
             check_account(self.accounts[code], product, self.rules.terms[product.code].segment)
         return series
+
+    def _was_in_time(self, trade: Trade, product: Product) -> bool:
+        """On a day that closed while the trade was set aside."""
+        day = clock.local(trade.received_at).date()
+        if day >= self.rules.day or not self.rules.calendar.is_business_day(day):
+            return False
+        hours = rulebook(day).hours(SessionKind.ACCEPTANCE, product.hours)
+        return hours.opens_on(day) <= trade.received_at <= hours.closes_on(day)
 
     def _hours(self, scope: str) -> tuple[datetime, datetime]:
         hours = self.rules.hours(SessionKind.ACCEPTANCE, scope)

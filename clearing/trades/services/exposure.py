@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from django.db import transaction
 
+from clearing.margin import model as models
 from clearing.margin import portfolio, triggers
 from clearing.margin.portfolio import Holding
 from clearing.trades import selectors
@@ -59,6 +60,12 @@ class Portfolio:
     def quantity(self, series: Series) -> int:
         held = self.holdings.get(series.code)
         return held.quantity if held else 0
+
+    def valued_margin(self, market: Market) -> Decimal | None:
+        """Of what is left without the series that cannot be valued, if that much can be."""
+        _, lacks = models.build_apart(market, portfolio.series_of(self.holdings.values()))
+        need = Portfolio({code: one for code, one in self.holdings.items() if code not in lacks}).need(market)
+        return None if need.lack else need.margin
 
     def knows(self, market: Market) -> bool:
         return self.known is not None and self.known[0] is market
@@ -142,7 +149,7 @@ def work_out(portfolios: Sequence[Portfolio], market: Market) -> None:
 
 
 @transaction.atomic
-def refresh(accounts: Collection[int] | None = None) -> dict[int, Need]:
+def refresh(accounts: Collection[int] | None = None, *, calling: bool = True) -> dict[int, Need]:
     """Work out these accounts' needs afresh, or after the day or its prices change everyone's, and call for what is due.
 
     An account that cannot be valued keeps its last requirement, and is left out of the result.
@@ -165,6 +172,8 @@ def refresh(accounts: Collection[int] | None = None) -> dict[int, Need]:
         {account: need[:2] for account, need in valued.items()} | kept, and_no_other=accounts is None
     )
     cover.set_unvalued(dict.fromkeys(accounts or (), "") | causes, and_no_other=accounts is None)
+    if not calling:
+        return valued
     shaken = triggers.accounts_past_trigger(
         market, {account: portfolios[account].holdings.values() for account in valued}
     )

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from clearing.margin import model as models
 from clearing.margin import prices
-from clearing.trades.models import Mark
+from clearing.trades.models import Leg, Mark, Trade
 from core import money
 from core.errors import MissingData, Refused
 from instruments import bands
@@ -18,12 +18,16 @@ MAX_UNITS, MAX_NOMINAL = 10**13, 10**16
 
 
 def band(market: Market, series: Series) -> Band:
-    """Around the house price. What the house cannot value now has it around its last mark."""
+    """Around the house price. What the house cannot value now has it around its last mark, or else its first trade."""
     try:
         return prices.of(market, series).band
     except models.CANNOT_VALUE:
-        if mark := Mark.objects.filter(series__code=series.code).order_by("date").last():
-            return bands.around(market, series, mark.price)
+        marks = Mark.objects.filter(series__code=series.code).order_by("-date")
+        traded = Leg.objects.filter(series__code=series.code, trade__status=Trade.Status.ACCEPTED).order_by(
+            "pk"
+        )
+        if known := marks.first() or traded.first():
+            return bands.around(market, series, known.price)
         raise
 
 

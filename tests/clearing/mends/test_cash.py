@@ -11,7 +11,7 @@ from core.errors import Conflict, Invalid
 from gateways.models import SimulatedBehaviour, Transfer
 from instruments.models import Fixing
 from settlement.models import LateEvent, Obligation, PendingFlow, Round
-from tests.clearing.mends.test_annulment import both_ways, outcome
+from tests.clearing.mends.desk import both_ways, outcome
 from tests.house import D
 
 FUTURE = "TRM 2023-12"

@@ -245,3 +245,13 @@ def test_trades_of_any_size_and_price_get_an_answer_and_the_day_closes(house, se
     house.close(levels, spots | {"IBR-ON": 12})
     house.at("2023-11-21 09:00")
     house.verify()
+
+
+def test_a_product_whose_closes_stopped_weeks_ago_moves_with_its_underlying(house):
+    house.prices("2023-10-25", {"TRX 2023-12": 3550})
+    house.fixings("2023-10-26", {"TRM": 3550})
+    house.fixings("2023-11-20", {"TRM": 4100})
+    assert [house.answer("TRX 2023-12", 1, price) for price in (4100, 3200)] == [
+        "accepted",
+        "price_out_of_band",
+    ]
