@@ -27,9 +27,7 @@ settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption(
-        "--seeds", default="1-2", help="of the simulation of faults: one, or a range such as 1-20"
-    )
+    parser.addoption("--seeds", help="of the simulation of faults: one, or a range such as 1-20")
     parser.addoption("--days", type=int, default=7, help="that each seed lives through")
 
 

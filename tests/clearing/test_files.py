@@ -24,6 +24,7 @@ def stored(name):
     return {str(on): value for on, value in Fixing.objects.filter(name=name).values_list("date", "value")}
 
 
+@pytest.mark.slow
 def test_the_three_trm_files_agree(command, shared):
     command("load", shared / "market/banrep_serankua_trm_1991_2023-03.xlsx")
     # A value that differed from a stored one would be refused.
@@ -38,6 +39,7 @@ def test_the_three_trm_files_agree(command, shared):
     )
 
 
+@pytest.mark.slow
 def test_each_xm_file_loads_and_the_second_needs_confirmation(command, shared):
     workbook, history = (
         shared / "market/xm_precio_bolsa_2023.xlsx",
@@ -136,6 +138,7 @@ def test_parameters_from_files(load):
     assert collateral.haircuts(day("2024-01-15"))["TFIT16090736"] == D("4.25")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_margin_and_replay_do_not_depend_on_how_files_are_saved(command, examples, tmp_path, form):
     def results(calculator, book, *options):

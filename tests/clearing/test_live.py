@@ -14,6 +14,7 @@ from tests.house import House, moment
 from tests.processes import live, own_environment, wait_for
 
 
+@pytest.mark.slow
 def test_a_day_from_the_submitted_trade_to_the_payment(committed, tmp_path):
     house = House()
     house.fund()
@@ -78,6 +79,7 @@ def test_the_demo_starts_from_nothing_and_stops_on_ctrl_c(tmp_path):
     assert not (tmp_path / "home/postgres/postmaster.pid").exists()
 
 
+@pytest.mark.slow
 def test_bad_input_gets_a_message_and_no_traceback(tmp_path):
     done = subprocess.run(
         [*CONTRAPARTE, "replay", tmp_path / "nowhere", "--out", tmp_path], capture_output=True, text=True

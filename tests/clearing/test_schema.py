@@ -16,6 +16,7 @@ def test_the_description_is_valid_and_complete(tmp_path):
     assert "/api/v1/collateral/requests/" in (tmp_path / "schema.yaml").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("who", "paths"),
     [

@@ -3,6 +3,8 @@ import subprocess
 import sys
 import uuid
 
+import pytest
+
 from collateral.models import Request
 from core import outbox
 from members.models import KeptAnswer
@@ -13,6 +15,7 @@ DEPOSIT = {"account": "N1", "incoming": {"asset": "COP", "quantity": "100"}}
 KEY = {"Idempotency-Key": "one"}
 
 
+@pytest.mark.slow
 def test_the_client_in_the_docs(committed, tmp_path, examples):
     house = House()
     house.fixings("2023-11-17", {"TFIT16280428": 87})

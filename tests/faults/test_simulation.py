@@ -2,6 +2,8 @@
 
 from datetime import date
 
+import pytest
+
 from core import outbox
 from instruments.selectors.rules import calendar
 from tests.faults.simulation import Simulation
@@ -26,8 +28,11 @@ STEPS = {
 
 
 def pytest_generate_tests(metafunc):
-    first, _, last = metafunc.config.getoption("seeds").partition("-")
-    metafunc.parametrize("seed", range(int(first), int(last or first) + 1))
+    seeds = [1, pytest.param(2, marks=pytest.mark.slow)]
+    if asked := metafunc.config.getoption("seeds"):
+        first, _, last = asked.partition("-")
+        seeds = range(int(first), int(last or first) + 1)
+    metafunc.parametrize("seed", seeds)
 
 
 def test_the_books_match_a_naive_model_through_every_fault(

@@ -111,6 +111,7 @@ def failed(due):
     return due
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("chooses", "paid_on"), [(True, "2023-12-27"), (False, "2024-01-04")])
 def test_a_failed_delivery_settles_in_cash_with_the_penalties(failed, chooses, paid_on):
     if chooses:
@@ -137,6 +138,7 @@ def test_the_house_buys_in(failed):
     finished(failed)
 
 
+@pytest.mark.slow
 def test_a_buy_in_outside_the_band_needs_a_reason_and_a_second_person(failed):
     failed.at("2023-12-27 11:00")
     pair, operator = Pair.objects.get(status="open"), failed.browser("operator")

@@ -220,6 +220,7 @@ def test_verify_names_each_breach(house, command, tampering, breach):
         command("verify")
 
 
+@pytest.mark.slow
 def test_cash_sums_to_zero(house):
     accounts = ["A1", "A2", "N1", "B1"]
     series = [

@@ -18,6 +18,7 @@ def figures(path, concepts=None):
     }
 
 
+@pytest.mark.slow
 def test_the_reference_book(shared, tmp_path):
     book, home = shared / "books/usdcop-2023-12", tmp_path / "home"
     done = subprocess.run(

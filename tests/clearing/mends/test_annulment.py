@@ -81,6 +81,7 @@ def test_after_the_sweep_its_fee_goes_too_and_other_trades_are_still_swept(desk)
     assert annulled == never and ("AR", FUTURE, 5) in never["positions"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("series", "price", "wrong"), [(FUTURE, 4000, 4400), (SWAP, 12, 14)])
 def test_a_transfer_at_a_mean_price_that_it_had_pulled(desk, series, price, wrong):
     def story(is_wrong):
@@ -98,6 +99,7 @@ def test_a_transfer_at_a_mean_price_that_it_had_pulled(desk, series, price, wron
     assert annulled == never
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("series", "price"), [(FUTURE, 4300), (FORWARD, "4300.12"), (CALL, 90), (SWAP, 14)])
 def test_annulled_later_all_its_cash_comes_back(desk, series, price):
     def story(is_wrong):
@@ -155,6 +157,7 @@ def test_the_adjustment_and_the_legs_by_hand(desk):
         Trade.objects.update(status="accepted")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("series", ["NDF 2023-11-21", "TRM-OPT-OTC 2023-11-21 4000 C", "OIS-FORM 2023-11-22"])
 @pytest.mark.parametrize("is_left", [False, True], ids=["held", "left"])
 def test_annulled_after_it_has_expired(desk, series, is_left):
@@ -175,6 +178,7 @@ def test_annulled_after_it_has_expired(desk, series, is_left):
     assert annulled == never
 
 
+@pytest.mark.slow
 def test_annulling_one_of_two_trades_that_had_left_the_series_empty(desk):
     def story(is_wrong):
         desk.trade(FUTURE, 10, 4000)
@@ -189,6 +193,7 @@ def test_annulling_one_of_two_trades_that_had_left_the_series_empty(desk):
     assert annulled == never and never["cash"]["A1"] == 15_000_000
 
 
+@pytest.mark.slow
 def test_a_fee_that_is_invoiced_comes_off_the_next_invoice(house):
     house.begin("2023-11-30 10:00")
     house.trade("TRM 2024-03", 10, 4000, id="WRONG")
@@ -239,6 +244,7 @@ def test_a_correction_is_both_or_neither(desk):
     desk.verify()
 
 
+@pytest.mark.slow
 def test_a_correction_days_later_ends_with_the_right_trade_s_cash(desk):
     def story(is_wrong):
         desk.trade(FUTURE, 10, 4300 if is_wrong else 4030, id="T")

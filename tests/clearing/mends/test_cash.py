@@ -17,6 +17,7 @@ from tests.house import D
 FUTURE = "TRM 2023-12"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wrong", ["4400.123456", "3990"])
 def test_a_final_price_is_mended_for_all_that_ended_on_it(house, wrong):
     """The call and the put change places: one was exercised and should not have been, or the reverse."""

@@ -206,6 +206,7 @@ USUAL = {
 }  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "is_priced"), [(1, True), (2, False), (3, False)])
 def test_trades_of_any_size_and_price_get_an_answer_and_the_day_closes(house, seed, is_priced):
     chance, accounts = random.Random(seed), ["A1", "A2", "N1", "B1"]
