@@ -132,11 +132,11 @@ class MendAdmin(ReadOnly):
     inlines = [Lines, Prices]
     actions_list = ["annulment", "correction", "final_price", "payment", "adjustment"]
 
-    @action(description=_("Annul a trade"), permissions=["act"])
+    @action(description=_("Annul"), permissions=["act"])
     def annulment(self, request: Any) -> HttpResponse:
         return _page(request, Mend.Kind.ANNULMENT, AnnulmentForm)
 
-    @action(description=_("Correct a trade"), permissions=["act"])
+    @action(description=_("Correct"), permissions=["act"])
     def correction(self, request: Any) -> HttpResponse:
         venue, reference = (request.GET.get(name, "").replace("\0", "") for name in ("venue", "trade"))
         old = Trade.objects.filter(venue__code=venue, reference=reference).values(*Trade.TERMS).first()
@@ -148,11 +148,11 @@ class MendAdmin(ReadOnly):
             lambda *sent: CorrectionForm(*sent, initial=initial),
         )
 
-    @action(description=_("Correct a final price"), permissions=["act"])
+    @action(description=_("Final price"), permissions=["act"])
     def final_price(self, request: Any) -> HttpResponse:
         return _page(request, Mend.Kind.FINAL_PRICE, FinalPriceForm)
 
-    @action(description=_("Record a payment"), permissions=["act"])
+    @action(description=_("Payment"), permissions=["act"])
     def payment(self, request: Any) -> HttpResponse:
         return _page(request, Mend.Kind.PAYMENT, PaymentForm)
 
@@ -171,7 +171,15 @@ def _page(
         return {"report": _preview(proposals.preview_terms(kind, terms, change=change))}
 
     title, in_pairs = wording.local(kind.label), form in (AdjustmentForm, CorrectionForm)
-    return staff_page(request, title, make or form, act, "mends/mend.html", in_pairs=in_pairs)
+    return staff_page(
+        request,
+        title,
+        make or form,
+        act,
+        "mends/mend.html",
+        in_pairs=in_pairs,
+        schedules_cash=form is not PaymentForm,
+    )
 
 
 def _preview(lines: list[MendLine]) -> Report:

@@ -161,7 +161,7 @@ def test_missing_closes_are_adopted_and_a_wrong_final_price_is_mended(visit):
 
     house.at("2023-11-21 10:00")
     operator.goto("/admin/mends/mend/")
-    operator.get_by_role("link", name="Correct a final price").first.click()
+    operator.get_by_role("link", name="Final price").first.click()
     for name, value in (("series", forward), ("price", "4,020"), ("reason", "Two digits were swapped")):
         operator.fill(f"[name={name}]", value)
     operator.click("text=Show what it will move")

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
 
+from django.db.models import Max
 from django.utils.translation import gettext_noop
 
 from clearing.mends.models import Mend, MendLine
@@ -40,7 +41,8 @@ def begin(kind: str, subject: object, change: Change, **named: Any) -> Mend:
     if not change.reason.strip():
         raise Invalid("A mend needs its reason.", field="reason")
     made = {"made_by": change.actor, "reason": change.reason, "date": trades.open_day(), "at": clock.now()}
-    return Mend.objects.create(kind=kind, subject=str(subject), **made, **named)
+    number = Mend.objects.aggregate(last=Max("pk", default=0))["last"] + 1  # a preview must leave no gap
+    return Mend.objects.create(pk=number, kind=kind, subject=str(subject), **made, **named)
 
 
 def line(

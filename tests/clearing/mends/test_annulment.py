@@ -146,7 +146,7 @@ def test_the_adjustment_and_the_legs_by_hand(desk):
     }
     assert (
         Event.objects.get(member__code="B", kind="mend.annulment").text
-        == f"{mend}: trade WRONG is annulled. It pays -145,000,000.00 to B. Why: A mistake"
+        == "M-1: trade WRONG is annulled. It pays -145,000,000.00 to B. Why: A mistake"
     )
     statement = desk.browser("viewer", "B").get("/statements/2023-11-21/?export=csv").text
     assert f"cash,B1,adjustment {mend},,,-145000000.00" in statement
