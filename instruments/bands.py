@@ -5,7 +5,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from core import money
-from core.errors import MissingData
+from core.errors import Invalid, MissingData
 from instruments import groups
 from instruments.models import Series
 from instruments.selectors.market import Market
@@ -45,3 +45,14 @@ def around(market: Market, series: Series, price: Decimal, *, months: int = 0) -
     with suppress(MissingData):
         return Band(price, market.spot(market.rules.products[series.product_id]) * percent / 100)
     return Band(price, (series.strike or price) * percent / 100)
+
+
+def require_reason(reason: str, outside: list[str]) -> None:
+    """For prices that staff have typed. `outside` says which are outside their bands."""
+    if not reason:
+        raise Invalid(
+            "A price outside its band needs a reason.",
+            code="price_out_of_band",
+            field="reason",
+            details=outside,
+        )

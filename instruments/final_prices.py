@@ -42,6 +42,11 @@ def fixing_days(market: Market, series: Series) -> list[date]:
     return []
 
 
+def settles_at(series: Series, final: Decimal) -> Decimal:
+    """What a contract ends on, given the final price: for an option, its payoff."""
+    return payoff(series, final) if series.right else final
+
+
 def payoff(series: Series, final: Decimal) -> Decimal:
     """What an option is worth when it ends. It is exercised only if that is above zero (art. 2.4.6.6)."""
     assert series.strike is not None

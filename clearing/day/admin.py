@@ -1,7 +1,6 @@
 from typing import Any
 
 from django.contrib import admin
-from django.db.models import Q
 from django.http import HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
@@ -83,8 +82,7 @@ class SuspectAdmin(ReadOnly):
     @action(description=_("Correct a final price"), permissions=["mend"])
     def mend(self, request: Any, object_id: str) -> HttpResponse:
         doubt = self.found(request, object_id)
-        named = Q(series__code=doubt.name) | Q(series__product__underlying=doubt.name)
-        mark = Mark.objects.filter(named, date=doubt.date, is_final=True).first()
+        mark = Mark.objects.filter(doubt.about, date=doubt.date, is_final=True).first()
         return redirect(
             reverse("admin:mends_mend_final_price", query={"series": mark.series.code if mark else ""})
         )

@@ -122,3 +122,8 @@ class SuspectPrice(models.Model):
 
     def __str__(self) -> str:
         return f"{self.name} on {self.date}"
+
+    @property
+    def about(self) -> models.Q:
+        """Picks, among rows that have a series, those that its name covers."""
+        return models.Q(series__code=self.name) | models.Q(series__product__underlying=self.name)

@@ -36,7 +36,7 @@ def final_price(series: Series) -> Decimal:
         if last := settled.last():
             return last.price
     final = final_prices.final_price(markets.closing(series.final_day), series)  # nobody held it to the end
-    return final_prices.payoff(series, final) if series.right else final
+    return final_prices.settles_at(series, final)
 
 
 def breaches() -> Iterator[str]:

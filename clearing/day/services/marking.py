@@ -178,8 +178,7 @@ class Marking:
             return self.market.price(series)
         if series.final_day < self.day and (fixed := series.marks.filter(is_final=True).first()):
             return fixed.price  # it awaits delivery, and no longer varies
-        final = final_prices.final_price(self.market, series)
-        return final_prices.payoff(series, final) if series.right else final
+        return final_prices.settles_at(series, final_prices.final_price(self.market, series))
 
     def _expire(self) -> None:
         sql.execute(

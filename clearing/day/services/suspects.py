@@ -90,7 +90,7 @@ def _revised(day: date) -> Iterator[SuspectPrice]:
         with suppress(*models.CANNOT_VALUE):
             series, settled = mark.series, mended.get(mark.series_id, mark.price)
             final = final_prices.final_price(markets.closing(mark.date), series)
-            if (now := final_prices.payoff(series, final) if series.right else final) != settled:
+            if (now := final_prices.settles_at(series, final)) != settled:
                 yield SuspectPrice(
                     date=mark.date, kind=Kind.REVISED, name=series.code, value=now, previous=settled
                 )
@@ -98,8 +98,7 @@ def _revised(day: date) -> Iterator[SuspectPrice]:
 
 def _resolve_mended() -> None:
     for doubt in SuspectPrice.objects.filter(kind=Kind.FINAL, resolution=""):
-        named = Q(series__code=doubt.name) | Q(series__product__underlying=doubt.name)
-        if mended := MendedPrice.objects.filter(named, series__final_day=doubt.date).last():
+        if mended := MendedPrice.objects.filter(doubt.about, series__final_day=doubt.date).last():
             doubt.resolution = f"Mended by {mended.mend}"
             doubt.save()
 

@@ -94,8 +94,8 @@ def _take(trade: Trade) -> None:
 def _undo(trade: Trade, first: Leg, shares: dict[Account, tracing.Share]) -> list[MendLine]:
     """Opposite legs at the trade's own price, and each account's cash from it so far, paid back."""
     series, day = first.series, trades.open_day()
-    _check_standing(trade, first, shares)
     has_ended = series.final_day <= trades.closed_through()
+    _check_standing(first, shares, has_ended=has_ended)
     # The price up to which its cash has been settled, if any has.
     settled: Decimal | None = None
     if has_ended:
@@ -145,9 +145,8 @@ def _last_mark(series: Series, trade: Trade) -> Decimal:
     return Mark.objects.get_or_create(series=series, date=trades.closed_through(), defaults=reopened)[0].price
 
 
-def _check_standing(trade: Trade, first: Leg, shares: dict[Account, tracing.Share]) -> None:
+def _check_standing(first: Leg, shares: dict[Account, tracing.Share], *, has_ended: bool) -> None:
     series, way_out = first.series, "An opposite trade and an adjustment can put it right."
-    has_ended = series.final_day <= trades.closed_through()
     events = CorporateEvent.objects.filter(underlying=series.product.underlying, applied=True)
     # One dated on a holiday is applied at the next close.
     after, until = (calendar().add(day, -1) for day in (first.date, series.final_day))

@@ -51,7 +51,7 @@ def correct(series: Series, price: Decimal, *, change: Change, **named: Any) -> 
         )
     mend, lines = recording.begin(Mend.Kind.FINAL_PRICE, series, change, **named), list[MendLine]()
     for one in _ended_with(series):
-        wrong, right = selectors.final_price(one), final_prices.payoff(one, price) if one.right else price
+        wrong, right = selectors.final_price(one), final_prices.settles_at(one, price)
         if wrong != right:
             MendedPrice.objects.create(mend=mend, series=one, previous=wrong, price=right)
             lines += _differences(one, wrong, right)

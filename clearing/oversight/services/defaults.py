@@ -20,6 +20,7 @@ from core import approvals, clock, ledger, locks, money
 from core.audit import Change
 from core.errors import Conflict, Invalid, MissingData, Refused
 from core.models import Balance, Proposal
+from instruments import bands
 from instruments.bands import Band
 from instruments.models import SessionKind
 from instruments.selectors import market as markets
@@ -150,13 +151,7 @@ def ask_close_out(
     if not (outside := _outside(default.member, prices)):
         close_out(default, taker, prices)
         return None
-    if not change.reason:
-        raise Invalid(
-            "A price outside its band needs a reason.",
-            code="price_out_of_band",
-            field="reason",
-            details=outside,
-        )
+    bands.require_reason(change.reason, outside)
     return approvals.propose(
         "close-out",
         change=change,

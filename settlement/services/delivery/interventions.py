@@ -35,13 +35,7 @@ def ask_buy_in(pair: Pair, *, cost: Decimal, change: Change) -> Proposal | None:
     if not (outside := _outside(pair, cost)):
         buy_in(pair, cost=cost)
         return None
-    if not change.reason:
-        raise Invalid(
-            "A price outside its band needs a reason.",
-            code="price_out_of_band",
-            field="reason",
-            details=outside,
-        )
+    bands.require_reason(change.reason, outside)
     summary = f"Buy in {pair} at a price outside its band"
     return approvals.propose(
         "buy-in",
