@@ -20,8 +20,9 @@ from collateral.models import (
     Request,
 )
 from core import money, snapshots, sql
-from instruments.selectors.rules import in_force
-from members.models import Member
+from instruments.models import Segment
+from instruments.selectors.rules import in_force, rulebook
+from members.models import Account, Member
 from members.selectors import members as visible_members
 from members.selectors import visible
 
@@ -51,8 +52,14 @@ def limits(clearing_members: Iterable[Member]) -> dict[int, Limit]:
         """
         SELECT coalesce(member.clearer_id, member.id), sum(guarantees), sum(used)
         FROM members_member member, LATERAL (
-            SELECT sum(extraordinary + individual) guarantees, sum(greatest(margin + owed + unpaid - position, 0)) used
-            FROM collateral_cover WHERE moves_limit AND member_id = member.id
+            SELECT sum(pooled) guarantees,
+                sum(greatest(margin + owed + unpaid - position - (extraordinary + individual - pooled), 0)) used
+            FROM collateral_cover, LATERAL (
+                SELECT CASE WHEN extraordinary + individual > 0 AND member.clearer_id IS NULL AND (
+                    SELECT kind <> 'third-party' AND segment = 'derivatives' FROM members_account WHERE id = account_id
+                ) THEN extraordinary + individual ELSE 0 END pooled
+            ) guarantees
+            WHERE moves_limit AND member_id = member.id
         ) own
         WHERE coalesce(member.clearer_id, member.id) = ANY(%(members)s::bigint[]) AND used IS NOT NULL
         GROUP BY 1
@@ -66,6 +73,23 @@ def limits(clearing_members: Iterable[Member]) -> dict[int, Limit]:
             *found.get(pk, (money.ZERO, money.ZERO)),
         )
         for pk, member in members.items()
+    }
+
+
+def limit_used(account: Account, cover: Cover, required: Decimal) -> Decimal:
+    """As `limits` counts it. A guarantee raises the limit only if a default could draw on it for other accounts."""
+    is_pooled = account.is_the_clearers and account.segment == Segment.DERIVATIVES
+    return max(
+        required - cover.position - (0 if is_pooled else cover.extraordinary + cover.individual), money.ZERO
+    )
+
+
+def now_in(accounts: Iterable[Account]) -> dict[Account, Account]:
+    """Where each one's collateral is kept: with itself, unless its client has left a defaulter."""
+    given = {account.pk: account for account in accounts}
+    moved = Cover.objects.filter(pk__in=given, moved_to__isnull=False).select_related("moved_to__member")
+    return {one: one for one in given.values()} | {
+        given[one.pk]: one.moved_to for one in moved if one.moved_to
     }
 
 
@@ -114,9 +138,15 @@ def haircuts(day: date) -> dict[str, Decimal]:
     return _haircuts(day, snapshots.stamp("rules"))
 
 
+def maturing_by(day: date, figure: str = "bond-ineligible-days") -> date:
+    """A bond that matures by then is within the figure's business days of it."""
+    rules = rulebook(day)
+    return max(day, rules.calendar.add(rules.calendar.preceding(day), int(rules.figures.get(figure, 0))))
+
+
 @lru_cache(maxsize=4)
 def _haircuts(day: date, stamp: object) -> dict[str, Decimal]:
-    live = set(Asset.objects.exclude(maturity__lte=day).values_list("code", flat=True))
+    live = set(Asset.objects.exclude(maturity__lte=maturing_by(day)).values_list("code", flat=True))
     latest = {row.asset_id: row.percent for row in in_force(Haircut, day)}
     return {money.CASH: money.ZERO} | {
         code: cut for code, cut in latest.items() if cut is not None and code in live

@@ -1,16 +1,20 @@
+from datetime import date
 from typing import Any
 
 from django.db.models.signals import post_save
 from django.dispatch import receiver
 
 from collateral.models import Haircut, Holding, Request
-from collateral.services import calls, holdings, requests
-from core import money, outbox
+from collateral.services import calls, holdings, income, requests
+from core import clock, money, outbox
 from instruments.models import Fixing, Price
 from instruments.services.market_data import prices_changed
 
 outbox.job("collateral.advance_request")(requests.advance)
 outbox.job("collateral.chase_call")(calls.chase_one)
+outbox.job("collateral.claim_income")(income.claim)
+outbox.job("collateral.claim_incomes")(income.claim_all)
+outbox.job("collateral.income_answered")(income.answered)
 
 
 @outbox.job("collateral.transfer_answered")
@@ -30,3 +34,10 @@ def revalue() -> None:
 def reprice(**_: Any) -> None:
     if Holding.objects.exclude(asset=money.CASH).exists():
         outbox.enqueue("collateral.revalue")
+
+
+@receiver(prices_changed, sender=Fixing)
+def look_for_dividends(since: date, **_: Any) -> None:
+    """One may be loaded after its day has begun."""
+    if Fixing.objects.filter(name__startswith="DIVIDEND:", date__range=(since, clock.today())).exists():
+        outbox.enqueue_once("collateral.claim_incomes")

@@ -44,12 +44,22 @@ def job(name: str, *, queue: str = "default") -> Callable[[Work], Work]:
 
 
 def enqueue(name: str, **arguments: Any) -> None:
+    stored = _store(name, arguments)
+    transaction.on_commit(lambda: _send(stored))
+
+
+def follow_with(name: str, **arguments: Any) -> None:
+    """A job that must not wait in a queue. This process does it as soon as it commits, and the sweeper if it dies."""
+    stored = _store(name, arguments)
+    transaction.on_commit(lambda: run(stored.pk))
+
+
+def _store(name: str, arguments: dict[str, Any]) -> Job:
     if name not in _handlers:
         raise LookupError(f"No job is called {name}")
-    stored = Job.objects.create(
+    return Job.objects.create(
         name=name, arguments=arguments, request_id=logs.request_id.get(), resend_at=timezone.now() + _pause(0)
     )
-    transaction.on_commit(lambda: _send(stored))
 
 
 def enqueue_once(name: str) -> None:

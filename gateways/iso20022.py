@@ -60,6 +60,7 @@ def read(content: bytes) -> list[Answer]:
 
 def _payment(x: Any, transfer: Transfer) -> Any:
     payer = transfer.agent or transfer.member
+    assert payer
     sides = [
         (payer.name, payer.bic, payer.cash_account),
         ("Contraparte", settings.HOUSE_BIC, settings.HOUSE_CASH_ACCOUNT),
@@ -90,6 +91,7 @@ def _payment(x: Any, transfer: Transfer) -> Any:
 
 
 def _instruction(x: Any, transfer: Transfer) -> Any:
+    assert transfer.member
     holder, receiving = transfer.agent or transfer.member, transfer.direction == "in"
     who = x.AnyBIC(holder.bic) if holder.bic else x.NmAndAdr(x.Nm(_text(holder.name, 140)))
     named = (

@@ -1,8 +1,10 @@
+from decimal import Decimal
+
 from django.db import models
 
 from core import guards
 from core.fields import MONEY, finite
-from members.models import Agent, Member
+from members.models import Account, Agent, Member
 
 
 class Transfer(models.Model):
@@ -16,9 +18,19 @@ class Transfer(models.Model):
         SENT = "sent"
         CONFIRMED = "confirmed"
         REFUSED = "refused"
+        STOPPED = "stopped", "Stopped by the house"
+
+    class Ground(models.TextChoices):
+        """Why it is made. The gate asks more of some than of others."""
+
+        SETTLEMENT = "settlement"
+        COLLATERAL = "collateral"
+        EXCHANGE = "exchange", "A substitution that loses no value"
+        REMAINDER = "remainder", "What a default has left"
+        INCOME = "income", "Paid by an issuer"
 
     reference = models.CharField(max_length=35, unique=True)
-    member = models.ForeignKey(Member, models.PROTECT, related_name="transfers")
+    member = models.ForeignKey(Member, models.PROTECT, null=True, blank=True, related_name="transfers")
     agent = models.ForeignKey(Agent, models.PROTECT, null=True, blank=True, related_name="transfers")
     direction = models.CharField(max_length=3, choices=Direction)
     asset = models.CharField(max_length=40)
@@ -30,7 +42,13 @@ class Transfer(models.Model):
     priority = models.PositiveSmallIntegerField(default=1)
     status = models.CharField(max_length=10, choices=Status, default=Status.SENT)
     reason = models.CharField(max_length=200, blank=True)
+    ground = models.CharField(max_length=10, choices=Ground, blank=True, default="")
+    new_asset = models.CharField(max_length=40, blank=True, help_text="After a corporate event.")
+    new_quantity = models.DecimalField(**MONEY, null=True, blank=True, help_text="After a corporate event.")
     sent_at = models.DateTimeField()
+    passed_at = models.DateTimeField(
+        "passed the gate at", null=True, blank=True, help_text="From then on, it may have left the house."
+    )
     answered_at = models.DateTimeField(null=True, blank=True)
     on_answer = models.CharField(max_length=80, help_text="The job that acts on the answer.")
 
@@ -44,11 +62,48 @@ class Transfer(models.Model):
         triggers = [
             guards.never_deleted(),
             guards.fixed("reference", "member", "direction", "asset", "quantity"),
-            guards.final_once("status", "confirmed", "refused"),
+            guards.final_once("status", "confirmed", "refused", "stopped"),
         ]
 
     def __str__(self) -> str:
         return self.reference
+
+    @property
+    def has_failed(self) -> bool:
+        """It moved nothing, and never will."""
+        return self.status in (self.Status.REFUSED, self.Status.STOPPED)
+
+    @property
+    def is_at_the_gate(self) -> bool:
+        return self.direction == self.Direction.OUT and self.status == self.Status.SENT and not self.passed_at
+
+    @property
+    def lot(self) -> tuple[str, Decimal]:
+        """The asset and quantity that it stands for now."""
+        return (
+            (self.asset, self.quantity) if self.new_quantity is None else (self.new_asset, self.new_quantity)
+        )
+
+
+class Withheld(models.Model):
+    """What would leave if the gate were open. The row goes when it leaves, or is set off."""
+
+    subject = models.CharField(max_length=80, unique=True)
+    member = models.ForeignKey(Member, models.PROTECT, related_name="+")
+    account = models.ForeignKey(Account, models.PROTECT, null=True, blank=True, related_name="+")
+    description = models.CharField(max_length=140)
+    asset = models.CharField(max_length=40)
+    quantity = models.DecimalField(**MONEY)
+    reason = models.CharField(max_length=40)
+    detail = models.TextField()
+    since = models.DateTimeField()
+
+    class Meta:
+        verbose_name = "withheld transfer"
+        ordering = ["pk"]
+
+    def __str__(self) -> str:
+        return self.description
 
 
 class Reply(models.Model):

@@ -27,7 +27,7 @@ class Simulator:
             scripted if scripted and transfer.direction == Transfer.Direction.IN else SimulatedBehaviour()
         )
         due = transfer.sent_at + timedelta(minutes=behaviour.delay_minutes)
-        if transfer.status != Transfer.Status.SENT or clock.now() < due:
+        if transfer.status != Transfer.Status.SENT or transfer.is_at_the_gate or clock.now() < due:
             return
         outcome, reason = Reply.Outcome.CONFIRMED, ""
         if behaviour.refusals:

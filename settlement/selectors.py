@@ -2,11 +2,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from django.db.models import F, OuterRef, Q, QuerySet, Subquery, Sum
+from django.db.models.functions import Sign
 
 from core import ledger, money
 from core.models import Balance, Book
+from gateways.models import Withheld
+from instruments.models import SessionKind
 from members.selectors import visible
-from settlement.models import CashFlow, LateEvent, Obligation, Pair, Party, PendingFlow
+from settlement.models import CashFlow, LateEvent, Obligation, Pair, Party, PendingFlow, SetOff
 
 
 def obligations(user: Any) -> QuerySet[Obligation]:
@@ -19,6 +22,16 @@ def flows(user: Any) -> QuerySet[CashFlow]:
         CashFlow.objects.select_related("obligation__round", "account__member").order_by("-pk"),
         "account__member",
     )
+
+
+def set_offs(user: Any) -> QuerySet[SetOff]:
+    return visible(user, SetOff.objects.select_related("member"), "member")
+
+
+def withheld(user: Any) -> QuerySet[Withheld]:
+    """A non-clearing member sees what is withheld from its own accounts."""
+    rows = Withheld.objects.select_related("member", "account")
+    return visible(user, rows, "member") | visible(user, rows, "account__member")
 
 
 def late_events(user: Any) -> QuerySet[LateEvent]:
@@ -43,6 +56,12 @@ def parties(user: Any) -> QuerySet[Party]:
 def breaches() -> Iterator[str]:
     for held in Balance.objects.filter(book=Book.DELIVERY, amount__gt=0).exclude(owner="", asset=money.CASH):
         yield f"Deliveries have released {held.amount} {held.asset} more than they received {held.owner}".strip()
+    stated = Party.objects.aggregate(total=Sum("stated", default=0))["total"]
+    shown = CashFlow.objects.filter(
+        obligation__in=Obligation.objects.filter(round__session=SessionKind.DELIVERY)
+    )
+    if stated != (total := shown.aggregate(total=Sum("amount", default=0))["total"]):
+        yield f"Deliveries have settled {stated} in all, and statements show {total}"
     waiting = PendingFlow.objects.exclude(reference="").aggregate(total=Sum("amount", default=0))["total"]
     if waiting != (booked_for := -ledger.balance(Book.MENDS)):
         yield f"Adjustments of {waiting} wait for a round, and the ledger holds {booked_for} for them"
@@ -50,7 +69,12 @@ def breaches() -> Iterator[str]:
     for obligation in summed.exclude(total=F("amount")):
         yield f"The obligation of {obligation} is {obligation.amount}, but its flows sum to {obligation.total}"
     unsettled = Obligation.objects.filter(settled_at=None).order_by()
-    open_nets = dict(unsettled.values_list("member__code").annotate(net=Sum("amount")))
+    for one in unsettled.annotate(total=Sum("carried__amount", default=0)).exclude(
+        total=-Sign("amount") * F("set_off")
+    ):
+        yield f"{one.set_off} is set off against {one}, but its accounts carry {one.total}"
+    left = Sum(F("amount") - Sign("amount") * F("set_off"))
+    open_nets = dict(unsettled.values_list("member__code").annotate(net=left))
     booked = dict(Balance.objects.filter(book=Book.MEMBER).values_list("owner", "amount"))
     for member in sorted(open_nets.keys() | booked.keys()):
         due, in_ledger = -open_nets.get(member, money.ZERO), booked.get(member, money.ZERO)

@@ -1,18 +1,39 @@
-from core import outbox
+from typing import Any
+
+from django.dispatch import receiver
+
+from core import money, outbox
+from gateways import gate
+from gateways.models import Withheld
 from settlement.models import Movement, Obligation
-from settlement.services import payments
+from settlement.services import payments, set_off
 from settlement.services.delivery import stages
 
 outbox.job("settlement.advance_round")(payments.advance)
 outbox.job("settlement.advance_delivery")(stages.advance)
+outbox.job("settlement.set_off")(set_off.apply)
 
 
 @outbox.job("settlement.payment_answered")
 def payment_answered(transfer_id: int) -> None:
-    for round_id in Obligation.objects.filter(transfer=transfer_id).values_list("round", flat=True):
+    for round_id, member_id in Obligation.objects.filter(transfer=transfer_id).values_list("round", "member"):
         payments.advance(round_id)
+        _set_off_for(member_id)
 
 
 @outbox.job("settlement.delivery_answered")
 def delivery_answered(transfer_id: int) -> None:
-    stages.advance(Movement.objects.get(transfer=transfer_id).delivery_id)
+    movement = Movement.objects.get(transfer=transfer_id)
+    stages.advance(movement.delivery_id)
+    _set_off_for(movement.member_id)
+
+
+@receiver(gate.withheld)
+def withheld(withheld: Withheld, **_: Any) -> None:
+    _set_off_for(withheld.member_id)
+
+
+def _set_off_for(member_id: int) -> None:
+    """In a job of its own, since it takes the whole day's lock."""
+    if Withheld.objects.filter(member=member_id, asset=money.CASH, reason=gate.OVERDUE).exists():
+        outbox.enqueue("settlement.set_off", member_id=member_id)

@@ -1,5 +1,6 @@
 import datetime
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from django.db.models import OuterRef, Q, QuerySet, Subquery, Sum
@@ -15,7 +16,7 @@ from core import money
 from core.reports import Report
 from members.models import Member
 from members.selectors import in_structure, visible
-from settlement.models import CashFlow, Obligation
+from settlement.models import CashFlow, Obligation, Round
 
 
 def closes(user: Any) -> QuerySet[Close]:
@@ -91,13 +92,22 @@ class Statement:
 
     @property
     def obligations(self) -> QuerySet[Obligation]:
-        return self.member.obligations.filter(round__pay_date=self.pay_date).select_related(
+        return self.member.obligations.filter(round__in=self._rounds).select_related(
             "round", "member", "transfer"
         )
 
+    @cached_property
+    def _rounds(self) -> list[int]:
+        """Those from this close until the next: its own, and what deliveries and defaults settled meanwhile."""
+        following = Close.objects.filter(date__gt=self.date).values_list("date", flat=True).last()
+        rounds = Round.objects.filter(pay_date__gt=self.date, pay_date__lte=following or datetime.date.max)
+        return list(rounds.values_list("pk", flat=True))
+
     @property
     def flows(self) -> QuerySet[CashFlow]:
-        flows = CashFlow.objects.filter(self._own, obligation__round__pay_date=self.pay_date)
+        """A clearing member's are those that it paid or was paid, whoever clears for their accounts now."""
+        whose = self._own if self.member.clearer_id else Q(obligation__member=self.member)
+        flows = CashFlow.objects.filter(whose, obligation__round__in=self._rounds)
         return flows.select_related("obligation__round", "account__member").order_by("account__code", "pk")
 
     @property

@@ -4,7 +4,7 @@ from typing import Any
 from celery import shared_task
 from django.dispatch import receiver
 
-from clearing.day.services import suspects, timetable
+from clearing.day.services import suspects, timetable, under_way  # noqa: F401  (under_way registers its guards)
 from core import outbox
 from instruments.models import Fixing, Price
 from instruments.services.market_data import prices_changed

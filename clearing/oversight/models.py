@@ -8,6 +8,7 @@ from collateral.models import Asset
 from core import guards
 from core.fields import MONEY, PERCENT
 from core.models import Audited
+from gateways.models import Transfer
 from instruments.models import Product, Segment
 from members.models import Account, Member
 
@@ -136,7 +137,7 @@ class Port(models.Model):
 
 
 class Draw(models.Model):
-    """Who bore a part of a default's loss."""
+    """Who bore a part of a default's loss. A negative amount is a refund."""
 
     class Layer(models.TextChoices):
         CLIENT = "client", "A client's collateral, for its own loss"
@@ -160,3 +161,55 @@ class Draw(models.Model):
 
     def __str__(self) -> str:
         return f"{self.layer} {self.amount}"
+
+
+class Shortfall(models.Model):
+    """What a client's loss put on the layers. A negative amount is what its later gains gave back."""
+
+    default = models.ForeignKey(Default, models.PROTECT, related_name="shortfalls")
+    account = models.ForeignKey(Account, models.PROTECT, related_name="+")
+    amount = models.DecimalField(**MONEY)
+
+    class Meta:
+        triggers = [guards.append_only()]
+
+    def __str__(self) -> str:
+        return f"{self.account} {self.amount}"
+
+
+class Seizure(models.Model):
+    """Securities that a layer gave up, as far as they are still to be sold."""
+
+    default = models.ForeignKey(Default, models.PROTECT, related_name="seizures")
+    segment = models.CharField(max_length=20, choices=Segment)
+    layer = models.CharField(max_length=20, choices=Draw.Layer)
+    account = models.ForeignKey(Account, models.PROTECT, related_name="+")
+    asset = models.ForeignKey(Asset, models.PROTECT, related_name="+")
+    quantity = models.DecimalField(**MONEY)
+    value = models.DecimalField(**MONEY, help_text="What they were taken for, after the haircut.")
+
+    class Meta:
+        ordering = ["pk"]
+        triggers = [guards.never_deleted(), guards.fixed("default", "segment", "layer", "account")]
+
+    def __str__(self) -> str:
+        return f"{self.asset_id} of {self.account}"
+
+
+class Recovery(models.Model):
+    """Cash that came in for a default: from a sale, from an issuer, or from the defaulter."""
+
+    default = models.ForeignKey(Default, models.PROTECT, related_name="recoveries")
+    at = models.DateTimeField()
+    asset = models.ForeignKey(Asset, models.PROTECT, null=True, blank=True, related_name="+")
+    quantity = models.DecimalField(**MONEY, null=True, blank=True)
+    amount = models.DecimalField(**MONEY)
+    transfer = models.ForeignKey(Transfer, models.PROTECT, related_name="+")
+
+    class Meta:
+        verbose_name_plural = "recoveries"
+        ordering = ["pk"]
+        triggers = [guards.append_only()]
+
+    def __str__(self) -> str:
+        return self.transfer.reference

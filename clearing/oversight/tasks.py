@@ -4,9 +4,16 @@ from typing import Any
 from django.conf import settings
 from django.dispatch import receiver
 
+from clearing.day.services import verify
 from clearing.day.services.close import closed
-from clearing.oversight.services import stress
+from clearing.oversight.services import audit, recovery, stress
+from clearing.trades.services import corporate_events
+from collateral.services import income
 from core import outbox
+
+verify.CHECKS["defaults"] = audit.breaches
+income.on_seized.append(recovery.receive_income)
+corporate_events.CONVERSIONS.append(recovery.convert_seized)
 
 
 @receiver(closed)

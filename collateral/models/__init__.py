@@ -1,5 +1,6 @@
 from collateral.models.assets import Asset, FundShare, Haircut, Holding, Investment, Minimum
 from collateral.models.cover import MEMBER_PURPOSES, Cover, Purpose
+from collateral.models.income import Income
 from collateral.models.requests import Call, Extension, Request
 
 __all__ = [
@@ -11,6 +12,7 @@ __all__ = [
     "FundShare",
     "Haircut",
     "Holding",
+    "Income",
     "Investment",
     "Minimum",
     "Purpose",

@@ -1,3 +1,5 @@
+from decimal import ROUND_UP, Decimal
+
 from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
@@ -107,7 +109,7 @@ class Holding(models.Model):
     """A ledger balance of collateral, with its latest valuation."""
 
     class Exclusion(models.TextChoices):
-        NOT_ELIGIBLE = "not_eligible", "It has no haircut, or has matured"
+        NOT_ELIGIBLE = "not_eligible", "It has no haircut, or is about to mature"
         NO_PRICE = "no_price", "It has no price"
         TOO_LARGE = "too_large", "Its price makes it worth more than the books can hold"
         NOT_DECLARED = "not_declared", "The account is not declared exclusive to equity products"
@@ -141,6 +143,14 @@ class Holding(models.Model):
 
     def __str__(self) -> str:
         return f"{self.asset_id} of {self.account}"
+
+    def quantity_worth(self, amount: Decimal) -> Decimal:
+        """The least that is worth this much after the haircut, or all that is not being released."""
+        free, step = self.quantity - self.reserved, Decimal(1 if self.asset.is_equity else "0.01")
+        return min((amount * free / self.value).quantize(step, ROUND_UP), free) if self.value else free
+
+    def worth_of(self, quantity: Decimal) -> Decimal:
+        return money.rounded(quantity * self.value / (self.quantity - self.reserved))
 
     @property
     def remark(self) -> str:

@@ -42,13 +42,21 @@ class Cover(models.Model):
         **MONEY,
         default=money.ZERO,
         db_default=0,
-        help_text="Losses of earlier closes and adjustments, not yet collected.",
+        help_text="What it owes from any source, and has not paid.",
     )
     position = models.DecimalField("collateral", **MONEY, default=money.ZERO, db_default=0)
     extraordinary = models.DecimalField(**MONEY, default=money.ZERO, db_default=0)
     individual = models.DecimalField(**MONEY, default=money.ZERO, db_default=0)
     default_fund = models.DecimalField(**MONEY, default=money.ZERO, db_default=0)
 
+    moved_to = models.ForeignKey(
+        Account,
+        models.PROTECT,
+        null=True,
+        blank=True,
+        related_name="+",
+        help_text="Where its collateral went, and where its debts now count.",
+    )
     holds_other = models.BooleanField(
         default=False,
         db_default=False,

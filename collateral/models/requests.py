@@ -45,6 +45,7 @@ class Request(models.Model):
         default=money.ZERO,
         help_text="The value that a substitution will take away, not counted meanwhile.",
     )
+    is_remainder = models.BooleanField(default=False, help_text="The house returns what a default has left.")
     status = models.CharField(max_length=10, choices=Status, default=Status.RECEIVED)
     reason = models.CharField(max_length=40, blank=True)
     detail = models.TextField(blank=True)
@@ -70,6 +71,13 @@ class Request(models.Model):
     @property
     def subject(self) -> str:
         return f"request:{self.pk}"
+
+    @property
+    def ground(self) -> str:
+        if self.is_remainder:
+            return Transfer.Ground.REMAINDER
+        is_even = self.kind == self.Kind.SUBSTITUTION and not self.withheld
+        return Transfer.Ground.EXCHANGE if is_even else Transfer.Ground.COLLATERAL
 
 
 class Extension(models.Model):

@@ -1,6 +1,6 @@
 """Calls for more collateral: making them, chasing them, and seeing them met."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date, datetime
 from decimal import Decimal
 
@@ -14,7 +14,9 @@ from collateral.services import cover
 from core import clock, outbox, sql
 from instruments.models import Quote, SessionKind
 from instruments.selectors.rules import rulebook
-from members.models import Account, Role
+from members import debts
+from members.models import Account, Member, Role
+from members.selectors import in_structure
 from members.services import events
 
 WORDINGS = {
@@ -27,6 +29,8 @@ WORDINGS = {
     ),
     "met": gettext_noop("The call on {account} is met."),
     "lapsed": gettext_noop("The call on {account} is replaced by the close."),
+    "withdrawn": gettext_noop("The call on {account} is withdrawn."),
+    "moved": gettext_noop("The call on {account} for {amount} is now due by {deadline}."),
 }
 
 LIVE = Call.objects.filter(ended_at=None).select_related("account__member")
@@ -84,6 +88,30 @@ def settle_met(account_ids: Iterable[int]) -> None:
     for call in LIVE.filter(account__member__in=members):
         if _held(call.account, call.purpose) >= call.target:
             _end(call, Call.Status.MET)
+
+
+def lacking(call: Call) -> Decimal:
+    return call.target - _held(call.account, call.purpose)
+
+
+@debts.reporter
+def _debts(member: Member, due_by: datetime | None) -> Iterator[debts.Debt]:
+    found = LIVE.filter(in_structure(member.pk, "account__member"))
+    for call in found.filter(deadline__lte=due_by) if due_by else found:
+        yield debts.Debt(call.account.code, Purpose(call.purpose), str(call), lacking(call), call.deadline)
+
+
+def postpone(call: Call, deadline: datetime) -> None:
+    call.deadline = deadline
+    call.remind_at = _next_reminder(call, clock.now())
+    _save(call, "moved")
+
+
+def withdraw(live: Iterable[Call]) -> None:
+    """Those on a member in default, whose layers now answer for it."""
+    for call in live:
+        call.status, call.ended_at = Call.Status.LAPSED, clock.now()
+        _save(call, "withdrawn")
 
 
 def chase() -> None:

@@ -1,13 +1,15 @@
 """Whether a request may go ahead."""
 
-from django.db.models import Sum
+from django.db.models import Q, Sum
 
 from collateral import selectors
-from collateral.models import MEMBER_PURPOSES, Holding, Purpose, Request
+from collateral.models import MEMBER_PURPOSES, Holding, Income, Purpose, Request
+from collateral.services import holdings
 from core import clock, ledger, money
 from core.errors import MissingData, Refused
 from core.models import Book
-from members.models import Account
+from gateways.models import Transfer
+from members.models import Account, Member
 
 
 def check_terms(request: Request) -> None:
@@ -17,7 +19,8 @@ def check_terms(request: Request) -> None:
             raise Refused(f"{account} is closed.", code="account_closed")
         if incoming.code not in selectors.haircuts(clock.today()):
             raise Refused(
-                f"{incoming} has no haircut or has matured, so it is not eligible.", code="not_eligible"
+                f"{incoming} has no haircut or is about to mature, so it is not eligible.",
+                code="not_eligible",
             )
         held_at = Book.BANK if incoming.code == money.CASH else Book.DEPOSITORY
         if ledger.balance(held_at, "", incoming.code) >= money.LARGEST:
@@ -31,8 +34,11 @@ def check_terms(request: Request) -> None:
                 "This guarantee is posted on a clearing member's own account.", code="wrong_account"
             )
     if request.out_asset_id:
-        if account.member.collateral_held or account.member.clearing_member.collateral_held:
+        is_held = account.member.collateral_held or account.member.clearing_member.collateral_held
+        if is_held and not request.is_remainder:
             raise Refused("The house is holding this member's collateral.", code="collateral_held")
+        if Income.objects.filter(asset=request.out_asset_id, kind=Income.Kind.PRINCIPAL, credited_at=None):
+            raise Refused(f"{request.out_asset} has matured, and is being repaid in cash.", code="matured")
         leaving = Request.objects.filter(
             account=account, purpose=request.purpose, out_asset=request.out_asset_id, status__in=Request.LIVE
         )
@@ -43,6 +49,31 @@ def check_terms(request: Request) -> None:
                 f"{account} has {free:,} of {request.out_asset_id} that is not already leaving.",
                 code="not_held",
             )
+
+
+def check_leaving(request: Request) -> None:
+    """Whether the account can spare it. The request is stored, so revaluing takes its outgoing value off."""
+    if request.is_remainder:
+        holdings.revalue([request.account_id])
+        return
+    check_valued(request)
+    backs_something = _backs_something(request)
+    holdings.revalue([request.account_id])
+    # Taking away what counts for nothing, or swapping it for more, cannot uncover anything.
+    if request.withheld or (request.kind == Request.Kind.RELEASE and backs_something):
+        check_cover(request)
+    if request.ground == Transfer.Ground.COLLATERAL and request.account.is_the_clearers:
+        _check_limit(request.account.member)
+
+
+def _backs_something(request: Request) -> bool:
+    """A bond that has stopped counting because it is about to be repaid is still worth its principal."""
+    asset = request.out_asset
+    if asset and asset.maturity and asset.maturity <= selectors.maturing_by(clock.today()):
+        return True
+    held = request.account.holdings.filter(purpose=request.purpose, asset=asset)
+    whole = ~Q(exclusion__in=["", Holding.Exclusion.OVER_CAP])
+    return not held.filter(whole | Q(reserved=0), counted=0).exists()
 
 
 def check_valued(request: Request) -> None:
@@ -79,13 +110,16 @@ def check_cover(request: Request) -> None:
             raise Refused(f"It would leave {left:,} against the {needed:,} required.", code="below_minimum")
     else:
         left = cover.position + (cover.extraordinary if purpose == Purpose.EXTRAORDINARY else 0)
-        if left < cover.required:
+        required = cover.required
+        if final := account.final_account_id:  # collateral follows a position into delivery
+            required += selectors.covers([final])[final].uncovered
+        if left < required:
             raise Refused(
-                f"It would leave {account} with {left:,} against the {cover.required:,} required.",
+                f"It would leave {account} with {left:,} against the {required:,} required.",
                 code="insufficient_collateral",
             )
-    if (
-        purpose in (Purpose.EXTRAORDINARY, Purpose.INDIVIDUAL)
-        and selectors.limits([clearer])[clearer.pk].available < 0
-    ):
-        raise Refused("It would take the clearing member past its intraday limit.", code="limit_exceeded")
+
+
+def _check_limit(clearer: Member) -> None:
+    if selectors.limits([clearer])[clearer.pk].available < 0:
+        raise Refused("It would leave the clearing member past its intraday limit.", code="limit_exceeded")

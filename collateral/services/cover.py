@@ -5,12 +5,21 @@ from decimal import Decimal
 from typing import Any
 
 from core import locks, sql
+from members.models import Account
 from members.selectors import lock_name
 
 
 def lock(clearing_member_ids: Iterable[int]) -> None:
     locks.acquire([locks.DAY], shared=True)
     locks.acquire(map(lock_name, clearing_member_ids))
+
+
+def locked(account_id: int) -> Account:
+    """The account as it is once its clearing member is locked. A change of clearer holds the day."""
+    locks.acquire([locks.DAY], shared=True)
+    rows = Account.objects.select_related("member__clearer")
+    locks.acquire([lock_name(rows.get(pk=account_id).member.clearing_member_id)])
+    return rows.get(pk=account_id)
 
 
 def require(figures: Mapping[int, tuple[Decimal, Decimal]], *, and_no_other: bool = False) -> None:
@@ -46,7 +55,7 @@ def set_unvalued(causes: Mapping[int, str], *, and_no_other: bool = False) -> No
 
 
 def set_unpaid(query: str, **parameters: Any) -> None:
-    """The query gives accounts, and what each has lost and not yet paid."""
+    """The query gives accounts, and what each owes."""
     _store(("unpaid",), query, **parameters)
 
 

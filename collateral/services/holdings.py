@@ -6,7 +6,7 @@ from datetime import date
 from decimal import Decimal
 
 from django.db import transaction
-from django.db.models import Q
+from django.db.models import Q, Sum
 from django.db.models.functions import Coalesce
 
 from collateral.models import Asset, Cover, Holding, Purpose, Request
@@ -39,6 +39,17 @@ def revalue(account_ids: Iterable[int], valuation: Valuation | None = None) -> N
         [purpose.field for purpose in Purpose], {pk: list(own.values()) for pk, own in totals.items()}
     )
     calls.settle_met(accounts)
+
+
+def unpromised(holding: Holding) -> Decimal:
+    """Its quantity, less what releases and substitutions under way will take."""
+    leaving = Request.objects.filter(
+        account=holding.account_id,
+        purpose=holding.purpose,
+        out_asset=holding.asset_id,
+        status__in=Request.LIVE,
+    )
+    return holding.quantity - leaving.aggregate(total=Sum("out_quantity", default=0))["total"]
 
 
 def value_lost(substitution: Request) -> Decimal:

@@ -4,6 +4,7 @@
 
 A deposit skips releasing, and a release skips receiving. A substitution's incoming asset waits in transit,
 and goes back if the outgoing one cannot leave, so it is all or nothing.
+A new request is refused while the gate is shut. One that was granted before is withheld, and goes when it opens.
 """
 
 from decimal import Decimal
@@ -17,6 +18,7 @@ from collateral.services import checks, cover, holdings, hours
 from core import clock, ledger, money, outbox, sql
 from core.errors import Conflict, Invalid, Refused
 from core.models import Book
+from gateways import gate
 from gateways import services as gateways
 from gateways.models import Transfer
 from instruments.selectors.rules import rulebook
@@ -55,6 +57,7 @@ def place(
     purpose: str = Purpose.POSITION,
     incoming: Lot | None = None,
     outgoing: Lot | None = None,
+    is_remainder: bool = False,
 ) -> Request:
     """A request that the rules refuse is stored as refused. One that makes no sense is an error."""
     if not (incoming or outgoing) or (incoming and outgoing and incoming[0] == outgoing[0]):
@@ -66,13 +69,14 @@ def place(
         if incoming
         else Request.Kind.RELEASE
     )
-    cover.lock([account.member.clearing_member_id])
+    account = cover.locked(account.pk)
     request = Request(account=account, kind=kind, purpose=purpose, requested_by=by, received_at=clock.now())
+    request.is_remainder = is_remainder
     request.in_asset, request.in_quantity = _lot(incoming, "in")
     request.out_asset, request.out_quantity = _lot(outgoing, "out")
     request.due_at = hours.due_at(request)
     _become(request, Status.RECEIVED)
-    if _passes(request):
+    if _passes(request, is_new=True):
         _step(request, checked=True)
     return request
 
@@ -88,8 +92,36 @@ def cancel(request: Request, *, user: Any) -> Request:
     return request
 
 
+def withdraw(request: Request, why: str) -> None:
+    """The house cancels a request of which nothing has gone out. The caller holds the day.
+
+    An asset that has come for a substitution stays, as collateral.
+    """
+    advance(request.pk)
+    request = _locked(request.pk)
+    transfer = request.transfer
+    if request.ended_at or (transfer and not (transfer.has_failed or gateways.stop(transfer, why))):
+        return
+    if request.in_asset_id and request.status in (Status.RELEASING, Status.RETURNING):
+        _keep_incoming(request)
+    request.reason, request.detail = "cancelled_by_house", why
+    _become(request, Status.CANCELLED)
+
+
+@gate.condition
+def _still_passes(transfer: Transfer) -> None:
+    """Prices and positions may have moved since it was granted."""
+    if transfer.pk and transfer.ground != Transfer.Ground.SETTLEMENT:
+        for request in Request.objects.filter(transfer=transfer, status=Status.RELEASING):
+            try:
+                _check(request)
+            except Refused as refusal:
+                raise gate.Shut(refusal.message, code=refusal.code) from refusal
+
+
 def advance_all() -> None:
-    waiting = "status = 'received' AND due_at <= %(now)s OR status = 'returning'"
+    held_back = "status = 'returning' OR status = 'releasing' AND transfer_id IS NULL"
+    waiting = f"status = 'received' AND due_at <= %(now)s OR {held_back}"
     for (pk,) in sql.rows(
         f"SELECT id FROM collateral_request WHERE ended_at IS NULL AND ({waiting}) ORDER BY id",
         now=clock.now(),
@@ -105,11 +137,16 @@ def advance(request_id: int) -> None:
 
 def _step(request: Request, *, checked: bool = False) -> None:
     transfer, now = request.transfer, clock.now()
+    if request.ended_at:
+        return
     if request.status == Status.RECEIVED:
         # Prices and positions may have moved while it waited.
         if hours.is_due(request, now) and (checked or _passes(request)):
             _instruct(request, Status.RECEIVING if request.in_asset else Status.RELEASING)
-    elif request.ended_at or transfer is None or transfer.answered_at is None:
+    elif transfer is None or transfer.status == Transfer.Status.STOPPED:
+        if request.status == Status.RETURNING or _passes(request, has_incoming=bool(request.in_asset)):
+            _instruct(request, Status(request.status))
+    elif transfer.answered_at is None:
         return
     elif transfer.status == Transfer.Status.CONFIRMED:
         _confirmed(request, transfer)
@@ -130,44 +167,40 @@ def _confirmed(request: Request, transfer: Transfer) -> None:
         if _passes(request, has_incoming=True):
             _instruct(request, Status.RELEASING)
     else:
-        if request.in_asset_id and request.in_quantity and is_substitution:
-            sides = ((Book.TRANSIT, request.in_quantity), (request.purpose, -request.in_quantity))
-            postings = [
-                ledger.Posting(book, owner, quantity, request.in_asset_id) for book, quantity in sides
-            ]
-            ledger.post(
-                key=request.subject,
-                day=clock.today(),
-                description=f"{request} for {owner}",
-                postings=postings,
-            )
+        if is_substitution:
+            _keep_incoming(request)
         _become(request, Status.SETTLED)
 
 
-def _passes(request: Request, *, has_incoming: bool = False) -> bool:
+def _keep_incoming(request: Request) -> None:
+    owner, quantity = request.account.code, request.in_quantity or money.ZERO
+    sides = ((Book.TRANSIT, quantity), (request.purpose, -quantity))
+    postings = [ledger.Posting(book, owner, amount, str(request.in_asset_id)) for book, amount in sides]
+    ledger.post(
+        key=request.subject, day=clock.today(), description=f"{request} for {owner}", postings=postings
+    )
+
+
+def _passes(request: Request, *, has_incoming: bool = False, is_new: bool = False) -> bool:
     """Reserve what is leaving, and refuse the request if that leaves too little."""
     try:
-        checks.check_terms(request)
-        if request.kind == Request.Kind.SUBSTITUTION:
-            request.withheld = holdings.value_lost(request)
-            request.save()
-        if request.out_asset:
-            checks.check_valued(request)
-            with transaction.atomic():  # a refusal must not cost the account its place under a cap on shares
-                before = _counted(request)
-                holdings.revalue([request.account_id])
-                # Taking away what counts for nothing, or swapping it for more, cannot uncover anything.
-                if request.withheld or (request.kind == Request.Kind.RELEASE and before):
-                    checks.check_cover(request)
+        _check(request, at_the_gate=is_new)
     except Refused as refusal:
         _fail(request, refusal, has_incoming=has_incoming)
         return False
     return True
 
 
-def _counted(request: Request) -> bool:
-    held = request.account.holdings.filter(purpose=request.purpose, asset=request.out_asset_id)
-    return not held.filter(counted=0, reserved=0).exists()
+def _check(request: Request, *, at_the_gate: bool = False) -> None:
+    checks.check_terms(request)
+    if request.kind == Request.Kind.SUBSTITUTION:
+        request.withheld = holdings.value_lost(request)
+        request.save()
+    if request.out_asset:
+        with transaction.atomic():  # a refusal must not cost the account its place under a cap on shares
+            checks.check_leaving(request)
+            if at_the_gate:
+                gate.check(gateways.draft(direction=Direction.OUT, **_terms(request, Status.RELEASING)))
 
 
 def _fail(request: Request, refusal: Refused, *, has_incoming: bool) -> None:
@@ -179,22 +212,37 @@ def _fail(request: Request, refusal: Refused, *, has_incoming: bool) -> None:
 
 
 def _instruct(request: Request, status: Request.Status) -> None:
+    if status == Status.RECEIVING:
+        request.transfer = gateways.instruct(direction=Direction.IN, **_terms(request, status))
+    else:
+        request.transfer = gateways.offer(
+            request.subject, account_id=request.account_id, **_terms(request, status)
+        )
+    if request.transfer is None and request.kind == Request.Kind.RELEASE:
+        status = Status.RECEIVED  # it is withheld, and its member can still cancel it
+    if request.transfer or status != request.status:
+        _become(request, status)
+    else:
+        request.save()
+
+
+def _terms(request: Request, status: Request.Status) -> dict[str, Any]:
     outgoing = status == Status.RELEASING
-    request.transfer = gateways.instruct(
-        member=request.account.member.clearing_member,
-        direction=Direction.IN if status == Status.RECEIVING else Direction.OUT,
-        asset=request.out_asset if outgoing else request.in_asset,
-        quantity=(request.out_quantity if outgoing else request.in_quantity) or money.ZERO,
-        description=f"{request} for {request.account}",
-        on_answer="collateral.transfer_answered",
-    )
-    _become(request, status)
+    return {
+        "member": request.account.member.clearing_member,
+        "asset": request.out_asset if outgoing else request.in_asset,
+        "quantity": (request.out_quantity if outgoing else request.in_quantity) or money.ZERO,
+        "description": f"{request} for {request.account}",
+        "on_answer": "collateral.transfer_answered",
+        "ground": request.ground if outgoing else Transfer.Ground.COLLATERAL,
+    }
 
 
 def _become(request: Request, status: Request.Status) -> None:
     request.status = status
     if status in (Status.SETTLED, Status.REFUSED, Status.CANCELLED):
         request.ended_at = clock.now()
+        gate.forget(request.subject)
     request.save()
     if status not in Request.LIVE:
         holdings.revalue([request.account_id])
@@ -212,9 +260,11 @@ def _become(request: Request, status: Request.Status) -> None:
 
 
 def _locked(request_id: int) -> Request:
-    rows = Request.objects.select_related("account__member__clearer", "transfer", "in_asset", "out_asset")
-    cover.lock([rows.get(pk=request_id).account.member.clearing_member_id])
-    return rows.get(pk=request_id)
+    rows = Request.objects.filter(pk=request_id)
+    account = cover.locked(rows.values_list("account", flat=True).get())
+    request = rows.select_related("transfer", "in_asset", "out_asset").get()
+    request.account = account
+    return request
 
 
 def _lot(lot: Lot | None, side: str) -> tuple[Asset | None, Decimal | None]:

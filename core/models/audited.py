@@ -1,9 +1,10 @@
 from typing import Any
 
+from django.core.exceptions import NON_FIELD_ERRORS, ValidationError
 from django.db import models
 from simple_history.models import HistoricalRecords
 
-from core import guards
+from core import changes, guards
 
 
 class SealedHistory(HistoricalRecords):
@@ -35,3 +36,19 @@ class Audited(models.Model):
 
     class Meta:
         abstract = True
+
+    def save(self, *args: Any, **kwargs: Any) -> None:
+        with changes.guarded(self):
+            super().save(*args, **kwargs)
+
+    def full_clean(self, *args: Any, **kwargs: Any) -> None:
+        """So that a form shows what stands in the way."""
+        super().full_clean(*args, **kwargs)
+        unchecked = {*(kwargs.get("exclude") or ())}
+        is_whole = all(
+            getattr(self, field.attname) is not None
+            for field in self._meta.concrete_fields
+            if field.name in unchecked and not (field.null or field.primary_key)
+        )
+        if is_whole and (found := changes.obstacles(self)):
+            raise ValidationError({NON_FIELD_ERRORS: found})

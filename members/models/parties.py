@@ -178,6 +178,11 @@ class Account(Audited):
     def __str__(self) -> str:
         return self.code
 
+    @property
+    def is_the_clearers(self) -> bool:
+        """A clearing member's own, daily or residual account. Any other is a client's."""
+        return self.kind != self.Kind.THIRD_PARTY and not self.member.clearer_id
+
     def clean(self) -> None:
         if self.member_id and not self.closed and self.segment not in self.member.segments:
             raise ValidationError(
@@ -185,6 +190,17 @@ class Account(Audited):
             )
         if self.final_account and self.final_account.member_id != self.member_id:
             raise ValidationError({"final_account": "It must be the same member's."})
+        if (final := self.final_account) and not Account.objects.filter(
+            pk=self.pk, final_account=final
+        ).exists():
+            others = Account.objects.filter(final_account=final).exclude(pk=self.pk)
+            is_clients = self.kind == self.Kind.THIRD_PARTY
+            if is_clients != (final.kind == self.Kind.THIRD_PARTY) or (
+                is_clients and others.exclude(holder=self.holder)
+            ):
+                raise ValidationError(
+                    {"final_account": "Collateral follows a delivery there, so it must be the same owner's."}
+                )
 
 
 class Venue(Audited):

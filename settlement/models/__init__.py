@@ -1,12 +1,15 @@
-from settlement.models.delivery import Deliverable, Delivery, Movement, Pair, Party
+from settlement.models.delivery import Deliverable, Delivery, EscrowEntry, Movement, Pair, Party
 from settlement.models.lateness import LateEvent
 from settlement.models.payments import CashFlow, Concept, Obligation, PendingFlow, Round
+from settlement.models.set_off import CarriedFlow, SetOff
 
 __all__ = [
+    "CarriedFlow",
     "CashFlow",
     "Concept",
     "Deliverable",
     "Delivery",
+    "EscrowEntry",
     "LateEvent",
     "Movement",
     "Obligation",
@@ -14,4 +17,5 @@ __all__ = [
     "Party",
     "PendingFlow",
     "Round",
+    "SetOff",
 ]

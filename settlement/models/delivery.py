@@ -48,6 +48,8 @@ class Delivery(models.Model):
     series = models.OneToOneField(Series, models.PROTECT, related_name="delivery")
     price = models.DecimalField("final price", **PRICE)
     status = models.CharField(max_length=10, choices=Status, default=Status.NOTIFYING, db_index=True)
+    share = models.CharField(max_length=40, blank=True, help_text="After a corporate event.")
+    factor = models.DecimalField(**PRICE, default=1, help_text="New shares for each old one.")
     started_at = models.DateTimeField(null=True, blank=True)
     obstacle = models.TextField(blank=True, help_text="What it lacks in order to go on.")
 
@@ -73,6 +75,17 @@ class Party(models.Model):
         Asset, models.PROTECT, null=True, blank=True, related_name="+", help_text="What a seller delivers."
     )
     prefers_cash = models.BooleanField(default=False, help_text="A buyer's choice, should its seller fail.")
+    clearer = models.ForeignKey(
+        Member,
+        models.PROTECT,
+        null=True,
+        blank=True,
+        related_name="+",
+        help_text="As the day of delivery began.",
+    )
+    stated = models.DecimalField(
+        **MONEY, default=money.ZERO, help_text="Its cash that statements show so far."
+    )
     notified_in = models.CharField(max_length=40, blank=True, help_text="The window.")
 
     class Meta:
@@ -103,6 +116,12 @@ class Pair(models.Model):
     asset = models.ForeignKey(Asset, models.PROTECT, related_name="+")
     quantity = models.DecimalField(**MONEY, help_text="Shares, or nominal.")
     amount = models.DecimalField(**MONEY, help_text="What the buyer pays.")
+    due_asset = models.CharField(
+        max_length=40, blank=True, help_text="On the day of delivery, if a corporate event came later."
+    )
+    due_quantity = models.DecimalField(
+        **MONEY, null=True, blank=True, help_text="On the day of delivery, if a corporate event came later."
+    )
     status = models.CharField(max_length=10, choices=Status, default=Status.OPEN)
     bought_for = models.DecimalField(
         **MONEY, null=True, blank=True, help_text="What the house paid to buy it in."
@@ -133,3 +152,27 @@ class Movement(models.Model):
 
     def __str__(self) -> str:
         return str(self.transfer)
+
+
+class EscrowEntry(models.Model):
+    """A change in what a delivery holds for someone that no transfer made."""
+
+    class Cause(models.TextChoices):
+        SET_OFF = "set-off", "Set-off"
+        DEFAULT = "default"
+        CONVERSION = "conversion", "Corporate event"
+
+    delivery = models.ForeignKey(Delivery, models.PROTECT, related_name="entries")
+    holder = models.BigIntegerField(
+        help_text="The id of a clearing member for cash, and of a party for securities."
+    )
+    asset = models.CharField(max_length=40)
+    quantity = models.DecimalField(**MONEY)
+    cause = models.CharField(max_length=10, choices=Cause)
+
+    class Meta:
+        verbose_name_plural = "escrow entries"
+        triggers = [guards.append_only()]
+
+    def __str__(self) -> str:
+        return f"{self.quantity} {self.asset}"

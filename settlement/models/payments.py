@@ -1,9 +1,11 @@
+from decimal import Decimal
 from typing import Any
 
 import pgtrigger
 from django.db import models
+from django.db.models.functions import Abs
 
-from core import guards
+from core import guards, money
 from core.fields import MONEY, finite
 from gateways.models import Transfer
 from instruments.models import SessionKind
@@ -18,6 +20,10 @@ REFERENCE: dict[str, Any] = {
 }
 
 
+KEPT: dict[str, Any] = MONEY | {"null": True, "blank": True, "help_text": "Of a penalty, the house's part."}
+IN_DEFAULT = "default"  # the session of what a default's layers settle without waiting for a close
+
+
 class Concept(models.TextChoices):
     VARIATION = "variation", "Variation margin"
     EXPIRY = "expiry", "Expiry or exercise"
@@ -25,14 +31,17 @@ class Concept(models.TextChoices):
     MARGIN = "margin", "Margin call"
     FEE = "fee"
     INTEREST = "interest"
-    DELIVERY = "delivery", "Failed delivery"
+    DELIVERY = "delivery"
     PENALTY = "penalty"
     ADJUSTMENT = "adjustment"
     CLOSE_OUT = "close-out", "Close-out of a default"
 
 
 class Round(models.Model):
-    """One settlement session's payments (art. 2.4.6.4 and 2.4.6.5)."""
+    """One settlement session's payments (art. 2.4.6.4 and 2.4.6.5).
+
+    Those of a day's deliveries and defaults only state what was settled there, and are settled from the start.
+    """
 
     class Status(models.TextChoices):
         SCHEDULED = "scheduled"
@@ -41,7 +50,9 @@ class Round(models.Model):
         SETTLED = "settled"
 
     pay_date = models.DateField()
-    session = models.CharField(max_length=20, choices=SessionKind)
+    session = models.CharField(
+        max_length=20, choices=[*SessionKind.choices, (IN_DEFAULT, "Settled in a default")]
+    )
     status = models.CharField(max_length=10, choices=Status, default=Status.SCHEDULED, db_index=True)
     is_extended = models.BooleanField(default=False)
     opened_at = models.DateTimeField(null=True, blank=True)
@@ -65,6 +76,9 @@ class Obligation(models.Model):
     round = models.ForeignKey(Round, models.PROTECT, related_name="obligations")
     member = models.ForeignKey(Member, models.PROTECT, related_name="obligations")
     amount = models.DecimalField(**MONEY)
+    set_off = models.DecimalField(
+        **MONEY, default=money.ZERO, db_default=0, help_text="How much of it was met by set-off."
+    )
     transfer = models.OneToOneField(
         Transfer,
         models.PROTECT,
@@ -80,6 +94,9 @@ class Obligation(models.Model):
         constraints = [
             models.UniqueConstraint(name="one_obligation_a_round", fields=["round", "member"]),
             finite("obligation_finite", "amount"),
+            models.CheckConstraint(
+                name="set_off_within", condition=models.Q(set_off__range=(0, Abs("amount")))
+            ),
         ]
         indexes = [models.Index(name="unsettled", fields=["round"], condition=models.Q(settled_at=None))]
         triggers = [
@@ -91,8 +108,10 @@ class Obligation(models.Model):
                 operation=pgtrigger.Update,
                 condition=pgtrigger.Condition("OLD.amount <> NEW.amount"),
                 func="""
-                    IF OLD.settled_at IS NOT NULL
-                        OR (SELECT status FROM settlement_round WHERE id = OLD.round_id) <> 'scheduled' THEN
+                    IF NOT (
+                        SELECT session IN ('delivery', 'default') OR status = 'scheduled' AND OLD.settled_at IS NULL
+                        FROM settlement_round WHERE id = OLD.round_id
+                    ) THEN
                         RAISE EXCEPTION 'An obligation changes only until its round opens';
                     END IF;
                     RETURN NEW;
@@ -104,13 +123,29 @@ class Obligation(models.Model):
         return f"{self.member}, {self.round}"
 
     @property
+    def subject(self) -> str:
+        return f"obligation:{self.pk}"
+
+    @property
+    def left(self) -> Decimal:
+        """What set-off has left to pay, whichever way."""
+        return abs(self.amount) - self.set_off
+
+    @property
+    def may_be_paid(self) -> bool:
+        """An order for it is unanswered, or confirmed."""
+        return bool(self.transfer and not self.transfer.has_failed)
+
+    @property
     def status(self) -> str:
         if self.settled_at:
             return "settled"
         if self.amount < 0 and self.round.is_extended:
             return "late"
-        if self.transfer:
-            return "refused" if self.transfer.status == Transfer.Status.REFUSED else "sent"
+        if self.transfer and self.transfer.status != Transfer.Status.STOPPED:
+            return "refused" if self.transfer.has_failed else "sent"
+        if self.round.status == Round.Status.PAYING:
+            return "withheld"
         return "scheduled" if self.round.status == Round.Status.SCHEDULED else "waiting"
 
 
@@ -125,6 +160,7 @@ class CashFlow(models.Model):
     concept = models.CharField(max_length=20, choices=Concept)
     amount = models.DecimalField(**MONEY)
     reference = models.CharField(**REFERENCE)
+    kept = models.DecimalField(**KEPT)
 
     class Meta:
         constraints = [finite("flow_finite", "amount")]
@@ -142,6 +178,7 @@ class PendingFlow(models.Model):
     concept = models.CharField(max_length=20, choices=Concept)
     amount = models.DecimalField(**MONEY)
     reference = models.CharField(**REFERENCE)
+    kept = models.DecimalField(**KEPT)
 
     def __str__(self) -> str:
         return f"{self.account} {self.concept} {self.amount}"

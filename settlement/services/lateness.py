@@ -6,7 +6,7 @@ from typing import Any
 
 from django.utils.translation import gettext_noop
 
-from core import clock, outbox
+from core import clock, outbox, sql
 from members.models import Member, Role
 from members.services import events
 from settlement.models import LateEvent
@@ -17,7 +17,7 @@ def pursue(
 ) -> bool:
     """Call this for as long as the debt is unmet. Says whether it has just become late."""
     now = clock.now()
-    if now < due_at:
+    if now < due_at or member.defaulted:
         return False
     terms = {"member": member, "description": description, "amount": amount, "began_at": due_at}
     late, is_new = LateEvent.objects.get_or_create(subject=subject, defaults=terms)
@@ -46,3 +46,11 @@ def pursue(
 
 def end(subject: str) -> None:
     LateEvent.objects.filter(subject=subject, ended_at=None).update(ended_at=clock.now())
+
+
+def under_notice() -> set[int]:
+    """The members that have had a default notice, and have not yet met the debt."""
+    query = (
+        "SELECT member_id FROM settlement_lateevent WHERE ended_at IS NULL AND default_notice_at IS NOT NULL"
+    )
+    return {pk for (pk,) in sql.rows(query)}

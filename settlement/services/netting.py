@@ -10,13 +10,14 @@ from typing import Any
 
 from django.db.models import Sum
 
-from collateral.services import cover
-from core import clock, ledger, sql
+from collateral.models import Cover
+from core import clock, ledger, money, sql
 from core.models import Book
 from instruments.models import SessionKind
 from instruments.selectors.rules import rulebook
 from members.models import Account, Member
 from settlement.models import CashFlow, Concept, Obligation, PendingFlow, Round
+from settlement.services import owing
 
 # What members pay each other sums to zero but for rounding, so the rounding book is its other side.
 BETWEEN_MEMBERS = (Concept.VARIATION, Concept.EXPIRY, Concept.PREMIUM)
@@ -31,7 +32,7 @@ HOUSE_BOOKS: dict[str, str] = {
 
 def begin() -> None:
     """Open the table `flows`, in which a close gathers its cash until `schedule` nets it."""
-    columns = "session text, account_id bigint, concept text, amount numeric, reference text DEFAULT ''"
+    columns = "session text, account_id bigint, concept text, amount numeric, reference text DEFAULT '', kept numeric"
     sql.execute(f"CREATE TEMPORARY TABLE flows ({columns})")
 
 
@@ -59,8 +60,52 @@ CLEARED = """
 
 def schedule(*, day: date, pay_date: date) -> None:
     """Net a close's cash, and enter what each clearing member owes or is owed in the ledger."""
+    _claim_fees(day)
     _take_pending("true")
     _net(day, pay_date, lambda session: Round.objects.create(pay_date=pay_date, session=session), key="")
+
+
+def other_side(concept: str, *, is_mend: bool) -> str:
+    """The book against which a flow is entered."""
+    return Book.MENDS if is_mend else HOUSE_BOOKS.get(concept, Book.ROUNDING)
+
+
+def state(pay_date: date, session: str, member: Member, flows: Iterable[CashFlow]) -> None:
+    """Put cash that was settled outside the rounds into the member's statement. The caller holds the day."""
+    if not (flows := [flow for flow in flows if flow.amount]):
+        return
+    now = clock.now()
+    done = {"status": Round.Status.SETTLED, "opened_at": now, "settled_at": now}
+    round_, _ = Round.objects.get_or_create(pay_date=pay_date, session=session, defaults=done)
+    obligation = round_.obligations.filter(member=member).first() or Obligation(
+        round=round_, member=member, amount=0
+    )
+    obligation.amount += sum(flow.amount for flow in flows)
+    obligation.settled_at = now
+    obligation.save()
+    for flow in flows:
+        flow.obligation = obligation
+    CashFlow.objects.bulk_create(flows)
+
+
+def _claim_fees(day: date) -> None:
+    """A defaulter's fees go straight to the house's claim, and hold up no round."""
+    fees = sql.rows(
+        """
+        WITH taken AS (
+            DELETE FROM settlement_pendingflow USING members_account account, members_member member, members_member clearer
+            WHERE concept = 'fee' AND account.id = account_id AND member.id = account.member_id
+                AND clearer.id = coalesce(member.clearer_id, member.id) AND clearer.defaulted
+            RETURNING clearer.code, amount
+        )
+        SELECT code, sum(amount) FROM taken GROUP BY 1 ORDER BY 1
+        """
+    )
+    for code, amount in fees:
+        postings = [ledger.Posting(Book.CLAIM, code, -amount), ledger.Posting(Book.INCOME, "", amount)]
+        ledger.post(
+            key=f"claim:{code}:{day}", day=day, description=f"Fees claimed from {code}", postings=postings
+        )
 
 
 def adjust(reference: str, amounts: Mapping[Account, Decimal], *, open_day: date) -> None:
@@ -99,7 +144,7 @@ def _take_pending(which: str, **parameters: Any) -> None:
     sql.execute(
         f"""
         WITH taken AS (DELETE FROM settlement_pendingflow WHERE {which} RETURNING *)
-        INSERT INTO flows SELECT session, account_id, concept, sum(amount), reference FROM taken
+        INSERT INTO flows SELECT session, account_id, concept, sum(amount), reference, sum(kept) FROM taken
         GROUP BY 1, 2, 3, 5 HAVING sum(amount) <> 0 ORDER BY 1, 2, 3, 5;
         ANALYZE flows (session)
         """,
@@ -118,8 +163,8 @@ def _net(day: date, pay_date: date, round_of: Callable[[str], Round], *, key: st
         _add_to_round(day, round_of(session), [row[1:] for row in own], key)
     sql.execute(
         f"""
-        INSERT INTO settlement_cashflow (obligation_id, account_id, concept, amount, reference)
-        SELECT obligation.id, account_id, concept, flows.amount, reference FROM {CLEARED}
+        INSERT INTO settlement_cashflow (obligation_id, account_id, concept, amount, reference, kept)
+        SELECT obligation.id, account_id, concept, flows.amount, reference, kept FROM {CLEARED}
         JOIN (
             SELECT own.id, session, member_id clearer FROM settlement_obligation own
             JOIN settlement_round round ON round.id = round_id WHERE pay_date = %(pay_date)s
@@ -133,11 +178,11 @@ def _net(day: date, pay_date: date, round_of: Callable[[str], Round], *, key: st
 
 def _add_to_round(day: date, round_: Round, totals: Iterable[tuple[Any, ...]], key: str) -> None:
     nets: dict[int, Decimal] = defaultdict(Decimal)
-    other_side: dict[tuple[str, str], Decimal] = defaultdict(Decimal)
+    books: dict[tuple[str, str], Decimal] = defaultdict(Decimal)
     for clearer, concept, called, is_mend, amount in totals:
         nets[clearer] += amount
-        book = Book.CALLED if called else Book.MENDS if is_mend else HOUSE_BOOKS.get(concept, Book.ROUNDING)
-        other_side[book, called or ""] += amount
+        book = Book.CALLED if called else other_side(concept, is_mend=is_mend)
+        books[book, called or ""] += amount
     known = {one.member_id: one for one in round_.obligations.filter(member__in=nets)}
     for pk, obligation in known.items():
         obligation.amount += nets[pk]
@@ -152,37 +197,26 @@ def _add_to_round(day: date, round_: Round, totals: Iterable[tuple[Any, ...]], k
         description=f"Obligations for the {str(round_).lower()}",
         postings=[
             *(ledger.Posting(Book.MEMBER, codes[pk], -net) for pk, net in nets.items()),
-            *(ledger.Posting(book, owner, amount) for (book, owner), amount in other_side.items()),
+            *(ledger.Posting(book, owner, amount) for (book, owner), amount in books.items()),
         ],
     )
 
 
 def refresh_unpaid(settled: Obligation | None = None) -> None:
-    """Tell collateral what accounts have lost and not yet paid: all of them, or those of a settled obligation's member."""
-    waiting = _unsettled(member=settled.member_id) if settled else _unsettled()
-    cover.set_unpaid(
-        """
-        SELECT account_id, greatest(-sum(amount) FILTER (WHERE obligation_id <> %(settled)s), 0)
-        FROM (
-            SELECT account_id, amount, obligation_id FROM settlement_cashflow
-            WHERE obligation_id = ANY(%(obligations)s::bigint[]) AND concept = ANY(%(concepts)s)
-            UNION ALL SELECT account_id, amount, -1 FROM settlement_pendingflow
-            JOIN members_account account ON account.id = account_id JOIN members_member member ON member.id = member_id
-            WHERE concept = ANY(%(concepts)s) AND %(member)s IN (0, coalesce(clearer_id, member.id))
-        ) flows
-        GROUP BY 1 HAVING min(amount) < 0
-        """,
-        settled=settled.pk if settled else 0,
-        member=settled.member_id if settled else 0,
-        obligations=[*waiting, settled.pk] if settled else waiting,
-        concepts=[concept.value for concept in (*BETWEEN_MEMBERS, Concept.ADJUSTMENT)],
-    )
+    """Tell collateral what accounts owe: all of them, or those of a settled obligation's member."""
+    owing.refresh(settled.member_id if settled else None)
 
 
 def called_and_unpaid() -> dict[int, Decimal]:
-    waiting = CashFlow.objects.filter(obligation__in=_unsettled(), concept=Concept.MARGIN)
-    return dict(waiting.values_list("account").annotate(called=-Sum("amount")))
-
-
-def _unsettled(**whose: int) -> list[int]:
-    return list(Obligation.objects.filter(settled_at=None, **whose).order_by().values_list("pk", flat=True))
+    """Margin that is on its way to each account. What a final account lacks follows from the account that traded."""
+    unsettled = list(Obligation.objects.filter(settled_at=None).order_by().values_list("pk", flat=True))
+    waiting = CashFlow.objects.filter(obligation__in=unsettled, concept=Concept.MARGIN)
+    called = dict(waiting.values_list("account").annotate(called=-Sum("amount")))
+    origins = Cover.objects.filter(pk__in=called, account__final_account__isnull=False).select_related(
+        "account"
+    )
+    for origin in origins if called else ():
+        final = origin.account.final_account_id
+        spare = min(origin.position + called[origin.pk] - origin.margin, called[origin.pk])
+        called[final] = called.get(final, money.ZERO) + max(spare, money.ZERO)
+    return called

@@ -8,13 +8,15 @@ from django.dispatch import Signal
 from django.utils.translation import gettext_noop
 
 from collateral.models import Purpose
-from collateral.services import cover, holdings
+from collateral.services import cover, holdings, moves
 from core import clock, ledger, locks, outbox, sql
 from core.errors import Conflict
 from core.models import Book
+from gateways import gate
 from gateways import services as gateways
 from gateways.models import Transfer
 from instruments.selectors.rules import rulebook
+from members.models import Member
 from members.services import events
 from settlement.models import Concept, Obligation, Round
 from settlement.services import lateness, netting
@@ -53,9 +55,7 @@ def order_again(obligation: Obligation) -> None:
     obligation.refresh_from_db()
     if obligation.member.defaulted:
         raise Conflict(f"{obligation.member} is in default: apply its loss instead.")
-    if obligation.settled_at or not (
-        obligation.transfer and obligation.transfer.status == Transfer.Status.REFUSED
-    ):
+    if obligation.settled_at or not (obligation.transfer and obligation.transfer.has_failed):
         raise Conflict("Only a refused order can be sent again.")
     _order(obligation)
 
@@ -65,13 +65,14 @@ def record_payment(obligation: Obligation, *, reference: str) -> None:
     obligation.refresh_from_db()
     if obligation.settled_at or not obligation.amount:
         raise Conflict(f"Nothing is left to pay of {obligation}.", code="too_late")
-    if obligation.transfer and obligation.transfer.status != Transfer.Status.REFUSED:
+    if obligation.may_be_paid:
         raise Conflict(
             f"A payment order for {obligation.member} may yet be paid. Record the bank's answer to it first.",
             code="order_outstanding",
         )
-    obligation.transfer = gateways.record(reference=reference, **_terms(obligation))
-    _settle(obligation, clock.now())
+    direction = Transfer.Direction.OUT if obligation.amount > 0 else Transfer.Direction.IN
+    obligation.transfer = gateways.record(reference=reference, direction=direction, **_terms(obligation))
+    settle(obligation, clock.now())
     advance(obligation.round_id)
 
 
@@ -79,14 +80,19 @@ def settle_otherwise(obligation: Obligation) -> None:
     """It has been met without a payment. The caller has posted that, and holds the day."""
     obligation.settled_at = clock.now()
     obligation.save()
-    lateness.end(_subject(obligation))
-    netting.refresh_unpaid(obligation)
+    lateness.end(obligation.subject)
+    gate.forget(obligation.subject)
+    netting.refresh_unpaid()
 
 
 @transaction.atomic
 def advance(round_id: int) -> None:
     """Do whatever the round's state, the bank's answers and the time now allow. Safe to repeat."""
-    cover.lock(Obligation.objects.filter(round=round_id).values_list("member", flat=True))
+    locks.acquire([locks.DAY], shared=True)
+    members = dict(Obligation.objects.filter(round=round_id).values_list("member", "member__defaulted"))
+    cover.lock(
+        Member.objects.filter(clearer=None).values_list("pk", flat=True) if any(members.values()) else members
+    )
     round_ = Round.objects.select_for_update().get(pk=round_id)
     obligations = list(round_.obligations.select_related("member", "transfer").order_by("pk"))
     now, before = clock.now(), round_.status
@@ -108,17 +114,13 @@ def _collect(round_: Round, debtors: list[Obligation], now: datetime) -> bool:
         if one.settled_at:
             continue
         is_new = lateness.pursue(
-            _subject(one), one.member, str(round_), -one.amount, due_at=round_.due_at, last_at=round_.last_at
+            one.subject, one.member, str(round_), -one.amount, due_at=round_.due_at, last_at=round_.last_at
         )
         if is_new and not round_.is_extended:
             round_.is_extended = True
             round_.save()
             session_extended.send(Round, round=round_)
     return False
-
-
-def _subject(obligation: Obligation) -> str:
-    return f"obligation:{obligation.pk}"
 
 
 def _pursue(obligations: list[Obligation], now: datetime, *, retrying: bool = True) -> bool:
@@ -128,13 +130,15 @@ def _pursue(obligations: list[Obligation], now: datetime, *, retrying: bool = Tr
         transfer = obligation.transfer
         if obligation.settled_at:
             continue
-        is_void = not (obligation.amount or obligation.member.defaulted)
+        is_void = not (obligation.left or obligation.member.defaulted)
         if is_void or (transfer and transfer.status == Transfer.Status.CONFIRMED):
-            _settle(obligation, now)
-        elif obligation.member.defaulted:
+            settle(obligation, now)
+        elif obligation.member.defaulted and obligation.amount <= 0:
             continue  # the house settles it from the default's layers
-        elif transfer is None or (
-            retrying and transfer.answered_at and now >= transfer.answered_at + retry_after
+        elif (
+            transfer is None
+            or transfer.status == Transfer.Status.STOPPED
+            or (retrying and transfer.answered_at and now >= transfer.answered_at + retry_after)
         ):
             # Only a refusal leads to a new order. Silence does not: the first may yet be paid.
             _order(obligation)
@@ -142,43 +146,29 @@ def _pursue(obligations: list[Obligation], now: datetime, *, retrying: bool = Tr
 
 
 def _order(obligation: Obligation) -> None:
-    obligation.transfer = gateways.instruct(**_terms(obligation), on_answer="settlement.payment_answered")
+    terms: dict[str, Any] = _terms(obligation) | {"on_answer": "settlement.payment_answered"}
+    if obligation.amount > 0:
+        obligation.transfer = gateways.offer(obligation.subject, **terms)
+    else:
+        obligation.transfer = gateways.instruct(direction=Transfer.Direction.IN, **terms)
     obligation.save()
 
 
 def _terms(obligation: Obligation) -> dict[str, Any]:
-    return {
-        "member": obligation.member,
-        "direction": Transfer.Direction.OUT if obligation.amount > 0 else Transfer.Direction.IN,
-        "quantity": abs(obligation.amount),
-        "description": str(obligation),
-    }
+    return {"member": obligation.member, "quantity": obligation.left, "description": str(obligation)}
 
 
-def _settle(obligation: Obligation, now: datetime) -> None:
-    if obligation.transfer:
+def settle(obligation: Obligation, now: datetime) -> None:
+    """Its order is confirmed, or set-off has left nothing of it. The caller holds its member, or the day."""
+    if obligation.transfer and obligation.may_be_paid:
         gateways.post(obligation.transfer, book=Book.MEMBER, owner=obligation.member.code)
+    elif obligation.set_off:
+        gate.forget(obligation.subject)
     if obligation.round.is_extended:
-        lateness.end(_subject(obligation))
+        lateness.end(obligation.subject)
     obligation.settled_at = now
     obligation.save()
-    calls = list(
-        obligation.flows.filter(concept=Concept.MARGIN).values_list("account", "account__code", "amount")
-    )
-    ledger.post(
-        key=f"margin-paid:{obligation.pk}",
-        day=now.date(),
-        description=f"Margin calls become collateral: {obligation}",
-        postings=[
-            posting
-            for _, code, amount in calls
-            for posting in (
-                ledger.Posting(Book.CALLED, code, -amount),
-                ledger.Posting(Purpose.POSITION, code, amount),
-            )
-        ],
-    )
-    holdings.revalue(account for account, _, _ in calls)
+    _post_margin(obligation, now)
     events.tell(
         [obligation.member],
         "payment.settled",
@@ -187,4 +177,32 @@ def _settle(obligation: Obligation, now: datetime) -> None:
         pay_date=obligation.round.pay_date,
         session=obligation.round.session,
     )
-    netting.refresh_unpaid(obligation)
+    # A defaulter's clients may have left it, with their debts. Its rounds are advanced under every member's lock.
+    netting.refresh_unpaid(None if obligation.member.defaulted else obligation)
+    moves.to_final_accounts(obligation.member_id)
+
+
+def _post_margin(obligation: Obligation, now: datetime) -> None:
+    called = obligation.flows.filter(concept=Concept.MARGIN)
+    fields = (
+        "account",
+        "account__code",
+        "account__cover__moved_to",
+        "account__cover__moved_to__code",
+        "amount",
+    )
+    calls = list(called.values_list(*fields))
+    ledger.post(
+        key=f"margin-paid:{obligation.pk}",
+        day=now.date(),
+        description=f"Margin calls become collateral: {obligation}",
+        postings=[
+            posting
+            for _, code, _, new_code, amount in calls
+            for posting in (
+                ledger.Posting(Book.CALLED, code, -amount),
+                ledger.Posting(Purpose.POSITION, new_code or code, amount),
+            )
+        ],
+    )
+    holdings.revalue(moved_to or account for account, _, moved_to, _, _ in calls)

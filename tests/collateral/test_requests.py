@@ -75,7 +75,9 @@ def test_a_loss_that_is_not_yet_paid_holds_back_a_release(covered):
     covered.close({"TRM 2023-12": 3900})  # a margin of 122,850,000 and a loss of 50,000,000
     covered.at("2023-11-21 09:00")
     assert covered.release("A1", "27,150,000.01") == "insufficient_collateral"
-    assert covered.release("A1", 27_150_000) == "settled"
+    assert covered.release("A1", 27_150_000) == "member_overdue"
+    covered.at("17:00")
+    assert covered.release("A1", 77_150_000) == "settled"
 
 
 def test_a_release_that_waited_is_checked_again(covered):

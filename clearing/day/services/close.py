@@ -22,7 +22,7 @@ from clearing.trades import selectors as trades
 from clearing.trades.models import BookDate
 from clearing.trades.services import acceptance
 from collateral import selectors as collateral
-from collateral.services import calls, cover, holdings, interest
+from collateral.services import calls, cover, holdings, interest, moves
 from core import clock, locks, money, outbox, sql
 from core.errors import Refused, cause, together
 from instruments import monthly
@@ -70,6 +70,7 @@ def close(day: date) -> Close:
     cover.set_unvalued(causes, and_no_other=True)
     progress.reach("collateral")
     holdings.revalue_at_close(day, holding_other=equity_accounts.holding_other())
+    moves.to_final_accounts()
     calls.review_at_close(day)
     _store_margins(day, margins)
     progress.reach("fees")

@@ -13,16 +13,19 @@ from django.dispatch import receiver
 from clearing.day.models import Session
 from clearing.day.services.close import close
 from clearing.trades import selectors as trades
+from clearing.trades.models import BookDate
 from clearing.trades.services import acceptance, amendments, corporate_events, intake
-from collateral.services import calls, requests
+from collateral.services import calls, income, requests
 from core import clock, locks, outbox, sql
 from core.errors import MissingData, Refused, cause
 from core.models import Job
+from gateways import gate
+from gateways.models import Transfer
 from instruments.models import SessionKind
 from instruments.selectors.rules import calendar, rulebook
 from instruments.services import series
 from settlement.models import Delivery, Round
-from settlement.services import payments
+from settlement.services import payments, set_off
 from settlement.services.delivery import stages
 
 log = logging.getLogger(__name__)
@@ -61,6 +64,7 @@ OCCASIONS: dict[str, Callable[[date], bool]] = {
 # What has its own deadlines, and is looked at on every tick.
 WATCHES: list[Callable[[], None]] = [
     lambda: outbox.attempt("gateways.poll"),
+    set_off.apply_all,
     payments.advance_all,
     requests.advance_all,
     calls.chase,
@@ -153,6 +157,7 @@ def _begin(day: date) -> bool:
     series.redate(day, last_close=trades.closed_through())
     outbox.attempt("collateral.revalue")
     outbox.attempt("trades.refresh_exposure")
+    income.claim_all()
     acceptance.decide_waiting()
     return bool(sessions)
 
@@ -173,6 +178,18 @@ def _extend(round: Round, **_: Any) -> None:
     assert round.last_at
     sessions = Session.objects.filter(date=clock.local(round.last_at).date(), kind=round.session)
     sessions.filter(opened_at__isnull=False).update(closes_at=round.last_at, closed_at=None)
+
+
+@gate.condition
+def _close_is_in_time(transfer: Transfer) -> None:
+    """Until it has run, nobody knows what an account has lost, or can spare."""
+    if transfer.ground == Transfer.Ground.COLLATERAL and BookDate.objects.exists():
+        day = trades.open_day()
+        hours = rulebook(day).timetable.get((SessionKind.CLOSE, ""))
+        if hours and clock.now() >= hours.opens_on(day):
+            raise gate.Shut(
+                f"The close of {day} is overdue. Nothing is released until it has run.", code="close_overdue"
+            )
 
 
 def _steps() -> list[Step]:

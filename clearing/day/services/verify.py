@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterator
 
 from django.db import connection, transaction
 
+from clearing.day.services import outflows
 from clearing.mends import selectors as mends
 from clearing.trades import selectors as trades
+from clearing.trades.models import Position
 from collateral import selectors as collateral
 from core import ledger, sql
-from core.models import Balance, Book
 from settlement import selectors as settlement
 
 
@@ -40,19 +41,26 @@ def _cash_of_closes() -> Iterator[str]:
         yield f"The positions of {account} made {marked} at the close of {day}, but {scheduled} was scheduled"
 
 
-def _defaults() -> Iterator[str]:
-    for left in Balance.objects.filter(book=Book.DEFAULT).exclude(amount=0):
-        yield f"{left.amount} of the loss of {left.owner} was taken over and not applied"
+def _deliveries_are_margined() -> Iterator[str]:
+    waiting = Position.objects.filter(series__delivery__isnull=False, account__cover__margin=0).exclude(
+        quantity=0
+    )
+    for one in waiting.filter(account__cover__unvalued="").select_related("account", "series"):
+        # A long option can outweigh it.
+        if not one.account.positions.exclude(series__right="").exists():
+            yield f"{one} awaits delivery, and {one.account} has no margin"
 
 
+# A higher app adds its own.
 CHECKS: dict[str, Callable[[], Iterator[str]]] = {
     "ledger": ledger.breaches,
     "positions": trades.breaches,
     "closes": _cash_of_closes,
+    "cover": _deliveries_are_margined,
     "collateral": collateral.breaches,
     "obligations": settlement.breaches,
     "mends": mends.breaches,
-    "defaults": _defaults,
+    "outflows": outflows.breaches,
 }
 
 

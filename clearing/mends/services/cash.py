@@ -23,14 +23,16 @@ MAX_AMOUNT = 10**14
 
 @transaction.atomic
 def settle(obligation: Obligation, *, reference: str, amount: Decimal, change: Change, **named: Any) -> Mend:
-    """`amount` is what the bank says that it moved, and must be the whole obligation."""
+    """`amount` is what the bank says that it moved, and must be all that is left of the obligation."""
     locks.acquire([locks.DAY])
     obligation.refresh_from_db()
-    if amount != abs(obligation.amount):
-        raise Invalid(f"{obligation} is for {abs(obligation.amount):,}, and not {amount:,}.", field="amount")
+    if amount != obligation.left:
+        raise Invalid(f"{obligation} is for {obligation.left:,}, and not {amount:,}.", field="amount")
     payments.record_payment(obligation, reference=reference)
     mend = recording.begin(Mend.Kind.PAYMENT, reference, change, obligation=obligation, **named)
-    return recording.finish(mend, [MendLine(member=obligation.member, amount=obligation.amount)])
+    return recording.finish(
+        mend, [MendLine(member=obligation.member, amount=amount.copy_sign(obligation.amount))]
+    )
 
 
 @transaction.atomic

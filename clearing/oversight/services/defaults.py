@@ -10,16 +10,17 @@ from django.utils.translation import gettext_noop
 from clearing.margin import model as models
 from clearing.margin import portfolio
 from clearing.oversight.models import Default, Port
+from clearing.oversight.services import waterfall
 from clearing.trades import selectors as trades
 from clearing.trades.models import Leg, Mark, Position
 from clearing.trades.services import eligibility, sanity
 from clearing.trades.services.booking import Booking, Side
-from collateral.models import Purpose, Request
-from collateral.services import holdings
-from core import approvals, clock, ledger, locks, money
+from collateral.models import Request
+from collateral.services import calls, moves
+from core import approvals, clock, locks, money
 from core.audit import Change
 from core.errors import Conflict, Invalid, MissingData, Refused
-from core.models import Balance, Proposal
+from core.models import Proposal
 from instruments import bands
 from instruments.bands import Band
 from instruments.models import SessionKind
@@ -27,7 +28,8 @@ from instruments.selectors import market as markets
 from members.models import Account, Member
 from members.selectors import in_structure
 from members.services import events
-from settlement.models import Concept, PendingFlow
+from settlement.models import Concept, Party, PendingFlow
+from settlement.services import owing
 
 
 def propose(member: Member, *, change: Change) -> Proposal:
@@ -53,6 +55,7 @@ def declare(member: Member, *, change: Change) -> Default:
         raise Conflict(f"{member} is already in default.", field="member")
     member.suspended = member.collateral_held = member.defaulted = True
     change.save(member)
+    waterfall.halt(member)
     wording = gettext_noop("{member} is declared in default.")
     events.tell(Member.objects.all(), "default.declared", wording, copy_to_clearers=False, member=member)
     return Default.objects.create(member=member, reason=change.reason, declared_at=clock.now())
@@ -68,31 +71,26 @@ def port_account(default: Default, source: Account, receiver: Member, *, change:
     _check_receiver(receiver)
     if not clients(default.member).filter(pk=source.pk).exists():
         raise Invalid(f"{source} is not a client's account that is still with {default.member}.")
-    if Request.objects.filter(account=source, status__in=Request.LIVE).exists():
+    if Request.objects.filter(account=source, ended_at=None).exists():
         raise Conflict(f"{source} has a request for collateral under way. It must end first.")
     positions = list(source.positions.select_related("series__product", "account"))
-    if any(one.quantity and one.series.final_day < trades.open_day() for one in positions):
+    delivering = Party.objects.filter(Q(account=source) | Q(settles_in=source)).exclude(
+        delivery__status="done"
+    )
+    if delivering.exists():
         raise Conflict(f"{source} has a delivery under way. It must end first.")
     kept = {name: getattr(source, name) for name in ("kind", "segment", "holder", "equity_only")}
     code = f"{source.code}.{receiver.code}"
     target = change.save(
         Account(code=code if len(code) <= 40 else f"{code[:28]}.{source.pk}", member=receiver, **kept)
     )
+    calls.withdraw(calls.LIVE.filter(account=source))
+    moves.to_new_account(source, target)
+    _hand_over(positions, target, Leg.Kind.PORT)
+    source.refresh_from_db()
     source.closed = True
     change.save(source)
-    balances = Balance.objects.filter(owner=source.code, book__in=Purpose.values)
-    ledger.post(
-        key=f"port:{source.pk}",
-        day=clock.today(),
-        description=f"The collateral of {source} moves to {target}",
-        postings=[
-            ledger.Posting(one.book, account.code, sign * one.amount, one.asset)
-            for one in balances
-            for account, sign in ((source, -1), (target, 1))
-        ],
-    )
-    holdings.revalue([source.pk, target.pk])
-    _hand_over(positions, target, Leg.Kind.PORT)
+    owing.refresh()
     Port.objects.create(default=default, source=source, target=target)
     wording = gettext_noop("{account} has moved to {target}, with its positions and collateral.")
     events.tell([default.member, receiver], "default.ported", wording, account=source, target=target)
@@ -107,12 +105,14 @@ def port_member(default: Default, member: Member, receiver: Member, *, change: C
     if member.clearer_id != default.member_id or receiver.kind != Member.Kind.GENERAL:
         raise Invalid(f"{member} must be cleared by {default.member}, and move to a general clearing member.")
     member.clearer = receiver
-    change.save(member)
-    for one in Position.objects.filter(account__member=member).select_related(
-        "account__member", "series__product"
+    for one in (
+        Position.objects.filter(account__member=member)
+        .exclude(quantity=0)
+        .select_related("account", "series__product")
     ):
+        one.account.member = member
         eligibility.check_account(one.account, one.series.product, one.account.segment)
-    holdings.revalue(member.accounts.values_list("pk", flat=True))
+    change.save(member)
     wording = gettext_noop("{member} is now cleared by {receiver}.")
     events.tell([member, default.member], "default.ported", wording, member=member, receiver=receiver)
 
@@ -216,6 +216,7 @@ def close_out(default: Default, taker: Account, prices: Mapping[str, Decimal]) -
             )
             for account, amount in ((one.account, gain), (taker, -gain))
         )
+    owing.refresh()
     wording = gettext_noop("Positions of {member} are closed out at: {prices}.")
     entered = ", ".join(f"{code} {money.plain(price)}" for code, price in prices.items())
     events.tell(

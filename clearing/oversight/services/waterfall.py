@@ -1,216 +1,143 @@
-"""Applying a defaulter's losses, segment by segment and layer by layer."""
+"""Taking over all that a defaulter owes and is owed, and settling it through the layers."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from decimal import ROUND_UP, Decimal
+from decimal import Decimal
 
 from django.db import transaction
-from django.db.models import Sum
-from django.utils.translation import gettext_noop
+from django.db.models import QuerySet
 
 from clearing.oversight.models import Default, Draw
-from collateral.models import Holding, Purpose
-from collateral.services import holdings
-from core import clock, ledger, locks, money
-from core.errors import Conflict, Refused
+from clearing.oversight.services.layers import OWN_LAYERS, Layer, Layers  # noqa: F401  (these were first here)
+from clearing.trades import selectors as trades
+from collateral import selectors as collateral
+from collateral.models import Purpose, Request
+from collateral.services import calls, holdings, requests
+from core import locks, money
+from core.errors import Conflict
 from core.ledger import Posting
-from core.models import Book, Entry
+from core.models import Book
+from gateways import services as gateways
 from gateways.models import Transfer
-from instruments.selectors.rules import rulebook
-from members.models import Account
+from instruments.selectors.rules import calendar
+from members.models import Account, Member
 from members.selectors import in_structure
-from members.services import events
-from settlement.models import CashFlow, Concept, Obligation, PendingFlow
-from settlement.services import payments
+from settlement.models import CashFlow, Concept, EscrowEntry, Obligation, PendingFlow
+from settlement.models.payments import IN_DEFAULT
+from settlement.services import netting, owing, payments
+from settlement.services.delivery import arrears, proceeds, stages
+from settlement.services.delivery.escrow import Escrow
+from settlement.services.owing import Part
 
-Layer = Draw.Layer
-
-OWN_LAYERS = {
-    Layer.MARGIN: (Purpose.POSITION,),
-    Layer.GUARANTEES: (Purpose.EXTRAORDINARY, Purpose.INDIVIDUAL),
-    Layer.CONTRIBUTION: (Purpose.DEFAULT_FUND,),
-}
-OWED_TO_THE_HOUSE = (Concept.FEE, Concept.PENALTY)  # a claim on the defaulter, which no layer pays
+OWED_TO_THE_HOUSE = (
+    Concept.FEE,
+)  # a claim on the defaulter, which no layer pays. So is its part of a penalty
 
 
 @transaction.atomic
 def apply(default: Default, *, rehearsing: bool = False) -> list[Draw]:
-    """Meet all that the defaulter owes by now, so that its creditors are paid. Later losses take another run."""
+    """Meet all that the defaulter owes by now, so that its creditors are paid. Later losses and gains take another run."""
+    layers = take_over(default, rehearsing=rehearsing)
+    draws = layers.run(rehearsing=rehearsing)
+    if not (layers.step > layers.first_step or layers.has_settled or rehearsing):
+        raise Conflict(f"{default.member} has nothing unsettled.", code="nothing_to_apply")
+    stages.advance_all()
+    return draws
+
+
+def take_over(default: Default, *, rehearsing: bool = False) -> Layers:
+    """The caller runs the layers."""
     locks.acquire([locks.DAY])
     member = default.member
-    obligations = list(
-        Obligation.objects.filter(member=member, settled_at=None).select_related("transfer", "round")
-    )
-    if not rehearsing and any(
-        one.transfer and one.transfer.status != Transfer.Status.REFUSED for one in obligations
-    ):
+    halt(member, remainder_too=unsettled(member).exists() or pending(member).exists())
+    obligations = list(unsettled(member).select_related("transfer", "round"))
+    if not rehearsing and any(one.may_be_paid for one in obligations):
         raise Conflict(f"A payment order for {member} may yet be paid. Record the bank's answer to it first.")
-    pending = PendingFlow.objects.filter(
-        in_structure(member.pk, "account__member"), concept=Concept.CLOSE_OUT
-    )
-    if not (obligations or pending.exists() or rehearsing):
-        raise Conflict(f"{member} has nothing unsettled.", code="nothing_to_apply")
-
-    fall = _Waterfall(default)
-    for flow in CashFlow.objects.filter(obligation__in=obligations).select_related("account"):
-        fall.take(flow.account, flow.concept, flow.amount, Posting(Book.MEMBER, member.code, flow.amount))
-    for one in pending.select_related("account"):
-        fall.take(one.account, one.concept, one.amount, Posting(Book.CLOSE_OUT, "", one.amount))
-    pending.delete()
-    fall.run()
-    if short := [draw for draw in fall.draws if draw.layer == Layer.UNFUNDED and not rehearsing]:
-        details = [f"The {draw.segment} segment lacks {draw.amount:,}." for draw in short]
-        raise Refused(
-            "The layers do not meet the loss, and none was applied.", code="unfunded", details=details
+    layers = Layers(default)
+    taken = [(part, Book.MEMBER.value, member.code) for one in obligations for part in owing.parts(one)]
+    flows = []
+    for one in pending(member):
+        taken.append(
+            (
+                Part(one.account_id, one.concept, one.amount, one.kept),
+                netting.other_side(one.concept, is_mend=bool(one.reference)),
+                "",
+            )
         )
+        flows.append(
+            CashFlow(
+                account_id=one.account_id, concept=one.concept, amount=one.amount, reference=one.reference
+            )
+        )
+    pending(member).delete()
+    pay_date = calendar().add(
+        trades.open_day(), 1
+    )  # so it is in the statement of the close that would have taken it
+    netting.state(
+        pay_date, IN_DEFAULT, member, [flow for flow in flows if flow.concept not in OWED_TO_THE_HOUSE]
+    )
+    for escrow in arrears.under_way(member):
+        taken += [(part, Book.DELIVERY, member.code) for part in _from_delivery(layers, escrow)]
+    accounts = Account.objects.in_bulk({part.account_id for part, _, _ in taken})
+    postings = []
+    for part, book, owner in taken:
+        postings += [Posting(book, owner, part.amount), *_take(layers, accounts[part.account_id], part)]
+    layers.post("What it owes is taken over", postings)
     for obligation in obligations:
         payments.settle_otherwise(obligation)
-    for draw in Draw.objects.bulk_create(fall.draws):
-        if draw.account:
-            wording = gettext_noop(
-                "{amount} of the collateral of {account} is applied to the default of {member}."
-            )
-            data = {"amount": draw.amount, "account": draw.account, "member": member, "layer": draw.layer}
-            events.tell([draw.account.member], "default.drawn", wording, **data)
-    return fall.draws
+    owing.refresh()
+    layers.has_settled = bool(obligations or flows)
+    return layers
 
 
-class _Waterfall:
-    """Each step is a ledger entry against the default's own book, which ends at zero."""
+def halt(member: Member, *, remainder_too: bool = False) -> None:
+    """Cancel whatever has not gone out. The caller holds the day."""
+    theirs, why = in_structure(member.pk, "account__member"), f"{member} is in default."
+    for request in Request.objects.filter(
+        theirs, ended_at=None, is_remainder__in=[False, remainder_too]
+    ).order_by("pk"):
+        requests.withdraw(request, why)
+    for transfer in member.transfers.filter(
+        status=Transfer.Status.SENT, passed_at=None, ground=Transfer.Ground.SETTLEMENT
+    ):
+        gateways.stop(transfer, why)
+    calls.withdraw(calls.LIVE.filter(theirs))
 
-    def __init__(self, default: Default) -> None:
-        self.default, self.member, self.now = default, default.member, clock.now()
-        self.losses: dict[Account, Decimal] = defaultdict(Decimal)
-        self.taken: list[Posting] = []
-        self.draws: list[Draw] = []
-        self.ported = {one.source_id: one.target for one in default.ports.select_related("target")}
-        self.step = Entry.objects.filter(key__startswith=f"default:{default.pk}:").count()
 
-    def take(self, account: Account, concept: str, amount: Decimal, origin: Posting) -> None:
-        if concept == Concept.MARGIN:  # a call that was never paid is withdrawn, and is no loss
-            other = Posting(Book.CALLED, account.code, -amount)
-        elif concept in OWED_TO_THE_HOUSE:
-            other = Posting(Book.CLAIM, self.member.code, -amount)
-        else:
-            other = Posting(Book.DEFAULT, self.member.code, -amount)
-            self.losses[self.ported.get(account.pk, account)] -= amount
-        self.taken += [origin, other]
+def unsettled(member: Member) -> QuerySet[Obligation]:
+    return member.obligations.filter(settled_at=None)
 
-    def run(self) -> None:
-        self._post("What it owes is taken over", self.taken)
-        holdings.revalue(account.pk for account in self.losses)
-        for segment in sorted({account.segment for account in self.losses}):
-            own = list(self.member.accounts.filter(segment=segment).exclude(kind=Account.Kind.THIRD_PARTY))
-            losses = {account: loss for account, loss in self.losses.items() if account.segment == segment}
-            left = sum(
-                (self._client(account, loss) for account, loss in losses.items() if account not in own),
-                money.ZERO,
-            )
-            left += sum(loss for account, loss in losses.items() if account in own)
-            if left < 0:
-                self._credit(next(account for account in own if account in losses), -left)
-                continue
-            for layer, purposes in OWN_LAYERS.items():
-                left -= self._draw(layer, own, purposes, left)
-            left -= self._house(segment, left)
-            left -= self._survivors(segment, left)
-            self._note(segment, Layer.UNFUNDED, None, left)
 
-    def _client(self, account: Account, loss: Decimal) -> Decimal:
-        """What falls on the member. A client's gain is the client's."""
-        if loss <= 0:
-            self._credit(account, -loss)
-            return money.ZERO
-        return loss - self._draw(Layer.CLIENT, [account], (Purpose.POSITION, Purpose.EXTRAORDINARY), loss)
+def pending(member: Member) -> QuerySet[PendingFlow]:
+    return PendingFlow.objects.filter(in_structure(member.pk, "account__member")).order_by("pk")
 
-    def _house(self, segment: str, wanted: Decimal) -> Decimal:
-        tranche = money.rounded(rulebook(self.now.date()).figure(f"house-tranche-{segment}"))
-        amount = min(wanted, max(tranche - ledger.balance(Book.TRANCHE, segment), money.ZERO))
-        self._pay(Layer.HOUSE.label, Book.TRANCHE, segment, amount)
-        self._note(segment, Layer.HOUSE, None, amount)
-        return amount
 
-    def _survivors(self, segment: str, wanted: Decimal) -> Decimal:
-        posted = Holding.objects.filter(
-            purpose=Purpose.DEFAULT_FUND,
-            account__segment=segment,
-            account__member__defaulted=False,
-            value__gt=0,
-        )
-        weights: dict[int, Decimal] = dict(
-            posted.order_by("account__code").values_list("account").annotate(Sum("value"))
-        )
-        if not (wanted and weights):
-            return money.ZERO
-        accounts, shares = (
-            Account.objects.in_bulk(weights),
-            money.allocate(min(wanted, sum(weights.values(), money.ZERO)), weights),
-        )
-        drawn = (
-            self._draw(Layer.SURVIVORS, [accounts[pk]], (Purpose.DEFAULT_FUND,), part)
-            for pk, part in shares.items()
-        )
-        return sum(drawn, money.ZERO)
+def _take(layers: Layers, account: Account, part: Part) -> list[Posting]:
+    if part.concept == Concept.MARGIN:  # a call that was never paid is withdrawn, and is no loss
+        return [Posting(Book.CALLED, account.code, -part.amount)]
+    claim = -part.amount if part.concept in OWED_TO_THE_HOUSE else part.kept or money.ZERO
+    layers.losses[account] += (loss := -part.amount - claim)
+    return [Posting(Book.CLAIM, layers.member.code, claim), Posting(Book.DEFAULT, layers.member.code, loss)]
 
-    def _draw(
-        self, layer: Draw.Layer, accounts: Iterable[Account], purposes: Sequence[str], wanted: Decimal
-    ) -> Decimal:
-        """Cash first, and then securities at their value after the haircut."""
-        left = wanted
-        held = Holding.objects.filter(account__in=accounts, purpose__in=purposes, value__gt=0)
-        drawn: dict[Account, Decimal] = defaultdict(Decimal)
-        for one in sorted(
-            held.select_related("account", "asset"),
-            key=lambda h: (h.asset_id != money.CASH, purposes.index(h.purpose)),
-        ):
-            if amount := min(left, one.value):
-                if one.asset_id != money.CASH:
-                    self._seize(one, amount)
-                self._pay(layer.label, one.purpose, one.account.code, amount)
-                drawn[one.account] += amount
-                left -= amount
-        for account, amount in drawn.items():
-            self._note(account.segment, layer, account, amount)
-        holdings.revalue(account.pk for account in drawn)
-        return wanted - left
 
-    def _seize(self, holding: Holding, wanted: Decimal) -> None:
-        """The house takes the least quantity that is worth this much, and credits its value as cash."""
-        free, step = holding.quantity - holding.reserved, Decimal(1 if holding.asset.is_equity else "0.01")
-        quantity = min((wanted * free / holding.value).quantize(step, ROUND_UP), free)
-        worth, owner = money.rounded(quantity * holding.value / free), holding.account.code
-        self._post(
-            f"{quantity:,} of {holding.asset} is taken from {owner} for {worth:,}",
-            [
-                Posting(holding.purpose, owner, quantity, holding.asset_id),
-                Posting(Book.SEIZED, self.member.code, -quantity, holding.asset_id),
-                Posting(Book.SEIZED, self.member.code, worth),
-                Posting(holding.purpose, owner, -worth),
-            ],
-        )
+def _from_delivery(layers: Layers, escrow: Escrow) -> list[Part]:
+    """The securities that are withheld become their account's collateral, and the cash its gain."""
+    member = layers.member
+    escrow.post_confirmed()
+    shares = proceeds.shares(escrow, member)
+    proceeds.state_for(member, proceeds.unstated(escrow, member))
+    for pot, quantity in escrow.spare().items():
+        owner, party = escrow.owner(pot)
+        if owner == member:
+            escrow.enter(pot, -quantity, EscrowEntry.Cause.DEFAULT)
+        if owner == member and party:
+            _post_securities(layers, party.settles_in, pot[1], quantity)
+    return [Part(party.settles_in_id, Concept.DELIVERY, amount) for party, amount in shares.items() if amount]
 
-    def _credit(self, account: Account, amount: Decimal) -> None:
-        self._pay(f"The gain of {account} becomes its collateral", Purpose.POSITION, account.code, -amount)
-        holdings.revalue([account.pk])
 
-    def _pay(self, what: object, book: str, owner: str, amount: Decimal) -> None:
-        self._post(what, [Posting(book, owner, amount), Posting(Book.DEFAULT, self.member.code, -amount)])
-
-    def _post(self, what: object, postings: list[Posting]) -> None:
-        if any(posting.amount for posting in postings):
-            self.step += 1
-            key, description = f"default:{self.default.pk}:{self.step}", f"Default of {self.member}. {what}"
-            ledger.post(key=key, day=self.now.date(), description=description, postings=postings)
-
-    def _note(self, segment: str, layer: str, account: Account | None, amount: Decimal) -> None:
-        if amount:
-            self.draws.append(
-                Draw(
-                    default=self.default,
-                    at=self.now,
-                    segment=segment,
-                    layer=layer,
-                    account=account,
-                    amount=amount,
-                )
-            )
+def _post_securities(layers: Layers, account: Account, asset: str, quantity: Decimal) -> None:
+    account = collateral.now_in([account])[account]
+    postings = [
+        Posting(Book.DELIVERY, "", quantity, asset),
+        Posting(Purpose.POSITION, account.code, -quantity, asset),
+    ]
+    layers.post(f"{quantity:,} of {asset} become the collateral of {account}", postings)
+    holdings.revalue([account.pk])

@@ -22,6 +22,7 @@ from instruments.selectors import market as markets
 from instruments.selectors.market import Market
 from instruments.services import series as series_service
 from members.models import Account
+from settlement.services import lateness
 
 TRADE = Leg.Kind.TRADE.value
 FIRST_PRICES = "first prices"  # taken after the members' locks, by whoever may set a provisional price
@@ -49,6 +50,7 @@ class Booking:
         self.exposure = Exposure(day, (account.id for account in accounts))
         self.covers = collateral.covers(account.id for account in accounts)
         self.limits = collateral.limits(clearers)
+        self.under_notice = lateness.under_notice()
         self.sides: list[Side] = []
         self.nets: dict[str, dict[int, int]] = {}  # by clearing member, in series under the delivery limit
         self.causes: dict[int, str] = {}  # why accounts cannot be valued, where that may have changed
@@ -82,11 +84,21 @@ class Booking:
         if any(need.lack for need in needs.values()):
             needs |= self._kept(market, sides, after, needs)
         used: dict[int, Decimal] = {}
-        for pk, clearer in {
-            side.account.id: side.account.member.clearing_member_id for side in sides
-        }.items():
-            more = self._uncovered(pk, needs[pk]) - self.covers[pk].uncovered
-            used[clearer] = used.get(clearer, self.limits[clearer].used) + more
+        rises: dict[int, Decimal] = defaultdict(Decimal)
+        for pk, account in {side.account.id: side.account for side in sides}.items():
+            held, clearer = self.covers[pk], account.member.clearing_member_id
+            then, now = (
+                collateral.limit_used(account, held, required)
+                for required in (held.required, needs[pk].total + held.unpaid)
+            )
+            used[clearer] = used.get(clearer, self.limits[clearer].used) + now - then
+            if checked and clearer in self.under_notice:
+                rises[clearer] += needs[pk].total - self._before(pk, market)
+        if any(rise >= 0 for rise in rises.values()):
+            raise Refused(
+                "After a default notice, a member takes only what lowers its requirement.",
+                code="default_notice",
+            )
         for side in sides if checked else ():
             need = needs[side.account.id]
             if (refusal := self._refusal(side, need, used)) and need.total > self._before(

@@ -1,6 +1,6 @@
 """Converting positions and collateral after an event in a share. Value is preserved: rounding is paid in cash."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
@@ -26,6 +26,11 @@ from instruments.services.shipped import add_missing, load_files, rows
 from members.models import Member
 from members.services import events
 from settlement.models import Concept, PendingFlow
+from settlement.services import owing
+from settlement.services.delivery import conversion as deliveries
+
+# Whatever holds shares, or waits for them. A higher app adds its own.
+CONVERSIONS: list[Callable[..., None]] = [conversion.convert, deliveries.convert]
 
 
 def load_shipped() -> None:
@@ -66,10 +71,11 @@ def apply_due(day: date) -> None:
         series = Series.objects.filter(pk__in=held.values("series")).select_related("product")
         sides = [side for one in series for side in _convert(event, day, one, change)]
         _carry_price_over(event, day, change)
-        conversion.convert(
-            event.underlying, event.new_underlying or event.underlying, event.factor, day=day, change=change
-        )
+        terms = (event.underlying, event.new_underlying or event.underlying, event.factor)
+        for convert in CONVERSIONS:
+            convert(*terms, day=day, change=change)
         shifts.shift(day, sides)
+        owing.refresh()
         event.applied = True
         change.sign(event).save()
 

@@ -10,6 +10,7 @@ from clearing.trades import selectors
 from clearing.trades.models import Leg
 from clearing.trades.services import booking, exposure
 from clearing.trades.services.booking import Side
+from collateral.services import moves
 from settlement.models import Delivery, Pair
 from settlement.services import delivery as deliveries
 
@@ -22,7 +23,7 @@ def shift(day: date, sides: Iterable[Side]) -> None:
 
 @receiver(deliveries.paired)
 def change_segment(delivery: Delivery, **_: Any) -> None:
-    """Type V records close the derivative, and the same contracts open in the final account."""
+    """Type V records close the derivative, and the same contracts open in the final account, with their collateral."""
     sides = []
     for party in delivery.parties.select_related("account", "settles_in"):
         if party.settles_in != party.account:
@@ -31,6 +32,7 @@ def change_segment(delivery: Delivery, **_: Any) -> None:
                 Side(party.settles_in, delivery.series, party.contracts, delivery.price, Leg.Kind.SEGMENT)
             )
     shift(delivery.series.final_day, sides)
+    moves.to_final_accounts()
 
 
 @receiver(deliveries.pairs_ended)

@@ -4,10 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterable
 from datetime import datetime
 from decimal import Decimal
+from typing import Any
 
 from collateral.models import Asset
 from core import clock, ledger, money
 from core.models import Book
+from gateways import gate
 from gateways import services as gateways
 from gateways.models import Transfer
 from instruments.selectors.rules import rulebook
@@ -22,27 +24,79 @@ Pot = tuple[int, str]
 
 
 def clearer(party: Party) -> Member:
-    return party.account.member.clearing_member
+    """Once the day of delivery has begun, a change of clearer no longer reaches the party."""
+    return party.clearer or party.account.member.clearing_member
 
 
 def cash_of(party: Party) -> Pot:
-    return party.account.member.clearing_member_id, money.CASH
+    return clearer(party).pk, money.CASH
 
 
 class Escrow:
+    """Reading it changes nothing."""
+
     def __init__(self, delivery: Delivery) -> None:
         self.delivery = delivery
-        sides = (f"{side}__account__member__clearer" for side in ("seller", "buyer"))
-        self.pairs = list(delivery.pairs.select_related(*sides))
+        self.parties = delivery.parties.select_related("account__member__clearer", "clearer").in_bulk()
+        self.pairs = list(delivery.pairs.all())
+        for pair in self.pairs:
+            pair.seller, pair.buyer = self.parties[pair.seller_id], self.parties[pair.buyer_id]
+        self.members = {clearer(party).pk: clearer(party) for party in self.parties.values()}
         self.held: dict[Pot, Decimal] = defaultdict(Decimal)
         self.coming: dict[Pot, Decimal] = defaultdict(Decimal)
+        self.going: dict[Pot, Decimal] = defaultdict(Decimal)
         self.refused_at: dict[Pot, datetime] = {}
-        self.is_sending = False
-        for movement in delivery.movements.select_related("transfer", "member").order_by("pk"):
+        self.unanswered_since: dict[Pot, datetime] = {}
+        self.refusing_since: dict[Pot, datetime] = {}
+        self.movements = list(delivery.movements.select_related("transfer", "member").order_by("pk"))
+        for movement in self.movements:
             self._count(movement)
+        for holder, asset, quantity in delivery.entries.values_list("holder", "asset", "quantity"):
+            self.held[holder, asset] += quantity
         for pair in self.pairs:
             if pair.status == Pair.Status.DELIVERED:
                 self._apply(self.held, pair)
+
+    @property
+    def is_sending(self) -> bool:
+        return any(self.going.values())
+
+    def asked_at(self, pot: Pot) -> datetime | None:
+        """When the first order was made that has not been met."""
+        return min(
+            (since[pot] for since in (self.unanswered_since, self.refusing_since) if pot in since),
+            default=None,
+        )
+
+    def post_confirmed(self) -> None:
+        for movement in self.movements:
+            if movement.transfer.status == Transfer.Status.CONFIRMED and not movement.posted:
+                owner = movement.member.code if movement.transfer.asset == money.CASH else ""
+                gateways.post(movement.transfer, book=Book.DELIVERY, owner=owner)
+                movement.posted = True
+                movement.save(update_fields=["posted"])
+
+    def spare(self) -> dict[Pot, Decimal]:
+        """What no open pair still needs."""
+        spare = defaultdict(Decimal, self.held)
+        for pair in self.open_pairs:
+            spare[cash_of(pair.buyer)] -= pair.amount
+            spare[pair.seller_id, pair.asset_id] -= pair.quantity if pair.bought_for is None else 0
+        return {pot: quantity for pot, quantity in spare.items() if quantity > 0}
+
+    def owner(self, pot: Pot) -> tuple[Member, Party | None]:
+        if pot[1] == money.CASH:
+            return self.members[pot[0]], None
+        return clearer(self.parties[pot[0]]), self.parties[pot[0]]
+
+    def subject(self, pot: Pot) -> str:
+        return f"delivery:{self.delivery.pk}:{pot[0]}:{pot[1]}"
+
+    def enter(self, pot: Pot, quantity: Decimal, cause: str) -> None:
+        """The caller posts it."""
+        self.delivery.entries.create(holder=pot[0], asset=pot[1], quantity=quantity, cause=cause)
+        self.held[pot] += quantity
+        gate.forget(self.subject(pot))
 
     @property
     def open_pairs(self) -> list[Pair]:
@@ -80,35 +134,39 @@ class Escrow:
     def move(
         self, direction: str, member: Member, party: Party | None, asset: str, quantity: Decimal
     ) -> None:
-        transfer = gateways.instruct(
-            member=member,
-            direction=direction,
-            asset=Asset.objects.get(code=asset),
-            is_trade=True,
-            quantity=quantity,
-            description=f"{self.delivery} for {party or member}",
-            on_answer="settlement.delivery_answered",
+        terms: dict[str, Any] = {
+            "member": member,
+            "asset": Asset.objects.get(code=asset),
+            "is_trade": True,
+            "quantity": quantity,
+            "description": f"{self.delivery} for {party or member}",
+            "on_answer": "settlement.delivery_answered",
+        }
+        pot = (party.pk if party and asset != money.CASH else member.pk, asset)
+        transfer = (
+            gateways.offer(self.subject(pot), account_id=party.account_id if party else None, **terms)
+            if direction == OUT
+            else gateways.instruct(direction=IN, **terms)
         )
-        self._count(
-            Movement.objects.create(delivery=self.delivery, member=member, party=party, transfer=transfer)
-        )
+        if transfer:
+            self._count(self.delivery.movements.create(member=member, party=party, transfer=transfer))
 
     def _count(self, movement: Movement) -> None:
         transfer = movement.transfer
-        is_cash = transfer.asset == money.CASH
-        pot = (movement.member_id if is_cash else movement.party_id or 0, transfer.asset)
+        asset, quantity = transfer.lot
+        pot = (movement.member_id if asset == money.CASH else movement.party_id or 0, asset)
+        if transfer.direction == IN and transfer.status == Transfer.Status.CONFIRMED:
+            self.held[pot] += quantity
+            self.refusing_since.pop(pot, None)
+        elif transfer.direction == IN:
+            self.coming[pot] += 0 if transfer.has_failed else quantity
+            since = self.refusing_since if transfer.has_failed else self.unanswered_since
+            since.setdefault(pot, transfer.sent_at)
+        elif not transfer.has_failed:
+            self.held[pot] -= quantity  # from the moment it is instructed
+            self.going[pot] += quantity if transfer.status == Transfer.Status.SENT else 0
         if transfer.status == Transfer.Status.REFUSED and transfer.answered_at:
             self.refused_at[pot] = transfer.answered_at
-        elif transfer.direction == OUT:
-            self.held[pot] -= transfer.quantity  # from the moment it is instructed
-            self.is_sending |= transfer.status == Transfer.Status.SENT
-        elif transfer.status == Transfer.Status.SENT:
-            self.coming[pot] += transfer.quantity
-        else:
-            self.held[pot] += transfer.quantity
-        if transfer.status == Transfer.Status.CONFIRMED and not movement.posted:
-            gateways.post(transfer, book=Book.DELIVERY, owner=movement.member.code if is_cash else "")
-            Movement.objects.filter(pk=movement.pk).update(posted=True)
 
     @staticmethod
     def _apply(pots: dict[Pot, Decimal], pair: Pair) -> None:

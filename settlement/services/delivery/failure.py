@@ -13,6 +13,7 @@ from instruments.selectors import market as markets
 from members.services import events
 from settlement.models import Concept, Delivery, Pair, Party, PendingFlow
 from settlement.services import delivery as signals
+from settlement.services import owing
 from settlement.services.delivery.escrow import Escrow
 
 
@@ -28,11 +29,10 @@ def settle_in_cash(escrow: Escrow, pair: Pair) -> None:
         raise Conflict(f"The house has already bought in {pair}.")
     delivery, day = escrow.delivery, escrow.delivery.series.settlement_date
     market, seller_failed = markets.closing(day), not escrow.has_securities(pair)
-    mean, wage = gather(
-        lambda: market.fixings.on(f"MEAN:{pair.asset_id}", day), lambda: market.fixings.wage(day)
-    )
+    asset, quantity = pair.due_asset or pair.asset_id, pair.due_quantity or pair.quantity
+    mean, wage = gather(lambda: market.fixings.on(f"MEAN:{asset}", day), lambda: market.fixings.wage(day))
     pair.difference = (
-        money.rounded(pair.quantity * mean / (100 if pair.asset.kind == Asset.Kind.BOND else 1)) - pair.amount
+        money.rounded(quantity * mean / (100 if pair.asset.kind == Asset.Kind.BOND else 1)) - pair.amount
     )
     to_house = money.ZERO
     if seller_failed:
@@ -46,7 +46,8 @@ def settle_in_cash(escrow: Escrow, pair: Pair) -> None:
     _owe(pair.buyer, Concept.DELIVERY, pair.difference)
     _owe(pair.seller, Concept.DELIVERY, -pair.difference)
     _owe(pair.buyer, Concept.PENALTY, pair.penalty)
-    _owe(pair.seller, Concept.PENALTY, -pair.penalty - to_house)
+    _owe(pair.seller, Concept.PENALTY, -pair.penalty - to_house, kept=to_house)
+    owing.refresh()
     signals.pairs_ended.send(Delivery, delivery=delivery, pairs=[pair])
     for party in (pair.buyer, pair.seller):
         wording = gettext_noop("{contracts} contracts of {series} in {account} are settled in cash.")
@@ -78,9 +79,14 @@ def buy_in(escrow: Escrow, pair: Pair, cost: Decimal) -> None:
         ],
     )
     _owe(pair.seller, Concept.DELIVERY, pair.amount - cost)
+    owing.refresh()
 
 
-def _owe(party: Party, concept: str, amount: Decimal) -> None:
+def _owe(party: Party, concept: str, amount: Decimal, kept: Decimal | None = None) -> None:
     PendingFlow.objects.create(
-        session=SessionKind.FAILED_DELIVERY, account_id=party.settles_in_id, concept=concept, amount=amount
+        session=SessionKind.FAILED_DELIVERY,
+        account_id=party.settles_in_id,
+        concept=concept,
+        amount=amount,
+        kept=kept,
     )

@@ -75,6 +75,7 @@ def settle_in_cash(pair: Pair) -> None:
 
 def _failed(pair: Pair) -> tuple[Escrow, Pair]:
     escrow = Escrow(stages.locked(pair.delivery_id))
+    escrow.post_confirmed()
     if escrow.delivery.status != Delivery.Status.FAILED or pair not in escrow.open_pairs:
         raise Conflict(f"{pair} is not an open pair of a delivery that is past its deadlines.")
     return escrow, escrow.pairs[escrow.pairs.index(pair)]

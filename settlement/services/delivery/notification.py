@@ -9,6 +9,7 @@ from django.db import transaction
 from django.utils.translation import gettext_noop
 
 from collateral.models import Asset
+from collateral.services import conversion
 from core import clock, money
 from core.audit import Change
 from core.errors import Conflict, Invalid, MissingData, Refused
@@ -66,10 +67,14 @@ def notify(party: Party, *, user: Any, asset: str | None = None) -> Party:
     return party
 
 
+@transaction.atomic
 def choose_cash(party: Party, *, user: Any) -> Party:
     """A buyer asks for cash, and not the house's buy-in, should its seller fail (art. 8.1, item 10)."""
     roles.require(user, Scope.TRADES)
-    if party.contracts < 0 or party.delivery.status == Delivery.Status.DONE:
+    if (
+        party.contracts < 0
+        or Delivery.objects.select_for_update().get(pk=party.delivery_id).status == Delivery.Status.DONE
+    ):
         raise Conflict("Only a buyer can choose cash, and only until the delivery ends.", code="too_late")
     party.prefers_cash = True
     party.save(update_fields=["prefers_cash"])
@@ -80,7 +85,7 @@ def deliverables(delivery: Delivery) -> dict[str, tuple[Decimal, Decimal]]:
     """For each asset that may be delivered, its quantity and its price in pesos for one contract."""
     series, size = delivery.series, delivery.series.multiplier
     if series.product.underlying:
-        return {series.product.underlying: (size, size * delivery.price)}
+        return {delivery.share or series.product.underlying: (size * delivery.factor, size * delivery.price)}
     bonds = Deliverable.objects.filter(product=series.product_id, expiry=series.expiry).order_by("asset_id")
     if not bonds:
         raise MissingData([f"the deliverable bonds of {series}"])
@@ -117,6 +122,7 @@ def pair_off(delivery: Delivery) -> None:
     ):
         seller = parties[match.seller]
         quantity, amount = (money.rounded(match.contracts * figure) for figure in terms[str(seller.asset_id)])
+        quantity = quantity if delivery.factor == 1 else conversion.shares(quantity, Decimal(1))
         pairs.append(
             Pair(
                 delivery=delivery,

@@ -6,9 +6,10 @@ from datetime import date
 from decimal import Decimal
 
 from django.db import transaction
-from django.db.models import Max, Q, Sum
+from django.db.models import Max, Q, QuerySet, Sum
 from django.utils.translation import gettext_noop
 
+from collateral.services import cover
 from core import clock, locks, money
 from core.errors import Invalid
 from instruments.calendar import add_months
@@ -16,6 +17,7 @@ from instruments.models import SessionKind
 from members.models import Account, Member
 from members.services import events
 from settlement.models import Concept, PendingFlow
+from settlement.services import owing
 from settlement.tariffs.models import Charge, Fee, Invoice, InvoiceLine
 from settlement.tariffs.services import accrual
 
@@ -29,16 +31,24 @@ def issue_due(day: date, *, last_close: date) -> None:
         return
     month = add_months(this_month, -1)
     accrual.reprice(Q(status=Status.UNBILLED, date__gte=month))
+    _invoice(Charge.objects.filter(date__lt=this_month), month, day)
+
+
+def issue_accrued(member: Member) -> None:
+    """Without waiting for the month's end, since the member is leaving. The caller holds the day."""
+    today = clock.today()
+    _invoice(Charge.objects.filter(member=member), today.replace(day=1), today)
+
+
+def _invoice(charges: QuerySet[Charge], month: date, day: date) -> None:
     due: dict[Member, list[Charge]] = defaultdict(list)
     for charge in (
-        Charge.objects.filter(status=Status.ACCRUED, date__lt=this_month)
-        .select_related("member")
-        .order_by("member__code", "pk")
+        charges.filter(status=Status.ACCRUED).select_related("member").order_by("member__code", "pk")
     ):
         due[charge.member].append(charge)
-    for member, charges in due.items():
-        if member.accounts.exists():
-            lines = lines_of(charges)
+    for member, accrued in due.items():
+        if member.accounts.exists() and not member.invoices.filter(month=month, corrects=None).exists():
+            lines = lines_of(accrued)
             _issue(member, month, day, [line for line, _ in lines])
             for line, own in lines:
                 Charge.objects.filter(pk__in=[charge.pk for charge in own]).update(
@@ -66,7 +76,7 @@ def lines_of(charges: Iterable[Charge]) -> list[tuple[InvoiceLine, list[Charge]]
 
 @transaction.atomic
 def credit(invoice: Invoice, *, amount: Decimal, reason: str) -> Invoice:
-    locks.acquire([locks.DAY], shared=True)
+    cover.lock([invoice.member.clearing_member_id])
     locks.acquire(["invoices"])
     left = invoice.total + invoice.credit_notes.aggregate(total=Sum("total", default=0))["total"]
     if invoice.corrects_id or not 0 < amount <= left:
@@ -75,7 +85,9 @@ def credit(invoice: Invoice, *, amount: Decimal, reason: str) -> Invoice:
     line = InvoiceLine(
         quantity=1, rate=-amount, amount=-amount, explanation=reason, first_day=today, last_day=today
     )
-    return _issue(invoice.member, invoice.month, today, [line], corrects=invoice)
+    note = _issue(invoice.member, invoice.month, today, [line], corrects=invoice)
+    owing.refresh(invoice.member.clearing_member_id)
+    return note
 
 
 def _issue(

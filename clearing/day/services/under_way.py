@@ -1,0 +1,191 @@
+"""Changes of members, accounts and rules against the work that is under way. docs/debts.md has the whole table."""
+
+from collections.abc import Iterator
+from datetime import date, datetime
+from typing import Any
+
+from django.db.models import Q, QuerySet
+
+from clearing.day.models import Close
+from clearing.trades import selectors as trades
+from clearing.trades.models import Amendment, Position
+from clearing.trades.services import eligibility
+from collateral import selectors as collateral
+from collateral.models import MEMBER_PURPOSES, Cover, Holding, Request
+from collateral.services import calls, holdings
+from core import changes, clock
+from core.errors import Refused
+from instruments.calendar import Calendar
+from instruments.models import CalendarChange, Figure, ProductTerms, SessionHours, SessionKind
+from instruments.selectors.rules import calendar
+from members import debts
+from members.models import Account, Member
+from settlement.models import CarriedFlow, CashFlow, Delivery, Obligation, Party, Round
+from settlement.services import owing
+
+UNFINISHED = Delivery.objects.exclude(status=Delivery.Status.DONE).select_related("series")
+LIVE_REQUESTS = Request.objects.filter(ended_at=None)
+HELD = Position.objects.filter(~Q(quantity=0) | Q(series__start__isnull=False) & ~Q(cost=0)).select_related(
+    "account", "series__product"
+)
+
+
+@changes.refuses(Member, "clearer_id")
+def _change_of_clearer(old: Member, new: Member) -> Iterator[str]:
+    """A member that leaves a defaulter cannot wait for what that one owes, nor for a limit."""
+    before, after = old.clearing_member, new.clearing_member
+    for request in LIVE_REQUESTS.filter(account__member=old).exclude(status=Request.Status.RECEIVED):
+        yield f"{request} has a transfer under way through {before}."
+    if new.clearer and after.suspended:
+        yield f"{after} is suspended, and can take nothing on."
+    elif not new.suspended:
+        yield from _ineligible(new)
+    if not old.clearer:
+        yield from _as_clearing_member(old)
+    if old.clearer and before.defaulted:
+        return
+    if debts.overdue(before):
+        yield f"{before} is overdue."
+    unsettled = list(Obligation.objects.filter(member=before, settled_at=None))
+    for obligation in unsettled:
+        if any(
+            rows.objects.filter(obligation=obligation, account__member=old).exists()
+            for rows in (CashFlow, CarriedFlow)
+        ):
+            yield f"{obligation} is not settled."
+    uncovered = sum(
+        collateral.limit_used(one.account, one, one.required)
+        for one in Cover.objects.filter(member=old, moves_limit=True).select_related("account__member")
+    )
+    if uncovered and uncovered > collateral.limits([after])[after.pk].available:
+        yield f"{after} would pass its intraday limit."
+
+
+def _ineligible(member: Member) -> Iterator[str]:
+    for one in HELD.filter(account__member=member, account__closed=False):
+        one.account.member = member
+        try:
+            eligibility.check_account(one.account, one.series.product, one.account.segment)
+        except Refused as refusal:
+            yield refusal.message
+            return
+
+
+def _as_clearing_member(member: Member) -> Iterator[str]:
+    if Holding.objects.filter(account__member=member, purpose__in=MEMBER_PURPOSES).exists():
+        yield f"{member} has guarantees of a clearing member posted."
+    for delivery in UNFINISHED.filter(parties__clearer=member).distinct():
+        yield f"{delivery} is under way."
+
+
+@changes.converts(Member, "clearer_id")
+def _under_the_new_clearer(old: Member, new: Member) -> None:
+    holdings.revalue(new.accounts.values_list("pk", flat=True))
+    owing.refresh()
+
+
+@changes.refuses(Member, "segments")
+def _leaving_a_segment(old: Member, new: Member) -> Iterator[str]:
+    for one in HELD.filter(account__member__clearer=old).exclude(account__segment__in=new.segments or []):
+        if one.account.segment in old.segments:
+            yield f"{one.account} holds {one.series} in a segment that its clearing member would leave."
+
+
+@changes.refuses(Account, "closed")
+def _closing(old: Account, new: Account) -> Iterator[str]:
+    if new.closed:
+        yield from _deliveries(old)
+        for one in HELD.filter(account=old)[: changes.SHOWN]:
+            yield f"{old} holds {one.series}."
+        for request in LIVE_REQUESTS.filter(account=old, in_asset__isnull=False):
+            yield f"{request} is under way."
+        for offer in Amendment.objects.filter(source=old, status=Amendment.Status.WAITING):
+            yield f"{offer} is under way."
+
+
+@changes.refuses(Account, "final_account_id")
+def _change_of_final_account(old: Account, new: Account) -> Iterator[str]:
+    if old.final_account and not old.final_account.closed:
+        yield from _deliveries(old, paired=True)
+        if collateral.covers([old.final_account.pk])[old.final_account.pk].uncovered:
+            yield f"{old.final_account} is not covered."
+
+
+def _deliveries(account: Account, *, paired: bool = False) -> Iterator[str]:
+    theirs = Party.objects.filter(
+        Q(account=account) | Q(settles_in=account) | Q(account__final_account=account)
+    )
+    for delivery in UNFINISHED.filter(pk__in=theirs.values("delivery")):
+        if not (paired and delivery.status == Delivery.Status.NOTIFYING):
+            yield f"{delivery} is under way."
+
+
+@changes.refuses(CalendarChange)
+def _opening_a_day(old: CalendarChange | None, new: CalendarChange) -> Iterator[str]:
+    before = calendar()
+    after = Calendar(
+        {day: is_open for day, is_open in before.changes.items() if not (old and day == old.date)}
+        | {_day(new.date): new.is_business_day}
+    )
+    for day in {_day(one.date) for one in (old, new) if one}:
+        if day > trades.closed_through() and after.is_business_day(day) and not before.is_business_day(day):
+            later: list[QuerySet[Any]] = [
+                Close.objects.defer("model"),
+                Round.objects.filter(status=Round.Status.SCHEDULED),
+            ]
+            if dates := [one.pay_date for rows in later for one in rows.filter(pay_date__gt=day)]:
+                yield f"Payments are already scheduled for {min(dates)}, after {day}."
+
+
+@changes.converts(CalendarChange)
+def _closing_a_day(old: CalendarChange | None, new: CalendarChange) -> None:
+    """What was due on a day that is now closed is due at the same hour of the next. A round sees to that itself."""
+    following = calendar().following
+    days = [day for one in (old, new) if one and not calendar().is_business_day(day := _day(one.date))]
+
+    def later(moment: datetime) -> datetime:
+        return clock.at(following(clock.local(moment).date()), clock.local(moment).time())
+
+    for delivery in UNFINISHED.filter(started_at=None, series__settlement_date__in=days):
+        delivery.series.settlement_date = following(delivery.series.settlement_date)
+        delivery.series.save(update_fields=["settlement_date"])
+    for call in calls.LIVE.filter(deadline__date__in=days):
+        calls.postpone(call, later(call.deadline))
+    for request in LIVE_REQUESTS.filter(status=Request.Status.RECEIVED, due_at__date__in=days):
+        request.due_at = later(request.due_at)
+        request.save(update_fields=["due_at"])
+
+
+@changes.refuses(SessionHours)
+@changes.refuses(Figure)
+def _terms_of_delivery(old: SessionHours | Figure | None, new: SessionHours | Figure) -> Iterator[str]:
+    """A delivery reads the rules of its own day, so those cannot change under it."""
+    for rule in filter(None, (old, new)):
+        if (
+            rule.kind in (SessionKind.DELIVERY, SessionKind.NOTIFICATION)
+            if isinstance(rule, SessionHours)
+            else rule.name.startswith(("buy-in-days", "failed-delivery"))
+        ):
+            for delivery in UNFINISHED.filter(series__settlement_date__gte=rule.effective_from):
+                yield f"{delivery} is under way. Date the change after {delivery.series.settlement_date}."
+            return
+
+
+@changes.refuses(ProductTerms)
+def _change_of_segment(old: ProductTerms | None, new: ProductTerms) -> Iterator[str]:
+    """Positions would be left in accounts that can no longer trade them."""
+    later = ProductTerms.objects.filter(
+        product=new.product_id, effective_from__gt=new.effective_from
+    ).exclude(pk=new.pk)
+    if not later.filter(effective_from__lte=trades.open_day()).exists():
+        live = HELD.filter(
+            series__product=new.product_id,
+            series__final_day__gte=max(_day(new.effective_from), trades.open_day()),
+        )
+        for one in live.exclude(account__segment=new.segment)[: changes.SHOWN]:
+            yield f"{one.account} holds {one.series} in the {one.account.segment} segment."
+
+
+def _day(given: date | str) -> date:
+    """A record that has not been read back holds its date as it was given."""
+    return date.fromisoformat(str(given))

@@ -1,0 +1,279 @@
+"""Who bears a default's losses, segment by segment and layer by layer, and who gets its later gains."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from typing import Any
+
+from django.db.models import F, Q, Sum
+from django.utils.translation import gettext_noop
+
+from clearing.oversight.models import Default, Draw, Seizure, Shortfall
+from collateral import selectors as collateral
+from collateral.models import MEMBER_PURPOSES, Holding, Purpose
+from collateral.services import holdings
+from core import clock, ledger, money
+from core.errors import Refused
+from core.ledger import Posting
+from core.models import Book, Entry
+from instruments.selectors.rules import rulebook
+from members.models import Account
+from members.selectors import in_structure
+from members.services import events
+from settlement.models import Party
+
+Layer = Draw.Layer
+OWN_LAYERS = {
+    Layer.MARGIN: (Purpose.POSITION,),
+    Layer.GUARANTEES: (Purpose.EXTRAORDINARY, Purpose.INDIVIDUAL),
+    Layer.CONTRIBUTION: (Purpose.DEFAULT_FUND,),
+}
+OTHERS = (Layer.HOUSE, Layer.SURVIVORS)
+CLIENTS_PURPOSES = (Purpose.POSITION, Purpose.EXTRAORDINARY)
+WORDINGS = {
+    "drawn": gettext_noop("{amount} of the collateral of {account} is applied to the default of {member}."),
+    "refunded": gettext_noop(
+        "{amount} comes back to the collateral of {account} from the default of {member}."
+    ),
+}
+
+
+class Layers:
+    """Each step is a ledger entry against the default's own book, which ends at zero. The caller holds the day."""
+
+    def __init__(self, default: Default) -> None:
+        self.default, self.member, self.now = default, default.member, clock.now()
+        self.losses: dict[Account, Decimal] = defaultdict(Decimal)
+        self.members_losses: dict[str, Decimal] = defaultdict(Decimal)  # by segment, and no account's
+        self.draws: list[Draw] = []
+        self.step = self.first_step = Entry.objects.filter(key__startswith=f"default:{default.pk}:").count()
+        self.has_settled = False  # some obligation or flow, even if it came to nothing
+        self.own = list(self.member.accounts.exclude(kind=Account.Kind.THIRD_PARTY))
+        self.origins = self._origins()
+
+    def run(self, *, rehearsing: bool = False) -> list[Draw]:
+        """Settle the losses and gains that have been entered. Those who bore a loss get whatever the defaulter has."""
+        by_owner: dict[Account, Decimal] = defaultdict(Decimal)
+        for account, now_in in collateral.now_in(self.losses).items():
+            by_owner[self.origins.get(now_in, now_in)] += self.losses[account]
+        holdings.revalue(account.pk for account in (*self.own, *by_owner, *self.origins))
+        left = defaultdict(Decimal, self.members_losses)
+        for account, loss in sorted(by_owner.items(), key=lambda pair: pair[0].code):
+            left[account.segment] += loss if account in self.own else self._client(account, loss)
+        for segment in sorted({*left, *self.default.draws.values_list("segment", flat=True)}):
+            self._settle(segment, left[segment], [one for one in by_owner if one in self.own])
+        if not rehearsing and (short := [draw for draw in self.draws if draw.layer == Layer.UNFUNDED]):
+            details = [f"The {draw.segment} segment lacks {draw.amount:,}." for draw in short]
+            raise Refused(
+                "The layers do not meet the loss, and none was applied.", code="unfunded", details=details
+            )
+        return self.draws
+
+    def run_out(self) -> None:
+        """Once no segment is at risk, all that the defaulter has left repays the others, and then the house's claim."""
+        for segment in sorted(set(self.default.draws.values_list("segment", flat=True))):
+            if borne := self.borne_by_others(segment):
+                self._refund(segment, self._draw_own(segment, borne, everywhere=True), ())
+        claim = ledger.balance(Book.CLAIM, self.member.code)
+        if self.own and claim > 0:
+            claim = self._draw_own(self.own[0].segment, claim, everywhere=True)
+        elif self.own:
+            self.credit(self.own[0], -claim)
+        self.pay("The house's claim is met", Book.CLAIM, self.member.code, -claim if self.own else money.ZERO)
+
+    def borne_by_others(self, segment: str) -> Decimal:
+        drawn = self.default.draws.filter(segment=segment, layer__in=OTHERS)
+        return drawn.aggregate(total=Sum("amount", default=money.ZERO))["total"]
+
+    def own_holdings(self, segment: str | None) -> list[Holding]:
+        """What covers a delivery counts in the segment that its future came from."""
+        held = Holding.objects.filter(account__in=self.own, quantity__gt=F("reserved")).select_related(
+            "account", "asset"
+        )
+        return [
+            one
+            for one in held
+            if (
+                home := one.account
+                if one.purpose in MEMBER_PURPOSES
+                else self.origins.get(one.account, one.account)
+            )
+            in self.own
+            and segment in (None, home.segment)
+        ]
+
+    def credit(self, account: Account, amount: Decimal, purpose: str = Purpose.POSITION) -> None:
+        self.pay(f"The gain of {account} becomes its collateral", purpose, account.code, -amount)
+        holdings.revalue([account.pk])
+
+    def pay(self, what: object, book: str, owner: str, amount: Decimal) -> None:
+        """The book pays this much of the loss."""
+        self.post(what, [Posting(book, owner, amount), Posting(Book.DEFAULT, self.member.code, -amount)])
+
+    def post(self, what: object, postings: list[Posting]) -> None:
+        if any(posting.amount for posting in postings):
+            self.step += 1
+            key, description = f"default:{self.default.pk}:{self.step}", f"Default of {self.member}. {what}"
+            ledger.post(key=key, day=self.now.date(), description=description, postings=postings)
+
+    def _origins(self) -> dict[Account, Account]:
+        """For each final account, the account whose deliveries it settles. Both as they are after any porting."""
+        theirs = in_structure(self.member.pk, "account__member")
+        parties = Party.objects.filter(
+            theirs | Q(clearer=self.member) | Q(account__in=self.default.shortfalls.values("account"))
+        )
+        pairs = [
+            (one.settles_in, one.account)
+            for one in parties.exclude(settles_in=F("account"))
+            .select_related("settles_in", "account")
+            .order_by("pk")
+        ]
+        now_in = collateral.now_in(account for pair in pairs for account in pair)
+        # Should a client's account share a final account with the member's own, it is the member's.
+        return {
+            now_in[final]: now_in[origin]
+            for final, origin in sorted(pairs, key=lambda pair: pair[1] in self.own)
+        }
+
+    def _settle(self, segment: str, loss: Decimal, gainers: Sequence[Account]) -> None:
+        loss -= self._draw_own(segment, loss + self.borne_by_others(segment))
+        if loss < 0:
+            self._refund(segment, -loss, gainers)
+            return
+        loss -= self._house(segment, loss)
+        loss -= self._survivors(segment, loss)
+        self._note(segment, Layer.UNFUNDED, None, loss)
+
+    def _client(self, account: Account, loss: Decimal) -> Decimal:
+        """What falls on the member. A client's gain is the client's, once it has repaid what others bore for it."""
+        if loss > 0:
+            theirs = [account, *(final for final, origin in self.origins.items() if origin == account)]
+            held = list(
+                Holding.objects.filter(account__in=theirs, purpose__in=CLIENTS_PURPOSES).select_related(
+                    "account", "asset"
+                )
+            )
+            short = loss - self._draw(account.segment, Layer.CLIENT, held, loss)
+            self._seize_uncounted(account.segment, Layer.CLIENT, held if short else ())
+        else:
+            before = self.default.shortfalls.filter(Q(account=account) | Q(account__cover__moved_to=account))
+            short = max(loss, -before.aggregate(total=Sum("amount", default=money.ZERO))["total"])
+            self.credit(account, short - loss)
+        if short:
+            Shortfall.objects.create(default=self.default, account=account, amount=short)
+        return short
+
+    def _draw_own(self, segment: str, wanted: Decimal, *, everywhere: bool = False) -> Decimal:
+        if wanted <= 0:
+            return money.ZERO
+        left, held = wanted, self.own_holdings(None if everywhere else segment)
+        by_layer = {
+            layer: [one for one in held if one.purpose in purposes] for layer, purposes in OWN_LAYERS.items()
+        }
+        for layer, own in by_layer.items():
+            left -= self._draw(segment, layer, own, left)
+        for layer, own in by_layer.items():
+            self._seize_uncounted(segment, layer, own if left else ())
+        return wanted - left
+
+    def _house(self, segment: str, wanted: Decimal) -> Decimal:
+        if not wanted:
+            return money.ZERO
+        tranche = money.rounded(rulebook(self.now.date()).figure(f"house-tranche-{segment}"))
+        amount = min(wanted, max(tranche - ledger.balance(Book.TRANCHE, segment), money.ZERO))
+        self.pay(Layer.HOUSE.label, Book.TRANCHE, segment, amount)
+        self._note(segment, Layer.HOUSE, None, amount)
+        return amount
+
+    def _survivors(self, segment: str, wanted: Decimal) -> Decimal:
+        posted = Holding.objects.filter(
+            purpose=Purpose.DEFAULT_FUND,
+            account__segment=segment,
+            account__member__defaulted=False,
+            value__gt=0,
+        )
+        held: dict[Account, list[Holding]] = defaultdict(list)
+        for one in posted.select_related("account", "asset") if wanted else ():
+            held[one.account].append(one)
+        weights = {account: sum((one.value for one in own), money.ZERO) for account, own in held.items()}
+        shares = money.allocate(min(wanted, sum(weights.values(), money.ZERO)), weights)
+        return sum(
+            (self._draw(segment, Layer.SURVIVORS, held[one], part) for one, part in shares.items()),
+            money.ZERO,
+        )
+
+    def _refund(self, segment: str, gain: Decimal, gainers: Sequence[Account]) -> None:
+        """In the reverse order, and within a layer in proportion to what each still bears."""
+        for layer in reversed((*OWN_LAYERS, *OTHERS)):
+            drawn = self.default.draws.filter(segment=segment, layer=layer).order_by("account__code")
+            borne = dict(drawn.values_list("account").annotate(total=Sum("amount")).filter(total__gt=0))
+            for pk, part in money.allocate(min(gain, sum(borne.values(), money.ZERO)), borne).items():
+                account = Account.objects.get(pk=pk) if pk else None
+                book = OWN_LAYERS.get(layer, (Purpose.DEFAULT_FUND,))[-1] if account else Book.TRANCHE
+                self.pay(f"Refund: {layer.label}", book, account.code if account else segment, -part)
+                self._note(segment, layer, account, -part)
+                gain -= part
+            holdings.revalue(filter(None, borne))
+        if gain:
+            accounts = [one for one in (*gainers, *self.own) if one.segment == segment] or self.own
+            if not accounts:
+                raise Refused(
+                    f"{self.member} has no account of its own to take what is left. Open one.",
+                    code="no_account",
+                )
+            self.credit(accounts[0], gain)
+
+    def _draw(self, segment: str, layer: Draw.Layer, held: Iterable[Holding], wanted: Decimal) -> Decimal:
+        """Cash first, and then securities at their value after the haircut."""
+        left = wanted
+        drawn: dict[Account, Decimal] = defaultdict(Decimal)
+        for one in sorted(held, key=lambda h: (h.asset_id != money.CASH, Purpose.values.index(h.purpose))):
+            if amount := min(left, one.value):
+                if one.asset_id != money.CASH:
+                    self._seize(segment, layer, one, one.quantity_worth(amount))
+                self.pay(layer.label, one.purpose, one.account.code, amount)
+                drawn[one.account] += amount
+                left -= amount
+        for account, amount in drawn.items():
+            self._note(segment, layer, account, amount)
+        holdings.revalue(account.pk for account in drawn)
+        return wanted - left
+
+    def _seize_uncounted(self, segment: str, layer: str, held: Iterable[Holding]) -> None:
+        """Securities with no price or haircut meet nothing now. Their sale refunds whoever bears the loss meanwhile."""
+        for one in held:
+            if not one.value and one.asset_id != money.CASH and one.quantity > one.reserved:
+                self._seize(segment, layer, one, one.quantity - one.reserved)
+                holdings.revalue([one.account_id])
+
+    def _seize(self, segment: str, layer: str, holding: Holding, quantity: Decimal) -> None:
+        """The house takes them, and credits their value as cash."""
+        worth, owner = holding.worth_of(quantity), holding.account.code
+        self.post(
+            f"{quantity:,} of {holding.asset} is taken from {owner} for {worth:,}",
+            [
+                Posting(holding.purpose, owner, quantity, holding.asset_id),
+                Posting(Book.SEIZED, self.member.code, -quantity, holding.asset_id),
+                Posting(Book.SEIZED, self.member.code, worth),
+                Posting(holding.purpose, owner, -worth),
+            ],
+        )
+        taken = {"account": holding.account, "asset": holding.asset, "quantity": quantity, "value": worth}
+        Seizure.objects.create(default=self.default, segment=segment, layer=layer, **taken)
+
+    def _note(self, segment: str, layer: str, account: Account | None, amount: Decimal) -> None:
+        if not amount:
+            return
+        made = self.default.draws.create(
+            at=self.now, segment=segment, layer=layer, account=account, amount=amount
+        )
+        self.draws.append(made)
+        if account:
+            news = "drawn" if amount > 0 else "refunded"
+            data: dict[str, Any] = {
+                "amount": abs(amount),
+                "account": account,
+                "member": self.member,
+                "layer": layer,
+            }
+            events.tell([account.member], f"default.{news}", WORDINGS[news], **data)

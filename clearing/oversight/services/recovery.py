@@ -1,0 +1,216 @@
+"""The end of a default: selling what was seized, later recoveries, and returning what is left."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date
+from decimal import Decimal
+
+from django.db import transaction
+from django.db.models import Q, QuerySet, Sum
+
+from clearing.oversight.models import Default, Draw, Recovery, Seizure
+from clearing.oversight.services import waterfall
+from clearing.oversight.services.layers import Layer, Layers
+from clearing.trades.models import Position
+from collateral.models import Holding, Income, Purpose, Request
+from collateral.services import conversion, holdings, requests
+from core import clock, ledger, locks, money
+from core.audit import Change
+from core.errors import Conflict, Invalid
+from core.ledger import Posting
+from core.models import Book
+from gateways import gate
+from gateways import services as gateways
+from gateways.models import Transfer
+from instruments.models import Segment
+from members.models import Member
+from members.selectors import in_structure
+from settlement.services.delivery import arrears
+from settlement.tariffs.services import invoicing
+
+MAX_AMOUNT = 10**15
+
+
+@transaction.atomic
+def sell(default: Default, asset: str, quantity: Decimal, proceeds: Decimal, *, reference: str) -> list[Draw]:
+    """Record a sale that the house has made, and been paid for under this reference of the bank's."""
+    locks.acquire([locks.DAY])
+    lots = list(unsold(default).filter(asset=asset))
+    held = sum((lot.quantity for lot in lots), money.ZERO)
+    places = 0 if lots and lots[0].asset.is_equity else 2
+    if not 0 < quantity <= held or quantity != money.rounded(quantity, places):
+        raise Invalid(
+            f"The house holds {held:,} of {asset} for this default.", code="not_held", field="quantity"
+        )
+    if Income.objects.filter(asset=asset, kind=Income.Kind.PRINCIPAL, credited_at=None).exists():
+        raise Conflict(f"{asset} has matured, and is being repaid in cash.", code="matured")
+    layers, sold, left = Layers(default), {}, quantity
+    for lot in lots:
+        sold[lot] = min(lot.quantity, left)
+        left -= sold[lot]
+    what = f"Sale of {quantity:,} of {asset}"
+    transfer = _receive(default, proceeds, reference, what, Book.SEIZED)
+    layers.post(
+        what,
+        [
+            Posting(Book.SEIZED, default.member.code, quantity, asset),
+            Posting(Book.DEPOSITORY, "", -quantity, asset),
+        ],
+    )
+    Recovery.objects.create(
+        default=default, at=layers.now, asset_id=asset, quantity=quantity, amount=proceeds, transfer=transfer
+    )
+    return _realise(layers, sold, money.allocate(proceeds, sold))
+
+
+@transaction.atomic
+def recover(default: Default, segment: str, amount: Decimal, *, reference: str) -> list[Draw]:
+    """Record what the defaulter or its estate has paid, for its loss in a segment."""
+    locks.acquire([locks.DAY])
+    if segment not in Segment.values:
+        raise Invalid(f"There is no segment {segment}.", field="segment")
+    transfer = _receive(default, amount, reference, "Recovery", Book.DEFAULT)
+    layers = Layers(default)
+    Recovery.objects.create(default=default, at=layers.now, amount=amount, transfer=transfer)
+    layers.members_losses[segment] -= amount
+    return layers.run()
+
+
+@transaction.atomic
+def return_remainder(default: Default, *, change: Change) -> list[Request]:
+    """The defaulter gets back what is left once all the others and the house's claim are paid.
+
+    If that takes securities, nothing is returned until they are sold.
+    """
+    locks.acquire([locks.DAY])
+    member = default.member
+    if obstacles := list(_at_risk(default)):
+        raise Conflict(
+            f"The default of {member} has not run its course.", code="under_way", details=obstacles
+        )
+    for one in Member.objects.filter(in_structure(member.pk)):
+        invoicing.issue_accrued(one)
+    layers = waterfall.take_over(default)
+    layers.run()
+    layers.run_out()
+    if unsold(default).exists():
+        return []
+    return [
+        requests.place(
+            account=one.account,
+            by=change.actor,
+            purpose=one.purpose,
+            outgoing=(one.asset_id, quantity),
+            is_remainder=True,
+        )
+        for one in list(_collateral(member))
+        if (quantity := holdings.unpromised(one)) > 0
+    ]
+
+
+def remaining(default: Default) -> list[str]:
+    """What is still to do. With nothing, the default has ended."""
+    return [
+        *_at_risk(default),
+        *(["Collateral is left to apply or return."] if _collateral(default.member).exists() else []),
+    ]
+
+
+def unsold(default: Default) -> QuerySet[Seizure]:
+    return default.seizures.filter(quantity__gt=0).select_related("account", "asset")
+
+
+def receive_income(member: str, income: Income, amount: Decimal) -> None:
+    """What an issuer pays on seized securities is settled as their sale would be."""
+    default = Default.objects.get(member__code=member)
+    lots = list(unsold(default).filter(asset=income.asset_id)) or [default.seizures.latest("pk")]
+    is_repaid = income.kind == Income.Kind.PRINCIPAL
+    sold = {lot: lot.quantity if is_repaid else money.ZERO for lot in lots}
+    given = {
+        "asset": income.asset,
+        "quantity": sum(sold.values()),
+        "amount": amount,
+        "transfer": income.transfer,
+    }
+    Recovery.objects.create(default=default, at=clock.now(), **given)
+    _realise(Layers(default), sold, money.allocate(amount, {lot: lot.quantity or Decimal(1) for lot in lots}))
+
+
+def convert_seized(old: str, new: str, factor: Decimal, *, day: date, change: Change) -> None:
+    """Through a corporate event. What leaves no whole share is a loss."""
+    for lot in Seizure.objects.filter(asset=old, quantity__gt=0).select_related("default__member"):
+        conversion.register(old, new, day=day, change=change)
+        after = (new, conversion.shares(lot.quantity, factor))
+        postings = conversion.exchange(Book.SEIZED, lot.default.member.code, (old, lot.quantity), after)
+        ledger.post(
+            key=f"conversion:{old}:{day}:seizure:{lot.pk}",
+            day=day,
+            description=change.reason,
+            postings=postings,
+        )
+        lot.asset_id, lot.quantity = after
+        lot.save()
+        if not lot.quantity:
+            _realise(Layers(lot.default), {lot: money.ZERO}, {lot: money.ZERO})
+
+
+@gate.condition
+def _nothing_is_owed(transfer: Transfer) -> None:
+    """A mend can give a defaulter a debt after its remainder was granted."""
+    member = transfer.member
+    if (
+        member
+        and transfer.ground == Transfer.Ground.REMAINDER
+        and (waterfall.unsettled(member).exists() or waterfall.pending(member).exists())
+    ):
+        raise gate.Shut(f"{member} is in default, and has cash that is not settled.", code=gate.OVERDUE)
+
+
+def _receive(default: Default, amount: Decimal, reference: str, what: str, book: str) -> Transfer:
+    if not 0 < amount <= MAX_AMOUNT or amount != money.rounded(amount):
+        raise Invalid(
+            f"An amount is in whole centavos, above zero, and at most {MAX_AMOUNT:,}.", field="amount"
+        )
+    member, description = default.member, f"Default of {default.member}. {what}"
+    transfer = gateways.record(
+        reference=reference,
+        member=member,
+        direction=Transfer.Direction.IN,
+        quantity=amount,
+        description=description,
+    )
+    gateways.post(transfer, book=book, owner=member.code)
+    return transfer
+
+
+def _realise(layers: Layers, sold: Mapping[Seizure, Decimal], cash: Mapping[Seizure, Decimal]) -> list[Draw]:
+    """What they bring above the value for which they were taken is their owner's, as far as its own loss allows."""
+    for lot, quantity in sold.items():
+        value = money.rounded(lot.value * quantity / lot.quantity) if lot.quantity else lot.value
+        lot.quantity, lot.value = lot.quantity - quantity, lot.value - value
+        lot.save()
+        loss = value - cash[lot]
+        layers.pay(f"{lot} is realised", Book.SEIZED, layers.member.code, -loss)
+        if lot.layer == Layer.CLIENT:
+            layers.losses[lot.account] += loss
+        elif lot.layer == Layer.SURVIVORS and loss < 0:
+            layers.credit(lot.account, -loss, Purpose.DEFAULT_FUND)
+        else:
+            layers.members_losses[lot.segment] += loss
+    return layers.run()
+
+
+def _at_risk(default: Default) -> Iterator[str]:
+    member = default.member
+    held = Position.objects.filter(in_structure(member.pk, "account__member"))
+    if held.filter(~Q(quantity=0) | Q(series__start__isnull=False) & ~Q(cost=0)).exists():
+        yield "Positions are left to move, close out or deliver."
+    for escrow in arrears.under_way(member):
+        yield f"{escrow.delivery} is under way."
+    if waterfall.unsettled(member).exists() or waterfall.pending(member).exclude(concept="fee").exists():
+        yield "Cash is left to settle. Apply the loss."
+    for asset, quantity in unsold(default).order_by("asset").values_list("asset").annotate(Sum("quantity")):
+        yield f"{quantity:,} of {asset} are left to sell."
+
+
+def _collateral(member: Member) -> QuerySet[Holding]:
+    return Holding.objects.filter(in_structure(member.pk, "account__member")).select_related("account")

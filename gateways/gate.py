@@ -1,0 +1,91 @@
+"""The one gate. Whatever leaves the house passes `check` when it is granted, and again when it is sent."""
+
+from collections.abc import Callable
+from decimal import Decimal
+
+from django.dispatch import Signal
+from django.utils.translation import gettext_noop
+
+from core import clock, money, sql
+from core.errors import Refused
+from core.models import Book
+from gateways.models import Transfer, Withheld
+from instruments.models import Segment
+from members import debts
+from members.models import Member
+from members.services import events
+
+Ground = Transfer.Ground
+OVERDUE = "member_overdue"
+# What the house has spent of its own, it is taken to have put in the bank.
+OWN_BOOKS = (Book.TRANCHE, Book.ERRORS, Book.ROUNDING, Book.INCOME, Book.DELIVERY)
+
+# Sent with `withheld`, when something is first kept back.
+withheld = Signal()
+
+
+class Shut(Refused):
+    """It may not leave now. It may later, once the cause has ended."""
+
+
+Condition = Callable[[Transfer], None]
+_conditions: list[Condition] = []
+
+
+def condition(require: Condition) -> Condition:
+    """Register what only a higher app can know. It raises `Shut`. A transfer that is being granted has no id yet."""
+    _conditions.append(require)
+    return require
+
+
+def check(transfer: Transfer) -> None:
+    """The caller holds the member's lock, or the day's."""
+    member = transfer.member
+    assert member
+    if transfer.ground != Ground.REMAINDER and debts.in_default(member):
+        raise Shut(f"{member} is in default.", code=OVERDUE)
+    if transfer.ground != Ground.EXCHANGE and debts.any_past_due(member):
+        raise Shut(
+            f"{member} is overdue: a payment, a delivery or a call is past its deadline.", code=OVERDUE
+        )
+    for require in _conditions:
+        require(transfer)
+    if transfer.asset == money.CASH and transfer.quantity > cash():
+        raise Shut("The house is waiting for the cash with which to pay it.", code="no_cash")
+
+
+def withhold(subject: str, transfer: Transfer, shut: Shut, account_id: int | None) -> None:
+    terms = {name: getattr(transfer, name) for name in ("member", "description", "asset", "quantity")}
+    terms |= {"account_id": account_id, "reason": shut.code, "detail": shut.message}
+    if not Withheld.objects.filter(subject=subject).update(**terms):
+        row = Withheld.objects.create(subject=subject, since=clock.now(), **terms)
+        told: Member = row.account.member if row.account else row.member
+        wording = gettext_noop("{what}: {quantity} of {asset} is withheld. {detail}")
+        data = {"quantity": row.quantity, "asset": row.asset, "reason": row.reason, "detail": row.detail}
+        events.tell([told], "transfer.withheld", wording, subject=subject, what=row, **data)
+        withheld.send(Withheld, withheld=row)
+
+
+def forget(*subjects: str) -> None:
+    sql.execute("DELETE FROM gateways_withheld WHERE subject = ANY(%(subjects)s)", subjects=list(subjects))
+
+
+def cash() -> Decimal:
+    """What is in the bank, less what has passed the gate and is not yet in the ledger."""
+    return sql.value(
+        """
+        SELECT coalesce(sum(amount), 0) FROM (
+            SELECT amount FROM core_balance WHERE asset = %(cash)s AND owner = ANY(%(owners)s)
+                AND (book = 'bank' OR book = ANY(%(own)s) AND amount > 0)
+            UNION ALL SELECT -quantity FROM gateways_transfer
+            WHERE id IN (
+                SELECT id FROM gateways_transfer WHERE status = 'sent'
+                UNION SELECT (arguments ->> 'transfer_id')::bigint FROM core_job
+            ) AND asset = %(cash)s AND passed_at IS NOT NULL AND status IN ('sent', 'confirmed')
+                AND NOT EXISTS (SELECT FROM core_entry WHERE key = 'transfer:' || reference)
+        ) parts
+        """,
+        cash=money.CASH,
+        owners=["", *Segment.values],
+        own=[book.value for book in OWN_BOOKS],
+    )

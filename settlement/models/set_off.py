@@ -1,0 +1,40 @@
+from django.db import models
+
+from core import guards
+from core.fields import MONEY
+from members.models import Account, Member
+from settlement.models.payments import KEPT, Concept, Obligation
+
+
+class SetOff(models.Model):
+    """Money that the house owed a member, applied to what that member had left unpaid."""
+
+    member = models.ForeignKey(Member, models.PROTECT, related_name="+")
+    at = models.DateTimeField()
+    credit = models.CharField("owed to it", max_length=200)
+    debt = models.CharField("owed by it", max_length=200)
+    amount = models.DecimalField(**MONEY)
+
+    class Meta:
+        verbose_name = "set-off"
+        ordering = ["-pk"]
+        triggers = [guards.append_only()]
+
+    def __str__(self) -> str:
+        return f"Set-off {self.pk}"
+
+
+class CarriedFlow(models.Model):
+    """An account's part of what was set off against an obligation. With its own flows, these add up to what is left."""
+
+    obligation = models.ForeignKey(Obligation, models.PROTECT, related_name="carried")
+    account = models.ForeignKey(Account, models.PROTECT, related_name="+", db_index=False)
+    concept = models.CharField(max_length=20, choices=Concept)
+    amount = models.DecimalField(**MONEY)
+    kept = models.DecimalField(**KEPT)
+
+    class Meta:
+        triggers = [guards.append_only()]
+
+    def __str__(self) -> str:
+        return f"{self.account} {self.concept} {self.amount}"
