@@ -15,6 +15,7 @@ from clearing.trades import views as trades
 from collateral import views as collateral
 from members import access, administration
 from members import views as members
+from settlement import admin as settlement_staff
 from settlement import views as settlement
 from settlement.tariffs import views as tariffs
 
@@ -68,6 +69,7 @@ urlpatterns = [
     path("invoices/<id:number>/", tariffs.invoice, name="invoice"),
     path("events/", members.Events.as_view(), name="events"),
     path("payments/", settlement.Payments.as_view(), name="payments"),
+    path("debts/", settlement.debts, name="debts"),
     path("statements/", day.Statements.as_view(), name="statements"),
     path("statements/<day:day>/", day.statement, name="statement"),
     path("statements/<day:day>/<code:member>/", day.statement, name="statement"),
@@ -78,6 +80,7 @@ urlpatterns = [
     path("admin/login/", RedirectView.as_view(pattern_name="login", query_string=True)),
     path("admin/clock/advance/", staff_only(staff.advance_clock), name="advance-clock"),
     path("admin/prices/", staff_only(staff.closing_prices), name="closing-prices"),
+    path("admin/debts/", staff_only(settlement_staff.debts), name="all-debts"),
     path("admin/find/", staff_only(search.search), name="search"),
     path("admin/import/", staff_only(importing.import_page), name="import"),
     path("admin/risk/backtest/", staff_only(oversight.group_backtests), name="backtest"),

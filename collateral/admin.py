@@ -1,6 +1,10 @@
 from django.contrib import admin
+from django.http import HttpRequest, HttpResponse
+from django.utils.translation import gettext_lazy as _
+from unfold.decorators import action
 
 from collateral import models
+from collateral.services import income
 from core.admin_bases import AuditedAdmin, ReadOnly
 
 
@@ -20,7 +24,7 @@ class CoverAdmin(ByAccount):
         "individual",
         "default_fund",
     ]
-    fields = [*list_display, "holds_other", "unvalued"]
+    fields = [*list_display, "moved_to", "holds_other", "unvalued"]
     list_filter = ["member", ("unvalued", admin.EmptyFieldListFilter)]
 
 
@@ -93,3 +97,16 @@ class MinimumAdmin(AuditedAdmin):
 @admin.register(models.Investment)
 class InvestmentAdmin(AuditedAdmin):
     list_display = ["date", "interest", "repos_pending", "shared_on"]
+
+
+@admin.register(models.Income)
+class IncomeAdmin(ReadOnly):
+    list_display = ["asset", "kind", "date", "rate", "quantity", "transfer", "credited_at"]
+    list_filter = ["kind"]
+    actions_detail = ["expect_again"]
+
+    @action(description=_("Expect it again"), permissions=["act"])
+    def expect_again(self, request: HttpRequest, object_id: str) -> HttpResponse:
+        return self.act_on(
+            request, object_id, _("Expect it again"), lambda one, data: income.expect_again(one)
+        )

@@ -195,6 +195,8 @@ def receive(
         effect = Reply.Effect.NONE
     elif transfer.status != Transfer.Status.SENT:
         effect = Reply.Effect.CONTRADICTS
+    elif transfer.is_at_the_gate and outcome == Reply.Outcome.CONFIRMED:
+        effect, reason = Reply.Effect.CONTRADICTS, "The house has not sent it yet."
     else:
         effect = Reply.Effect.APPLIED
         transfer.status, transfer.reason, transfer.answered_at = outcome, reason[:200], now

@@ -16,7 +16,7 @@ WRITES: dict[str, dict[str, str]] = {
         "mends": "mend",
         "day": "session suspectprice",
         "core": "job",
-        "collateral": "investment asset",
+        "collateral": "investment asset income",
         "settlement": "obligation delivery pair party deliverable",
         "gateways": "transfer reply simulatedbehaviour",
         "tariffs": "tariff terminal makercertificate invoice",

@@ -8,9 +8,12 @@ from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 from unfold.decorators import action
 
-from core.admin_bases import AuditedAdmin, ReadOnly, ReadOnlyRows, band_reason
+from core.admin_bases import AuditedAdmin, ReadOnly, ReadOnlyRows, band_reason, staff_reports
 from core.audit import Change
 from core.fields import MONEY, POSITIVE
+from core.reports import Report
+from members.models import Member
+from settlement import reports
 from settlement.models import (
     CashFlow,
     Deliverable,
@@ -21,6 +24,7 @@ from settlement.models import (
     Pair,
     Party,
     Round,
+    SetOff,
 )
 from settlement.services import payments
 from settlement.services.delivery import interventions, notification, stages
@@ -28,7 +32,7 @@ from settlement.services.delivery import interventions, notification, stages
 
 class Obligations(ReadOnlyRows):
     model = Obligation
-    fields = ["member", "amount", "status", "settled_at"]
+    fields = ["member", "amount", "set_off", "status", "settled_at"]
     show_change_link = True
 
 
@@ -46,7 +50,7 @@ class RoundAdmin(ReadOnly):
 
 @admin.register(Obligation)
 class ObligationAdmin(ReadOnly):
-    list_display = ["member", "round", "amount", "status", "settled_at"]
+    list_display = ["member", "round", "amount", "set_off", "status", "settled_at"]
     list_select_related = ["member", "round", "transfer"]
     list_filter = ["member", "round__status", "round__session"]
     search_fields = ["member__code", "transfer__reference"]
@@ -69,6 +73,27 @@ class ObligationAdmin(ReadOnly):
         return self.act_on(
             request, object_id, _("Send the order again"), lambda one, data: payments.order_again(one)
         )
+
+
+class MemberForm(forms.Form):
+    member = forms.ModelChoiceField(Member.objects, label=_("Member"), required=False, empty_label=_("All"))
+
+
+def debts(request: HttpRequest) -> HttpResponse:
+    def make(data: dict[str, Any]) -> list[Report]:
+        return (
+            reports.of_member(request.user, data["member"])
+            if data["member"]
+            else reports.of_everyone(request.user)
+        )
+
+    return staff_reports(request, _("Debts"), MemberForm, make)
+
+
+@admin.register(SetOff)
+class SetOffAdmin(ReadOnly):
+    list_display = ["at", "member", "credit", "debt", "amount"]
+    list_filter = ["member"]
 
 
 @admin.register(LateEvent)

@@ -8,9 +8,12 @@ from rest_framework.views import APIView
 from core.api import views
 from core.api.serializers import Strict, code_field
 from core.fields import MONEY
+from gateways.models import Withheld
+from members import debts
 from members.models import Scope
+from members.selectors import members
 from settlement import selectors
-from settlement.models import CashFlow, LateEvent, Obligation, Party
+from settlement.models import CashFlow, LateEvent, Obligation, Party, SetOff
 from settlement.services.delivery import notification
 
 
@@ -21,7 +24,7 @@ class ObligationSerializer(serializers.ModelSerializer):
 
     class Meta:
         model = Obligation
-        fields = ["member", "pay_date", "session", "amount", "status", "settled_at"]
+        fields = ["member", "pay_date", "session", "amount", "set_off", "status", "settled_at"]
 
 
 class Obligations(views.List):
@@ -56,6 +59,66 @@ class CashFlows(views.List):
     )
 
 
+class DebtSerializer(serializers.Serializer):
+    account = serializers.CharField(help_text="Empty for what the clearing member owes as a whole.")
+    source_ = serializers.CharField(help_text="A cash concept, a call's purpose, or a default's layer.")
+    what = serializers.CharField()
+    amount = serializers.DecimalField(**MONEY, help_text="A negative one is netted in the same payment.")
+    due_at = serializers.DateTimeField(allow_null=True)
+
+    def get_fields(self) -> dict[str, serializers.Field]:
+        """A serializer has an attribute of that name."""
+        return {name.rstrip("_"): field for name, field in super().get_fields().items()}
+
+
+class DebtsSerializer(serializers.Serializer):
+    member = serializers.CharField(source="member.code")
+    overdue = serializers.BooleanField(
+        source="is_overdue", help_text="Its clearing member is, so nothing leaves for it."
+    )
+    total = serializers.DecimalField(**MONEY)
+    past_due = serializers.DecimalField(**MONEY)
+    debts = DebtSerializer(many=True, source="lines")
+
+
+class Debts(APIView):
+    @extend_schema(responses=DebtsSerializer)
+    def get(self, request: Request, member: str) -> Response:
+        """All that a member owes now, by account and source, and whether it is overdue."""
+        return Response(DebtsSerializer(debts.of(get_object_or_404(members(request.user), code=member))).data)
+
+
+class WithheldSerializer(serializers.ModelSerializer):
+    member = serializers.CharField(source="member.code")
+    account = serializers.CharField(source="account.code", allow_null=True)
+
+    class Meta:
+        model = Withheld
+        exclude = ["id", "subject"]
+
+
+class WithheldTransfers(views.List):
+    """What the house is keeping back now, and why. Each goes by itself once its cause ends."""
+
+    selector = selectors.withheld
+    serializer_class = WithheldSerializer
+
+
+class SetOffSerializer(serializers.ModelSerializer):
+    member = serializers.CharField(source="member.code")
+
+    class Meta:
+        model = SetOff
+        exclude = ["id"]
+
+
+class SetOffs(views.List):
+    """Money that was due to a clearing member, and was applied to what it had left unpaid."""
+
+    selector = selectors.set_offs
+    serializer_class = SetOffSerializer
+
+
 class LateEventSerializer(serializers.ModelSerializer):
     member = serializers.CharField(source="member.code")
 
@@ -83,7 +146,7 @@ class PartySerializer(serializers.ModelSerializer):
 
     class Meta:
         model = Party
-        exclude = ["delivery"]
+        exclude = ["delivery", "clearer", "stated"]
 
 
 class Deliveries(views.List):

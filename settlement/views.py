@@ -9,9 +9,11 @@ from django.utils.translation import gettext_lazy as _
 from django_tables2 import Column
 
 from core import lists
+from core.errors import Forbidden
+from core.reports import page
 from members import portal, roles
 from members.models import Scope
-from settlement import selectors
+from settlement import reports, selectors
 from settlement.services.delivery import notification
 
 
@@ -85,3 +87,11 @@ def notify(request: Any, pk: int) -> HttpResponse:
         return reverse("deliveries")
 
     return portal.form_page(request, _("Notify"), NoticeForm, act, intro=f"{party.delivery.series}, {party}")
+
+
+@login_required
+def debts(request: Any) -> HttpResponse:
+    if request.user.member is None:
+        raise Forbidden("This page is a member's own.")
+    own = reports.of_member(request.user, request.user.member)
+    return page(request, "core/report_page.html", forms.Form, lambda data: own, {"title": _("Debts")})

@@ -10,12 +10,12 @@ from django.utils.translation import gettext as _
 from clearing.day.models import SuspectPrice
 from clearing.trades import selectors as trades
 from clearing.trades.services import delivery_limit
-from collateral.models import Call, Cover, Holding
+from collateral.models import Asset, Call, Cover, Holding, Income
 from core.admin_bases import admin_url
 from core.models import Job, Proposal
 from core.templatetags.figures import figure, pesos
-from gateways.models import Reply
-from instruments.models import ProvisionalPrice
+from gateways.models import Reply, Withheld
+from instruments.models import Bond, ProvisionalPrice
 from instruments.models.market import SeriesKey
 from instruments.selectors import market as markets
 from instruments.selectors.house_prices import Source
@@ -81,6 +81,33 @@ def _settlement() -> Iterator[Item]:
             f"{reply.reference} · {reply.get_effect_display()}",
             _("Look into it"),
             admin_url(reply),
+        )
+
+
+def _withheld() -> Iterator[Item]:
+    for one in Withheld.objects.select_related("member")[:SHOWN]:
+        text = f"{one.member} · {one} · {figure(one.quantity)} {one.asset} · {one.detail}"
+        yield Item(
+            _("Withheld"), text, _("See the debts"), reverse("all-debts", query={"member": one.member_id})
+        )
+
+
+def _income() -> Iterator[Item]:
+    for one in Income.objects.filter(credited_at=None).select_related("transfer")[:SHOWN]:
+        is_refused = one.transfer.has_failed
+        action, record = (_("Expect it again"), one) if is_refused else (_("Record its answer"), one.transfer)
+        yield Item(
+            _("Not yet received"), f"{one} · {pesos(one.transfer.quantity)}", action, admin_url(record)
+        )
+    posted = Holding.objects.filter(asset__kind=Asset.Kind.BOND).exclude(
+        asset__in=Bond.objects.values("code")
+    )
+    if unknown := sorted(set(posted.order_by().values_list("asset", flat=True))):
+        yield Item(
+            _("Coupon not known"),
+            ", ".join(unknown),
+            _("Add the bond"),
+            reverse("admin:instruments_bond_add"),
         )
 
 
@@ -185,9 +212,11 @@ SOURCES: list[Callable[[], Iterator[Item]]] = [
     _defaults,
     _approvals,
     _settlement,
+    _withheld,
     _set_apart,
     _prices,
     _risk,
+    _income,
     _billing,
     _machinery,
 ]

@@ -18,6 +18,7 @@ from collateral import selectors as collateral
 from core import lists, screens
 from core.errors import Forbidden
 from instruments.selectors.rules import rulebook
+from members import debts
 from members import selectors as members
 from settlement import selectors as settlement
 
@@ -35,12 +36,16 @@ def home(request: Any) -> HttpResponse:
     nets = due.values_list("obligation__round__pay_date", "obligation__round__session").annotate(
         net=Sum("amount")
     )
+    set_off = {
+        (one.round.pay_date, one.round.session): one.set_off.copy_sign(one.amount)
+        for one in user.member.obligations.filter(settled_at=None, set_off__gt=0).select_related("round")
+    }
     covers = collateral.visible_covers(user)
     context = {
         "title": _("Overview"),
         "due": [
             {
-                "amount": net,
+                "amount": net - set_off.get((day, session), 0),
                 "by": rulebook(day).hours(session).closes_on(day),
                 "hours": rulebook(day).hours(session),
             }
@@ -51,6 +56,7 @@ def home(request: Any) -> HttpResponse:
         "totals": collateral.totals(covers),
         "limit": None if user.member.clearer else collateral.limits([user.member])[user.member_id],
         "calls": collateral.calls(user).filter(ended_at=None),
+        "is_overdue": debts.overdue(user.member.clearing_member),
         "late": settlement.late_events(user).filter(ended_at=None),
         "close": selectors.closes(user).first(),
     }

@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from typing import Any
 
 from django import forms
@@ -8,8 +9,8 @@ from django.utils.translation import gettext_lazy as _
 from unfold.decorators import action
 
 from clearing.oversight import reports, staff
-from clearing.oversight.models import Default, FundSizing, Measure, Port, Shock
-from clearing.oversight.services import defaults, measures, waterfall
+from clearing.oversight.models import Default, FundSizing, Measure, Port, Recovery, Shock
+from clearing.oversight.services import defaults, measures, proposals, recovery, waterfall
 from core import wording
 from core.admin_bases import (
     AuditedAdmin,
@@ -23,8 +24,10 @@ from core.admin_bases import (
 )
 from core.audit import Change
 from core.errors import Invalid
+from core.fields import MONEY, POSITIVE
 from core.models import Proposal
 from core.reports import Report
+from instruments.models import Segment
 from members import selectors as members
 from members.models import Member
 
@@ -92,12 +95,38 @@ class Ports(ReadOnlyRows):
     fields = ["source", "target"]
 
 
+class Recoveries(ReadOnlyRows):
+    model = Recovery
+    fields = ["at", "asset", "quantity", "amount", "transfer"]
+
+
+class ReceiptForm(WhyForm):
+    amount = forms.DecimalField(label=_("What the house received in all"), validators=[POSITIVE], **MONEY)
+    reference = forms.CharField(label=_("The bank's reference"), max_length=35)
+
+
+class SaleForm(ReceiptForm):
+    field_order = ["asset", "quantity", "amount", "reference"]
+    asset = forms.CharField(label=_("Asset"), max_length=40)
+    quantity = forms.DecimalField(label=_("Quantity"), validators=[POSITIVE], **MONEY)
+
+
+class RecoveryForm(ReceiptForm):
+    field_order = ["segment", "amount", "reference"]
+    segment = forms.ChoiceField(label=_("Segment"), choices=wording.choices(Segment.choices))
+
+
 @admin.register(Default)
 class DefaultAdmin(ReadOnly):
     list_display = ["member", "declared_at", "reason"]
-    inlines = [Ports]
+    inlines = [Ports, Recoveries]
     actions_list = ["declare"]
-    actions_detail = ["port", "close_out", "apply"]
+    actions_detail = [
+        "port",
+        "close_out",
+        "apply",
+        {"title": _("End it"), "items": ["sell", "recover", "give_back"]},
+    ]
 
     def reports(self, default: Default) -> list[Report]:
         held = [
@@ -107,6 +136,8 @@ class DefaultAdmin(ReadOnly):
         columns = {"account": _("Account"), "series": _("Series"), "quantity": _("Quantity")}
         return [
             Report("positions", _("Still to move or close out"), columns, held, _("Nothing.")),
+            reports.final_account(default, recovery.remaining(default)),
+            reports.seized(recovery.unsold(default)),
             reports.draws(default.draws.select_related("account")),
         ]
 
@@ -153,3 +184,30 @@ class DefaultAdmin(ReadOnly):
         return self.act_on(
             request, object_id, _("Apply the loss"), lambda default, data: waterfall.apply(default)
         )
+
+    @action(description=_("Record a sale"), permissions=["act"])
+    def sell(self, request: Any, object_id: str) -> HttpResponse:
+        return self._propose(request, object_id, _("Record a sale"), proposals.propose_sale, SaleForm)
+
+    @action(description=_("Record a recovery"), permissions=["act"])
+    def recover(self, request: Any, object_id: str) -> HttpResponse:
+        return self._propose(
+            request, object_id, _("Record a recovery"), proposals.propose_recovery, RecoveryForm
+        )
+
+    @action(description=_("Return what is left"), permissions=["act"])
+    def give_back(self, request: Any, object_id: str) -> HttpResponse:
+        return self._propose(request, object_id, _("Return what is left"), proposals.propose_return, WhyForm)
+
+    def _propose(
+        self,
+        request: Any,
+        object_id: str,
+        title: Any,
+        propose: Callable[..., Proposal],
+        form: type[forms.Form],
+    ) -> HttpResponse:
+        def act(default: Default, data: dict[str, Any]) -> Proposal:
+            return propose(default, change=Change(request.user, data.pop("reason")), **data)
+
+        return self.act_on(request, object_id, title, act, form)

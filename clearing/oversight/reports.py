@@ -4,16 +4,21 @@ from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
-from django.db.models import QuerySet
+from django.db.models import QuerySet, Sum
 from django.utils.translation import gettext as _
+from django.utils.translation import gettext_noop
 
 from clearing.oversight.backtest import Backtest
-from clearing.oversight.models import Draw, StressResult
+from clearing.oversight.models import Default, Draw, Seizure, StressResult
 from clearing.oversight.services.fund import Share
-from core import charts, money
+from collateral.models import Request
+from core import charts, ledger, money, wording
 from core.charts import Bar
+from core.models import Book
 from core.reports import Report
+from core.templatetags.figures import figure
 from instruments.models import MarginEdition, Segment
+from members.selectors import in_structure
 
 PARAMETERS = ("fluctuation", "scenarios", "volatility_shift", "spread_factor", "spread_minimum", "trigger")
 
@@ -168,4 +173,51 @@ def draws(found: Iterable[Draw]) -> Report:
         rows,
         _("No loss is applied."),
         charts.bars(_("By layer"), drawn),
+        note=_("A negative amount is a refund.") if any(row[-1] < 0 for row in rows) else "",
     )
+
+
+def final_account(default: Default, remaining: Sequence[str]) -> Report:
+    """Who has borne what, after refunds."""
+    sums: dict[tuple[str, str, str], list[Decimal]] = {}
+    for one in default.draws.select_related("account"):
+        key = one.segment, one.layer, one.account.code if one.account else ""
+        sums.setdefault(key, [money.ZERO, money.ZERO])[one.amount < 0] += abs(one.amount)
+    rows: list[tuple[Any, ...]] = [
+        (Segment(segment), Draw.Layer(layer), account, drawn, refunded, drawn - refunded)
+        for (segment, layer, account), (drawn, refunded) in sorted(
+            sums.items(), key=lambda row: (row[0][0], Draw.Layer.values.index(row[0][1]), row[0][2])
+        )
+    ]
+    if claim := ledger.balance(Book.CLAIM, default.member.code):
+        rows.append(("", Book.CLAIM, "", claim, money.ZERO, claim))
+    columns = {
+        "segment": _("Segment"),
+        "layer": _("Layer"),
+        "account": _("Account"),
+        "drawn": _("Drawn"),
+        "refunded": _("Refunded"),
+        "borne": _("Borne"),
+    }
+    returned = Request.objects.filter(
+        in_structure(default.member_id, "account__member"), is_remainder=True, status=Request.Status.SETTLED
+    )
+    totals = returned.order_by("out_asset").values_list("out_asset").annotate(Sum("out_quantity"))
+    notes = [*map(wording.local, remaining or [gettext_noop("The default has ended.")])]
+    notes += [
+        _("Returned: {quantity} of {asset}.").format(quantity=figure(total), asset=asset)
+        for asset, total in totals
+    ]
+    title = _("Account so far") if remaining else _("Final account")
+    return Report("account", title, columns, rows, _("No loss is applied."), note=" ".join(notes))
+
+
+def seized(lots: Iterable[Seizure]) -> Report:
+    columns = {
+        "asset": _("Asset"),
+        "account": _("Account"),
+        "quantity": _("Quantity"),
+        "value": _("Taken for"),
+    }
+    rows = [(one.asset_id, one.account.code, one.quantity, one.value) for one in lots]
+    return Report("seized", _("Still to sell"), columns, rows, _("Nothing."))

@@ -1,15 +1,20 @@
+from collections.abc import Iterator
 from datetime import date
 from typing import Any
 
 from django.conf import settings
 from django.dispatch import receiver
+from django.utils.translation import gettext as _
 
+from clearing.day import attention
 from clearing.day.services import verify
 from clearing.day.services.close import closed
+from clearing.oversight.models import Default
 from clearing.oversight.services import audit, recovery, stress
 from clearing.trades.services import corporate_events
 from collateral.services import income
 from core import outbox
+from core.admin_bases import admin_url
 
 verify.CHECKS["defaults"] = audit.breaches
 income.on_seized.append(recovery.receive_income)
@@ -17,7 +22,7 @@ corporate_events.CONVERSIONS.append(recovery.convert_seized)
 
 
 @receiver(closed)
-def after_close(day: date, **_: Any) -> None:
+def after_close(day: date, **others: Any) -> None:
     if settings.STRESS_AFTER_CLOSE:
         outbox.enqueue("oversight.stress", day=day.isoformat())
 
@@ -25,3 +30,20 @@ def after_close(day: date, **_: Any) -> None:
 @outbox.job("oversight.stress")
 def run_stress(day: str) -> None:
     stress.run(date.fromisoformat(day))
+
+
+def _defaults() -> Iterator[attention.Item]:
+    for default in Default.objects.select_related("member"):
+        if remaining := recovery.remaining(default):
+            is_urgent = bool(audit.kept_from_the_layers(default))
+            text = " · ".join([default.member.code, *remaining])
+            yield attention.Item(
+                _("Default"),
+                text,
+                _("Apply the loss") if is_urgent else _("Follow it"),
+                admin_url(default),
+                "late" if is_urgent else "warn",
+            )
+
+
+attention.SOURCES.insert(1, _defaults)
