@@ -1,9 +1,8 @@
 from collections.abc import Iterator
 from datetime import date
-from decimal import Decimal
 from typing import Any
 
-from django.db.models import Case, F, Q, QuerySet, Sum, When
+from django.db.models import Case, Q, QuerySet, Sum, When
 
 from clearing.trades.models import Amendment, CorporateEvent, Leg, Position, Trade
 from core import clock, sql
@@ -47,16 +46,22 @@ def positions(user: Any) -> QuerySet[Position]:
     )
 
 
-def days_trading(legs: QuerySet[Leg], day: date, sign: int) -> QuerySet[Leg]:
-    """Of these, a day's purchases or sales. A trade that was annulled on its own day is as if it had never come."""
-    undone = Q(trade__status=Trade.Status.ANNULLED, trade__received_at__date=day) | Q(kind=Leg.Kind.REVERSAL)
-    return legs.filter(date=day, **{"quantity__gt" if sign > 0 else "quantity__lt": 0}).exclude(undone)
+def successors() -> dict[int, int]:
+    """For each account whose client has left a defaulter, the account that the client has now."""
+    found: dict[int, int] = {}
+    ported = Account.objects.filter(port__isnull=False).order_by("-port__pk")
+    for source, target in ported.values_list("pk", "port__target"):
+        found[source] = found.get(target, target)
+    return found
 
 
-def sums(legs: QuerySet[Leg]) -> tuple[int, Decimal]:
-    """Their quantity, and their cost."""
-    found = legs.aggregate(size=Sum("quantity", default=0), cost=Sum(F("quantity") * F("price"), default=0))
-    return found["size"], found["cost"]
+def has_ended(series: Series, *, traded_on: date, day: date) -> bool:
+    """Whether contracts of that date have expired or been converted by this one. New ones may trade in their place."""
+    if series.final_day < day:
+        return True
+    events = CorporateEvent.objects.filter(underlying=series.product.underlying, applied=True)
+    # One dated on a holiday is applied at the next close.
+    return traded_on < day and events.filter(date__gt=calendar().add(traded_on, -1)).exists()
 
 
 def held_series(account: Account, code: str) -> Series:

@@ -23,6 +23,7 @@ REASONS = {
     "delivery_limit_exceeded": "A clearing member would pass the delivery limit.",
     "missing_data": "A price that its margin needs is missing.",
     "trade_too_large": "The position would be larger than the books can hold.",
+    "not_held": "The contracts have left the giver's account.",
     "no_margin_parameters": "The product has no margin parameters.",
 }
 
@@ -55,6 +56,12 @@ class Amendment(models.Model):
     target = models.ForeignKey(Account, models.PROTECT, null=True, blank=True, related_name="+")
     from_earlier_day = models.BigIntegerField(
         default=0, help_text="How many of the contracts were traded before this day."
+    )
+    gross_priced = models.BooleanField(
+        default=False,
+        db_default=True,
+        editable=False,
+        help_text="It was stored by a release that priced a transfer as if nothing had left the account that day.",
     )
     status = models.CharField(max_length=10, choices=Status, default=Status.WAITING)
     reason = models.CharField(max_length=40, blank=True)

@@ -1,18 +1,18 @@
 """Managing trades in the administration session: allocation, give-up, transfer, adjustment and the sweep."""
 
-from collections import Counter
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
-from typing import Any, cast
+from typing import Any
 
 from django.db import transaction
-from django.db.models import Q, Sum
+from django.db.models import F, Q, Sum
 from django.utils.translation import gettext_noop
 
 from clearing.trades import selectors
 from clearing.trades.models import Amendment, Leg, Mark, Position, Trade
-from clearing.trades.services import acceptance, eligibility
+from clearing.trades.services import acceptance, eligibility, lots
 from clearing.trades.services.booking import Booking, Side
 from collateral.services import cover
 from core import clock, locks, money
@@ -40,6 +40,8 @@ def allocate(*, user: Any, leg: Leg, target: Account, quantity: int | None = Non
             "A trade is allocated from the daily or residual account to another of the same member.",
             code="wrong_account",
         )
+    quantity = _how_many(leg, quantity, day)
+    _check_target(leg.account, target, is_position=False)
     return _execute(_of_leg(Kind.ALLOCATION, day, leg, quantity, target.member, user), target)
 
 
@@ -49,18 +51,26 @@ def give_up(*, user: Any, leg: Leg, receiver: Member, quantity: int | None = Non
     day = _begin(user, leg.account.member)
     if receiver == leg.account.member:
         raise Invalid("A trade is given up to another member.", field="receiver")
+    quantity = _how_many(leg, quantity, day)
     return _save(_of_leg(Kind.GIVE_UP, day, leg, quantity, receiver, user), Status.WAITING)
 
 
 @transaction.atomic
 def consent(amendment: Amendment, *, user: Any, target: Account) -> Amendment:
-    _begin(user, amendment.source.member, amendment.receiver)
+    day = _begin(user, amendment.source.member, amendment.receiver)
     if (
         target.member_id != amendment.receiver_id
         or not members.members(user).filter(pk=target.member_id).exists()
     ):
         raise Forbidden("Only the receiver consents, into an account of its own.")
-    return _execute(_waiting(amendment), target)
+    if _waiting(amendment).date != day:
+        return _save(amendment, Status.LAPSED)
+    assert amendment.leg
+    _check_source(amendment.source, amendment.series, amendment.leg.date, day)
+    if _left(amendment.leg, offers=[]) < abs(amendment.quantity):
+        amendment.reason = "not_held"
+        return _save(amendment, Status.REFUSED)
+    return _execute(amendment, target)
 
 
 @transaction.atomic
@@ -92,13 +102,17 @@ def move_position(
             "An adjustment needs as many opposite contracts in another account of the same member.",
             code="not_held",
         )
-    carried = own.quantity - (own.day_quantity if own.traded_on == day else 0)
-    earlier = min(quantity, abs(carried)) if carried * signed > 0 else 0
+    _check_source(source, series, day, day)
+    _check_target(source, target, is_position=True)
+    step = lots.Step(day, kind, source.pk, -signed, taker=target.pk)
+    moving = lots.until_now(series, [source.pk, target.pk]).transfer(step)
+    if sum(lot.size for lot in moving) != quantity:
+        raise Refused(f"{source} holds {own.quantity:,} of {series}.", code="not_held", field="quantity")
     asked = Amendment(
         kind=kind, date=day, series=series, quantity=signed, source=source, receiver=target.member
     )
-    asked.from_earlier_day, asked.requested_by = earlier, user
-    return _execute(asked, target)
+    asked.from_earlier_day, asked.requested_by = sum(lot.size for lot in moving if lot.is_carried), user
+    return _execute(asked, target, moving)
 
 
 def end_session(day: date) -> None:
@@ -107,52 +121,47 @@ def end_session(day: date) -> None:
     for waiting in Amendment.objects.filter(status=Status.WAITING):
         _save(waiting, Status.LAPSED)
     acceptance.decide_waiting()
-    legs = list(
+    unmoved = (
         Leg.objects.filter(date=day, account__kind=Account.Kind.DAILY, origin=None, kind__in=MOVABLE)
         .exclude(Q(account__member__defaulted=True) | Q(account__member__clearer__defaulted=True))
-        .order_by("pk")
+        .alias(moved=Sum("amendments__quantity", filter=Q(amendments__status=Status.DONE), default=0))
+        .exclude(moved=F("quantity"))
+    )
+    legs = list(
+        unmoved.prefetch_related("account__member__clearer", "series__product", "trade").order_by("pk")
     )
     if not legs:
         return
     open_residual = Account.objects.filter(kind=Account.Kind.RESIDUAL, closed=False).order_by("-code")
     residual = {(account.member_id, account.segment): account for account in open_residual}
+    legs = [leg for leg in legs if (leg.account.member_id, leg.account.segment) in residual]
+    holders = defaultdict(set)
+    for leg in legs:
+        holders[leg.series].add(leg.account_id)
+    runs = {series: lots.until_now(series, accounts) for series, accounts in holders.items()}
     booking = Booking(day, {*residual.values(), *(leg.account for leg in legs)})
-    room: Counter[tuple[int, int, bool]] = Counter()
     for leg in legs:
-        room[leg.account_id, leg.series_id, leg.quantity > 0] += movable(leg)
-    for moved in Amendment.objects.filter(date=day, leg=None, status=Status.DONE):
-        room[moved.source_id, moved.series_id, moved.quantity > 0] -= abs(moved.quantity)
-    # What is left of an annulled trade's legs in an account is what such a move took, and is no other trade's.
-    annulled = Leg.objects.filter(
-        date=day,
-        account__kind=Account.Kind.DAILY,
-        trade__status=Trade.Status.ANNULLED,
-        trade__received_at__date=day,
-    )
-    for account, series, _, left in (
-        annulled.order_by().values_list("account", "series", "trade").annotate(Sum("quantity"))
-    ):
-        room[account, series, left > 0] += abs(left)
-    for leg in legs:
-        # Contracts that left the account by a transfer or an adjustment are not there to sweep.
-        left = min(movable(leg), max(room[leg.account_id, leg.series_id, leg.quantity > 0], 0))
-        if (target := residual.get((leg.account.member_id, leg.account.segment))) and left:
-            room[leg.account_id, leg.series_id, leg.quantity > 0] -= left
-            sweep = _of_leg(Kind.SWEEP, day, leg, left, target.member, None)
+        if left := runs[leg.series].claim(leg.pk, abs(leg.quantity)):
+            sweep = _of_leg(Kind.SWEEP, day, leg, left, leg.account.member, None)
+            sweep.target = residual[leg.account.member_id, leg.account.segment]
             # The house cannot refuse its own sweep: any shortfall is called at the close.
-            booking.book(_sides(sweep, target), checked=False)
-            sweep.target = target
+            booking.book(_sides(sweep, sweep.target), checked=False)
             _save(sweep, Status.DONE)
     booking.save()
 
 
 def sweep_stragglers(day: date) -> None:
-    """A trade that was set aside may have been accepted since the session ended."""
-    locks.acquire([locks.DAY])
-    acceptance.decide_waiting()
-    ended = rulebook(day).hours(SessionKind.ADMINISTRATION).closes_on(day)
-    if Leg.objects.filter(date=day, account__kind=Account.Kind.DAILY, trade__decided_at__gt=ended).exists():
-        end_session(day)
+    """Since the session ended, a trade that was set aside may have been accepted, or its hours may have changed."""
+    end_session(day)
+
+
+def withdraw_for(member: Member) -> None:
+    """The give-ups from or to a clearing member's structure. The caller holds the day."""
+    concerned = members.in_structure(member.pk, "source__member") | members.in_structure(
+        member.pk, "receiver"
+    )
+    for waiting in Amendment.objects.filter(concerned, status=Status.WAITING):
+        _save(waiting, Status.CANCELLED)
 
 
 def withdraw_offers(trade: Trade) -> None:
@@ -162,13 +171,20 @@ def withdraw_offers(trade: Trade) -> None:
 
 
 def movable(leg: Leg) -> int:
-    """How many of a leg's contracts have not been moved on, or offered."""
-    if leg.kind not in MOVABLE or leg.origin_id or Trade.objects.filter(legs=leg, status="annulled").exists():
+    """How many of a leg's contracts are still in its account, and have not been offered."""
+    if selectors.has_ended(leg.series, traded_on=leg.date, day=selectors.open_day()):
         return 0
-    moved = leg.amendments.filter(status__in=[Status.WAITING, Status.DONE]).aggregate(
-        total=Sum("quantity", default=0)
-    )
-    return abs(leg.quantity - moved["total"])
+    offers = Amendment.objects.filter(status=Status.WAITING, source=leg.account_id, series=leg.series_id)
+    return _left(leg, offers.order_by("pk").values_list("leg", "quantity"))
+
+
+def _left(leg: Leg, offers: Iterable[tuple[int, int]]) -> int:
+    if leg.kind not in MOVABLE or leg.origin_id or leg.account_id in selectors.successors():
+        return 0
+    run = lots.until_now(leg.series, [leg.account_id])
+    for offered, quantity in offers:
+        run.claim(offered, abs(quantity))
+    return run.left(leg.pk)
 
 
 def _begin(user: Any, *parties: Member) -> date:
@@ -184,13 +200,34 @@ def _begin(user: Any, *parties: Member) -> date:
     return day
 
 
-def _of_leg(kind: str, day: date, leg: Leg, quantity: int | None, receiver: Member, user: Any) -> Amendment:
+def _check_source(source: Account, series: Series, traded_on: date, day: date) -> None:
+    if selectors.has_ended(series, traded_on=traded_on, day=day):
+        raise Refused(f"{series} has ended.", code="series_not_listed")
+    if Member.objects.filter(Q(defaulted=True) | Q(clearer__defaulted=True), pk=source.member_id).exists():
+        raise Refused("Only the house moves the positions of a member in default.", code="member_suspended")
+
+
+def _check_target(source: Account, target: Account, *, is_position: bool) -> None:
+    if target == source or (target.kind == Account.Kind.DAILY and is_position):
+        raise Invalid(
+            "Name another account, and for a position not the daily one.",
+            code="wrong_account",
+            field="target",
+        )
+
+
+def _how_many(leg: Leg, asked: int | None, day: date) -> int:
+    _check_source(leg.account, leg.series, leg.date, day)
     left = movable(leg)
-    quantity = left if quantity is None else quantity
+    quantity = left if asked is None else asked
     if not 0 < quantity <= left:
         raise Refused(
             f"{left:,} contracts of this trade are left to move.", code="not_held", field="quantity"
         )
+    return quantity
+
+
+def _of_leg(kind: str, day: date, leg: Leg, quantity: int, receiver: Member, user: Any) -> Amendment:
     traded_on = clock.local(leg.trade.received_at).date() if leg.trade else leg.date
     return Amendment(
         kind=kind,
@@ -212,25 +249,13 @@ def _waiting(amendment: Amendment) -> Amendment:
     return amendment
 
 
-def _execute(amendment: Amendment, target: Account) -> Amendment:
+def _execute(amendment: Amendment, target: Account, moving: Iterable[lots.Lot] = ()) -> Amendment:
     source, series = amendment.source, amendment.series
-    if target == source or (target.kind == Account.Kind.DAILY and amendment.leg is None):
-        raise Invalid(
-            "Name another account, and for a position not the daily one.",
-            code="wrong_account",
-            field="target",
-        )
-    if series.final_day < amendment.date or (
-        series.product.family == "shares" and not series.positions.exists()
-    ):
-        raise Refused(f"{series} has ended.", code="series_not_listed")
-    if source.member.clearing_member.defaulted:
-        raise Refused("Only the house moves the positions of a member in default.", code="member_suspended")
     amendment.target = target
     try:
         eligibility.check_account(target, series.product, source.segment)
         booking = Booking(amendment.date, [source, target])
-        booking.book(_sides(amendment, target))
+        booking.book(_sides(amendment, target, moving))
     except Refused as refusal:
         amendment.reason = refusal.code  # and no more: the figures behind it may be the other member's
         return _save(amendment, Status.REFUSED)
@@ -238,10 +263,12 @@ def _execute(amendment: Amendment, target: Account) -> Amendment:
     return _save(amendment, Status.DONE)
 
 
-def _sides(amendment: Amendment, target: Account) -> list[Side]:
-    leg, sides = amendment.leg, []
+def _sides(amendment: Amendment, target: Account, moving: Iterable[lots.Lot] = ()) -> list[Side]:
+    """Of its leg, or else of these lots."""
+    leg, sign, sides = amendment.leg, 1 if amendment.quantity > 0 else -1, []
     trade_id, origin_id = (leg.trade_id, leg.pk) if leg else (None, None)
-    for quantity, price in _lots(amendment):
+    priced = [(sign * lot.size, lot.price) for lot in moving]
+    for quantity, price in [(amendment.quantity, _price(leg, amendment.date))] if leg else priced:
         sides += [
             Side(amendment.source, amendment.series, -quantity, price, amendment.kind, trade_id, origin_id),
             Side(target, amendment.series, quantity, price, amendment.kind, trade_id),
@@ -249,25 +276,14 @@ def _sides(amendment: Amendment, target: Account) -> list[Side]:
     return sides
 
 
-def _lots(amendment: Amendment) -> Iterator[tuple[int, Decimal]]:
-    """The day's trades move at the account's own price. Anything older moves without the cash that it has settled."""
-    series, leg, quantity = amendment.series, amendment.leg, amendment.quantity
-    if leg and (series.start or leg.date == amendment.date):
-        yield quantity, leg.price
-        return
-    if series.start:
-        held = Position.objects.get(account=amendment.source, series=series)
-        yield quantity, money.rounded(held.cost / held.quantity, 8)
-        return
-    sign = 1 if quantity > 0 else -1
-    if older := sign * amendment.from_earlier_day:
-        mark = Mark.objects.filter(series=series, date=selectors.closed_through()).first()
-        # A series in which everyone was flat has no mark, and then only a trade can be older.
-        yield older, money.ZERO if series.right else mark.price if mark else cast(Leg, leg).price
-    if quantity != older:
-        legs = amendment.source.legs.filter(series=series)
-        size, cost = selectors.sums(selectors.days_trading(legs, amendment.date, sign))
-        yield quantity - older, money.rounded(cost / size, 8)
+def _price(leg: Leg, day: date) -> Decimal:
+    """The day's trades move at their own price. Anything older moves without the cash that it has settled."""
+    if leg.series.start or leg.date == day:
+        return leg.price
+    if leg.series.right:
+        return money.ZERO
+    mark = Mark.objects.filter(series=leg.series, date=selectors.closed_through()).first()
+    return mark.price if mark else leg.price  # a series in which everyone was flat has none
 
 
 def _save(amendment: Amendment, status: Amendment.Status) -> Amendment:
