@@ -141,7 +141,7 @@ def tradable(rules: Rulebook, key: SeriesKey) -> Series:
     else:
         _check_term(rules, series)
         is_listed = _is_agreeable(rules, series, key)
-    if not is_listed:
+    if not is_listed or _has_ended(rules, series):
         raise Refused(f"{series} is not listed on {rules.day}.", code="series_not_listed")
     return series
 
@@ -166,6 +166,12 @@ def _check_term(rules: Rulebook, series: Series) -> None:
         limits.append(max(last, rules.calendar.roll(last, terms.roll)))
     if limits and series.expiry_date > min(limits):
         raise Refused(f"{series} runs past {min(limits)}, the longest term.", code="term_too_long")
+
+
+def _has_ended(rules: Rulebook, series: Series) -> bool:
+    """A change of calendar can put off the dates of a series that has already taken its final price."""
+    ended = Series.objects.filter(code=series.code, final_day__lt=rules.day)
+    return bool(rules.calendar.changes) and ended.exists()
 
 
 def _is_agreeable(rules: Rulebook, series: Series, asked: SeriesKey) -> bool:

@@ -1,14 +1,16 @@
 from datetime import date
 from typing import Any
 
-from django.db.models.signals import post_save
+from django.db import transaction
+from django.db.models.signals import post_delete, post_save
 from django.dispatch import receiver
 
 from clearing.trades import selectors
 from clearing.trades.models import Position
 from clearing.trades.services import acceptance, exposure, shifts  # noqa: F401  (shifts listens to deliveries)
-from core import outbox, sql
-from instruments.models import Bond, MarginEdition, MarginParameters, OffsetRule, Price
+from core import locks, outbox, sql
+from instruments.models import Bond, CalendarChange, MarginEdition, MarginParameters, OffsetRule, Price
+from instruments.services import series
 from instruments.services.market_data import prices_changed
 
 
@@ -43,3 +45,12 @@ def remargin(**_: Any) -> None:
     """The change may be what an account lacked. One job serves a whole file of them."""
     if Position.objects.exists():
         outbox.enqueue_once("trades.refresh_exposure")
+
+
+@receiver([post_save, post_delete], sender=CalendarChange)
+@transaction.atomic
+def redate(**_: Any) -> None:
+    """At once: the next close reads its prices, and finds its expiries, by the new calendar."""
+    locks.acquire([locks.DAY])
+    series.redate(selectors.open_day(), last_close=selectors.closed_through())
+    remargin()

@@ -10,6 +10,7 @@ from typing import Any
 
 from core import clock, money, snapshots
 from core.errors import MissingData
+from instruments.calendar import Calendar
 from instruments.models import Price, Product, ProvisionalPrice, Quote, Series
 from instruments.models.market import SeriesKey
 from instruments.selectors import house_prices
@@ -90,8 +91,17 @@ class Market:
         )
 
     def spot_date(self, product: Product, close: date) -> date:
-        return (
-            self.rules.calendar.add(close, 1) if product.final_price == Product.FinalPrice.NEXT_DAY else close
+        if product.final_price != Product.FinalPrice.NEXT_DAY:
+            return close
+        calendar = self.rules.calendar
+        following = calendar.add(close, 1)
+        if not any(close < day <= following for day in calendar.changes):
+            return following
+        # The day's rate may have been stored under what was the next business day before staff changed that.
+        closed = sorted(day for day in calendar.changes if close < day < following)
+        known = self.fixings.history(product.underlying)
+        return next(
+            (day for day in (following, *closed, Calendar().add(close, 1)) if day in known), following
         )
 
     def rate(self, name: str) -> Decimal:

@@ -28,8 +28,12 @@ def redate(day: date, *, last_close: date) -> None:
             listing.set_dates(rules, series)
         except Refused:
             continue  # it now falls beyond the calendar, and keeps the dates that it has
-        # A series cannot end at a close that has gone by.
-        series.final_day = max(series.final_day, day)
+        if series.start and series.expiry_date <= series.start:  # rolled back, it would have no term
+            series.expiry_date = series.settlement_date = rules.calendar.add(series.start, 1)
+            series.final_day = series.last_trading_day = rules.calendar.add(series.expiry_date, -1)
+        if series.final_day < day:  # it cannot end at a close that has gone by, nor settle before it ends
+            series.final_day = day
+            series.settlement_date = max(series.settlement_date, rules.calendar.add(day, 1))
         if before != [getattr(series, name) for name in listing.DATES]:
             moved.append(series)
     Series.objects.bulk_update(moved, listing.DATES)

@@ -12,6 +12,7 @@ from core import sql
 from instruments.models import MarginParameters, Series
 from instruments.selectors import market as markets
 from instruments.selectors.market import Market
+from instruments.selectors.rules import calendar
 from members.models import Account, Member
 from settlement.tariffs.models import Charge, Fee
 
@@ -43,8 +44,10 @@ def activity(market: Market, interest: Iterable[tuple[int, Decimal]]) -> Iterato
 
 
 def undone(day: date) -> Iterator[Charge]:
-    """What earlier closes charged for the trades that were annulled on this day, under those charges' keys."""
-    annulled = list(Mend.objects.filter(date=day).exclude(trade=None).values_list("trade", flat=True))
+    """What earlier closes charged for the trades that were annulled since the last, under those charges' keys."""
+    # A mend takes the date of the open day, which may then have been closed as a holiday.
+    mends = Mend.objects.filter(date__gt=calendar().add(day, -1), date__lte=day)
+    annulled = list(mends.exclude(trade=None).values_list("trade", flat=True))
     rows = sql.rows(ACTIVITY.format(which=UNDONE), day=day, annulled=annulled) if annulled else []
     for charged_on in sorted({row[0] for row in rows}):
         yield from _charges(
