@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from core import money
 from instruments.calendar import DAY, Calendar, every_day, month_end
-from instruments.models import Product, Series
+from instruments.models import Price, Product, Series
 from instruments.selectors.fixings import Fixings
 from instruments.selectors.market import Market
 
@@ -23,7 +23,7 @@ def final_price(market: Market, series: Series) -> Decimal:
             return market.fixings.on(product.underlying, *fixing_days(market, series))
         case Rule.MONTH_MEAN:
             return month_mean(market.fixings, product.underlying, fixing_days(market, series)[0])
-        case Rule.COMPOUNDED if series.start:
+        case Rule.COMPOUNDED if series.start and not has_supplied_rate(market, series):
             return compounded(market.fixings, calendar, product.underlying, series.start, series.expiry_date)
     return market.price(series)
 
@@ -37,9 +37,17 @@ def fixing_days(market: Market, series: Series) -> list[date]:
         case Rule.MONTH_MEAN:
             month = date.fromisoformat(f"{series.expiry}-01")
             return list(every_day(month, month_end(month)))
-        case Rule.COMPOUNDED if series.start:
+        case Rule.COMPOUNDED if series.start and not has_supplied_rate(market, series):
             return calendar.business_days(calendar.preceding(series.start), series.expiry_date - DAY)
     return []
+
+
+def has_supplied_rate(market: Market, series: Series) -> bool:
+    """Art. 2.4.6.3: the provider's close of a swap's last day is its final rate. The house's own proposal is not."""
+    is_last_close = market.closing and market.day == series.final_day
+    if not (series.start and is_last_close and series.key in market.levels):
+        return False
+    return not Price.objects.filter(series__code=series.code, date=market.day, adopted=True).exists()
 
 
 def settles_at(series: Series, final: Decimal) -> Decimal:

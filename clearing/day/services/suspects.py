@@ -1,6 +1,6 @@
 """Putting before staff the supplied prices that are far from the ones before. They are used all the same."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
@@ -31,7 +31,10 @@ def check(*, past_too: bool = True) -> None:
     locks.acquire([locks.DAY], shared=True)
     locks.acquire(["suspect prices"])
     day = trades.open_day()
-    found = {_key(one): one for one in (*_far(day), *(_revised(day) if past_too else ()))}
+    doubts = [*_far(day), *_not_as_compounded(one for one in held_series() if one.final_day == day)]
+    if past_too:
+        doubts += [*_revised(day), *_not_as_compounded(_ended_unquestioned(day))]
+    found = {_key(one): one for one in doubts}
     looked_at = (
         Q(date=day) | Q(kind=Kind.REVISED, date__gte=day - markets.STALE_AFTER) if past_too else Q(date=day)
     )
@@ -77,6 +80,28 @@ def _far(day: date) -> Iterator[SuspectPrice]:
             yield from compare(
                 one, kind, one.code, partial(closing.volatility, one), partial(before.volatility, one)
             )
+
+
+def _not_as_compounded(ending: Iterable[Series]) -> Iterator[SuspectPrice]:
+    """The swaps whose final rate the provider supplied, if the overnight rates give another."""
+    for one in ending:
+        market = markets.closing(one.final_day)
+        if one.start and final_prices.has_supplied_rate(market, one):
+            with suppress(*models.CANNOT_VALUE):  # an overnight rate has not come
+                own = final_prices.compounded(
+                    market.fixings, market.rules.calendar, one.product.underlying, one.start, one.expiry_date
+                )
+                if (supplied := market.price(one)) != own:
+                    yield SuspectPrice(
+                        date=one.final_day, kind=Kind.FINAL, name=one.code, value=supplied, previous=own
+                    )
+
+
+def _ended_unquestioned(day: date) -> Iterable[Series]:
+    """Recent swaps: the last overnight rate may come after the close."""
+    ended = Series.objects.filter(marks__is_final=True, final_day__gte=day - markets.STALE_AFTER)
+    questioned = SuspectPrice.objects.filter(kind=Kind.FINAL).values("name")
+    return ended.filter(start__isnull=False, mended_prices=None).exclude(code__in=questioned)
 
 
 def _revised(day: date) -> Iterator[SuspectPrice]:

@@ -110,7 +110,8 @@ def test_a_swap_is_paid_only_at_maturity(house):
     house.trade("OIS-FORM 2023-11-27", 2, "11.5")
     for number in range(20, 25):
         house.fixings(f"2023-11-{number}", {"IBR-ON": 12})
-        house.prices(f"2023-11-{number}", {series: "11.86"})
+        if number < 24:  # a close of its last day would be the provider's final rate
+            house.prices(f"2023-11-{number}", {series: "11.86"})
     house.at("19:00")
     # 1,000,000,000 × (1 + 11.86% × 7/360) × 0.13% is 1,302,997.94, and 0.36% × 7/360 has been gained.
     assert (house.margin("A1"), house.margin("B1")) == (D("1,232,997.94"), D("1,372,997.94"))
