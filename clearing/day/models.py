@@ -104,7 +104,7 @@ class SuspectPrice(models.Model):
 
     class Kind(models.TextChoices):
         CLOSE = "close", "A close far from the one before"
-        FINAL = "final", "A final price far from the close before"
+        FINAL = "final", "A final price far from the close before, or a rate that is not the compounded one"
         REVISED = "revised", "A final price that the stored figures no longer give"
 
     date = models.DateField()

@@ -134,8 +134,16 @@ class Statement:
     @property
     def mends(self) -> QuerySet[MendLine]:
         """Those made while this day was open. Their cash is in the round that it joined."""
-        rows = MendLine.objects.filter(in_structure(self.member.pk, "member"), mend__date=self.date)
+        rows = MendLine.objects.filter(
+            in_structure(self.member.pk, "member"), mend__date__range=(self._since, self.date)
+        )
         return rows.select_related("mend", "member", "account", "series")
+
+    @property
+    def _since(self) -> datetime.date:
+        """A mend may be dated on a day that was then closed as a holiday."""
+        before = Close.objects.filter(date__lt=self.date).values_list("date", flat=True).first()
+        return before + datetime.timedelta(days=1) if before else datetime.date.min
 
     def rows(self) -> list[tuple[Any, ...]]:
         """The whole statement as one table, under `ROW_HEADER`."""

@@ -60,6 +60,8 @@ def closes(rules: Rulebook, held: list[Series], products: list[str]) -> Iterator
     ]
     for series in {one.code: one for one in [*listed, *held] if one.final_day >= rules.day}.values():
         product = rules.products[series.product_id]
+        if series.start and series.final_day == rules.day:
+            continue  # its final rate is the compounded one
         if product.is_option == bool(series.strike) and _is_invented(product.underlying):
             volatility = VOLATILITY.get(product.underlying) if series.strike else None
             yield rules.day, *series.key, price(rules, series, rules.day), volatility

@@ -10,7 +10,6 @@ from core import money, sql
 from instruments import final_prices
 from instruments.models import Series
 from instruments.selectors import market as markets
-from members.models import Account
 from members.selectors import visible
 
 
@@ -18,15 +17,6 @@ def lines(user: Any) -> QuerySet[MendLine]:
     """A member sees its own lines of a mend, and never the other side's."""
     rows = MendLine.objects.select_related("mend", "member", "account", "series").order_by("-pk")
     return visible(user, rows, "member")
-
-
-def successors() -> dict[int, int]:
-    """For each account whose client has left a defaulter, the account that the client has now."""
-    found: dict[int, int] = {}
-    ported = Account.objects.filter(port__isnull=False).order_by("-port__pk")
-    for source, target in ported.values_list("pk", "port__target"):
-        found[source] = found.get(target, target)
-    return found
 
 
 def final_price(series: Series) -> Decimal:

@@ -10,13 +10,13 @@ from clearing.day import attention
 from clearing.day.services import verify
 from clearing.day.services.close import closed
 from clearing.oversight.models import Default
-from clearing.oversight.services import audit, recovery, stress
+from clearing.oversight.services import invariants, recovery, stress
 from clearing.trades.services import corporate_events
 from collateral.services import income
 from core import outbox
 from core.admin_bases import admin_url
 
-verify.CHECKS["defaults"] = audit.breaches
+verify.CHECKS["defaults"] = invariants.breaches
 income.on_seized.append(recovery.receive_income)
 corporate_events.CONVERSIONS.append(recovery.convert_seized)
 
@@ -35,7 +35,7 @@ def run_stress(day: str) -> None:
 def _defaults() -> Iterator[attention.Item]:
     for default in Default.objects.select_related("member"):
         if remaining := recovery.remaining(default):
-            is_urgent = bool(audit.kept_from_the_layers(default))
+            is_urgent = bool(invariants.kept_from_the_layers(default))
             text = " · ".join([default.member.code, *remaining])
             yield attention.Item(
                 _("Default"),

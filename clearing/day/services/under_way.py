@@ -16,7 +16,7 @@ from collateral.services import calls, holdings
 from core import changes, clock
 from core.errors import Refused
 from instruments.calendar import Calendar
-from instruments.models import CalendarChange, Figure, ProductTerms, SessionHours, SessionKind
+from instruments.models import CalendarChange, Figure, SessionHours, SessionKind
 from instruments.selectors.rules import calendar
 from members import debts
 from members.models import Account, Member
@@ -169,21 +169,6 @@ def _terms_of_delivery(old: SessionHours | Figure | None, new: SessionHours | Fi
             for delivery in UNFINISHED.filter(series__settlement_date__gte=rule.effective_from):
                 yield f"{delivery} is under way. Date the change after {delivery.series.settlement_date}."
             return
-
-
-@changes.refuses(ProductTerms)
-def _change_of_segment(old: ProductTerms | None, new: ProductTerms) -> Iterator[str]:
-    """Positions would be left in accounts that can no longer trade them."""
-    later = ProductTerms.objects.filter(
-        product=new.product_id, effective_from__gt=new.effective_from
-    ).exclude(pk=new.pk)
-    if not later.filter(effective_from__lte=trades.open_day()).exists():
-        live = HELD.filter(
-            series__product=new.product_id,
-            series__final_day__gte=max(_day(new.effective_from), trades.open_day()),
-        )
-        for one in live.exclude(account__segment=new.segment)[: changes.SHOWN]:
-            yield f"{one.account} holds {one.series} in the {one.account.segment} segment."
 
 
 def _day(given: date | str) -> date:

@@ -92,7 +92,7 @@ def _differences(series: Series, wrong: Decimal, right: Decimal) -> Iterator[Men
     )
     if sum(abs(portfolio.gain(series, int(row[1]), right, money.ZERO)) for row in holders) >= money.LARGEST:
         raise Invalid("At these prices the positions are worth more than the books can hold.", field="price")
-    now_in = {row[0]: row[0] for row in holders} | selectors.successors()
+    now_in = {row[0]: row[0] for row in holders} | trades.successors()
     accounts = Account.objects.select_related("member").in_bulk(now_in.values())
     for account, quantity, cost in holders:
         paid, due = (

@@ -13,7 +13,7 @@ from clearing.oversight.models import Default, Port
 from clearing.oversight.services import waterfall
 from clearing.trades import selectors as trades
 from clearing.trades.models import Leg, Mark, Position
-from clearing.trades.services import eligibility, sanity
+from clearing.trades.services import amendments, eligibility, sanity
 from clearing.trades.services.booking import Booking, Side
 from collateral.models import Request
 from collateral.services import calls, moves
@@ -56,6 +56,7 @@ def declare(member: Member, *, change: Change) -> Default:
     member.suspended = member.collateral_held = member.defaulted = True
     change.save(member)
     waterfall.halt(member)
+    amendments.withdraw_for(member)
     wording = gettext_noop("{member} is declared in default.")
     events.tell(Member.objects.all(), "default.declared", wording, copy_to_clearers=False, member=member)
     return Default.objects.create(member=member, reason=change.reason, declared_at=clock.now())

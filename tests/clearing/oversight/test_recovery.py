@@ -1,0 +1,220 @@
+"""A default to its end, by hand. Amounts are in millions, and a TRM future is USD 50,000."""
+
+from functools import partial
+
+import pytest
+
+from clearing.oversight.models import Draw
+from clearing.oversight.services import defaults, proposals, recovery, waterfall
+from collateral.models import Haircut, Holding
+from core import approvals, ledger, outbox
+from core.errors import Conflict, Invalid
+from core.models import Proposal
+from gateways.models import SimulatedBehaviour, Transfer, Withheld
+from instruments.models import Figure
+from settlement.models import LateEvent, Obligation
+from settlement.tariffs.models import Invoice
+from tests.house import D, day
+
+FUTURE, BOND, M = "TRM 2023-12", "TFIT16280428", 10**6
+
+
+def fail(house, account="A1", close=3600):
+    """The account is long 100 at 4,000. Its member does not pay the loss, and it is applied."""
+    house.fund("B1")
+    house.deposit("B1", 1000 * M, purpose="default-fund")
+    house.deposit("X1", 1000 * M, purpose="default-fund")
+    house.trade(FUTURE, 100, 4000, account)
+    SimulatedBehaviour.objects.create(member=house["A"], refusals=1000)
+    house.close({FUTURE: close})
+    house.at("2023-11-21 14:00")
+    default = defaults.declare(house["A"], change=house.change)
+    waterfall.apply(default)
+    house.at("14:01")
+    return default
+
+
+def funds(house):
+    return [house.cover(code).default_fund / M for code in ("B1", "X1")]
+
+
+def close_out(house, default, price):
+    defaults.close_out(default, house["B1"], {FUTURE: D(price)})
+    return [(one.layer, one.amount / M) for one in waterfall.apply(default)]
+
+
+def invoiced():
+    """To A, and to the member that it clears for."""
+    return sum(Invoice.objects.filter(member__code__in="AN").values_list("total", flat=True))
+
+
+def returned():
+    sent = Transfer.objects.filter(ground="remainder", status="confirmed")
+    return sorted(sent.values_list("asset", "quantity"))
+
+
+def test_a_later_gain_goes_back_to_the_survivors(house):
+    house.deposit("A1", 1260 * M)
+    default = fail(house)
+    assert funds(house) == [630, 630]
+    assert close_out(house, default, 3740) == [("survivors", -350), ("survivors", -350)]
+    assert (funds(house), house.cover("A1").position) == ([980, 980], 0)
+    assert house.api("viewer", "A").get("debts/A/").json()["total"] == "40000000.00"
+    house.verify()
+
+
+@pytest.mark.slow
+def test_recoveries_refund_in_reverse_order_and_the_remainder_goes_back(house):
+    Figure.objects.create(name="house-tranche-derivatives", value=140 * M, effective_from=day("2023-01-01"))
+    house.deposit("A1", 1260 * M)
+    default = fail(house)
+    first, second = house.browser("risk-officer"), house.user("risk-officer")
+    page = f"/admin/oversight/default/{default.pk}"
+    assert "Positions are left" in first.post(f"{page}/give_back/", {"reason": "Done"}).text
+    close_out(house, default, 3700)  # 500 of the survivors' 600
+    form = {
+        "segment": "derivatives",
+        "amount": 300 * M,
+        "reference": "ESTATE-1",
+        "reason": "From the liquidator",
+    }
+    first.post(f"{page}/recover/", form)
+    assert funds(house) == [950, 950]
+    approvals.approve(Proposal.objects.first(), by=second)
+    assert (funds(house), ledger.balance("tranche", "derivatives"), house.cover("A1").position) == (
+        [1000, 1000],
+        0,
+        60 * M,
+    )
+    assert "belongs to another payment" in first.post(f"{page}/recover/", form).text
+
+    first.post(f"{page}/give_back/", {"reason": "Done"})
+    approvals.approve(Proposal.objects.first(), by=second)
+    outbox.drain()
+    fees = invoiced()
+    assert fees > 0 and returned() == [("COP", 60 * M - fees)]
+    assert "The default has ended." in first.get(f"{page}/change/").text
+    assert (
+        "derivatives,house,,140000000.00,140000000.00,0.00"
+        in first.get(f"{page}/change/?export=account").text
+    )
+    house.verify()
+
+
+@pytest.fixture
+def bonds(house):
+    Haircut.objects.create(asset_id=BOND, percent=20, effective_from=day("2023-01-01"))
+    house.fixings("2023-11-17", {BOND: 100})
+    return house
+
+
+@pytest.mark.parametrize(("proceeds", "fund"), [(1400, 700), (1000, 500)])
+def test_the_sale_of_seized_securities_is_settled_through_the_layers(bonds, proceeds, fund):
+    bonds.deposit("A1", 1500 * M, BOND)  # taken for 1,200, so the survivors bear 800
+    default = fail(bonds)
+    with pytest.raises(Invalid, match="holds 1,500,000,000"):
+        recovery.sell(default, BOND, D(1501 * M), D(1), reference="S0")
+    for part in (1, 2):
+        terms = {"asset": BOND, "quantity": 750 * M, "amount": proceeds * M // 2, "reference": f"S{part}"}
+        bonds.agree(partial(proposals.propose_sale, default, **terms), role="risk-officer")
+    assert (funds(bonds), ledger.balance("seized", "A"), ledger.balance("depository", "", BOND)) == (
+        [fund, fund],
+        0,
+        0,
+    )
+    bonds.verify()
+
+
+def test_securities_that_count_for_nothing_are_seized_before_others_bear_anything(bonds):
+    bonds.deposit("A1", 1500 * M, BOND)
+    Haircut.objects.create(asset_id=BOND, percent=None, effective_from=day("2023-11-21"))
+    default = fail(bonds)
+    assert (funds(bonds), Holding.objects.filter(account__code="A1").count()) == ([0, 0], 0)
+    recovery.sell(default, BOND, D(1500 * M), D(1400 * M), reference="S1")
+    assert funds(bonds) == [700, 700]
+    bonds.verify()
+
+
+def test_a_clients_gain_first_repays_what_others_bore_for_it(house):
+    house.deposit("A2", 1260 * M)
+    default = fail(house, "A2")
+    close_out(house, default, 3800)  # 1,000, of which the survivors had borne 740
+    assert (funds(house), house.cover("A2").position) == ([1000, 1000], 260 * M)
+    house.verify()
+
+
+def test_a_clients_debt_goes_with_its_collateral(house):
+    house.deposit("A2", 3000 * M)
+    house.trade(FUTURE, 100, 4000, "A2")
+    SimulatedBehaviour.objects.create(member=house["A"], refusals=1000)
+    house.close({FUTURE: 3800})
+    house.at("2023-11-21 14:00")
+    default = defaults.declare(house["A"], change=house.change)
+    defaults.port_account(default, house["A2"], house["B"], change=house.change)
+    # 1,197 of margin and 1,000 of debt.
+    assert (house.release("A2.B", 803 * M + 1), house.release("A2.B", 803 * M)) == (
+        "insufficient_collateral",
+        "settled",
+    )
+    waterfall.apply(default)
+    assert (house.cover("A2.B").position, house.cover("A2.B").unpaid) == (1197 * M, 0)
+    house.verify()
+
+
+@pytest.mark.slow
+def test_another_segments_collateral_repays_the_survivors_only_at_the_end(house):
+    house.account("AS", "A", segment="swaps")
+    house.deposit("AS", 900 * M)
+    house.deposit("A1", 1260 * M)
+    default = fail(house)
+    close_out(house, default, 3600)
+    assert (funds(house), house.cover("AS").position) == ([630, 630], 900 * M)
+    house.agree(proposals.propose_return, default, role="risk-officer")
+    assert funds(house) == [1000, 1000] and returned() == [("COP", 160 * M - invoiced())]
+    house.verify()
+
+
+def test_a_default_cancels_the_requests_that_have_not_gone_out(house):
+    house.deposit("A1", 100 * M)
+    house.trade(FUTURE, 1, 4000)
+    house.at("18:30")
+    request = house.request("A1", None, ("COP", 87 * M))
+    default = defaults.declare(house["A"], change=house.change)
+    request.refresh_from_db()
+    assert (request.status, request.reason) == ("cancelled", "cancelled_by_house")
+    assert close_out(house, default, 3600) == [("margin", 20)]
+
+
+@pytest.mark.slow
+def test_a_defaulters_fees_hold_up_no_round_and_it_is_not_late_again(house):
+    house.begin("2023-11-30 10:00")
+    house.fund()
+    house.trade(FUTURE, 1, 4000)
+    house.close({FUTURE: 4000})
+    default = defaults.declare(house["A"], change=house.change)
+    house.at("2023-12-01 10:00")
+    house.close({FUTURE: 3900})
+    house.at("2023-12-04 15:00")
+    assert ledger.balance("claim", "A") == invoiced() > 0
+    assert (Obligation.objects.get(member__code="A").amount, LateEvent.objects.count()) == (-5 * M, 0)
+    waterfall.apply(default)
+    with pytest.raises(Conflict, match="nothing unsettled"):
+        waterfall.apply(default)
+    house.verify()
+
+
+def test_the_house_pays_no_creditor_with_cash_that_it_has_not_got(bonds):
+    bonds.deposit("A1", 5000 * M, BOND)
+    bonds.deposit("B1", 5000 * M, BOND)
+    bonds.trade(FUTURE, 100, 4000)
+    SimulatedBehaviour.objects.create(member=bonds["A"], refusals=1000)
+    bonds.close({FUTURE: 3600})
+    bonds.at("2023-11-21 14:00")
+    waterfall.apply(default := defaults.declare(bonds["A"], change=bonds.change))
+    bonds.at("14:01")
+    assert (Withheld.objects.get().reason, ledger.balance("bank")) == ("no_cash", 0)
+    recovery.sell(default, BOND, D(2500 * M), D(2400 * M), reference="S1")
+    bonds.at("14:02")
+    assert (ledger.balance("bank"), bonds.cover("A1").position) == (400 * M, (2000 + 400) * M)
+    assert not Draw.objects.filter(layer="survivors")
+    bonds.verify()
