@@ -89,14 +89,11 @@ def _default(proposal: Proposal) -> Default:
 def _lines(draws: Iterable[Draw]) -> list[str]:
     return [
         " · ".join(
-            filter(
-                None,
-                (
-                    str(one.get_layer_display()),
-                    one.account and one.account.code,
-                    f"It bears {one.amount:,}" if one.amount > 0 else f"It gets back {-one.amount:,}",
-                ),
-            )
+            [str(one.get_layer_display()), *([one.account.code] if one.account else []), _outcome(one.amount)]
         )
         for one in draws
     ]
+
+
+def _outcome(amount: Decimal) -> str:
+    return f"It bears {amount:,}" if amount > 0 else f"It gets back {-amount:,}"
