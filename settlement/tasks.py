@@ -2,7 +2,7 @@ from typing import Any
 
 from django.dispatch import receiver
 
-from core import money, outbox
+from core import outbox
 from gateways import gate
 from gateways.models import Withheld
 from settlement.models import Movement, Obligation
@@ -35,5 +35,5 @@ def withheld(withheld: Withheld, **_: Any) -> None:
 
 def _set_off_for(member_id: int) -> None:
     """In a job of its own, since it takes the whole day's lock."""
-    if Withheld.objects.filter(member=member_id, asset=money.CASH, reason=gate.OVERDUE).exists():
+    if member_id in set_off.waiting():
         outbox.enqueue("settlement.set_off", member_id=member_id)

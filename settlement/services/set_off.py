@@ -36,9 +36,17 @@ class Side(NamedTuple):
     may_be_paid: bool = False
 
 
+def waiting() -> list[int]:
+    """The members from which a payment is withheld for their debts. A defaulter's goes through its layers instead."""
+    query = """
+        SELECT DISTINCT member_id FROM gateways_withheld JOIN members_member member ON member.id = member_id
+        WHERE asset = %(cash)s AND reason = %(why)s AND account_id IS NULL AND NOT defaulted ORDER BY 1
+    """
+    return [pk for (pk,) in sql.rows(query, cash=money.CASH, why=gate.OVERDUE)]
+
+
 def apply_all() -> None:
-    waiting = "SELECT DISTINCT member_id FROM gateways_withheld WHERE asset = %(cash)s AND reason = %(why)s ORDER BY 1"
-    for (pk,) in sql.rows(waiting, cash=money.CASH, why=gate.OVERDUE):
+    for pk in waiting():
         outbox.attempt("settlement.set_off", member_id=pk)
 
 
