@@ -55,9 +55,11 @@ class Debts:
 
 
 def of(member: Member) -> Debts:
-    """A non-clearing member's are those of its own accounts."""
+    """A non-clearing member's are those of its own accounts, through its clearer or a defaulter that it has left."""
     lines = list(_reported(member.clearing_member, None))
     if member.clearer_id:
+        for left_behind in Member.objects.filter(defaulted=True).exclude(pk=member.clearer_id):
+            lines += _reported(left_behind, None)
         own = set(member.accounts.values_list("code", flat=True))
         lines = [one for one in lines if one.account in own]
     now = clock.now()

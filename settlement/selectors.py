@@ -9,7 +9,7 @@ from core.models import Balance, Book
 from gateways.models import Withheld
 from instruments.models import SessionKind
 from members.selectors import visible
-from settlement.models import CashFlow, LateEvent, Obligation, Pair, Party, PendingFlow, SetOff
+from settlement.models import CashFlow, Delivery, LateEvent, Obligation, Pair, Party, PendingFlow, SetOff
 
 
 def obligations(user: Any) -> QuerySet[Obligation]:
@@ -56,6 +56,10 @@ def parties(user: Any) -> QuerySet[Party]:
 def breaches() -> Iterator[str]:
     for held in Balance.objects.filter(book=Book.DELIVERY, amount__gt=0).exclude(owner="", asset=money.CASH):
         yield f"Deliveries have released {held.amount} {held.asset} more than they received {held.owner}".strip()
+    busy = Party.objects.filter(clearer__isnull=False).exclude(delivery__status=Delivery.Status.DONE)
+    for held in Balance.objects.filter(book=Book.DELIVERY, amount__lt=0).exclude(owner=""):
+        if not busy.filter(clearer__code=held.owner).exists():
+            yield f"Deliveries have ended, and still hold {-held.amount} of {held.owner}"
     stated = Party.objects.aggregate(total=Sum("stated", default=0))["total"]
     shown = CashFlow.objects.filter(
         obligation__in=Obligation.objects.filter(round__session=SessionKind.DELIVERY)

@@ -1,6 +1,7 @@
 import io
 import tempfile
 import uuid
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,8 @@ from hypothesis import HealthCheck, settings
 
 from clearing.prepare import load_rulebook
 from core.runtime.postgres import USER, Postgres
+from gateways.models import Transfer
+from gateways.simulator import Simulator
 from tests.house import House
 
 ROOT = Path(__file__).parent.parent
@@ -126,3 +129,21 @@ def command(db):
         return out.getvalue()
 
     return run
+
+
+@pytest.fixture
+def unanswered(monkeypatch):
+    """Inside it, the simulator answers nothing that leaves the house, as a real bank takes its time."""
+    answer = Simulator._answer
+
+    @contextmanager
+    def meanwhile():
+        with monkeypatch.context() as patch:
+            patch.setattr(
+                Simulator,
+                "_answer",
+                lambda self, pk: Transfer.objects.get(pk=pk).direction == "in" and answer(self, pk),
+            )
+            yield
+
+    return meanwhile

@@ -186,6 +186,7 @@ class Seizure(models.Model):
     account = models.ForeignKey(Account, models.PROTECT, related_name="+")
     asset = models.ForeignKey(Asset, models.PROTECT, related_name="+")
     quantity = models.DecimalField(**MONEY)
+    taken_on = models.DateField()
     value = models.DecimalField(**MONEY, help_text="What they were taken for, after the haircut.")
 
     class Meta:
@@ -194,6 +195,20 @@ class Seizure(models.Model):
 
     def __str__(self) -> str:
         return f"{self.asset_id} of {self.account}"
+
+
+class Disposal(models.Model):
+    """A part of a seizure that was sold or repaid. It still earns what had fallen due by then."""
+
+    seizure = models.ForeignKey(Seizure, models.PROTECT, related_name="disposals")
+    date = models.DateField()
+    quantity = models.DecimalField(**MONEY)
+
+    class Meta:
+        triggers = [guards.append_only()]
+
+    def __str__(self) -> str:
+        return f"{self.quantity} {self.seizure}"
 
 
 class Recovery(models.Model):

@@ -45,6 +45,9 @@ class Request(models.Model):
         default=money.ZERO,
         help_text="The value that a substitution will take away, not counted meanwhile.",
     )
+    is_even = models.BooleanField(
+        default=False, help_text="A substitution that takes out no more than it brings, counted or not."
+    )
     is_remainder = models.BooleanField(default=False, help_text="The house returns what a default has left.")
     status = models.CharField(max_length=10, choices=Status, default=Status.RECEIVED)
     reason = models.CharField(max_length=40, blank=True)
@@ -76,8 +79,7 @@ class Request(models.Model):
     def ground(self) -> str:
         if self.is_remainder:
             return Transfer.Ground.REMAINDER
-        is_even = self.kind == self.Kind.SUBSTITUTION and not self.withheld
-        return Transfer.Ground.EXCHANGE if is_even else Transfer.Ground.COLLATERAL
+        return Transfer.Ground.EXCHANGE if self.is_even else Transfer.Ground.COLLATERAL
 
 
 class Extension(models.Model):
@@ -110,6 +112,11 @@ class Call(models.Model):
     purpose = models.CharField(max_length=20, choices=Purpose)
     amount = models.DecimalField(**MONEY, help_text="What was lacking when it was made, or last raised.")
     target = models.DecimalField(**MONEY, help_text="It is met once the collateral counts for this much.")
+    unpaid = models.DecimalField(
+        **MONEY,
+        default=money.ZERO,
+        help_text="Of the target, the account's debts. It falls as they are paid.",
+    )
     last_quote = models.BigIntegerField(
         null=True, editable=False, help_text="The newest intraday price when its target was set."
     )

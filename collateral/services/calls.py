@@ -11,7 +11,7 @@ from django.utils.translation import gettext_noop
 from collateral import selectors
 from collateral.models import MEMBER_PURPOSES, Call, Purpose
 from collateral.services import cover
-from core import clock, outbox, sql
+from core import clock, money, outbox, sql
 from instruments.models import Quote, SessionKind
 from instruments.selectors.rules import rulebook
 from members import debts
@@ -43,17 +43,30 @@ def call_extraordinary(needs: Mapping[int, Decimal]) -> None:
     short = [pk for pk, target in targets.items() if target > covers[pk].position + covers[pk].extraordinary]
     for account in Account.objects.filter(pk__in=short).select_related("member"):
         deadline = now + rulebook(now.date()).minutes("call-minutes")
-        _call(account, Purpose.EXTRAORDINARY, targets[account.pk], deadline)
+        _call(account, Purpose.EXTRAORDINARY, targets[account.pk], deadline, covers[account.pk].unpaid)
 
 
 def lower(call: Call, need: Decimal) -> None:
     """What an extraordinary call asked for a position that has been undone, it asks no longer."""
-    target = need + selectors.covers([call.account_id])[call.account_id].unpaid
+    call.unpaid = selectors.covers([call.account_id])[call.account_id].unpaid
+    target = need + call.unpaid
     if (amount := target - _held(call.account, call.purpose)) <= 0:
         _end(call, Call.Status.MET)
     elif target < call.target:
         call.amount, call.target = amount, target
         _save(call, "lowered")
+
+
+def lower_for_what_was_paid(clearing_member_id: int | None) -> None:
+    """A call asks for cover of an account's debts only until they are paid."""
+    stale = """
+        SELECT id FROM collateral_call call JOIN collateral_cover cover USING (account_id)
+        WHERE ended_at IS NULL AND call.unpaid > cover.unpaid ORDER BY id
+    """
+    for (pk,) in sql.rows(stale):
+        call = LIVE.get(pk=pk)
+        if clearing_member_id in (None, call.account.member.clearing_member_id):
+            lower(call, call.target - call.unpaid)
 
 
 def review_at_close(day: date) -> None:
@@ -64,8 +77,8 @@ def review_at_close(day: date) -> None:
 
 
 def call_guarantees(day: date) -> None:
-    """By the next business day. The caller holds the day."""
-    following = rulebook(day).calendar.add(day, 1)
+    """By the next business day, even if the house is catching up. The caller holds the day."""
+    following = rulebook(day).calendar.add(max(day, clock.today()), 1)
     deadline = rulebook(following).hours(SessionKind.DEPOSITS).closes_on(following)
     segments = {segment for _, segment, _ in selectors.minimums(day)} | selectors.sized_segments()
     own = Account.objects.filter(
@@ -98,7 +111,8 @@ def lacking(call: Call) -> Decimal:
 def _debts(member: Member, due_by: datetime | None) -> Iterator[debts.Debt]:
     found = LIVE.filter(in_structure(member.pk, "account__member"))
     for call in found.filter(deadline__lte=due_by) if due_by else found:
-        yield debts.Debt(call.account.code, Purpose(call.purpose), str(call), lacking(call), call.deadline)
+        beyond_debts = max(lacking(call) - call.unpaid, money.ZERO)  # which are reported for themselves
+        yield debts.Debt(call.account.code, Purpose(call.purpose), str(call), beyond_debts, call.deadline)
 
 
 def postpone(call: Call, deadline: datetime) -> None:
@@ -136,7 +150,9 @@ def chase_one(call_id: int) -> None:
             )
 
 
-def _call(account: Account, purpose: str, target: Decimal, deadline: datetime) -> None:
+def _call(
+    account: Account, purpose: str, target: Decimal, deadline: datetime, unpaid: Decimal = money.ZERO
+) -> None:
     """A call that is already live keeps its deadline. An extraordinary one never falls, if prices come back."""
     call, amount = LIVE.filter(account=account, purpose=purpose).first(), target - _held(account, purpose)
     if call is None and amount > 0:
@@ -145,6 +161,7 @@ def _call(account: Account, purpose: str, target: Decimal, deadline: datetime) -
             purpose=purpose,
             amount=amount,
             target=target,
+            unpaid=unpaid,
             issued_at=clock.now(),
             deadline=deadline,
             last_quote=_last_quote(),
@@ -154,7 +171,7 @@ def _call(account: Account, purpose: str, target: Decimal, deadline: datetime) -
     elif call and amount <= 0:
         _end(call, Call.Status.MET)
     elif call and target > call.target:
-        call.amount, call.target, call.last_quote = amount, target, _last_quote()
+        call.amount, call.target, call.unpaid, call.last_quote = amount, target, unpaid, _last_quote()
         _save(call, "raised")
 
 

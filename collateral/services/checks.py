@@ -1,6 +1,6 @@
 """Whether a request may go ahead."""
 
-from django.db.models import Q, Sum
+from django.db.models import Sum
 
 from collateral import selectors
 from collateral.models import MEMBER_PURPOSES, Holding, Income, Purpose, Request
@@ -8,7 +8,6 @@ from collateral.services import holdings
 from core import clock, ledger, money
 from core.errors import MissingData, Refused
 from core.models import Book
-from gateways.models import Transfer
 from members.models import Account, Member
 
 
@@ -53,27 +52,13 @@ def check_terms(request: Request) -> None:
 
 def check_leaving(request: Request) -> None:
     """Whether the account can spare it. The request is stored, so revaluing takes its outgoing value off."""
-    if request.is_remainder:
-        holdings.revalue([request.account_id])
-        return
-    check_valued(request)
-    backs_something = _backs_something(request)
+    if not request.is_remainder:
+        check_valued(request)
     holdings.revalue([request.account_id])
-    # Taking away what counts for nothing, or swapping it for more, cannot uncover anything.
-    if request.withheld or (request.kind == Request.Kind.RELEASE and backs_something):
-        check_cover(request)
-    if request.ground == Transfer.Ground.COLLATERAL and request.account.is_the_clearers:
-        _check_limit(request.account.member)
-
-
-def _backs_something(request: Request) -> bool:
-    """A bond that has stopped counting because it is about to be repaid is still worth its principal."""
-    asset = request.out_asset
-    if asset and asset.maturity and asset.maturity <= selectors.maturing_by(clock.today()):
-        return True
-    held = request.account.holdings.filter(purpose=request.purpose, asset=asset)
-    whole = ~Q(exclusion__in=["", Holding.Exclusion.OVER_CAP])
-    return not held.filter(whole | Q(reserved=0), counted=0).exists()
+    if not (request.is_remainder or request.is_even):
+        check_cover(request)  # even of what counts for nothing, since a default would seize it
+        if request.account.is_the_clearers:
+            _check_limit(request.account.member)
 
 
 def check_valued(request: Request) -> None:
@@ -82,7 +67,7 @@ def check_valued(request: Request) -> None:
     A substitution that loses no value may still go. An asset with no price counts for nothing, so it can
     leave too, and it holds nothing back in an account that has nothing to cover.
     """
-    if not (request.kind == Request.Kind.RELEASE or request.withheld):
+    if request.is_even:
         return
     account = request.account
     cover = selectors.covers([account.pk])[account.pk]

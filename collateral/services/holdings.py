@@ -52,22 +52,43 @@ def unpromised(holding: Holding) -> Decimal:
     return holding.quantity - leaving.aggregate(total=Sum("out_quantity", default=0))["total"]
 
 
+def weigh_substitutions(account_id: int) -> dict[int, Request]:
+    """Store what each one under way will take away, after the releases and the substitutions before it."""
+    live = Request.objects.filter(account=account_id, kind=Request.Kind.SUBSTITUTION, status__in=Request.LIVE)
+    found = {one.pk: one for one in live.select_related("in_asset", "out_asset").order_by("pk")}
+    for one in found.values():
+        one.withheld = value_lost(one)
+        incoming, outgoing = _worth(one.in_asset, one.in_quantity), _worth(one.out_asset, one.out_quantity)
+        one.is_even = not one.withheld and outgoing is not None and (incoming or 0) >= outgoing
+        one.save(update_fields=["withheld", "is_even"])
+    return found
+
+
 def value_lost(substitution: Request) -> Decimal:
     """How much less the account's collateral would count for once the substitution is done."""
     pocket, valuation = (substitution.account_id, substitution.purpose), Valuation()
-    swap = {
-        (*pocket, str(substitution.in_asset_id)): substitution.in_quantity or money.ZERO,
-        (*pocket, str(substitution.out_asset_id)): -(substitution.out_quantity or money.ZERO),
-    }
-    now, after = (
-        sum(
-            one.counted
-            for one in _valued({pocket[0]}, valuation, moves)[1]
-            if (one.account_id, one.purpose) == pocket
-        )
-        for moves in ({}, swap)
+    earlier = Request.objects.filter(
+        account=pocket[0],
+        purpose=pocket[1],
+        kind=Request.Kind.SUBSTITUTION,
+        status__in=Request.LIVE,
+        pk__lt=substitution.pk or 0,
     )
-    return max(Decimal(now - after), money.ZERO)
+    totals, moves = [], defaultdict[Key, Decimal](Decimal)
+    for swaps in (earlier, [substitution]):
+        for swap in swaps:
+            moves[*pocket, str(swap.in_asset_id)] += swap.in_quantity or money.ZERO
+            moves[*pocket, str(swap.out_asset_id)] -= swap.out_quantity or money.ZERO
+        held = _valued({pocket[0]}, valuation, moves)[1]
+        totals.append(
+            sum((one.counted for one in held if (one.account_id, one.purpose) == pocket), money.ZERO)
+        )
+    return max(totals[0] - totals[1], money.ZERO)
+
+
+def _worth(asset: Asset | None, quantity: Decimal | None) -> Decimal | None:
+    assert asset and quantity is not None
+    return Valuation().worth(asset, quantity)
 
 
 @transaction.atomic

@@ -48,15 +48,22 @@ def claim(code: str) -> None:
     known = Income.objects.filter(asset=asset)
     done = {(one.kind, one.date) for one in known if one.kind != Kind.PRINCIPAL or not one.credited_at}
     for kind, day, rate in _due(asset, today):
-        if (kind, day) in done or not (quantity := sum(_holders(asset, kind, day).values(), money.ZERO)):
-            continue
-        rate *= markets.opening(today).fixings.on(asset.unit, day) if asset.unit else 1
-        income = Income(asset=asset, kind=kind, date=day, rate=money.rounded(rate, 8), quantity=quantity)
-        if amount := money.rounded(quantity * rate / (100 if asset.kind == Asset.Kind.BOND else 1)):
-            income.transfer = gateways.expect(
-                quantity=amount, description=str(income), on_answer="collateral.income_answered"
-            )
-            income.save()
+        if (kind, day) not in done:
+            _expect(Income(asset=asset, kind=kind, date=day), rate)
+
+
+def _expect(income: Income, rate: Decimal) -> bool:
+    asset = income.asset
+    income.quantity = sum(_holders(asset, income.kind, income.date).values(), money.ZERO)
+    if income.quantity and asset.unit:
+        rate *= markets.opening(clock.today()).fixings.on(asset.unit, income.date)
+    income.rate = money.rounded(rate, 8)
+    if amount := money.rounded(income.quantity * rate / (100 if asset.kind == Asset.Kind.BOND else 1)):
+        income.transfer = gateways.expect(
+            quantity=amount, description=str(income), on_answer="collateral.income_answered"
+        )
+        income.save()
+    return bool(amount)
 
 
 def _due(asset: Asset, today: date) -> Iterator[tuple[str, date, Decimal]]:
@@ -104,15 +111,15 @@ def answered(transfer_id: int) -> None:
 
 @transaction.atomic
 def expect_again(income: Income) -> None:
-    """For staff, after the depository has said that it did not come."""
+    """For staff, after the depository has said that it did not come. It is worked out afresh, and may come to nothing."""
     locks.acquire([locks.DAY])
     income.refresh_from_db()
-    if not (old := income.transfer).has_failed:
+    if income.credited_at or not income.transfer.has_failed:
         raise Conflict("Only a refused payment can be expected again.")
-    income.transfer = gateways.expect(
-        quantity=old.quantity, description=old.description, on_answer=old.on_answer
-    )
-    income.save()
+    rates = {(kind, day): rate for kind, day, rate in _due(income.asset, clock.today())}
+    if not _expect(income, rates.get((income.kind, income.date), money.ZERO)):
+        income.credited_at = clock.now()
+        income.save()
 
 
 def _credit(income: Income) -> None:

@@ -193,11 +193,10 @@ def _passes(request: Request, *, has_incoming: bool = False, is_new: bool = Fals
 
 def _check(request: Request, *, at_the_gate: bool = False) -> None:
     checks.check_terms(request)
-    if request.kind == Request.Kind.SUBSTITUTION:
-        request.withheld = holdings.value_lost(request)
-        request.save()
     if request.out_asset:
         with transaction.atomic():  # a refusal must not cost the account its place under a cap on shares
+            if weighed := holdings.weigh_substitutions(request.account_id).get(request.pk):
+                request.withheld, request.is_even = weighed.withheld, weighed.is_even
             checks.check_leaving(request)
             if at_the_gate:
                 gate.check(gateways.draft(direction=Direction.OUT, **_terms(request, Status.RELEASING)))
@@ -205,7 +204,10 @@ def _check(request: Request, *, at_the_gate: bool = False) -> None:
 
 def _fail(request: Request, refusal: Refused, *, has_incoming: bool) -> None:
     request.reason, request.detail = refusal.code, " ".join([refusal.message, *refusal.details])
-    if has_incoming:
+    if has_incoming and request.account.member.clearing_member.defaulted:
+        _keep_incoming(request)
+        _become(request, Status.REFUSED)
+    elif has_incoming:
         _instruct(request, Status.RETURNING)
     else:
         _become(request, Status.REFUSED)

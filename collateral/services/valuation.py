@@ -40,7 +40,7 @@ class Valuation:
         capped: dict[tuple[int, str, str], list[tuple[Holding, Decimal]]] = defaultdict(list)
         for holding in holdings:
             before, asset, account = holding.counted, holding.asset, holding.account
-            self._price(holding)
+            self._price(holding, self.haircuts.get(asset.code))
             if asset.is_equity and not holding.exclusion:
                 if not account.equity_only:
                     holding.exclusion = Exclusion.NOT_DECLARED
@@ -54,9 +54,15 @@ class Valuation:
         for (_, _, share), rivals in capped.items():
             self._cap(share, sorted(rivals, key=lambda rival: rival[0].account.code))
 
-    def _price(self, holding: Holding) -> None:
+    def worth(self, asset: Asset, quantity: Decimal) -> Decimal | None:
+        """To a default, whether it counts or not: after its haircut if it has one. None where it has no price."""
+        holding = Holding(asset=asset, quantity=quantity)
+        self._price(holding, self.haircuts.get(asset.code, money.ZERO))
+        return None if holding.exclusion else holding.value
+
+    def _price(self, holding: Holding, haircut: Decimal | None) -> None:
         asset, free = holding.asset, holding.quantity - holding.reserved
-        holding.haircut, holding.exclusion, holding.value = self.haircuts.get(asset.code), "", money.ZERO
+        holding.haircut, holding.exclusion, holding.value = haircut, "", money.ZERO
         if asset.kind == Asset.Kind.CASH:
             holding.value = free
             return

@@ -196,7 +196,7 @@ class Account(Audited):
             others = Account.objects.filter(final_account=final).exclude(pk=self.pk)
             is_clients = self.kind == self.Kind.THIRD_PARTY
             if is_clients != (final.kind == self.Kind.THIRD_PARTY) or (
-                is_clients and others.exclude(holder=self.holder)
+                is_clients and (final.holder != self.holder or (others.exists() and not self.holder))
             ):
                 raise ValidationError(
                     {"final_account": "Collateral follows a delivery there, so it must be the same owner's."}

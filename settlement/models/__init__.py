@@ -1,7 +1,7 @@
 from settlement.models.delivery import Deliverable, Delivery, EscrowEntry, Movement, Pair, Party
 from settlement.models.lateness import LateEvent
 from settlement.models.payments import CashFlow, Concept, Obligation, PendingFlow, Round
-from settlement.models.set_off import CarriedFlow, SetOff
+from settlement.models.set_off import CarriedFlow, SetOff, SetOffPart
 
 __all__ = [
     "CarriedFlow",
@@ -18,4 +18,5 @@ __all__ = [
     "PendingFlow",
     "Round",
     "SetOff",
+    "SetOffPart",
 ]

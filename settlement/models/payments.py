@@ -175,6 +175,14 @@ class PendingFlow(models.Model):
 
     session = models.CharField(max_length=20, choices=SessionKind)
     account = models.ForeignKey(Account, models.PROTECT, related_name="+")
+    clearer = models.ForeignKey(
+        Member,
+        models.PROTECT,
+        null=True,
+        blank=True,
+        related_name="+",
+        help_text="The defaulter that the account has left.",
+    )
     concept = models.CharField(max_length=20, choices=Concept)
     amount = models.DecimalField(**MONEY)
     reference = models.CharField(**REFERENCE)

@@ -24,17 +24,32 @@ class SetOff(models.Model):
         return f"Set-off {self.pk}"
 
 
-class CarriedFlow(models.Model):
-    """An account's part of what was set off against an obligation. With its own flows, these add up to what is left."""
-
-    obligation = models.ForeignKey(Obligation, models.PROTECT, related_name="carried")
+class Part(models.Model):
     account = models.ForeignKey(Account, models.PROTECT, related_name="+", db_index=False)
     concept = models.CharField(max_length=20, choices=Concept)
     amount = models.DecimalField(**MONEY)
     kept = models.DecimalField(**KEPT)
 
     class Meta:
-        triggers = [guards.append_only()]
+        abstract = True
 
     def __str__(self) -> str:
         return f"{self.account} {self.concept} {self.amount}"
+
+
+class CarriedFlow(Part):
+    """An account's part of what was set off against an obligation. With its own flows, these add up to what is left."""
+
+    obligation = models.ForeignKey(Obligation, models.PROTECT, related_name="carried")
+
+    class Meta:
+        triggers = [guards.append_only()]
+
+
+class SetOffPart(Part):
+    """What a set-off that left no obligation open took from one account, or paid for it. A default undoes it.
+
+    The first close at which the member is not overdue deletes it.
+    """
+
+    set_off = models.ForeignKey(SetOff, models.PROTECT, related_name="parts")

@@ -9,6 +9,7 @@ from operator import itemgetter
 from typing import Any
 
 from django.db.models import Sum
+from django.db.models.functions import Coalesce
 
 from collateral.models import Cover
 from core import clock, ledger, money, sql
@@ -33,7 +34,7 @@ HOUSE_BOOKS: dict[str, str] = {
 def begin() -> None:
     """Open the table `flows`, in which a close gathers its cash until `schedule` nets it."""
     columns = "session text, account_id bigint, concept text, amount numeric, reference text DEFAULT '', kept numeric"
-    sql.execute(f"CREATE TEMPORARY TABLE flows ({columns})")
+    sql.execute(f"CREATE TEMPORARY TABLE flows ({columns}, through bigint)")
 
 
 def add(session: str, concept: str, amounts: Iterable[tuple[int, Decimal]]) -> None:
@@ -52,7 +53,7 @@ def add(session: str, concept: str, amounts: Iterable[tuple[int, Decimal]]) -> N
 
 
 CLEARED = """
-    (SELECT flows.*, coalesce(member.clearer_id, member.id) clearer, account.code FROM flows
+    (SELECT flows.*, coalesce(through, member.clearer_id, member.id) clearer, account.code FROM flows
     JOIN members_account account ON account.id = account_id
     JOIN members_member member ON member.id = account.member_id) flows
 """
@@ -144,8 +145,8 @@ def _take_pending(which: str, **parameters: Any) -> None:
     sql.execute(
         f"""
         WITH taken AS (DELETE FROM settlement_pendingflow WHERE {which} RETURNING *)
-        INSERT INTO flows SELECT session, account_id, concept, sum(amount), reference, sum(kept) FROM taken
-        GROUP BY 1, 2, 3, 5 HAVING sum(amount) <> 0 ORDER BY 1, 2, 3, 5;
+        INSERT INTO flows SELECT session, account_id, concept, sum(amount), reference, sum(kept), clearer_id FROM taken
+        GROUP BY 1, 2, 3, 5, 7 HAVING sum(amount) <> 0 ORDER BY 1, 2, 3, 5;
         ANALYZE flows (session)
         """,
         **parameters,
@@ -211,6 +212,8 @@ def called_and_unpaid() -> dict[int, Decimal]:
     """Margin that is on its way to each account. What a final account lacks follows from the account that traded."""
     unsettled = list(Obligation.objects.filter(settled_at=None).order_by().values_list("pk", flat=True))
     waiting = CashFlow.objects.filter(obligation__in=unsettled, concept=Concept.MARGIN)
+    # A defaulter pays none for a member that has left it.
+    waiting = waiting.filter(obligation__member=Coalesce("account__member__clearer", "account__member"))
     called = dict(waiting.values_list("account").annotate(called=-Sum("amount")))
     origins = Cover.objects.filter(pk__in=called, account__final_account__isnull=False).select_related(
         "account"

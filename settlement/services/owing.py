@@ -6,9 +6,9 @@ from datetime import datetime
 from decimal import Decimal
 from typing import NamedTuple
 
-from django.db.models import QuerySet, Sum
+from django.db.models import Q, QuerySet, Sum
 
-from collateral.services import cover
+from collateral.services import calls, cover
 from core import clock, money, sql
 from instruments.models import SessionKind
 from instruments.selectors.rules import calendar, rulebook
@@ -17,25 +17,26 @@ from members.models import Member
 from members.selectors import in_structure
 from settlement.models import Concept, Obligation, PendingFlow, Round
 
-# A gain counts against a debt only if it is not paid out first. So flows are ranked by their turn, and an account
-# must cover the most that it will owe at any turn. A margin call is in the margin already.
+# A gain counts against a debt only if it is settled with it, since any other may be paid out first.
+# A margin call is in the margin already.
 UNPAID = """
-    SELECT coalesce(moved_to_id, account_id) account, greatest(
-        -sum(amount), -sum(amount) FILTER (WHERE turn > 0), -sum(amount) FILTER (WHERE turn > 1),
-        -sum(amount) FILTER (WHERE turn > 2), 0)
-    FROM (
-        SELECT account_id, amount, (obligation_id = ANY(%(later)s::bigint[]))::int turn, amount < 0 owes FROM (
-            SELECT obligation_id, account_id, amount FROM settlement_cashflow WHERE concept <> 'margin'
+    SELECT coalesce(moved_to_id, account_id) account, sum(owed) FROM (
+        SELECT account_id, greatest(-sum(amount), 0) owed FROM (
+            SELECT obligation_id, account_id, amount FROM settlement_cashflow
+            WHERE concept <> 'margin' AND obligation_id = ANY(%(obligations)s::bigint[])
             UNION ALL SELECT obligation_id, account_id, amount FROM settlement_carriedflow
-        ) scheduled WHERE obligation_id = ANY(%(obligations)s::bigint[])
-        UNION ALL SELECT account_id, amount, 2 + (session = 'failed-delivery')::int, amount < 0
+        ) flows
+        JOIN unnest(%(obligations)s::bigint[], %(turns)s::bigint[]) unsettled(obligation_id, turn) USING (obligation_id)
+        GROUP BY account_id, turn HAVING sum(amount) < 0
+        UNION ALL SELECT account_id, greatest(-sum(amount), 0)
         FROM settlement_pendingflow JOIN members_account account ON account.id = account_id
         WHERE %(all)s OR member_id = ANY(%(members)s::bigint[])
-        UNION ALL SELECT account_id, 0, 0, true FROM collateral_cover
+        GROUP BY account_id, session, clearer_id
+        UNION ALL SELECT account_id, 0 FROM collateral_cover
         WHERE unpaid > 0 AND (%(all)s OR member_id = ANY(%(members)s::bigint[]))
-    ) flows
+    ) debts
     LEFT JOIN (SELECT account_id, moved_to_id FROM collateral_cover WHERE moved_to_id IS NOT NULL) moved USING (account_id)
-    GROUP BY 1 HAVING bool_or(owes)
+    GROUP BY 1
 """
 
 
@@ -50,9 +51,11 @@ class Part(NamedTuple):
 
 def refresh(clearing_member_id: int | None = None) -> None:
     """Tell collateral what each account owes: those of one structure, whose lock the caller holds, or all."""
+    # A day's daily and expiry rounds are due together, before any release.
     obligations = sql.rows(
         """
-        SELECT obligation.id, session = 'failed-delivery' FROM settlement_obligation obligation
+        SELECT obligation.id, min(obligation.id) OVER (PARTITION BY member_id, pay_date, session = 'failed-delivery')
+        FROM settlement_obligation obligation
         JOIN settlement_round round ON round.id = round_id JOIN members_member member ON member.id = member_id
         WHERE obligation.settled_at IS NULL AND (%(member)s IN (0, member_id) OR defaulted)
         """,
@@ -74,8 +77,9 @@ def refresh(clearing_member_id: int | None = None) -> None:
         members=sql.array(pk for pk, _ in members),
         own=[pk for pk, is_own in members if is_own],
         obligations=sql.array(pk for pk, _ in obligations),
-        later=sql.array(pk for pk, is_later in obligations if is_later),
+        turns=sql.array(turn for _, turn in obligations),
     )
+    calls.lower_for_what_was_paid(clearing_member_id)
 
 
 def parts(obligation: Obligation) -> list[Part]:
@@ -90,6 +94,12 @@ def parts(obligation: Obligation) -> list[Part]:
 def unpaid(member: Member) -> QuerySet[Obligation]:
     owed = member.obligations.filter(settled_at=None, amount__lt=0).order_by("round__due_at", "pk")
     return owed.select_related("round", "transfer")
+
+
+def pending(member: Member) -> QuerySet[PendingFlow]:
+    return PendingFlow.objects.filter(
+        Q(clearer=member) | Q(clearer=None) & in_structure(member.pk, "account__member")
+    )
 
 
 def deadline(round_: Round) -> datetime:
@@ -113,7 +123,8 @@ def _debts(member: Member, due_by: datetime | None) -> Iterator[debts.Debt]:
             if amount:
                 yield debts.Debt(code, Concept(concept), str(one.round), amount, due_at)
     if due_by is None:
-        pending = PendingFlow.objects.filter(in_structure(member.pk, "account__member"))
-        sums = pending.values_list("account__code", "concept", "session").annotate(total=Sum("amount"))
+        sums = (
+            pending(member).values_list("account__code", "concept", "session").annotate(total=Sum("amount"))
+        )
         for code, concept, session, amount in sums.filter(total__lt=money.ZERO):
             yield debts.Debt(code, Concept(concept), str(SessionKind(session).label), -amount)

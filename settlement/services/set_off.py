@@ -13,10 +13,11 @@ from collateral.services import calls, holdings
 from core import clock, ledger, locks, money, outbox, sql
 from core.models import Book
 from gateways import gate
+from members import debts
 from members.models import Member
 from members.selectors import in_structure
 from members.services import events
-from settlement.models import CarriedFlow, Concept, EscrowEntry, Obligation, Round, SetOff
+from settlement.models import CarriedFlow, Concept, EscrowEntry, Obligation, Round, SetOff, SetOffPart
 from settlement.services import owing, payments
 from settlement.services.delivery import arrears, proceeds, stages
 from settlement.services.delivery.escrow import Escrow, cash_of
@@ -79,10 +80,30 @@ def _set_off(member: Member, credit: Side, debt: Side, now: datetime) -> None:
             ledger.Posting(debt.book, debt.owner, -amount),
         ],
     )
+    if not any(side.book == Book.MEMBER and side.left > amount for side in (credit, debt)):
+        SetOffPart.objects.bulk_create(
+            SetOffPart(set_off=made, **part._asdict())
+            for part in (*_scaled(credit, amount), *_scaled(debt, -amount))
+            if part.amount
+        )
     credit.meet(amount, debt.parts)
     debt.meet(amount, credit.parts)
     wording = gettext_noop("{amount} that was due to you under {credit} is set off against {debt}.")
     events.tell([member], "payment.set-off", wording, amount=amount, credit=credit.what, debt=debt.what)
+
+
+def make_final() -> None:
+    """At a close. A member that is no longer overdue answers to its clients for their gains that paid its debts."""
+    for member in Member.objects.filter(pk__in=SetOffPart.objects.values("set_off__member")):
+        if not debts.overdue(member):
+            SetOffPart.objects.filter(set_off__member=member).delete()
+
+
+def _scaled(side: Side, amount: Decimal) -> list[Part]:
+    if abs(amount) == side.left:
+        return side.parts
+    shares = money.allocate(amount, {place: part.amount for place, part in enumerate(side.parts)})
+    return [part._replace(amount=shares[place], kept=None) for place, part in enumerate(side.parts)]
 
 
 def _credits(member: Member) -> Iterator[Side]:

@@ -7,6 +7,7 @@ import pytest
 from clearing.oversight.services import defaults, waterfall
 from collateral.models import Haircut, Holding, Income, Request
 from core import ledger, outbox
+from gateways import services as gateways
 from gateways.models import Transfer
 from gateways.simulator import Simulator
 from instruments.models import Bond
@@ -115,3 +116,36 @@ def test_the_case_of_a_posted_bond_that_matures(command, shared, tmp_path):
     assert ["2024-07-24", "A1", "margin", "-1260000000.00"] in list(
         csv.reader((tmp_path / "cash.csv").open())
     )
+
+
+@pytest.mark.slow
+def test_a_dividend_that_was_refused_is_worked_out_afresh(house, monkeypatch):
+    monkeypatch.setattr(Simulator, "poll", lambda self: None)
+    house.deposit("A1", 1000, "ECOPETROL")
+    house.at("2023-11-21 09:00")
+    house.fixings("2023-11-21", {"DIVIDEND:ECOPETROL": 189})
+    gateways.receive(reference=Income.objects.get().transfer.reference, outcome="refused")
+    house.fixings("2023-11-21", {"DIVIDEND:ECOPETROL": 198})
+    house.browser("operator").post(f"/admin/collateral/income/{Income.objects.get().pk}/expect_again/")
+    assert Income.objects.get().transfer.quantity == 198_000
+
+
+@pytest.mark.slow
+def test_a_seized_bonds_coupon_is_shared_as_it_was_held_though_the_principal_came_first(posted, monkeypatch):
+    Haircut.objects.create(asset_id=BOND, percent=0, effective_from=day("2024-01-01"))
+    posted.fund("B1")
+    posted.deposit("B1", 200 * M, purpose="default-fund")
+    posted.deposit("X1", 200 * M, BOND, purpose="default-fund")
+    posted.trade(FUTURE, 100, 4000)
+    default = defaults.declare(posted["A"], change=posted.change)
+    defaults.close_out(default, posted["B1"], {FUTURE: D(3720)})
+    waterfall.apply(default)
+    posted.at("2024-07-23 20:00")
+    monkeypatch.setattr(Simulator, "poll", lambda self: None)
+    posted.at("2024-07-24 09:00")
+    for kind in ("principal", "coupon"):
+        gateways.receive(reference=Income.objects.get(kind=kind).transfer.reference, outcome="confirmed")
+        outbox.drain()
+    # The defaulter's 100 refunds both alike, and the other 20 are X's own.
+    assert [posted.cover(code).default_fund for code in ("B1", "X1")] == [50 * M, 70 * M]
+    posted.verify()

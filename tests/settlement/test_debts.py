@@ -14,6 +14,7 @@ from core import clock, ledger, outbox
 from core.errors import Refused
 from gateways.models import SimulatedBehaviour, Transfer, Withheld
 from instruments.services import quotes
+from members import debts
 from settlement.models import Obligation, Round, SetOff
 from tests.house import D, day, moment, terms
 
@@ -123,8 +124,7 @@ def test_a_clients_gain_that_was_set_off_is_still_the_clients_in_a_default(house
 @pytest.mark.slow
 def test_a_gain_meets_an_overdue_call(house):
     house.fund()
-    terms = {"purpose": "default-fund", "segment": "derivatives", "member_kind": "general"}
-    Minimum.objects.create(**terms, amount=30 * M, effective_from=day("2023-01-01"))
+    fund_minimum(30 * M)
     house.trade(FUTURE, 100, 4000)
     house.close({FUTURE: 4000})
     house.at("2023-11-21 10:00")
@@ -263,3 +263,60 @@ def test_the_gate_is_asked_again_as_a_transfer_is_sent(house, cause):
     timetable.tick()  # the simulator answers only what it has been sent
     outbox.drain()
     assert (Transfer.objects.get(direction="out").status, ledger.balance("bank")) == ("stopped", 20 * M)
+
+
+def fund_minimum(amount, kind="general"):
+    terms = {"purpose": "default-fund", "segment": "derivatives", "member_kind": kind}
+    Minimum.objects.create(**terms, amount=amount, effective_from=day("2023-01-01"))
+
+
+@pytest.mark.slow
+def test_a_clients_gain_that_met_its_members_call_is_still_the_clients_in_a_default(house):
+    house.fund("A2", "B1")
+    fund_minimum(2000 * M)
+    house.trade(FUTURE, 100, 4000, "A2")
+    house.close({FUTURE: 4000})
+    house.at("2023-11-21 10:00")
+    house.close({FUTURE: 4100})
+    house.at("2023-11-22 10:00")
+    house.close({FUTURE: 4100})
+    assert house.cover("A1").default_fund == 500 * M
+    waterfall.apply(defaults.declare(house["A"], change=house.change))
+    assert (house.cover("A1").default_fund, house.cover("A2").position) == (0, 10**12 + 500 * M)
+    house.verify()
+
+
+@pytest.mark.slow
+def test_a_call_stops_asking_for_a_debt_once_that_is_paid(house):
+    house.deposit("A1", 1260 * M)
+    house.fund("B1")
+    house.trade(FUTURE, 100, 4000)
+    bank(house, "A", delay_minutes=200)
+    house.close({FUTURE: 3800})
+    house.at("2023-11-21 10:00")
+    house.quote(FUTURE, 3550)  # 1,118.25 of margin, 1,250 of new loss and 1,000 of debt, less 1,260
+    assert Call.objects.get().amount == debts.of(house["A"]).total == 2_108_250_000
+    house.at("10:21")
+    assert Call.objects.get().amount == debts.of(house["A"]).total == 1_108_250_000
+
+
+@pytest.mark.slow
+def test_a_call_that_the_house_makes_late_gives_as_long_as_any(house):
+    fund_minimum(2000 * M)
+    house.fund()
+    house.trade(FUTURE, 100, 4000)
+    house.at("11:00")
+    for on in ("20", "21"):
+        house.prices(f"2023-11-{on}", {FUTURE: 4100})
+    clock.set_to(moment("2023-11-22 09:00"))
+    house.at("09:01")
+    assert (Call.objects.get().deadline, paid("A")) == (moment("2023-11-23 19:00"), [500 * M])
+
+
+def test_a_member_that_is_called_for_a_guarantee_stays_a_clearing_member(house):
+    fund_minimum(500 * M, "individual")
+    house.close()
+    member = house["X"]
+    member.kind, member.clearer = "non-clearing", house["A"]
+    with pytest.raises(Refused, match="on X1 is under way"):
+        house.change.save(member)

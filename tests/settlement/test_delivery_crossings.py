@@ -9,11 +9,13 @@ from clearing.oversight.services import defaults, waterfall
 from clearing.trades.models import CorporateEvent
 from collateral.models import Request
 from core import ledger
-from core.errors import Invalid
+from core.errors import Conflict, Invalid
+from gateways import services as gateways
 from gateways.models import SimulatedBehaviour, Withheld
+from members import debts
 from settlement.models import LateEvent, Pair, Party, SetOff
-from settlement.services.delivery import notification
-from tests.house import day
+from settlement.services.delivery import interventions, notification
+from tests.house import D, day
 from tests.settlement.test_delivery import SERIES, finished, moved
 
 M, MARGIN, FUTURE = 10**6, 292 * 10**6, "TRM 2024-03"
@@ -70,9 +72,10 @@ def test_margin_that_is_paid_after_the_change_follows_too(sold, delay):
     sold.verify()
 
 
-def test_a_clients_delivery_does_not_settle_in_its_members_account(house):
+@pytest.mark.parametrize(("kind", "holder"), [("own", ""), ("third-party", "Another client")])
+def test_a_clients_delivery_settles_in_no_account_but_its_own(house, kind, holder):
     client = house["A2"]
-    client.final_account = house.account("AE", "A", segment="equities")
+    client.final_account = house.account("AE", "A", kind, segment="equities", holder=holder)
     with pytest.raises(Invalid, match="same owner"):
         house.change.save(client)
 
@@ -205,4 +208,68 @@ def test_a_gain_is_set_off_against_delivery_cash_that_is_overdue(sold):
     sold.at("2023-12-27 08:00")
     assert moved("out") == {("B", "ECOPETROL"): M, ("A", "COP"): 2000 * M}
     assert sold["B"].transfers.get(direction="out", asset="COP").quantity == 200 * M
+    sold.verify()
+
+
+@pytest.mark.slow
+def test_proceeds_that_the_bank_refuses_after_the_loss_was_applied_are_still_the_sellers(sold, unanswered):
+    sold.at("2023-12-26 10:00")
+    with unanswered():
+        sold.at("10:01")
+        default = defaults.declare(sold["A"], change=sold.change)
+        sold.mend("adjustment", lines=[{"account": "A1", "amount": 5}, {"book": "errors", "amount": -5}])
+        waterfall.apply(default)
+        gateways.receive(reference=sold["A"].transfers.get(direction="out").reference, outcome="refused")
+    sold.at("11:00")
+    waterfall.apply(default)
+    assert sold.cover("N1").position + sold.cover("N1-EQ").position == MARGIN + 2000 * M
+    finished(sold)
+
+
+@pytest.mark.slow
+def test_a_clients_proceeds_that_met_its_members_loss_are_still_the_clients_in_a_default(sold, unanswered):
+    sold.fund("A1", "B1")
+    sold.trade(FUTURE, 100, 4000)
+    sold.close({FUTURE: 4000})
+    sold.at("2023-12-22 10:00")
+    sold.close({FUTURE: 3900})
+    bank(sold, "A", refusals=1)
+    sold.at("2023-12-26 07:05")
+    bank(sold, "A", refusals=1000)
+    with unanswered():
+        sold.at("10:01")
+        gateways.receive(reference=sold["A"].transfers.get(direction="out").reference, outcome="refused")
+        waterfall.apply(defaults.declare(sold["A"], change=sold.change))
+    assert SetOff.objects.get().amount == 10**12 - sold.cover("A1").position == 500 * M
+    assert sold.cover("N1").position + sold.cover("N1-EQ").position == MARGIN + 2000 * M
+    sold.verify()
+
+
+@pytest.mark.slow
+def test_the_house_buys_in_only_for_a_buyer_that_has_paid(sold):
+    for member in "AB":
+        bank(sold, member, refusals=1000)
+    sold.at("2023-12-27 09:00")
+    with pytest.raises(Conflict, match="buyer has not paid"):
+        interventions.buy_in(Pair.objects.get(), cost=D(2100 * M))
+
+
+@pytest.mark.slow
+def test_a_failure_stays_with_the_clearer_under_which_the_day_began(sold):
+    bank(sold, "A", refusals=1000)
+    sold.at("2023-12-26 09:00")
+    member = sold["N"]
+    member.clearer = sold["G"]
+    with pytest.raises(Invalid, match="is under way"):
+        sold.change.save(member)
+    default = defaults.declare(sold["A"], change=sold.change)
+    defaults.port_member(default, sold["N"], sold["G"], change=sold.change)
+    notification.choose_cash(Party.objects.get(account__code="B1"), user=sold.user("signer", "B"))
+    sold.at("17:01")
+    sold.at("2023-12-27 09:00")
+    assert (
+        not sold["G"].obligations.all()
+        and debts.of(sold["N"]).total == sold.cover("N1-EQ").unpaid == 131_280_000
+    )
+    assert [(one.layer, one.amount) for one in waterfall.apply(default)] == [("client", 129_280_000)]
     sold.verify()

@@ -31,7 +31,7 @@ from instruments.selectors import market as markets
 from members.models import Member
 from members.services import events
 from settlement.models import Concept
-from settlement.services import netting
+from settlement.services import netting, set_off
 from settlement.tariffs.services import accrual, invoicing
 
 # Sent with `day`, inside the close's transaction.
@@ -80,6 +80,7 @@ def close(day: date) -> Close:
     accrual.accrue(day, last_close=last_close, activity=billing.activity(market, shares))
     invoicing.issue_due(day, last_close=last_close)
     progress.reach("netting")
+    set_off.make_final()
     netting.schedule(day=day, pay_date=pay_date)
     progress.reach("publishing")
     monthly.store_figures(day)

@@ -33,7 +33,11 @@ def breaches() -> Iterator[str]:
         yield f"Transfer {reference} left for {member} while {cause}"
     for (reference,) in sql.rows(UNPOSTED):
         yield f"Transfer {reference} is confirmed, and is neither in the ledger nor on its way there"
-    if (cash := gate.cash()) < 0:
+    # What a buy-in cost above its price is the house's own money too, until the seller has paid it.
+    advanced = sql.value(
+        "SELECT coalesce(sum(bought_for - amount), 0) FROM settlement_pair WHERE bought_for > amount"
+    )
+    if (cash := gate.cash() + advanced) < 0:
         yield f"The house has paid out {-cash} more than it has"
     for held in Balance.objects.filter(book=Book.DEPOSITORY, amount__lt=money.ZERO):
         yield f"The house has delivered {-held.amount} {held.asset} more than it has"

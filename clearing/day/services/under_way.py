@@ -20,7 +20,7 @@ from instruments.models import CalendarChange, Figure, SessionHours, SessionKind
 from instruments.selectors.rules import calendar
 from members import debts
 from members.models import Account, Member
-from settlement.models import CarriedFlow, CashFlow, Delivery, Obligation, Party, Round
+from settlement.models import CarriedFlow, CashFlow, Concept, Delivery, Obligation, Party, PendingFlow, Round
 from settlement.services import owing
 
 UNFINISHED = Delivery.objects.exclude(status=Delivery.Status.DONE).select_related("series")
@@ -46,6 +46,12 @@ def _change_of_clearer(old: Member, new: Member) -> Iterator[str]:
         return
     if debts.overdue(before):
         yield f"{before} is overdue."
+    for delivery in UNFINISHED.filter(
+        parties__account__member=old, parties__clearer__isnull=False
+    ).distinct():
+        yield f"{delivery} is under way."
+    if PendingFlow.objects.filter(account__member=old).exists():
+        yield f"{old} has cash that waits for the next close."
     unsettled = list(Obligation.objects.filter(member=before, settled_at=None))
     for obligation in unsettled:
         if any(
@@ -74,12 +80,15 @@ def _ineligible(member: Member) -> Iterator[str]:
 def _as_clearing_member(member: Member) -> Iterator[str]:
     if Holding.objects.filter(account__member=member, purpose__in=MEMBER_PURPOSES).exists():
         yield f"{member} has guarantees of a clearing member posted."
-    for delivery in UNFINISHED.filter(parties__clearer=member).distinct():
-        yield f"{delivery} is under way."
+    for call in calls.LIVE.filter(account__member=member, purpose__in=MEMBER_PURPOSES):
+        yield f"{call} is under way."
 
 
 @changes.converts(Member, "clearer_id")
 def _under_the_new_clearer(old: Member, new: Member) -> None:
+    """What it owed through a defaulter stays with that one's layers. Its fees are no loss, and go with it."""
+    waiting = PendingFlow.objects.filter(account__member=new, clearer=None).exclude(concept=Concept.FEE)
+    waiting.update(clearer=old.clearing_member_id)
     holdings.revalue(new.accounts.values_list("pk", flat=True))
     owing.refresh()
 

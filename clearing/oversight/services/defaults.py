@@ -1,6 +1,6 @@
 """Handling a default: declaring it, moving the clients away, and closing out what is left."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 
 from django.db import transaction
@@ -11,6 +11,7 @@ from clearing.margin import model as models
 from clearing.margin import portfolio
 from clearing.oversight.models import Default, Port
 from clearing.oversight.services import waterfall
+from clearing.oversight.services.layers import Layers
 from clearing.trades import selectors as trades
 from clearing.trades.models import Leg, Mark, Position
 from clearing.trades.services import amendments, eligibility, sanity
@@ -46,7 +47,7 @@ def _approved(proposal: Proposal, change: Change) -> list[str]:
 
 @transaction.atomic
 def declare(member: Member, *, change: Change) -> Default:
-    """From now it trades nothing, takes no collateral back, and is neither paid nor debited."""
+    """From now it trades nothing, takes no collateral back, and its rounds are neither paid nor debited."""
     locks.acquire([locks.DAY])
     member.refresh_from_db()
     if member.clearer:
@@ -72,6 +73,7 @@ def port_account(default: Default, source: Account, receiver: Member, *, change:
     _check_receiver(receiver)
     if not clients(default.member).filter(pk=source.pk).exists():
         raise Invalid(f"{source} is not a client's account that is still with {default.member}.")
+    _check_repaid(default, [source])
     if Request.objects.filter(account=source, ended_at=None).exists():
         raise Conflict(f"{source} has a request for collateral under way. It must end first.")
     positions = list(source.positions.select_related("series__product", "account"))
@@ -105,6 +107,7 @@ def port_member(default: Default, member: Member, receiver: Member, *, change: C
     member.refresh_from_db()
     if member.clearer_id != default.member_id or receiver.kind != Member.Kind.GENERAL:
         raise Invalid(f"{member} must be cleared by {default.member}, and move to a general clearing member.")
+    _check_repaid(default, member.accounts.all())
     member.clearer = receiver
     for one in (
         Position.objects.filter(account__member=member)
@@ -230,6 +233,19 @@ def _check_receiver(member: Member) -> None:
     member.refresh_from_db()
     if member.suspended or member.clearing_member.suspended:
         raise Refused(f"{member} is suspended, and can take nothing on.", code="member_suspended")
+
+
+def _check_repaid(default: Default, accounts: Iterable[Account]) -> None:
+    """Its gains would leave with it."""
+    layers = Layers(default)
+    short = layers.shortfalls()
+    for account in accounts:
+        owner = layers.origins.get(account, account)
+        if owner in short and layers.borne_by_others(owner.segment):
+            raise Conflict(
+                f"Others bear {short[owner]:,} of the loss of {owner}. Close it out instead.",
+                code="in_arrears",
+            )
 
 
 def _hand_over(positions: list[Position], target: Account, kind: str) -> list[Decimal]:

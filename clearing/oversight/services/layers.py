@@ -5,12 +5,12 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
-from django.db.models import F, Q, Sum
+from django.db.models import F, Q, QuerySet, Sum
 from django.utils.translation import gettext_noop
 
 from clearing.oversight.models import Default, Draw, Seizure, Shortfall
 from collateral import selectors as collateral
-from collateral.models import MEMBER_PURPOSES, Holding, Purpose
+from collateral.models import MEMBER_PURPOSES, Holding, Purpose, Request
 from collateral.services import holdings
 from core import clock, ledger, money
 from core.errors import Refused
@@ -56,12 +56,17 @@ class Layers:
         by_owner: dict[Account, Decimal] = defaultdict(Decimal)
         for account, now_in in collateral.now_in(self.losses).items():
             by_owner[self.origins.get(now_in, now_in)] += self.losses[account]
+        for account in self.shortfalls():
+            if account.member.clearing_member_id == self.member.pk:
+                by_owner[account] += 0
         holdings.revalue(account.pk for account in (*self.own, *by_owner, *self.origins))
         left = defaultdict(Decimal, self.members_losses)
         for account, loss in sorted(by_owner.items(), key=lambda pair: pair[0].code):
             left[account.segment] += loss if account in self.own else self._client(account, loss)
         for segment in sorted({*left, *self.default.draws.values_list("segment", flat=True)}):
             self._settle(segment, left[segment], [one for one in by_owner if one in self.own])
+        for segment in sorted(set(self.default.draws.values_list("segment", flat=True))):
+            self._settle(segment, money.ZERO, ())  # a gain may have found no account but in another segment
         if not rehearsing and (short := [draw for draw in self.draws if draw.layer == Layer.UNFUNDED]):
             details = [f"The {draw.segment} segment lacks {draw.amount:,}." for draw in short]
             raise Refused(
@@ -85,11 +90,17 @@ class Layers:
         drawn = self.default.draws.filter(segment=segment, layer__in=OTHERS)
         return drawn.aggregate(total=Sum("amount", default=money.ZERO))["total"]
 
+    def shortfalls(self) -> dict[Account, Decimal]:
+        """What each client's loss has left on the layers."""
+        rows = list(self.default.shortfalls.select_related("account__member"))
+        now_in, found = collateral.now_in(row.account for row in rows), defaultdict[Account, Decimal](Decimal)
+        for row in rows:
+            found[now_in[row.account]] += row.amount
+        return {account: amount for account, amount in found.items() if amount}
+
     def own_holdings(self, segment: str | None) -> list[Holding]:
         """What covers a delivery counts in the segment that its future came from."""
-        held = Holding.objects.filter(account__in=self.own, quantity__gt=F("reserved")).select_related(
-            "account", "asset"
-        )
+        held = _drawable(Holding.objects.filter(account__in=self.own))
         return [
             one
             for one in held
@@ -145,20 +156,19 @@ class Layers:
         self._note(segment, Layer.UNFUNDED, None, loss)
 
     def _client(self, account: Account, loss: Decimal) -> Decimal:
-        """What falls on the member. A client's gain is the client's, once it has repaid what others bore for it."""
-        if loss > 0:
-            theirs = [account, *(final for final, origin in self.origins.items() if origin == account)]
-            held = list(
-                Holding.objects.filter(account__in=theirs, purpose__in=CLIENTS_PURPOSES).select_related(
-                    "account", "asset"
-                )
-            )
-            short = loss - self._draw(account.segment, Layer.CLIENT, held, loss)
-            self._seize_uncounted(account.segment, Layer.CLIENT, held if short else ())
-        else:
-            before = self.default.shortfalls.filter(Q(account=account) | Q(account__cover__moved_to=account))
-            short = max(loss, -before.aggregate(total=Sum("amount", default=money.ZERO))["total"])
-            self.credit(account, short - loss)
+        """What falls on the member. A client's gain is the client's, once it has repaid what others bore for it.
+
+        So is collateral that reaches it later, unless it has left the defaulter: that is its new member's.
+        """
+        before = self.shortfalls().get(account, money.ZERO)
+        owed = max(loss + before, money.ZERO)
+        wanted = owed if account.member.clearing_member_id == self.member.pk else max(loss, money.ZERO)
+        theirs = [account, *(final for final, origin in self.origins.items() if origin == account)]
+        held = _drawable(Holding.objects.filter(account__in=theirs, purpose__in=CLIENTS_PURPOSES))
+        drawn = self._draw(account.segment, Layer.CLIENT, held, wanted)
+        self._seize_uncounted(account.segment, Layer.CLIENT, held if drawn < wanted else ())
+        self.credit(account, max(-loss - before, money.ZERO))
+        short = owed - drawn - before
         if short:
             Shortfall.objects.create(default=self.default, account=account, amount=short)
         return short
@@ -193,7 +203,7 @@ class Layers:
             value__gt=0,
         )
         held: dict[Account, list[Holding]] = defaultdict(list)
-        for one in posted.select_related("account", "asset") if wanted else ():
+        for one in _drawable(posted) if wanted else ():
             held[one.account].append(one)
         weights = {account: sum((one.value for one in own), money.ZERO) for account, own in held.items()}
         shares = money.allocate(min(wanted, sum(weights.values(), money.ZERO)), weights)
@@ -259,7 +269,9 @@ class Layers:
             ],
         )
         taken = {"account": holding.account, "asset": holding.asset, "quantity": quantity, "value": worth}
-        Seizure.objects.create(default=self.default, segment=segment, layer=layer, **taken)
+        Seizure.objects.create(
+            default=self.default, segment=segment, layer=layer, taken_on=self.now.date(), **taken
+        )
 
     def _note(self, segment: str, layer: str, account: Account | None, amount: Decimal) -> None:
         if not amount:
@@ -277,3 +289,21 @@ class Layers:
                 "layer": layer,
             }
             events.tell([account.member], f"default.{news}", WORDINGS[news], **data)
+
+
+def _drawable(rows: QuerySet[Holding]) -> list[Holding]:
+    """Without what a release has reserved, or a substitution is already sending out."""
+    held = {
+        (one.account_id, one.purpose, one.asset_id): one for one in rows.select_related("account", "asset")
+    }
+    sending = Request.objects.filter(
+        account__in={key[0] for key in held}, kind=Request.Kind.SUBSTITUTION, status=Request.Status.RELEASING
+    )
+    for account, purpose, asset, quantity in sending.values_list(
+        "account", "purpose", "out_asset", "out_quantity"
+    ):
+        if (one := held.get((account, purpose, asset))) and (
+            gone := min(quantity or money.ZERO, one.quantity - one.reserved)
+        ):
+            one.value, one.reserved = one.value - one.worth_of(gone), one.reserved + gone
+    return [one for one in held.values() if one.quantity > one.reserved]

@@ -24,6 +24,7 @@ from gateways.models import Transfer
 from instruments.models import Segment
 from members.models import Member
 from members.selectors import in_structure
+from settlement.services import owing
 from settlement.services.delivery import arrears
 from settlement.tariffs.services import invoicing
 
@@ -68,8 +69,12 @@ def recover(default: Default, segment: str, amount: Decimal, *, reference: str) 
     locks.acquire([locks.DAY])
     if segment not in Segment.values:
         raise Invalid(f"There is no segment {segment}.", field="segment")
-    transfer = _receive(default, amount, reference, "Recovery", Book.DEFAULT)
     layers = Layers(default)
+    if (borne := [one for one in Segment.values if layers.borne_by_others(one)]) and segment not in borne:
+        raise Invalid(
+            f"Others bear its loss in the {borne[0]} segment, and not in this one.", field="segment"
+        )
+    transfer = _receive(default, amount, reference, "Recovery", Book.DEFAULT)
     Recovery.objects.create(default=default, at=layers.now, amount=amount, transfer=transfer)
     layers.members_losses[segment] -= amount
     return layers.run()
@@ -122,9 +127,18 @@ def unsold(default: Default) -> QuerySet[Seizure]:
 def receive_income(member: str, income: Income, amount: Decimal) -> None:
     """What an issuer pays on seized securities is settled as their sale would be."""
     default = Default.objects.get(member__code=member)
-    lots = list(unsold(default).filter(asset=income.asset_id)) or [default.seizures.latest("pk")]
-    is_repaid = income.kind == Income.Kind.PRINCIPAL
-    sold = {lot: lot.quantity if is_repaid else money.ZERO for lot in lots}
+    lots = list(default.seizures.filter(asset=income.asset_id).select_related("account"))
+    if income.kind == Income.Kind.PRINCIPAL:
+        sold = weights = {lot: lot.quantity for lot in lots if lot.quantity}
+    else:
+        weights = {
+            lot: lot.quantity + sum(one.quantity for one in lot.disposals.filter(date__gte=income.date))
+            for lot in lots
+            if lot.taken_on < income.date
+        }
+        # The share may have changed its ticker since.
+        weights = weights if any(weights.values()) else {default.seizures.latest("pk"): Decimal(1)}
+        sold = dict.fromkeys(weights, money.ZERO)
     given = {
         "asset": income.asset,
         "quantity": sum(sold.values()),
@@ -132,7 +146,7 @@ def receive_income(member: str, income: Income, amount: Decimal) -> None:
         "transfer": income.transfer,
     }
     Recovery.objects.create(default=default, at=clock.now(), **given)
-    _realise(Layers(default), sold, money.allocate(amount, {lot: lot.quantity or Decimal(1) for lot in lots}))
+    _realise(Layers(default), sold, money.allocate(amount, weights))
 
 
 def convert_seized(old: str, new: str, factor: Decimal, *, day: date, change: Change) -> None:
@@ -160,7 +174,7 @@ def _nothing_is_owed(transfer: Transfer) -> None:
     if (
         member
         and transfer.ground == Transfer.Ground.REMAINDER
-        and (waterfall.unsettled(member).exists() or waterfall.pending(member).exists())
+        and (waterfall.unsettled(member).exists() or owing.pending(member).exists())
     ):
         raise gate.Shut(f"{member} is in default, and has cash that is not settled.", code=gate.OVERDUE)
 
@@ -188,6 +202,8 @@ def _realise(layers: Layers, sold: Mapping[Seizure, Decimal], cash: Mapping[Seiz
         value = money.rounded(lot.value * quantity / lot.quantity) if lot.quantity else lot.value
         lot.quantity, lot.value = lot.quantity - quantity, lot.value - value
         lot.save()
+        if quantity:
+            lot.disposals.create(date=layers.now.date(), quantity=quantity)
         loss = value - cash[lot]
         layers.pay(f"{lot} is realised", Book.SEIZED, layers.member.code, -loss)
         if lot.layer == Layer.CLIENT:
@@ -204,9 +220,13 @@ def _at_risk(default: Default) -> Iterator[str]:
     held = Position.objects.filter(in_structure(member.pk, "account__member"))
     if held.filter(~Q(quantity=0) | Q(series__start__isnull=False) & ~Q(cost=0)).exists():
         yield "Positions are left to move, close out or deliver."
+    for request in Request.objects.filter(
+        in_structure(member.pk, "account__member"), ended_at=None, is_remainder=False
+    ):
+        yield f"{request} is under way."
     for escrow in arrears.under_way(member):
         yield f"{escrow.delivery} is under way."
-    if waterfall.unsettled(member).exists() or waterfall.pending(member).exclude(concept="fee").exists():
+    if waterfall.unsettled(member).exists() or owing.pending(member).exclude(concept="fee").exists():
         yield "Cash is left to settle. Apply the loss."
     for asset, quantity in unsold(default).order_by("asset").values_list("asset").annotate(Sum("quantity")):
         yield f"{quantity:,} of {asset} are left to sell."

@@ -20,11 +20,11 @@ from gateways.models import Transfer
 from instruments.selectors.rules import calendar
 from members.models import Account, Member
 from members.selectors import in_structure
-from settlement.models import CashFlow, Concept, EscrowEntry, Obligation, PendingFlow
+from settlement.models import CashFlow, Concept, EscrowEntry, Obligation, SetOffPart
 from settlement.models.payments import IN_DEFAULT
 from settlement.services import netting, owing, payments
 from settlement.services.delivery import arrears, proceeds, stages
-from settlement.services.delivery.escrow import Escrow
+from settlement.services.delivery.escrow import Escrow, cash_of
 from settlement.services.owing import Part
 
 OWED_TO_THE_HOUSE = (
@@ -47,14 +47,24 @@ def take_over(default: Default, *, rehearsing: bool = False) -> Layers:
     """The caller runs the layers."""
     locks.acquire([locks.DAY])
     member = default.member
-    halt(member, remainder_too=unsettled(member).exists() or pending(member).exists())
+    halt(member, remainder_too=unsettled(member).exists() or owing.pending(member).exists())
     obligations = list(unsettled(member).select_related("transfer", "round"))
     if not rehearsing and any(one.may_be_paid for one in obligations):
         raise Conflict(f"A payment order for {member} may yet be paid. Record the bank's answer to it first.")
+    leaving = Request.objects.filter(
+        in_structure(member.pk, "account__member"),
+        kind=Request.Kind.SUBSTITUTION,
+        status=Request.Status.RELEASING,
+    )
+    if not rehearsing and (request := leaving.first()):
+        raise Conflict(f"{request} is sending collateral out. Record the answer to its transfer first.")
     layers = Layers(default)
     taken = [(part, Book.MEMBER.value, member.code) for one in obligations for part in owing.parts(one)]
+    exchanged = SetOffPart.objects.filter(set_off__member=member)  # they add up to zero
+    taken += [(Part(*row), Book.MEMBER.value, member.code) for row in exchanged.values_list(*Part._fields)]
+    exchanged.delete()
     flows = []
-    for one in pending(member):
+    for one in owing.pending(member).order_by("pk"):
         taken.append(
             (
                 Part(one.account_id, one.concept, one.amount, one.kept),
@@ -67,7 +77,7 @@ def take_over(default: Default, *, rehearsing: bool = False) -> Layers:
                 account_id=one.account_id, concept=one.concept, amount=one.amount, reference=one.reference
             )
         )
-    pending(member).delete()
+    owing.pending(member).delete()
     pay_date = calendar().add(
         trades.open_day(), 1
     )  # so it is in the statement of the close that would have taken it
@@ -106,10 +116,6 @@ def unsettled(member: Member) -> QuerySet[Obligation]:
     return member.obligations.filter(settled_at=None)
 
 
-def pending(member: Member) -> QuerySet[PendingFlow]:
-    return PendingFlow.objects.filter(in_structure(member.pk, "account__member")).order_by("pk")
-
-
 def _take(layers: Layers, account: Account, part: Part) -> list[Posting]:
     if part.concept == Concept.MARGIN:  # a call that was never paid is withdrawn, and is no loss
         return [Posting(Book.CALLED, account.code, -part.amount)]
@@ -122,15 +128,30 @@ def _from_delivery(layers: Layers, escrow: Escrow) -> list[Part]:
     """The securities that are withheld become their account's collateral, and the cash its gain."""
     member = layers.member
     escrow.post_confirmed()
-    shares = proceeds.shares(escrow, member)
-    proceeds.state_for(member, proceeds.unstated(escrow, member))
+    cash, parts = (member.pk, money.CASH), []
+    for pair in escrow.open_pairs:  # earlier releases let the house buy in for a buyer that had not paid
+        if (
+            pair.bought_for is not None
+            and cash_of(pair.buyer) == cash
+            and (lack := pair.amount - escrow.held[cash]) > 0
+        ):
+            escrow.enter(cash, lack, EscrowEntry.Cause.DEFAULT)
+            escrow.release([pair])
+            parts.append(Part(pair.buyer.settles_in_id, Concept.DELIVERY, -lack))
     for pot, quantity in escrow.spare().items():
         owner, party = escrow.owner(pot)
-        if owner == member:
-            escrow.enter(pot, -quantity, EscrowEntry.Cause.DEFAULT)
         if owner == member and party:
+            escrow.enter(pot, -quantity, EscrowEntry.Cause.DEFAULT)
             _post_securities(layers, party.settles_in, pot[1], quantity)
-    return [Part(party.settles_in_id, Concept.DELIVERY, amount) for party, amount in shares.items() if amount]
+    if not escrow.going[cash]:  # otherwise it waits for the bank's answer, and for another run
+        shares = proceeds.shares(escrow, member)
+        proceeds.state_for(member, proceeds.unstated(escrow, member))
+        if total := sum(shares.values(), money.ZERO):
+            escrow.enter(cash, -total, EscrowEntry.Cause.DEFAULT)
+        parts += [
+            Part(party.settles_in_id, Concept.DELIVERY, amount) for party, amount in shares.items() if amount
+        ]
+    return parts
 
 
 def _post_securities(layers: Layers, account: Account, asset: str, quantity: Decimal) -> None:

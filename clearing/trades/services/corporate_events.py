@@ -17,6 +17,7 @@ from collateral.services import conversion
 from core import money
 from core.audit import Change
 from instruments import final_prices, listing
+from instruments.calendar import add_months
 from instruments.models import Fixing, Price, Product, ProductStatus, Series, SessionKind
 from instruments.models.market import SeriesKey
 from instruments.selectors import market as markets
@@ -182,4 +183,9 @@ def _carry_price_over(event: CorporateEvent, day: date, change: Change) -> None:
     ]
     if event.new_underlying and last:
         wanted.append(Fixing(name=share, date=last.date, value=money.rounded(last.value / event.factor, 8)))
+    if event.new_underlying:  # or the posted shares would stop counting
+        traded = Fixing.objects.filter(
+            name=f"TRADED-VALUE:{event.underlying}", date__gte=add_months(day.replace(day=1), -1)
+        )
+        wanted += [Fixing(name=f"TRADED-VALUE:{share}", date=one.date, value=one.value) for one in traded]
     add_missing(wanted, ("name", "date"), change)

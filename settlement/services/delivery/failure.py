@@ -14,7 +14,7 @@ from members.services import events
 from settlement.models import Concept, Delivery, Pair, Party, PendingFlow
 from settlement.services import delivery as signals
 from settlement.services import owing
-from settlement.services.delivery.escrow import Escrow
+from settlement.services.delivery.escrow import Escrow, cash_of, clearer
 
 
 def settle_due(escrow: Escrow, *, window_is_over: bool) -> None:
@@ -65,6 +65,11 @@ def buy_in(escrow: Escrow, pair: Pair, cost: Decimal) -> None:
     """Record that the house has bought a pair's securities. The seller bears the difference in price."""
     if escrow.has_securities(pair):
         raise Conflict(f"The securities of {pair} are already in.")
+    if escrow.held[cash_of(pair.buyer)] < pair.amount:
+        raise Conflict(
+            f"The buyer has not paid for {pair}. Settle it in cash, or wait for the payment.",
+            code="buyer_has_not_paid",
+        )
     pair.bought_for = cost
     pair.save()
     ledger.post(
@@ -83,7 +88,9 @@ def buy_in(escrow: Escrow, pair: Pair, cost: Decimal) -> None:
 
 
 def _owe(party: Party, concept: str, amount: Decimal, kept: Decimal | None = None) -> None:
+    has_left = clearer(party).pk != party.account.member.clearing_member_id
     PendingFlow.objects.create(
+        clearer=clearer(party) if has_left else None,
         session=SessionKind.FAILED_DELIVERY,
         account_id=party.settles_in_id,
         concept=concept,

@@ -26,6 +26,7 @@ def buy_in(pair: Pair, *, cost: Decimal) -> None:
     if not pair.amount / IMPLAUSIBLE <= cost <= pair.amount * IMPLAUSIBLE:
         raise Invalid(f"Give the cost of the whole lot, which was sold for {pair.amount:,}.", field="cost")
     failure.buy_in(escrow, pair, cost)
+    escrow.release([pair])  # before another pair can take the buyer's cash
     stages.advance(pair.delivery_id, insist=True)
 
 

@@ -53,6 +53,11 @@ def shares(escrow: Escrow, member: Member) -> dict[Party, Decimal]:
         weights = defaultdict(Decimal)
         for pair in [one for one in own if one.status == Pair.Status.CASH] or own:
             weights[pair.buyer] += pair.amount
+        weights = weights or {
+            party: Decimal(abs(party.contracts))
+            for party in escrow.parties.values()
+            if clearer(party) == member
+        }
         for party, part in money.allocate(left, weights).items():
             found[party] += part
     return dict(found)

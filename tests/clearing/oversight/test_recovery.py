@@ -10,6 +10,7 @@ from collateral.models import Haircut, Holding
 from core import approvals, ledger, outbox
 from core.errors import Conflict, Invalid
 from core.models import Proposal
+from gateways import services as gateways
 from gateways.models import SimulatedBehaviour, Transfer, Withheld
 from instruments.models import Figure
 from settlement.models import LateEvent, Obligation
@@ -217,4 +218,98 @@ def test_the_house_pays_no_creditor_with_cash_that_it_has_not_got(bonds):
     bonds.at("14:02")
     assert (ledger.balance("bank"), bonds.cover("A1").position) == (400 * M, (2000 + 400) * M)
     assert not Draw.objects.filter(layer="survivors")
+    bonds.verify()
+
+
+@pytest.mark.slow
+def test_a_ported_client_cannot_release_against_a_gain_that_is_paid_apart(house):
+    house.member("G", "general")
+    house.deposit("A2", 1260 * M)
+    house.fund("B1")
+    house.trade(FUTURE, 100, 4000, "A2")
+    SimulatedBehaviour.objects.create(member=house["A"], refusals=1000)
+    house.close({FUTURE: 3800})
+    house.at("2023-11-21 14:00")
+    defaults.port_account(
+        defaults.declare(house["A"], change=house.change), house["A2"], house["G"], change=house.change
+    )
+    house.trade(FUTURE, 100, 4000, "B1", "A2.G")
+    SimulatedBehaviour.objects.create(member=house["B"], delay_minutes=90)
+    house.close({FUTURE: 4000})
+    house.at("2023-11-22 08:10")
+    assert house.release("A2.G", 260 * M + 1) == "insufficient_collateral"
+
+
+@pytest.mark.slow
+def test_a_ported_member_is_called_again_through_its_new_clearer(house):
+    house.member("G", "general")
+    house.fund("B1")
+    house.trade(FUTURE, 100, 4000, "N1")
+    SimulatedBehaviour.objects.create(member=house["A"], refusals=1000)
+    house.close({FUTURE: 4000})
+    house.at("2023-11-21 14:00")
+    defaults.port_member(
+        defaults.declare(house["A"], change=house.change), house["N"], house["G"], change=house.change
+    )
+    house.close({FUTURE: 4000})
+    assert Obligation.objects.get(member__code="G").amount == -1260 * M
+
+
+@pytest.mark.slow
+def test_a_client_whose_loss_others_bear_stays_and_repays_them_with_what_reaches_it(house):
+    house.deposit("A2", 1260 * M)
+    default = fail(house, "A2")
+    with pytest.raises(Conflict, match="Others bear 740,000,000"):
+        defaults.port_account(default, house["A2"], house["B"], change=house.change)
+    SimulatedBehaviour.objects.all().delete()
+    house.deposit("A2", 800 * M)
+    waterfall.apply(default)
+    assert (funds(house), house.cover("A2").position) == ([1000, 1000], 60 * M)
+    defaults.port_account(default, house["A2"], house["B"], change=house.change)
+    house.verify()
+
+
+@pytest.mark.slow
+def test_a_recovery_goes_to_the_segment_in_which_others_bear_the_loss(house):
+    house.deposit("A1", 1260 * M)
+    with pytest.raises(Invalid, match="in the derivatives segment"):
+        recovery.recover(fail(house), "swaps", D(300 * M), reference="E1")
+
+
+@pytest.mark.slow
+def test_what_a_substitution_is_sending_out_is_not_drawn_as_well(bonds, unanswered):
+    bonds.deposit("A1", 1260 * M)
+    bonds.fund("B1")
+    for code in ("B1", "X1"):
+        bonds.deposit(code, 1000 * M, purpose="default-fund")
+    bonds.trade(FUTURE, 100, 4000)
+    with unanswered():
+        own = bonds.request("A1", (BOND, 1600 * M), ("COP", 1260 * M))
+        bonds.request("X1", (BOND, 1250 * M), ("COP", 1000 * M), purpose="default-fund")
+        default = defaults.declare(bonds["A"], change=bonds.change)
+        with pytest.raises(Conflict, match="is sending collateral out"):
+            close_out(bonds, default, 3600)
+        gateways.receive(reference=own.transfer.reference, outcome="confirmed")
+        assert [(one.account.code, one.amount / M) for one in waterfall.apply(default)] == [
+            ("A1", 1280),
+            ("B1", 720),
+        ]
+    bonds.at("10:05")
+    assert funds(bonds) == [280, 1000]
+    bonds.verify()
+
+
+@pytest.mark.slow
+def test_what_arrives_for_a_defaulters_substitution_refunds_the_survivors(bonds):
+    bonds.deposit("A1", 1260 * M)
+    bonds.deposit("X1", 1000 * M, purpose="default-fund")
+    bonds.trade(FUTURE, 100, 4000)
+    SimulatedBehaviour.objects.create(member=bonds["A"], delay_minutes=30)
+    request = bonds.request("A1", (BOND, 1600 * M), ("COP", 1260 * M))
+    close_out(bonds, default := defaults.declare(bonds["A"], change=bonds.change), 3600)
+    assert recovery.remaining(default) == [f"{request} is under way."]
+    bonds.at("10:31")
+    assert "Apply the loss" in bonds.today()
+    waterfall.apply(default)
+    assert bonds.cover("X1").default_fund == 1000 * M
     bonds.verify()
