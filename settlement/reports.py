@@ -86,7 +86,7 @@ def of_member(user: Any, member: Member) -> list[Report]:
 
 def of_everyone(user: Any) -> list[Report]:
     """The overdue first, and then by what they owe."""
-    everyone = [(owed.is_overdue, owed) for owed in map(debts.of, Member.objects.filter(clearer=None))]
+    everyone = [(owed.is_overdue, owed) for owed in map(debts.of, selectors.may_owe())]
     rows = [
         (
             Linked(owed.member.code, "?" + urlencode({"member": owed.member.pk})),
@@ -103,7 +103,7 @@ def of_everyone(user: Any) -> list[Report]:
         "total": _("Owed, COP"),
     }
     return [
-        Report("members", _("Clearing members"), columns, rows, _("Nothing.")),
+        Report("members", _("Clearing members"), columns, rows, _("Nothing is owed.")),
         withheld(selectors.withheld(user)),
     ]
 

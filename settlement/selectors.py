@@ -2,12 +2,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from django.db.models import F, OuterRef, Q, QuerySet, Subquery, Sum
-from django.db.models.functions import Sign
+from django.db.models.functions import Coalesce, Sign
 
+from collateral.models import Call
 from core import ledger, money
 from core.models import Balance, Book
 from gateways.models import Withheld
 from instruments.models import SessionKind
+from members.models import Member
 from members.selectors import visible
 from settlement.models import CashFlow, Delivery, LateEvent, Obligation, Pair, Party, PendingFlow, SetOff
 
@@ -21,6 +23,22 @@ def flows(user: Any) -> QuerySet[CashFlow]:
         user,
         CashFlow.objects.select_related("obligation__round", "account__member").order_by("-pk"),
         "account__member",
+    )
+
+
+def may_owe() -> QuerySet[Member]:
+    """The clearing members whose debts are worth reading. The gate reads everyone's."""
+
+    def clearers(rows: QuerySet[Any]) -> Q:
+        return Q(pk__in=rows.values(pk_=Coalesce("account__member__clearer", "account__member")))
+
+    delivering = Party.objects.exclude(delivery__status=Delivery.Status.DONE)
+    return Member.objects.filter(
+        Q(defaulted=True)
+        | Q(pk__in=Obligation.objects.filter(settled_at=None, amount__lt=0).values("member"))
+        | clearers(PendingFlow.objects.filter(amount__lt=0))
+        | clearers(Call.objects.filter(ended_at=None))
+        | clearers(delivering)
     )
 
 

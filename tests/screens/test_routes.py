@@ -40,12 +40,12 @@ RULES = {
     "profile/ two-factor/": (SIGNED_IN, SIGNED_IN),
     "positions/ trades/ changes/ deliveries/ margins/ collateral/ requests/ calls/ risk/ fees/ invoices/ events/ payments/ statements/ mends/ prices/": (SIGNED_IN, None),
     "margins/*/*/ invoices/*/ statements/*/*/ changes/*/ requests/*/": (OWNERS, None),
-    "statements/*/": ("ASWNX", None),
+    "statements/*/ debts/": ("ASWNX", None),
     "trades/*/ deliveries/*/": ("AS", "AS"),
     "positions/move/ collateral/*/new/ collateral/extension/": (SIGNERS, SIGNERS),
     "collateral/equity-only/ collateral/investment/ users/ users/new/ accounts/ accounts/new/ tokens/ tokens/new/": ("ANX", None),
     "users/*/ accounts/*/edit/ tokens/*/revoke/": ("A", "A"),
-    "admin/ admin/find/ admin/search/ admin/jsi18n/ admin/password_change/ admin/password_change/done/ admin/import/ admin/prices/": (STAFF, None),
+    "admin/ admin/find/ admin/search/ admin/jsi18n/ admin/password_change/ admin/password_change/done/ admin/import/ admin/prices/ admin/debts/": (STAFF, None),
     "admin/risk/backtest/ admin/risk/backtest/accounts/ admin/risk/stress/ admin/risk/fund/ admin/risk/editions/ admin/risk/rehearsal/": (STAFF, None),
     "admin/clock/advance/": (None, "O"),
     "admin/risk/stress/run/ admin/risk/fund/call/": (None, "R"),
@@ -54,8 +54,8 @@ RULES = {
 }  # fmt: skip
 API = {
     "products/ products/*/series/ accounts/ positions/ legs/ amendments/ corporate-events/ deliveries/ late-events/ margins/ events/ prices/ mends/ mends/proposals/": (SIGNED_IN, None),
-    "collateral/assets/ collateral/holdings/ collateral/cover/ collateral/calls/ stress-results/ fund-shares/ fees/ invoices/ obligations/ cash-flows/": (SIGNED_IN, None),
-    "margins/*/*/ collateral/requests/*/ invoices/*/ statements/*/*/": (OWNERS, None),
+    "collateral/assets/ collateral/holdings/ collateral/cover/ collateral/calls/ stress-results/ fund-shares/ fees/ invoices/ obligations/ cash-flows/ withheld/ set-offs/": (SIGNED_IN, None),
+    "margins/*/*/ collateral/requests/*/ invoices/*/ statements/*/*/ debts/*/": (OWNERS, None),
     "collateral/limit/": ("ASWX", None),
     "trades/": (SIGNED_IN, "V"),
     "trades/*/": ("V", None),
@@ -69,11 +69,11 @@ API = {
 }  # fmt: skip
 # All staff read every screen. These are who may edit its records, and who may use its actions.
 SCREENS = {
-    ("", ""): "fundsizing session close accountclose position amendment charge round lateevent cover holding request call extension series monthlyfigure entry balance",
+    ("", ""): "fundsizing session close accountclose position amendment charge round lateevent setoff cover holding request call extension series monthlyfigure entry balance",
     ("O", "O"): "corporateevent tariff terminal makercertificate deliverable investment simulatedbehaviour account agent venue user apitoken product productterms suspension bond sessionhours calendarchange",
     ("R", "R"): "shock haircut minimum figure marginedition marginparameters offsetrule",
     ("OR", ""): "asset member productstatus price fixing",
-    ("", "O"): "invoice obligation delivery party pair transfer reply trade job",
+    ("", "O"): "invoice obligation delivery party pair transfer reply trade job income",
     ("", "R"): "proposal measure default",
     ("", "OR"): "quote mend suspectprice",
 }  # fmt: skip
