@@ -1,3 +1,5 @@
+from typing import Any
+
 from django.contrib import admin
 from django.http import HttpRequest, HttpResponse
 from django.utils.translation import gettext_lazy as _
@@ -78,6 +80,10 @@ class AssetAdmin(AuditedAdmin):
     list_display = ["code", "kind", "isin", "maturity"]
     list_filter = ["kind"]
     search_fields = ["code", "isin"]
+
+    def takes_two(self, form: Any, *, is_new: bool) -> bool:
+        """These decide what it counts for, and when it is repaid."""
+        return not is_new and bool({"maturity", "unit"} & {*form.changed_data})
 
 
 @admin.register(models.Haircut)

@@ -18,7 +18,7 @@ from unfold.admin import ModelAdmin, TabularInline
 from unfold.paginator import InfinitePaginator
 from unfold.widgets import UnfoldAdminTextInputWidget
 
-from core import corrections, guards, screens, typed_numbers, wording
+from core import changes, corrections, guards, screens, typed_numbers, wording
 from core.admin_columns import related_paths, shown_column
 from core.audit import Change
 from core.errors import Invalid
@@ -209,6 +209,20 @@ class ReasonForm(forms.ModelForm):
         help_text=_("Kept in the history."),
         widget=UnfoldAdminTextInputWidget,
     )
+    as_of = forms.IntegerField(
+        required=False, widget=forms.HiddenInput
+    )  # the last change that its reader has seen
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if not self.instance._state.adding:
+            self.initial["as_of"] = self.instance.history.values_list("pk", flat=True).first() or 0
+
+    def clean(self) -> dict[str, Any] | None:
+        """Every field is sent back, so an old form would undo what has changed since it was opened."""
+        if self.cleaned_data.get("as_of") not in (None, self.initial.get("as_of")):
+            raise forms.ValidationError(_("This has changed since you opened it. Open it again."))
+        return super().clean()
 
 
 class _SecondPersonNeeded(Exception):
@@ -228,7 +242,10 @@ class AuditedAdmin(SimpleHistoryAdmin, Screen):
 
     def changeform_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
         try:
-            return super().changeform_view(request, *args, **kwargs)
+            with transaction.atomic():
+                if request.method == "POST":
+                    changes.hold(self.model)
+                return super().changeform_view(request, *args, **kwargs)
         except _SecondPersonNeeded as needed:
             record, form = needed.args
             change = Change(request.user, form.cleaned_data["reason"])
@@ -243,7 +260,7 @@ class AuditedAdmin(SimpleHistoryAdmin, Screen):
         return [
             name
             for name in fields
-            if name != "reason" or obj is None or self.has_change_permission(request, obj)
+            if name not in ("reason", "as_of") or obj is None or self.has_change_permission(request, obj)
         ]
 
     def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:

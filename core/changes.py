@@ -29,6 +29,12 @@ def converts(model: type[Model], *fields: str) -> Callable[[Conversion], Convers
     return lambda convert: _conversions[model].append((fields, convert)) or convert  # type: ignore[func-returns-value]
 
 
+def hold(model: type[Model]) -> None:
+    """Before reading a record in order to change it, so that nothing else changes it in between."""
+    if model in _obstacles:
+        locks.acquire([locks.DAY])
+
+
 def obstacles(record: Model) -> list[str]:
     stored = _stored(record) if type(record) in _obstacles else None
     found = [line for find in _reached(_obstacles, stored, record) for line in find(stored, record)]

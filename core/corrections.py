@@ -8,7 +8,7 @@ from django.core import serializers
 from django.db.models import Model
 from django.dispatch import Signal
 
-from core import approvals, money
+from core import approvals, changes, money
 from core.audit import Change
 from core.models import Proposal
 
@@ -39,6 +39,7 @@ def _edit(proposal: Proposal, change: Change) -> list[str]:
         next(serializers.deserialize("json", proposal.arguments["record"])).object,
         proposal.arguments["is_new"],
     )
+    changes.hold(type(given))
     record, lines = given if is_new else type(given)._default_manager.get(pk=given.pk), []
     for name in proposal.arguments["fields"]:
         old, new = None if is_new else getattr(record, name), getattr(given, name)

@@ -31,6 +31,11 @@ def only_becomes(field: str, value: str, then: str) -> pgtrigger.Trigger:
     return pgtrigger.Protect(name="only_becomes", operation=pgtrigger.Update, condition=condition)
 
 
+def stays_true(field: str) -> pgtrigger.Trigger:
+    condition = pgtrigger.Condition(f"OLD.{field} AND NOT NEW.{field}")
+    return pgtrigger.Protect(name="stays_true", operation=pgtrigger.Update, condition=condition)
+
+
 def fixed_fields(model: type[Model]) -> list[str]:
     triggers = getattr(model._meta, "triggers", [])
     return [

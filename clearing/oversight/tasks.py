@@ -10,7 +10,7 @@ from clearing.day import attention
 from clearing.day.services import verify
 from clearing.day.services.close import closed
 from clearing.oversight.models import Default
-from clearing.oversight.services import invariants, recovery, stress
+from clearing.oversight.services import defaults, invariants, recovery, stress  # noqa: F401  (defaults guards a change of clearer)
 from clearing.trades.services import corporate_events
 from collateral.services import income
 from core import outbox

@@ -16,6 +16,7 @@ from members.models import Account
 def declare_equity_only(*, user: Any, account: Account, declared: bool) -> Account:
     roles.require_administrator(user)
     cover.lock([account.member.clearing_member_id])
+    account.refresh_from_db()
     if (
         not declared
         and account.holdings.filter(
@@ -30,7 +31,10 @@ def declare_equity_only(*, user: Any, account: Account, declared: bool) -> Accou
     return account
 
 
+@transaction.atomic
 def allow_investment(*, user: Any, allowed: bool) -> None:
     roles.require_administrator(user)
+    cover.lock([user.member.clearing_member_id])
+    user.member.refresh_from_db()  # or saving it would undo a measure that has just been taken
     user.member.invests_cash = allowed
     Change(user, "Declared by the member").save(user.member)

@@ -46,10 +46,15 @@ def claim(code: str) -> None:
     if asset.maturity and today <= asset.maturity <= selectors.maturing_by(today, "bond-notice-days"):
         _warn(asset, asset.maturity, today)
     known = Income.objects.filter(asset=asset)
-    done = {(one.kind, one.date) for one in known if one.kind != Kind.PRINCIPAL or not one.credited_at}
+    done = {_key(one.kind, one.date) for one in known if one.kind != Kind.PRINCIPAL or not one.credited_at}
     for kind, day, rate in _due(asset, today):
-        if (kind, day) not in done:
+        if _key(kind, day) not in done:
             _expect(Income(asset=asset, kind=kind, date=day), rate)
+
+
+def _key(kind: str, day: date) -> tuple[str, object]:
+    """A corrected maturity moves a bond's dates, and makes nothing due again."""
+    return kind, day if kind == Kind.DIVIDEND else day.year if kind == Kind.COUPON else None
 
 
 def _expect(income: Income, rate: Decimal) -> bool:
@@ -116,8 +121,8 @@ def expect_again(income: Income) -> None:
     income.refresh_from_db()
     if income.credited_at or not income.transfer.has_failed:
         raise Conflict("Only a refused payment can be expected again.")
-    rates = {(kind, day): rate for kind, day, rate in _due(income.asset, clock.today())}
-    if not _expect(income, rates.get((income.kind, income.date), money.ZERO)):
+    rates = {_key(kind, day): rate for kind, day, rate in _due(income.asset, clock.today())}
+    if not _expect(income, rates.get(_key(income.kind, income.date), money.ZERO)):
         income.credited_at = clock.now()
         income.save()
 

@@ -112,6 +112,7 @@ class Member(Institution):
     )
 
     class Meta(Institution.Meta):
+        triggers = [*Institution.Meta.triggers, guards.stays_true("defaulted")]
         constraints = [
             models.CheckConstraint(
                 name="cleared_if_non_clearing",

@@ -18,7 +18,7 @@ from members.selectors import in_structure
 from settlement.models import Concept, Obligation, PendingFlow, Round
 
 # A gain counts against a debt only if it is settled with it, since any other may be paid out first.
-# A margin call is in the margin already.
+# A margin call is in the margin already. What another account's gain has met is owed while a default would undo that.
 UNPAID = """
     SELECT coalesce(moved_to_id, account_id) account, sum(owed) FROM (
         SELECT account_id, greatest(-sum(amount), 0) owed FROM (
@@ -32,6 +32,9 @@ UNPAID = """
         FROM settlement_pendingflow JOIN members_account account ON account.id = account_id
         WHERE %(all)s OR member_id = ANY(%(members)s::bigint[])
         GROUP BY account_id, session, clearer_id
+        UNION ALL SELECT account_id, greatest(-sum(amount), 0)
+        FROM settlement_setoffpart JOIN members_account account ON account.id = account_id
+        WHERE %(all)s OR member_id = ANY(%(members)s::bigint[]) GROUP BY account_id
         UNION ALL SELECT account_id, 0 FROM collateral_cover
         WHERE unpaid > 0 AND (%(all)s OR member_id = ANY(%(members)s::bigint[]))
     ) debts

@@ -6,7 +6,8 @@ import pytest
 
 from clearing.oversight.services import defaults, waterfall
 from collateral.models import Haircut, Holding, Income, Request
-from core import ledger, outbox
+from core import approvals, ledger, outbox
+from core.models import Proposal
 from gateways import services as gateways
 from gateways.models import Transfer
 from gateways.simulator import Simulator
@@ -149,3 +150,15 @@ def test_a_seized_bonds_coupon_is_shared_as_it_was_held_though_the_principal_cam
     # The defaulter's 100 refunds both alike, and the other 20 are X's own.
     assert [posted.cover(code).default_fund for code in ("B1", "X1")] == [50 * M, 70 * M]
     posted.verify()
+
+
+@pytest.mark.slow
+def test_a_corrected_maturity_makes_no_coupon_due_again(house):
+    house.begin("2024-04-26 10:00")
+    house.deposit("A1", 1000 * M, "TFIT16280428")
+    house.at("2024-04-29 09:00")
+    form = {"maturity": "2028-04-29", "reason": "A correction"}
+    house.browser("risk-officer").post("/admin/collateral/asset/TFIT16280428/change/", form)
+    approvals.approve(Proposal.objects.get(), by=house.user("risk-officer"))
+    house.at("2024-04-30 09:00")
+    assert held()["position", "COP"] == 60 * M

@@ -6,7 +6,8 @@ import pytest
 
 from clearing.day.services import timetable
 from clearing.oversight.services import defaults, waterfall
-from clearing.trades.services import exposure
+from clearing.trades.models import Leg
+from clearing.trades.services import amendments, exposure
 from collateral import selectors as collateral
 from collateral.models import Call, Minimum
 from collateral.services import requests
@@ -320,3 +321,53 @@ def test_a_member_that_is_called_for_a_guarantee_stays_a_clearing_member(house):
     member.kind, member.clearer = "non-clearing", house["A"]
     with pytest.raises(Refused, match="on X1 is under way"):
         house.change.save(member)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("price", "target", "outcome"),
+    [(3900, "G1", "member_overdue"), (3900, "A2", "member_overdue"), (3700, "A2", "member_overdue"),
+     (3700, "G1", "done"), (3800, "A2", "done"), (3900, "AR", "done")],
+)  # fmt: skip
+def test_an_overdue_member_moves_no_gain_away_and_no_loss_to_a_client(house, price, target, outcome):
+    house.member("G", "general")
+    house.account("AR", "A", "residual")
+    house.fund("A1", "A2", "B1")
+    house.trade(FUTURE, 100, 4000)
+    bank(house, "A", refusals=1000)
+    house.close({FUTURE: 3800})
+    house.at("2023-11-21 09:00")
+    house.quote(FUTURE, price)
+    leg, user = Leg.objects.get(account__code="A1"), house.user("signer", "A")
+    if target == "G1":
+        offer = amendments.give_up(user=user, leg=leg, receiver=house["G"])
+        move = amendments.consent(offer, user=house.user("signer", "G"), target=house[target])
+    else:
+        move = amendments.move_position(
+            user=user,
+            kind="transfer",
+            source=leg.account,
+            target=house[target],
+            series=leg.series,
+            quantity=100,
+        )
+    assert (move.reason or move.status) == outcome
+
+
+@pytest.mark.slow
+def test_a_debt_that_another_accounts_gain_met_counts_until_that_is_final(house):
+    house.fund("A2", "N1", "B1")
+    house.trade(FUTURE, 100, 4000, "A2")
+    bank(house, "A", refusals=1000)
+    house.close({FUTURE: 3800})
+    house.at("2023-11-21 09:00")
+    house.trade(FUTURE, 100, 3800, "N1", "A2")
+    house.close({FUTURE: 4000})
+    house.at("2023-11-22 09:00")
+    assert (SetOff.objects.get().amount, debts.overdue(house["A"]), house.cover("A2").unpaid) == (
+        1000 * M,
+        False,
+        1000 * M,
+    )
+    house.close({FUTURE: 4000})
+    assert house.cover("A2").unpaid == 0

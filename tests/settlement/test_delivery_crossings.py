@@ -7,7 +7,7 @@ import pytest
 from clearing.oversight.models import Draw
 from clearing.oversight.services import defaults, waterfall
 from clearing.trades.models import CorporateEvent
-from collateral.models import Request
+from collateral.models import Holding, Request
 from core import ledger
 from core.errors import Conflict, Invalid
 from gateways import services as gateways
@@ -273,3 +273,23 @@ def test_a_failure_stays_with_the_clearer_under_which_the_day_began(sold):
     )
     assert [(one.layer, one.amount) for one in waterfall.apply(default)] == [("client", 129_280_000)]
     sold.verify()
+
+
+@pytest.mark.slow
+def test_a_clients_sale_that_paid_for_its_members_purchase_is_the_clients_in_a_default(house):
+    house.begin("2023-12-21 10:00")
+    house.fund("A1", "N1", "B1")
+    house.trade(SERIES, 1000, 2000, "A1", "N1")
+    house.trade(FUTURE, 1, 4000)
+    house.prices("2023-12-22", {FUTURE: 3900})
+    house.close({FUTURE: 3900}, {"ECOPETROL": 2000})
+    bank(house, "A", refusals=1000)
+    house.at("2023-12-22 15:00")
+    bank(house, "A")
+    house.at("2023-12-26 10:05")
+    assert Withheld.objects.get().asset == "ECOPETROL"
+    waterfall.apply(defaults.declare(house["A"], change=house.change))
+    assert house.cover("N1").position + house.cover("N1-EQ").position == 10**12 + 2000 * M
+    finished_with = {one.account.code: one.quantity for one in Holding.objects.filter(asset="ECOPETROL")}
+    assert finished_with == {"A1-EQ": M}
+    house.verify()

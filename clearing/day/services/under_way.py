@@ -38,6 +38,8 @@ def _change_of_clearer(old: Member, new: Member) -> Iterator[str]:
         yield f"{request} has a transfer under way through {before}."
     if new.clearer and after.suspended:
         yield f"{after} is suspended, and can take nothing on."
+    elif new.clearer and debts.overdue(after):
+        yield f"{after} is overdue."
     elif not new.suspended:
         yield from _ineligible(new)
     if not old.clearer:

@@ -9,23 +9,26 @@ from django.utils.translation import gettext_noop
 
 from clearing.margin import model as models
 from clearing.margin import portfolio
-from clearing.oversight.models import Default, Port
+from clearing.oversight.models import Default, Draw, Port
 from clearing.oversight.services import waterfall
 from clearing.oversight.services.layers import Layers
 from clearing.trades import selectors as trades
 from clearing.trades.models import Leg, Mark, Position
 from clearing.trades.services import amendments, eligibility, sanity
 from clearing.trades.services.booking import Booking, Side
+from collateral import selectors as collateral
 from collateral.models import Request
 from collateral.services import calls, moves
-from core import approvals, clock, locks, money
+from core import approvals, changes, clock, locks, money
 from core.audit import Change
 from core.errors import Conflict, Invalid, MissingData, Refused
 from core.models import Proposal
+from gateways import gate
 from instruments import bands
 from instruments.bands import Band
 from instruments.models import SessionKind
 from instruments.selectors import market as markets
+from members import debts
 from members.models import Account, Member
 from members.selectors import in_structure
 from members.services import events
@@ -233,19 +236,37 @@ def _check_receiver(member: Member) -> None:
     member.refresh_from_db()
     if member.suspended or member.clearing_member.suspended:
         raise Refused(f"{member} is suspended, and can take nothing on.", code="member_suspended")
+    if debts.overdue(member.clearing_member):
+        raise Refused(f"{member.clearing_member} is overdue.", code=gate.OVERDUE)
 
 
 def _check_repaid(default: Default, accounts: Iterable[Account]) -> None:
-    """Its gains would leave with it."""
+    for obstacle in _arrears(default, list(accounts)):
+        raise Conflict(obstacle, code="in_arrears")
+
+
+@changes.refuses(Member, "clearer_id")
+def _leaving_a_defaulter(old: Member, new: Member) -> list[str]:
+    default = Default.objects.filter(member=old.clearer_id).first()
+    return _arrears(default, list(old.accounts.all())) if default else []
+
+
+@transaction.atomic
+def _arrears(default: Default, accounts: list[Account]) -> list[str]:
+    """A client whose loss others bear, or would once it is applied, cannot take its later gains elsewhere."""
+    covers = collateral.covers(account.pk for account in accounts).values()
+    if any(one.unpaid > one.position + one.extraordinary for one in covers):
+        waterfall.apply(default, rehearsing=True)
     layers = Layers(default)
-    short = layers.shortfalls()
-    for account in accounts:
-        owner = layers.origins.get(account, account)
-        if owner in short and layers.borne_by_others(owner.segment):
-            raise Conflict(
-                f"Others bear {short[owner]:,} of the loss of {owner}. Close it out instead.",
-                code="in_arrears",
-            )
+    short, owners = layers.shortfalls(), {layers.origins.get(account, account) for account in accounts}
+    found = [
+        f"Others bear {short[owner]:,} of the loss of {owner}. Close it out instead."
+        for owner in owners
+        if owner in short
+        and (layers.borne_by_others(owner.segment) or default.draws.filter(layer=Draw.Layer.UNFUNDED))
+    ]
+    transaction.set_rollback(True)
+    return found
 
 
 def _hand_over(positions: list[Position], target: Account, kind: str) -> list[Decimal]:

@@ -11,9 +11,9 @@ from django.utils.translation import gettext_noop
 from clearing.oversight.models import Default, Draw, Seizure, Shortfall
 from collateral import selectors as collateral
 from collateral.models import MEMBER_PURPOSES, Holding, Purpose, Request
-from collateral.services import holdings
+from collateral.services import holdings, requests
 from core import clock, ledger, money
-from core.errors import Refused
+from core.errors import Conflict, Refused
 from core.ledger import Posting
 from core.models import Book, Entry
 from instruments.selectors.rules import rulebook
@@ -41,7 +41,8 @@ WORDINGS = {
 class Layers:
     """Each step is a ledger entry against the default's own book, which ends at zero. The caller holds the day."""
 
-    def __init__(self, default: Default) -> None:
+    def __init__(self, default: Default, *, rehearsing: bool = False) -> None:
+        self.rehearsing = rehearsing
         self.default, self.member, self.now = default, default.member, clock.now()
         self.losses: dict[Account, Decimal] = defaultdict(Decimal)
         self.members_losses: dict[str, Decimal] = defaultdict(Decimal)  # by segment, and no account's
@@ -51,7 +52,7 @@ class Layers:
         self.own = list(self.member.accounts.exclude(kind=Account.Kind.THIRD_PARTY))
         self.origins = self._origins()
 
-    def run(self, *, rehearsing: bool = False) -> list[Draw]:
+    def run(self) -> list[Draw]:
         """Settle the losses and gains that have been entered. Those who bore a loss get whatever the defaulter has."""
         by_owner: dict[Account, Decimal] = defaultdict(Decimal)
         for account, now_in in collateral.now_in(self.losses).items():
@@ -61,13 +62,13 @@ class Layers:
                 by_owner[account] += 0
         holdings.revalue(account.pk for account in (*self.own, *by_owner, *self.origins))
         left = defaultdict(Decimal, self.members_losses)
-        for account, loss in sorted(by_owner.items(), key=lambda pair: pair[0].code):
+        for account, loss in sorted(by_owner.items(), key=lambda pair: (pair[1] > 0, pair[0].code)):
             left[account.segment] += loss if account in self.own else self._client(account, loss)
         for segment in sorted({*left, *self.default.draws.values_list("segment", flat=True)}):
             self._settle(segment, left[segment], [one for one in by_owner if one in self.own])
         for segment in sorted(set(self.default.draws.values_list("segment", flat=True))):
             self._settle(segment, money.ZERO, ())  # a gain may have found no account but in another segment
-        if not rehearsing and (short := [draw for draw in self.draws if draw.layer == Layer.UNFUNDED]):
+        if not self.rehearsing and (short := [draw for draw in self.draws if draw.layer == Layer.UNFUNDED]):
             details = [f"The {draw.segment} segment lacks {draw.amount:,}." for draw in short]
             raise Refused(
                 "The layers do not meet the loss, and none was applied.", code="unfunded", details=details
@@ -76,15 +77,15 @@ class Layers:
 
     def run_out(self) -> None:
         """Once no segment is at risk, all that the defaulter has left repays the others, and then the house's claim."""
+        claim = ledger.balance(Book.CLAIM, self.member.code) if self.own else money.ZERO
+        if claim < 0:  # a credit note
+            self.credit(self.own[0], -claim)
         for segment in sorted(set(self.default.draws.values_list("segment", flat=True))):
             if borne := self.borne_by_others(segment):
                 self._refund(segment, self._draw_own(segment, borne, everywhere=True), ())
-        claim = ledger.balance(Book.CLAIM, self.member.code)
-        if self.own and claim > 0:
+        if claim > 0:
             claim = self._draw_own(self.own[0].segment, claim, everywhere=True)
-        elif self.own:
-            self.credit(self.own[0], -claim)
-        self.pay("The house's claim is met", Book.CLAIM, self.member.code, -claim if self.own else money.ZERO)
+        self.pay("The house's claim is met", Book.CLAIM, self.member.code, -claim)
 
     def borne_by_others(self, segment: str) -> Decimal:
         drawn = self.default.draws.filter(segment=segment, layer__in=OTHERS)
@@ -100,7 +101,7 @@ class Layers:
 
     def own_holdings(self, segment: str | None) -> list[Holding]:
         """What covers a delivery counts in the segment that its future came from."""
-        held = _drawable(Holding.objects.filter(account__in=self.own))
+        held = _free(Holding.objects.filter(account__in=self.own))
         return [
             one
             for one in held
@@ -163,9 +164,14 @@ class Layers:
         before = self.shortfalls().get(account, money.ZERO)
         owed = max(loss + before, money.ZERO)
         wanted = owed if account.member.clearing_member_id == self.member.pk else max(loss, money.ZERO)
-        theirs = [account, *(final for final, origin in self.origins.items() if origin == account)]
-        held = _drawable(Holding.objects.filter(account__in=theirs, purpose__in=CLIENTS_PURPOSES))
-        drawn = self._draw(account.segment, Layer.CLIENT, held, wanted)
+        theirs = self._same_owners(account)
+        self._stop_substitutions(theirs if wanted else ())
+        held = _free(Holding.objects.filter(account__in=theirs, purpose__in=CLIENTS_PURPOSES))
+        drawn = money.ZERO
+        for own in theirs:
+            drawn += self._draw(
+                account.segment, Layer.CLIENT, [one for one in held if one.account == own], wanted - drawn
+            )
         self._seize_uncounted(account.segment, Layer.CLIENT, held if drawn < wanted else ())
         self.credit(account, max(-loss - before, money.ZERO))
         short = owed - drawn - before
@@ -173,9 +179,36 @@ class Layers:
             Shortfall.objects.create(default=self.default, account=account, amount=short)
         return short
 
+    def _same_owners(self, account: Account) -> list[Account]:
+        """It first, then a non-clearing member's other accounts of its own, then their final accounts."""
+        theirs = [account]
+        if account.kind != Account.Kind.THIRD_PARTY:
+            others = account.member.accounts.filter(segment=account.segment).exclude(
+                kind=Account.Kind.THIRD_PARTY
+            )
+            theirs += others.exclude(pk=account.pk)
+        return [
+            *theirs,
+            *(final for final, origin in self.origins.items() if origin in theirs and final not in theirs),
+        ]
+
+    def _stop_substitutions(self, accounts: Iterable[Account], *purposes: str) -> None:
+        """One that is sending collateral out leaves neither of its assets to draw on."""
+        sending = Request.objects.filter(
+            account__in=list(accounts),
+            purpose__in=purposes or Purpose.values,
+            kind=Request.Kind.SUBSTITUTION,
+            status__in=[Request.Status.RELEASING, Request.Status.RETURNING],
+        )
+        for request in sending.all():
+            requests.withdraw(request, f"{self.member} is in default.")
+        if not self.rehearsing and (sent := sending.filter(status=Request.Status.RELEASING).first()):
+            raise Conflict(f"{sent} is sending collateral out. Record the answer to its transfer first.")
+
     def _draw_own(self, segment: str, wanted: Decimal, *, everywhere: bool = False) -> Decimal:
         if wanted <= 0:
             return money.ZERO
+        self._stop_substitutions(self.own)
         left, held = wanted, self.own_holdings(None if everywhere else segment)
         by_layer = {
             layer: [one for one in held if one.purpose in purposes] for layer, purposes in OWN_LAYERS.items()
@@ -202,8 +235,12 @@ class Layers:
             account__member__defaulted=False,
             value__gt=0,
         )
+        if wanted:
+            self._stop_substitutions(
+                Account.objects.filter(pk__in=posted.values("account")), Purpose.DEFAULT_FUND
+            )
         held: dict[Account, list[Holding]] = defaultdict(list)
-        for one in _drawable(posted) if wanted else ():
+        for one in _free(posted) if wanted else ():
             held[one.account].append(one)
         weights = {account: sum((one.value for one in own), money.ZERO) for account, own in held.items()}
         shares = money.allocate(min(wanted, sum(weights.values(), money.ZERO)), weights)
@@ -291,19 +328,5 @@ class Layers:
             events.tell([account.member], f"default.{news}", WORDINGS[news], **data)
 
 
-def _drawable(rows: QuerySet[Holding]) -> list[Holding]:
-    """Without what a release has reserved, or a substitution is already sending out."""
-    held = {
-        (one.account_id, one.purpose, one.asset_id): one for one in rows.select_related("account", "asset")
-    }
-    sending = Request.objects.filter(
-        account__in={key[0] for key in held}, kind=Request.Kind.SUBSTITUTION, status=Request.Status.RELEASING
-    )
-    for account, purpose, asset, quantity in sending.values_list(
-        "account", "purpose", "out_asset", "out_quantity"
-    ):
-        if (one := held.get((account, purpose, asset))) and (
-            gone := min(quantity or money.ZERO, one.quantity - one.reserved)
-        ):
-            one.value, one.reserved = one.value - one.worth_of(gone), one.reserved + gone
-    return [one for one in held.values() if one.quantity > one.reserved]
+def _free(rows: QuerySet[Holding]) -> list[Holding]:
+    return list(rows.filter(quantity__gt=F("reserved")).select_related("account", "asset"))

@@ -24,6 +24,7 @@ from gateways.models import Transfer
 from instruments.models import Segment
 from members.models import Member
 from members.selectors import in_structure
+from settlement.models import CashFlow, Concept, Obligation, PendingFlow
 from settlement.services import owing
 from settlement.services.delivery import arrears
 from settlement.tariffs.services import invoicing
@@ -226,8 +227,15 @@ def _at_risk(default: Default) -> Iterator[str]:
         yield f"{request} is under way."
     for escrow in arrears.under_way(member):
         yield f"{escrow.delivery} is under way."
-    if waterfall.unsettled(member).exists() or owing.pending(member).exclude(concept="fee").exists():
+    if waterfall.unsettled(member).exists() or owing.pending(member).exclude(concept=Concept.FEE).exists():
         yield "Cash is left to settle. Apply the loss."
+    taken = {"concept": Concept.CLOSE_OUT, "amount__lt": 0, "account__member__defaulted": False}
+    unsettled = list(Obligation.objects.filter(settled_at=None).exclude(member=member))
+    if (
+        PendingFlow.objects.filter(**taken).exists()
+        or CashFlow.objects.filter(obligation__in=unsettled, **taken).exists()
+    ):
+        yield "A taker has yet to pay for a close-out."
     for asset, quantity in unsold(default).order_by("asset").values_list("asset").annotate(Sum("quantity")):
         yield f"{quantity:,} of {asset} are left to sell."
 

@@ -1,6 +1,7 @@
 """A whole default, through the real steps, in a transaction that is rolled back."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from decimal import Decimal
 
 from django.db import transaction
@@ -8,13 +9,14 @@ from django.db import transaction
 from clearing.oversight.models import Default, Draw
 from clearing.oversight.services import defaults, waterfall
 from core.audit import Change
-from core.errors import Invalid
+from core.errors import Conflict, Invalid
+from members import debts
 from members.models import Account, Member
 
 
 @transaction.atomic
 def rehearse(member: Member, *, prices: Mapping[str, Decimal], receiver: Member | None = None) -> list[Draw]:
-    """A series with no entered price goes at its latest. With a receiver, every client moves first."""
+    """A series with no entered price goes at its latest. With a receiver, every client that may moves first."""
     change, member = Change.by_system("rehearsal", "Rehearsal"), Member.objects.get(pk=member.pk)
     default = Default.objects.filter(member=member).first() or defaults.declare(member, change=change)
     latest = defaults.latest_prices(member)
@@ -24,9 +26,11 @@ def rehearse(member: Member, *, prices: Mapping[str, Decimal], receiver: Member 
         )
     if receiver:
         for account in defaults.clients(member).filter(closed=False):
-            defaults.port_account(default, account, receiver, change=change)
+            with _unless_in_arrears():
+                defaults.port_account(default, account, receiver, change=change)
         for cleared in member.cleared.all():
-            defaults.port_member(default, cleared, receiver, change=change)
+            with _unless_in_arrears():
+                defaults.port_member(default, cleared, receiver, change=change)
     by_segment: dict[str, dict[str, Decimal]] = {}
     for one in defaults.open_positions(member):
         code = one.series.code
@@ -38,13 +42,25 @@ def rehearse(member: Member, *, prices: Mapping[str, Decimal], receiver: Member 
     return draws
 
 
+@contextmanager
+def _unless_in_arrears() -> Iterator[None]:
+    try:
+        yield
+    except Conflict as refusal:
+        if refusal.code != "in_arrears":
+            raise
+
+
 def _any_taker(member: Member, segment: str) -> Account:
     """Who takes the positions does not change who bears the loss."""
     others = Account.objects.filter(
         segment=segment, closed=False, member__clearer=None, member__suspended=False
     )
-    if taker := others.order_by("-member__fx_intermediary", "code").first():
-        return taker
+    for taker in others.order_by("-member__fx_intermediary", "member_id", "code").distinct(
+        "member__fx_intermediary", "member_id"
+    ):
+        if not debts.overdue(taker.member):
+            return taker
     raise Invalid(
         f"No other clearing member has an account in the {segment} segment to take on those of {member}."
     )

@@ -36,7 +36,7 @@ OWED_TO_THE_HOUSE = (
 def apply(default: Default, *, rehearsing: bool = False) -> list[Draw]:
     """Meet all that the defaulter owes by now, so that its creditors are paid. Later losses and gains take another run."""
     layers = take_over(default, rehearsing=rehearsing)
-    draws = layers.run(rehearsing=rehearsing)
+    draws = layers.run()
     if not (layers.step > layers.first_step or layers.has_settled or rehearsing):
         raise Conflict(f"{default.member} has nothing unsettled.", code="nothing_to_apply")
     stages.advance_all()
@@ -51,14 +51,7 @@ def take_over(default: Default, *, rehearsing: bool = False) -> Layers:
     obligations = list(unsettled(member).select_related("transfer", "round"))
     if not rehearsing and any(one.may_be_paid for one in obligations):
         raise Conflict(f"A payment order for {member} may yet be paid. Record the bank's answer to it first.")
-    leaving = Request.objects.filter(
-        in_structure(member.pk, "account__member"),
-        kind=Request.Kind.SUBSTITUTION,
-        status=Request.Status.RELEASING,
-    )
-    if not rehearsing and (request := leaving.first()):
-        raise Conflict(f"{request} is sending collateral out. Record the answer to its transfer first.")
-    layers = Layers(default)
+    layers = Layers(default, rehearsing=rehearsing)
     taken = [(part, Book.MEMBER.value, member.code) for one in obligations for part in owing.parts(one)]
     exchanged = SetOffPart.objects.filter(set_off__member=member)  # they add up to zero
     taken += [(Part(*row), Book.MEMBER.value, member.code) for row in exchanged.values_list(*Part._fields)]

@@ -23,6 +23,8 @@ REASONS = {
     "delivery_limit_exceeded": "A clearing member would pass the delivery limit.",
     "missing_data": "A price that its margin needs is missing.",
     "trade_too_large": "The position would be larger than the books can hold.",
+    "member_overdue": "It would take value from an account whose clearing member is overdue.",
+    "default_notice": "After a default notice, a member takes only what lowers its requirement.",
     "not_held": "The contracts have left the giver's account.",
     "no_margin_parameters": "The product has no margin parameters.",
 }

@@ -12,7 +12,7 @@ from django.utils.translation import gettext_noop
 
 from clearing.trades import selectors
 from clearing.trades.models import Amendment, Leg, Mark, Position, Trade
-from clearing.trades.services import acceptance, eligibility, lots
+from clearing.trades.services import acceptance, eligibility, lots, overdue_moves
 from clearing.trades.services.booking import Booking, Side
 from collateral.services import cover
 from core import clock, locks, money
@@ -255,7 +255,9 @@ def _execute(amendment: Amendment, target: Account, moving: Iterable[lots.Lot] =
     try:
         eligibility.check_account(target, series.product, source.segment)
         booking = Booking(amendment.date, [source, target])
-        booking.book(_sides(amendment, target, moving))
+        sides = _sides(amendment, target, moving)
+        overdue_moves.check(booking.exposure.market, amendment, target, sides)
+        booking.book(sides)
     except Refused as refusal:
         amendment.reason = refusal.code  # and no more: the figures behind it may be the other member's
         return _save(amendment, Status.REFUSED)

@@ -13,11 +13,14 @@ from settlement.services.delivery.escrow import Escrow, clearer
 
 def state(escrow: Escrow) -> bool:
     """State the cash of each member that has had it all, and say whether none is left to state."""
-    spare, is_whole = escrow.spare(), True
+    # While anything of a member's is still here, a default can settle what one of its accounts has paid for another.
+    waiting = {
+        escrow.owner(pot)[0]
+        for pot in (*escrow.spare(), *(pot for pot, going in escrow.going.items() if going))
+    }
+    is_whole = True
     for member, unstated in _unstated(escrow).items():
-        pot = (member.pk, money.CASH)
-        # In a default, what one account has paid for another is first settled through the layers.
-        if pot in spare or escrow.going[pot] or (member.defaulted and any(shares(escrow, member).values())):
+        if member in waiting or (member.defaulted and any(shares(escrow, member).values())):
             is_whole = False
         else:
             state_for(member, unstated)

@@ -4,14 +4,19 @@ Each is under way at 10:00 on Friday 2023-12-22. The next business day is Tuesda
 """
 
 import re
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from datetime import time
+from time import sleep
 
 import pytest
+from django.db import DatabaseError, connection, transaction
 
 from clearing.oversight.services import defaults, measures, waterfall
 from clearing.trades.models import Amendment, CorporateEvent, Leg, Position
 from clearing.trades.services import amendments
 from collateral.models import Call, Holding, Minimum
+from core import sql
 from core.errors import Refused
 from gateways.models import SimulatedBehaviour, Transfer
 from instruments.models import CalendarChange, MarginEdition, ProductTerms, SessionHours
@@ -20,7 +25,7 @@ from instruments.services.editions import copy_edition
 from members.models import Agent
 from settlement.models import Delivery, LateEvent, Round
 from tests.catalog import ROOT
-from tests.house import day, moment
+from tests.house import House, day, moment
 from tests.settlement.test_delivery import SERIES, moved
 
 FUTURE, TODAY = "ECOPETROL-DEL 2024-03", day("2023-12-22")
@@ -276,3 +281,39 @@ def test_a_member_cannot_leave_an_overdue_clearer_for_its_collateral(house):
     house.at("2023-11-21 09:00")
     with pytest.raises(Refused, match="A is overdue"):
         edit(house, "N", clearer=house["G"])
+
+
+def as_opened(client, member):
+    address = f"/admin/members/member/{member.pk}/change/"
+    form = client.get(address).context["adminform"].form
+    shown = {name: form[name].value() for name in form.fields}
+    return address, {
+        name: value for name, value in shown.items() if value is not None and value is not False
+    } | {"name": "Renamed", "reason": "A new name"}
+
+
+def test_a_form_that_was_opened_before_a_measure_does_not_lift_it(house):
+    address, form = as_opened(client := house.browser("operator"), house["A"])
+    measures.order(house["A"], ["hold"], change=house.change)
+    assert "has changed since you opened it" in client.post(address, form).text and house["A"].collateral_held
+    client.post(*as_opened(client, house["A"]))
+    assert (house["A"].name, house["A"].collateral_held) == ("Renamed", True)
+
+
+@pytest.mark.slow
+def test_an_edit_that_races_a_default_does_not_undo_it(committed):
+    house = House()
+    address, form = as_opened(client := house.browser("operator"), house["A"])
+
+    def post():
+        with closing(connection):
+            return client.post(address, form).status_code
+
+    with ThreadPoolExecutor(1) as pool, transaction.atomic():
+        defaults.declare(house["A"], change=house.change)
+        editing = pool.submit(post)
+        while not (editing.done() or sql.value("SELECT count(*) FROM pg_locks WHERE NOT granted")):
+            sleep(0.05)
+    assert (editing.result(), house["A"].defaulted, house["A"].name) == (200, True, "Member A")
+    with pytest.raises(DatabaseError):
+        house.alter("A", defaulted=False)

@@ -8,13 +8,14 @@ from clearing.oversight.models import Draw
 from clearing.oversight.services import defaults, proposals, recovery, waterfall
 from collateral.models import Haircut, Holding
 from core import approvals, ledger, outbox
-from core.errors import Conflict, Invalid
+from core.errors import Conflict, Invalid, Refused
 from core.models import Proposal
 from gateways import services as gateways
 from gateways.models import SimulatedBehaviour, Transfer, Withheld
 from instruments.models import Figure
 from settlement.models import LateEvent, Obligation
 from settlement.tariffs.models import Invoice
+from settlement.tariffs.services import invoicing
 from tests.house import D, day
 
 FUTURE, BOND, M = "TRM 2023-12", "TFIT16280428", 10**6
@@ -89,6 +90,9 @@ def test_recoveries_refund_in_reverse_order_and_the_remainder_goes_back(house):
     )
     assert "belongs to another payment" in first.post(f"{page}/recover/", form).text
 
+    assert "A taker has yet to pay" in first.post(f"{page}/give_back/", {"reason": "Done"}).text
+    house.close({FUTURE: 3700})
+    house.at("2023-11-22 09:00")
     first.post(f"{page}/give_back/", {"reason": "Done"})
     approvals.approve(Proposal.objects.first(), by=second)
     outbox.drain()
@@ -285,17 +289,18 @@ def test_what_a_substitution_is_sending_out_is_not_drawn_as_well(bonds, unanswer
     bonds.trade(FUTURE, 100, 4000)
     with unanswered():
         own = bonds.request("A1", (BOND, 1600 * M), ("COP", 1260 * M))
-        bonds.request("X1", (BOND, 1250 * M), ("COP", 1000 * M), purpose="default-fund")
+        survivors = bonds.request("X1", (BOND, 1250 * M), ("COP", 1000 * M), purpose="default-fund")
         default = defaults.declare(bonds["A"], change=bonds.change)
-        with pytest.raises(Conflict, match="is sending collateral out"):
-            close_out(bonds, default, 3600)
-        gateways.receive(reference=own.transfer.reference, outcome="confirmed")
-        assert [(one.account.code, one.amount / M) for one in waterfall.apply(default)] == [
-            ("A1", 1280),
-            ("B1", 720),
-        ]
-    bonds.at("10:05")
-    assert funds(bonds) == [280, 1000]
+        defaults.close_out(default, bonds["B1"], {FUTURE: D(3600)})
+        for request in (own, survivors):
+            with pytest.raises(Conflict, match=f"{request} is sending collateral out"):
+                waterfall.apply(default)
+            gateways.receive(reference=request.transfer.reference, outcome="confirmed")
+    assert [(one.account.code, one.amount / M) for one in waterfall.apply(default)] == [
+        ("A1", 1280),
+        ("B1", 360),
+        ("X1", 360),
+    ]
     bonds.verify()
 
 
@@ -313,3 +318,79 @@ def test_what_arrives_for_a_defaulters_substitution_refunds_the_survivors(bonds)
     waterfall.apply(default)
     assert bonds.cover("X1").default_fund == 1000 * M
     bonds.verify()
+
+
+def lose(house, account, close):
+    house.member("G", "general")
+    house.fund("B1")
+    house.deposit("X1", 2000 * M, purpose="default-fund")
+    house.trade(FUTURE, 100, 4000, account)
+    SimulatedBehaviour.objects.create(member=house["A"], refusals=1000)
+    house.close({FUTURE: close})
+    house.at("2023-11-21 14:00")
+    return defaults.declare(house["A"], change=house.change)
+
+
+@pytest.mark.slow
+def test_a_ported_member_cannot_hide_its_collateral_behind_a_substitution(bonds, unanswered):
+    bonds.deposit("N1", 1260 * M)
+    default = lose(bonds, "N1", 3800)
+    defaults.port_member(default, bonds["N"], bonds["G"], change=bonds.change)
+    with unanswered():
+        bonds.request("N1", (BOND, 1600 * M), ("COP", 1260 * M))
+        with pytest.raises(Conflict, match="is sending collateral out"):
+            waterfall.apply(default)
+    bonds.at("14:01")
+    assert [(one.layer, one.amount / M) for one in waterfall.apply(default)] == [("client", 1000)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_applied", [False, True])
+def test_a_member_whose_loss_falls_on_others_leaves_by_no_way(house, is_applied):
+    house.deposit("N1", 1260 * M)
+    default = lose(house, "N1", 3600)
+    if is_applied:
+        waterfall.apply(default)
+    member = house["N"]
+    member.clearer = house["G"]
+    with pytest.raises(Invalid, match="Others bear 740,000,000"):
+        house.change.save(member)
+    with pytest.raises(Conflict, match="Others bear 740,000,000"):
+        defaults.port_member(default, house["N"], house["G"], change=house.change)
+    assert Draw.objects.exists() == is_applied
+
+
+@pytest.mark.slow
+def test_a_non_clearing_members_own_accounts_answer_for_each_other(house):
+    house.account("NR", "N", "residual")
+    house.deposit("N1", 5000 * M)
+    drawn = waterfall.apply(lose(house, "NR", 3800))
+    assert [(one.layer, one.account.code, one.amount / M) for one in drawn] == [("client", "N1", 1000)]
+
+
+@pytest.mark.slow
+def test_nothing_is_handed_to_a_member_that_is_overdue(house):
+    house.member("C")
+    house.trade(FUTURE, 1, 4000, "C1")
+    SimulatedBehaviour.objects.create(member=house["C"], refusals=1000)
+    with pytest.raises(Refused, match="C is overdue"):
+        defaults.close_out(lose(house, "A1", 3800), house["C1"], {FUTURE: D(3800)})
+
+
+@pytest.mark.slow
+def test_a_credit_note_repays_the_survivors_before_the_defaulter(house):
+    house.deposit("A1", 1260 * M)
+    default = fail(house)
+    close_out(house, default, 3600)
+    recovery.return_remainder(default, change=house.change)
+    ledger.post(
+        key="paid",
+        day=day("2023-11-21"),
+        description="Its fees were paid",
+        postings=[
+            ledger.Posting("bank", "", claim := ledger.balance("claim", "A")),
+            ledger.Posting("claim", "A", -claim),
+        ],
+    )
+    invoicing.credit(house["A"].invoices.get(), amount=D(2 * M), reason="Overcharged")
+    assert recovery.return_remainder(default, change=house.change) == [] and funds(house) == [631, 631]
