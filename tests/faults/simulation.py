@@ -2,11 +2,9 @@
 
 import random
 from collections import Counter
-from contextlib import suppress
 from datetime import date, time, timedelta
 from decimal import Decimal
 
-from django.db import connection
 from django.db.models import Sum
 
 from clearing.day.services import timetable
@@ -21,6 +19,7 @@ from instruments.selectors.rules import calendar
 from members.services import idempotency
 from settlement.models import CashFlow
 from tests.faults.books import books
+from tests.faults.machinery import Machinery
 from tests.faults.mending import Mending
 from tests.faults.naive import LARGEST_TRADE, MULTIPLIERS, Naive
 from tests.faults.naive_prices import Prices, Series, rounded
@@ -31,15 +30,10 @@ LIMIT = 100_000_000
 LOTS = {"TRM": 1, "TRX": 30, "NDF": 41_000}
 
 
-class Crash(BaseException):
-    """Nothing in the product can catch it, as nothing catches a kill."""
-
-
-class Simulation:
+class Simulation(Machinery):
     def __init__(self, seed):
-        self.chance, self.messages, self.faults = random.Random(seed), [], Counter()
-        # Where a crash falls depends on what the process has cached. That must not change what is traded or mended.
-        self.luck = random.Random(f"faults {seed}")
+        super().__init__(seed)
+        self.chance = random.Random(seed)
         self.house, self.trm = House("2023-12-06 10:00"), Decimal(4000)
         self.house.member("C")
         for member in "ABC":
@@ -54,11 +48,6 @@ class Simulation:
     def draws(self, step, odds):
         """A step that has not yet happened is likelier, so that even a short run has them all."""
         return self.chance.random() < (odds if self.steps[step] else min(8 * odds, 0.8))
-
-    def send(self, job):
-        fate = self.luck.choice(["dropped", "repeated", "sent", "sent"])
-        self.faults[fate] += 1
-        self.messages += [job.pk] * ["dropped", "sent", "repeated"].index(fate)
 
     def live(self, day):
         for member in self.chance.sample("ABC", 2):
@@ -203,31 +192,6 @@ class Simulation:
                 self.attempt(outbox.sweep)
             self.deliver(3)
             assert not list(Job.objects.exclude(last_error="").values_list("name", "last_error"))
-
-    def deliver(self, count):
-        for _ in range(min(count, len(self.messages))):
-            message = self.messages.pop(self.luck.randrange(len(self.messages)))
-            self.attempt(lambda: outbox.run(message))  # noqa: B023
-
-    def insist(self, step):
-        """As a caller does that got no answer. Sometimes the step had worked, and only the answer was lost."""
-        while not self.attempt(step) or self.luck.random() < 0.2:
-            pass
-
-    def attempt(self, step):
-        fuse = int(2 ** self.luck.uniform(0, 8)) if self.luck.random() < 0.5 else -1
-
-        def burn(execute, *arguments):
-            nonlocal fuse
-            fuse -= 1
-            if fuse == 0:
-                self.faults["interrupted"] += 1
-                raise Crash
-            return execute(*arguments)
-
-        with suppress(Crash), connection.execute_wrapper(burn):
-            step()
-            return True
 
     def compare(self, *, paid):
         found = books()

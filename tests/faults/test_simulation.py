@@ -6,6 +6,7 @@ import pytest
 
 from core import outbox
 from instruments.selectors.rules import calendar
+from tests.faults.machinery import seeds
 from tests.faults.simulation import Simulation
 
 STEPS = {
@@ -28,11 +29,7 @@ STEPS = {
 
 
 def pytest_generate_tests(metafunc):
-    seeds = [1, pytest.param(2, marks=pytest.mark.slow)]
-    if asked := metafunc.config.getoption("seeds"):
-        first, _, last = asked.partition("-")
-        seeds = range(int(first), int(last or first) + 1)
-    metafunc.parametrize("seed", seeds)
+    metafunc.parametrize("seed", seeds(metafunc.config, [1, pytest.param(2, marks=pytest.mark.slow)]))
 
 
 def test_the_books_match_a_naive_model_through_every_fault(

@@ -1,0 +1,46 @@
+import pytest
+from django.db.models.signals import post_save
+
+from core import clock, outbox
+from gateways.models import Transfer
+from tests.whole import meetings, outside
+from tests.whole.simulation import Simulation
+
+
+@pytest.fixture
+def simulate(committed, monkeypatch, settings):
+    """Makes a run. For speed its clock is kept in memory too, and events are published only at its end."""
+    settings.OUTBOX_RESEND_SECONDS, settings.STRESS_AFTER_CLOSE = 0, False
+    settings.GATEWAY = "tests.whole.outside.gateway"
+    set_to, enqueue = clock.set_to, outbox.enqueue
+
+    def set_clock(moment):
+        set_to(moment)
+        clock.now = lambda: moment
+
+    def fail(job_id, error):
+        raise error
+
+    def make(seed):
+        run = Simulation(seed)
+        monkeypatch.setattr(outside, "gateway", run.outside, raising=False)
+        monkeypatch.setattr(outbox, "_send", run.workers.send)
+        post_save.connect(run.watcher.saved, Transfer, dispatch_uid="whole")
+        return run
+
+    monkeypatch.setattr(clock, "now", clock.now)
+    monkeypatch.setattr(clock, "set_to", set_clock)
+    monkeypatch.setattr(outbox, "_note_failure", fail)
+    monkeypatch.setattr(
+        outbox, "enqueue", lambda name, **given: name == "members.publish_events" or enqueue(name, **given)
+    )
+    yield make
+    post_save.disconnect(sender=Transfer, dispatch_uid="whole")
+
+
+def pytest_terminal_summary(terminalreporter):
+    reports = [report for outcome in ("passed", "failed") for report in terminalreporter.getreports(outcome)]
+    if runs := [pairs for report in reports for name, pairs in report.user_properties if name == "pairs"]:
+        terminalreporter.section("runs in which two features met")
+        for line in meetings.table(runs):
+            terminalreporter.line(line)

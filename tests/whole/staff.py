@@ -1,0 +1,101 @@
+"""What staff and members do about late payments, failed deliveries and mistakes."""
+
+from decimal import Decimal
+
+from clearing.trades.models import Mark
+from core import money
+from core.money import CASH
+from members.models import Account
+from settlement.models import Delivery, Obligation, Pair, Party
+from settlement.services import payments
+from settlement.services.delivery import interventions, notification, stages
+from settlement.tariffs.models import Invoice
+from settlement.tariffs.services import invoicing
+
+
+def pursue_payments(run, odds):
+    refused = Obligation.objects.filter(settled_at=None, transfer__status="refused", member__defaulted=False)
+    for one in refused.select_related("member", "round"):
+        mood = run.outside.moods.get(one.member.code)
+        if mood == "broke" or run.chance.random() >= odds:
+            continue
+        if mood or run.chance.random() < 0.2:
+            pay_another_way(run, one)
+        else:
+            run.ask(lambda: payments.order_again(one))  # noqa: B023
+
+
+def pay_another_way(run, obligation):
+    left = getattr(obligation, "left", obligation.amount)
+    which = {
+        "member": obligation.member.code,
+        "pay_date": obligation.round.pay_date,
+        "session": obligation.round.session,
+    }
+    if run.mend("payment", **which, reference=f"WIRE-{obligation.pk}", amount=abs(left)):
+        run.outside.held[CASH] -= left
+        run.watcher.paid(obligation, left)
+        run.meet("mend", obligation.member)
+
+
+def pursue_deliveries(run, odds):
+    failed = Pair.objects.filter(status="open", delivery__status="failed", bought_for=None)
+    for pair in failed.select_related("buyer__account__member", "seller__account__member"):
+        if run.chance.random() < odds:
+            run.chance.choice((buy_in, buy_in, settle_in_cash, choose_cash, ask_again))(run, pair)
+
+
+def buy_in(run, pair):
+    pair.refresh_from_db()
+    cost = money.rounded(pair.quantity * run.market.spots[pair.asset_id] * Decimal("1.02"))
+    if pair.bought_for is None and run.ask(lambda: interventions.buy_in(pair, cost=cost)):
+        run.outside.trade(pair.asset_id, pair.quantity, -cost)
+        run.meet("buy-in", pair.seller.account.member, pair.buyer.account.member)
+
+
+def settle_in_cash(run, pair):
+    run.ask(lambda: interventions.settle_in_cash(pair))
+
+
+def choose_cash(run, pair):
+    user = run.users[pair.buyer.account.member.code]
+    run.ask(lambda: notification.choose_cash(Party.objects.get(pk=pair.buyer_id), user=user))
+
+
+def ask_again(run, pair):
+    run.ask(lambda: stages.advance(pair.delivery_id, insist=True))
+
+
+def end_deliveries(run):
+    for delivery in Delivery.objects.filter(status="failed"):
+        run.ask(lambda: stages.advance(delivery.pk, insist=True))  # noqa: B023
+        run.workers.finish()
+        for pair in delivery.pairs.filter(status="open"):
+            settle_in_cash(run, pair)
+
+
+def adjust(run):
+    accounts = run.chance.sample(list(Account.objects.select_related("member")), 2)
+    amount = Decimal(run.chance.randint(1, 3 * 10**10)) / 100
+    other = {"book": "errors"} if run.chance.random() < 0.3 else {"account": accounts[1].code}
+    amount *= run.chance.choice((1, -1))
+    if run.mend(
+        "adjustment", lines=[{"account": accounts[0].code, "amount": amount}, other | {"amount": -amount}]
+    ):
+        run.meet("mend", accounts[0].member)
+
+
+def mend_final_price(run):
+    ended = Mark.objects.filter(is_final=True, series__product__delivered=False).select_related("series")
+    if mark := run.pick(ended.order_by("-date", "series__code")[:5]):
+        price = money.rounded((mark.underlying or mark.price) * Decimal("1.01"))
+        if proposal := run.mend("final-price", series=mark.series.code, price=price):
+            run.meet("mend", *(line.member for line in proposal.mend.lines.exclude(member=None)))
+
+
+def credit_invoice(run):
+    if invoice := run.pick(Invoice.objects.filter(corrects=None)):
+        run.ask(lambda: invoicing.credit(invoice, amount=money.rounded(invoice.total / 3), reason="Too much"))
+
+
+ACTIONS = {adjust: 2, mend_final_price: 1, credit_invoice: 0.5}
