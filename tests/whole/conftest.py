@@ -9,7 +9,7 @@ from tests.whole.simulation import Simulation
 
 @pytest.fixture
 def simulate(committed, monkeypatch, settings):
-    """Makes a run. For speed its clock is kept in memory too, and events are published only at its end."""
+    """Makes a run. For speed its clock is kept in memory too, events are published only at its end, and no price is doubted."""
     settings.OUTBOX_RESEND_SECONDS, settings.STRESS_AFTER_CLOSE = 0, False
     settings.GATEWAY = "tests.whole.outside.gateway"
     set_to, enqueue = clock.set_to, outbox.enqueue
@@ -30,6 +30,7 @@ def simulate(committed, monkeypatch, settings):
 
     monkeypatch.setattr(clock, "now", clock.now)
     monkeypatch.setattr(clock, "set_to", set_clock)
+    monkeypatch.setitem(outbox._handlers, "day.check_prices", outbox.Handler(lambda **_: None, "default"))
     monkeypatch.setattr(outbox, "_note_failure", fail)
     monkeypatch.setattr(
         outbox, "enqueue", lambda name, **given: name == "members.publish_events" or enqueue(name, **given)

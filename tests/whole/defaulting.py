@@ -3,9 +3,9 @@
 from decimal import Decimal
 
 from clearing.oversight.models import Default
-from clearing.oversight.services import defaults, waterfall
+from clearing.oversight.services import defaults, recovery, waterfall
 from core import money
-from instruments.models import Figure, Segment
+from instruments.models import Figure
 from members.models import Member
 from settlement.models import LateEvent
 from tests.whole import trading
@@ -45,11 +45,10 @@ def declare(run):
 
 def handle(run, odds):
     for default in Default.objects.select_related("member"):
-        if default.pk in run.ended_defaults:
-            continue
-        for step in (port, close_out, apply):
-            if run.chance.random() < odds:
-                step(run, default)
+        if recovery.remaining(default) or waterfall.pending(default.member):
+            for step in (port, close_out, apply, sell, recover, return_remainder):
+                if run.chance.random() < odds:
+                    step(run, default)
 
 
 def survivor(run, among=CLEARERS):
@@ -58,13 +57,18 @@ def survivor(run, among=CLEARERS):
 
 def port(run, default):
     for account in defaults.clients(default.member).filter(closed=False):
-        if receiver := survivor(run):
-            if run.ask(lambda: defaults.port_account(default, account, receiver, change=run.change)):  # noqa: B023
-                run.meet("port", default.member, receiver)
+        hand_over(run, defaults.port_account, default, account, survivor(run))
     for member in default.member.cleared.all():
-        if receiver := survivor(run, "AG"):
-            if run.ask(lambda: defaults.port_member(default, member, receiver, change=run.change)):  # noqa: B023
-                run.meet("port", default.member, receiver)
+        hand_over(run, defaults.port_member, default, member, survivor(run, "AG"))
+
+
+def hand_over(run, service, default, client, receiver):
+    def step():
+        client.refresh_from_db()
+        return service(default, client, receiver, change=run.change)
+
+    if receiver and run.ask(step):
+        run.meet("port", default.member, receiver)
 
 
 def close_out(run, default):
@@ -81,11 +85,48 @@ def close_out(run, default):
 
 
 def apply(run, default):
-    """If the layers fall short, the house raises its tranche."""
     with run.watcher.applying(default):
-        while not run.ask(lambda: waterfall.apply(default)) and run.workers.refusal.code == "unfunded":
-            for segment in Segment.values:
-                run.save(lambda: tranche(run, f"house-tranche-{segment}"))  # noqa: B023
+        if funded(run, lambda: waterfall.apply(default)):
+            run.watcher.check_survivors(default)
+
+
+def sell(run, default):
+    """For more or for less than they were taken."""
+    if lot := run.pick(recovery.unsold(default)):
+        price, reference = Decimal(run.chance.uniform(0.9, 1.05)), f"SALE-{next(run.house.ids)}"
+        quantity = run.chance.choice((lot.quantity, lot.quantity, lot.quantity // 2 or lot.quantity))
+        quantity = quantity if run.workers.CRASHES else lot.quantity
+        proceeds = money.rounded(run.market.worth(lot.asset_id, quantity) * price) or Decimal(1)
+        if funded(run, lambda: recovery.sell(default, lot.asset_id, quantity, proceeds, reference=reference)):
+            run.outside.trade(lot.asset_id, -quantity, proceeds)
+            run.watcher.check_survivors(default)
+            run.meet("sale", default.member)
+
+
+def recover(run, default):
+    amount, reference = run.chance.randint(10, 600) * MILLION, f"ESTATE-{next(run.house.ids)}"
+    if (
+        run.workers.CRASHES
+        and run.chance.random() < 0.25
+        and run.ask(lambda: recovery.recover(default, "derivatives", amount, reference=reference))
+    ):
+        run.outside.held[money.CASH] += amount
+        run.watcher.check_survivors(default)
+        run.meet("recovery", default.member)
+
+
+def return_remainder(run, default):
+    funded(run, lambda: recovery.return_remainder(default, change=run.change))
+
+
+def funded(run, step):
+    """If the layers fall short, the house raises its tranche."""
+    for _ in range(20):
+        if (done := run.ask(step)) or run.workers.refusal.code != "unfunded":
+            return done
+        for segment in ("derivatives", "equities"):
+            run.save(lambda: tranche(run, f"house-tranche-{segment}"))  # noqa: B023
+    raise run.workers.refusal
 
 
 def tranche(run, name):

@@ -8,13 +8,12 @@ from clearing.day.models import Close
 from clearing.day.services import timetable, verify
 from clearing.trades.models import Trade
 from collateral.models import Purpose, Request
-from core import clock, sql
+from core import clock, money, sql
 from core.money import CASH
 from instruments.selectors.rules import calendar
-from members.models import Member
 from settlement.models import Delivery, Obligation
 from tests.whole import queries
-from tests.whole.market import BONDS, MATURING
+from tests.whole.market import MATURING
 
 HOUSE_BOOKS = ("tranche", "errors", "rounding", "income", "seized", "claim", "delivery")
 
@@ -23,10 +22,18 @@ class Breach(AssertionError):
     pass
 
 
+def by_holder(query, **parameters):
+    """A2, A2-EQ and A2.B are one client's."""
+    totals = Counter()
+    for code, amount in sql.rows(query, **parameters):
+        totals[code[:2]] += amount
+    return totals
+
+
 class Watcher:
     def __init__(self, run):
         self.run, self.found, self.judged = run, [], set()
-        self.purposes, self.moved = {}, Counter()
+        self.purposes, self.moved, self.settled = {}, Counter(), Counter()
         self.factors, self.income, self.was_split = {}, {}, False
 
     def require(self, holds, invariant, detail):
@@ -43,7 +50,7 @@ class Watcher:
             raise Breach("\n".join(self.found))
 
     def saved(self, instance, created, update_fields, **_):
-        if getattr(instance, "passed_at", None) and (created or "passed_at" in (update_fields or ())):
+        if instance.passed_at and (created or "passed_at" in (update_fields or ())):
             self.leaves(instance)
 
     def handed_over(self, transfer):
@@ -54,7 +61,7 @@ class Watcher:
     def leaves(self, transfer):
         """The house has committed itself to sending this."""
         self.judged.add(transfer.reference)
-        ground, what = getattr(transfer, "ground", ""), f"{transfer.description} for {transfer.member}"
+        ground, what = transfer.ground, f"{transfer.description} for {transfer.member}"
         debts = {debt for (debt,) in sql.rows(queries.OVERDUE, member=transfer.member_id, now=clock.now())}
         if ground == "remainder":
             debts.discard("default")
@@ -68,8 +75,8 @@ class Watcher:
     def check_exchange(self, request):
         if request.status == "releasing":
             gets, gives = (
-                self.worth(request.out_asset_id, request.out_quantity),
-                self.worth(request.in_asset_id, request.in_quantity),
+                self.run.market.worth(request.out_asset_id, request.out_quantity),
+                self.run.market.worth(request.in_asset_id, request.in_quantity),
             )
             counts = request.account.holdings.filter(asset=request.out_asset_id, counted__gt=0).exists()
             self.require(
@@ -77,7 +84,10 @@ class Watcher:
             )
 
     def executed(self, order):
-        for kind, pk, owner in self.purposes[order.transfer.reference]:
+        for kind, pk, owner in self.purposes.get(order.transfer.reference, ()):
+            self.settled[order.transfer.member_id] -= (
+                order.quantity if order.asset == CASH and kind != "request" else 0
+            )
             self.moved[kind, pk, owner, order.asset] += order.quantity
             if kind == "obligation":
                 self.check_paid_once(pk)
@@ -91,6 +101,7 @@ class Watcher:
 
     def paid(self, obligation, amount):
         self.moved["obligation", obligation.pk, 0, CASH] -= amount
+        self.settled[obligation.member_id] += amount
         self.check_paid_once(obligation.pk)
 
     def check_paid_once(self, pk):
@@ -105,17 +116,7 @@ class Watcher:
         for pk in Delivery.objects.filter(series__product__underlying=share).values_list("pk", flat=True):
             self.factors[pk] = self.factors.get(pk, 1) * factor
         self.was_split = True
-        members = Member.objects.filter(pk__in=[row[0] for row in sql.rows(queries.TOUCHED, share=share)])
-        if members:
-            self.run.meet("corporate event", *members)
-
-    def worth(self, asset, quantity):
-        """At the market's own price, with no haircut."""
-        return (
-            quantity
-            if asset == CASH
-            else quantity * self.run.market.spots[asset] / (100 if asset in BONDS else 1)
-        )
+        self.run.meet_holders("corporate event", share)
 
     def granted(self, request):
         """A release leaves the account, with the one in which its deliveries settle, covered."""
@@ -125,15 +126,14 @@ class Watcher:
     @contextmanager
     def applying(self, default):
         """A client loses no more than it owes."""
-        owes = Counter(dict(sql.rows(queries.CLIENTS_OWE, member=default.member_id)))
-        before = Counter(dict(sql.rows(queries.CLIENTS_BORE)))
+        owes = by_holder(queries.ACCOUNTS_OWE, member=default.member_id)
+        before = by_holder(queries.CLIENTS_BORE)
         yield
-        for account, bore in sql.rows(queries.CLIENTS_BORE):
-            more = bore - before[account]
-            self.require(
-                more <= max(owes[account], 0), "client", f"{account} bore {more}, and owed {owes[account]}"
-            )
-        self.forbid("survivors", queries.SURVIVORS_BEFORE_DEFAULTER)
+        for client, bore in (by_holder(queries.CLIENTS_BORE) - before).items():
+            self.require(bore <= owes[client], "client", f"{client} bore {bore}, and owed {owes[client]}")
+
+    def check_survivors(self, default):
+        self.forbid("survivors", queries.SURVIVORS_BEFORE_DEFAULTER, member=default.member_id)
 
     def check(self):
         """After each step, once the workers have nothing left to do."""
@@ -167,6 +167,19 @@ class Watcher:
 
     def day_begins(self):
         self.was_split = False
+        for asset, day, rate in self.run.market.income:
+            if day <= self.run.day and (asset, day) not in self.income:
+                self.income[asset, day] = money.rounded(rate * sql.value(queries.POSTED, asset=asset))
+
+    def expects(self, income):
+        amount = income.transfer.quantity
+        due = (
+            income.quantity if income.kind == "principal" else self.income.get((income.asset_id, income.date))
+        )
+        self.require(amount == due, "income", f"{income} is expected for {amount}, and not {due}")
+        if income.kind != "principal":
+            self.income[income.asset_id, income.date] = 0
+        self.run.meet_holders("income", income.asset_id)
 
     def closed(self):
         self.require(
@@ -176,12 +189,13 @@ class Watcher:
         )
         self.raise_if_any()
 
-    def check_the_night(self):
+    def check_the_night(self, paired):
+        """Pairing margins its accounts anew, at tomorrow's rates and terms, which moves the margin a little."""
         day = self.run.day
         for name, breach in verify.breaches():
             self.require(False, f"verify {name}", breach)
         if not self.was_split:  # which changes margins after the close has made its calls
-            self.forbid("uncovered", queries.UNCOVERED)
+            self.forbid("uncovered", queries.UNCOVERED, share=Decimal("0.98" if paired else 1))
         self.forbid("uncovered", queries.UNMARGINED)
         if calendar().add(day, 4) >= self.run.market.matures:
             self.forbid("uncovered", queries.COUNTED, asset=MATURING)
@@ -189,6 +203,11 @@ class Watcher:
         self.forbid("moves", queries.MOVES_OUT_OF_BALANCE, day=day)
         self.forbid("moves", queries.CASH_UNLIKE_LEGS, day=day)
         self.check_deliveries()
+        for member, code, stated in sql.rows(queries.STATED):
+            paid = self.settled[member]
+            self.require(
+                paid == stated, "twice", f"{code} has been paid {paid}, and its statements show {stated}"
+            )
         self.raise_if_any()
 
     def check_deliveries(self):
@@ -215,6 +234,11 @@ class Watcher:
 
     def check_the_end(self, left):
         self.require(not left, "unfinished", left)
+        self.require(not any(self.income.values()), "income", f"{self.income} was never claimed")
+        matured = self.run.market.matures <= self.run.day
+        self.require(
+            not (matured and self.run.outside.held[MATURING]), "income", f"{MATURING} was never repaid"
+        )
         lost = self.run.sent - set(Trade.objects.values_list("reference", flat=True))
         self.require(not lost, "unfinished", f"the trades {lost} are lost")
         self.raise_if_any()

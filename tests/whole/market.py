@@ -1,6 +1,6 @@
 """Prices that wander, and what can be traded at them."""
 
-from datetime import date, timedelta
+from datetime import date
 from decimal import Decimal
 
 from django.db import transaction
@@ -73,7 +73,7 @@ class Market:
     def menu(self, day):
         """The nearest series of each product."""
         rules, keys = rulebook(day), []
-        soon = rules.calendar.following(day + timedelta(days=10 - day.toordinal() % 7)).isoformat()
+        soon = rules.calendar.add(day + DAY * (4 - day.weekday()), 3).isoformat()
         for code in LOTS:
             product = rules.products[code]
             expiries = [one.expiry for one in listing.listed(rules, code)][: 2 if code == "TRM" else 1]
@@ -95,6 +95,12 @@ class Market:
             gain = (spot - series.strike) * (1 if series.right == "C" else -1)
             return money.rounded(max(gain, 0) + spot / 100)
         return money.rounded(spot * Decimal(1 + self.chance.uniform(-0.002, 0.002)))
+
+    def worth(self, asset, quantity):
+        """With no haircut."""
+        return (
+            quantity if asset == money.CASH else quantity * self.spots[asset] / (100 if asset in BONDS else 1)
+        )
 
     def move(self, name, share):
         self.spots[name] = money.rounded(self.spots[name] * Decimal(1 + share))

@@ -30,6 +30,8 @@ STATES = """
             WHERE concept = 'fee' AND obligation_id IN (SELECT id FROM settlement_obligation WHERE settled_at IS NULL)
     ), of_members (member_id, feature) AS (
         SELECT member_id, feature FROM of_accounts JOIN members_account ON id = account_id
+        UNION SELECT member_id, 'withholding' FROM gateways_withheld
+        UNION SELECT member_id, 'set-off' FROM settlement_setoff WHERE (at AT TIME ZONE 'America/Bogota')::date = %(day)s
         UNION SELECT member_id, 'lateness' FROM settlement_lateevent WHERE ended_at IS NULL
         UNION SELECT id, CASE WHEN defaulted THEN 'default' ELSE 'suspension' END FROM members_member WHERE suspended
     )

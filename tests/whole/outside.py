@@ -1,10 +1,11 @@
 """The bank and the depository. Their tallies are their own, so no crash rolls them back."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from decimal import Decimal
 
+from collateral.models import Income
 from core import clock, sql
 from core.money import CASH
 from gateways import services as gateways
@@ -20,25 +21,29 @@ class Order:
     outcome: str
     due: datetime
     is_silent: bool
+    also: dict = field(default_factory=dict)
     is_done: bool = False
-    is_told: bool = False
+
+    @property
+    def moves(self):
+        return {self.asset: self.quantity} | self.also if self.is_done and self.outcome == "confirmed" else {}
 
 
 class Outside:
     def __init__(self, chance, workers, watcher):
         self.chance, self.workers, self.watcher = chance, workers, watcher
-        self.held, self.orders, self.open, self.moods = Counter(), {}, {}, {}
+        self.held, self.orders, self.moods = Counter(), {}, {}
 
     def send(self, transfer):
         if transfer.reference not in self.orders:
             self.watcher.handed_over(transfer)
-            asset, quantity = getattr(transfer, "lot", (transfer.asset, transfer.quantity))
+            asset, quantity = transfer.lot
             self.take(transfer, asset, quantity if transfer.direction == "in" else -quantity)
         self.workers.may_crash()  # the bank has the order, and the house does not know it
         self.answer(transfer.reference)
 
     def take(self, transfer, asset, quantity):
-        mood, due = self.moods.get(transfer.member and transfer.member.code), clock.now()
+        mood, due = self.moods.get(transfer.member.code), clock.now()
         refuses = {
             "broke": quantity > 0,
             "refusing": quantity > 0,
@@ -49,14 +54,24 @@ class Outside:
         if mood == "slow":
             due += timedelta(hours=self.chance.choice((1, 3, 8, 20)))
         order = Order(transfer, asset, quantity, "refused" if refuses else "confirmed", due, mood == "silent")
-        self.orders[transfer.reference] = self.open[transfer.reference] = order
+        self.orders[transfer.reference] = order
 
     def poll(self):
-        for (reference,) in sql.rows(
-            "SELECT reference FROM gateways_transfer WHERE status = 'sent' ORDER BY id"
+        for reference, ground in sql.rows(
+            "SELECT reference, ground FROM gateways_transfer WHERE status = 'sent' ORDER BY id"
         ):
+            if ground == "income" and reference not in self.orders:
+                self.pay_income(Income.objects.get(transfer__reference=reference))
             if reference in self.orders:
                 self.answer(reference)
+
+    def pay_income(self, income):
+        """A bond that is repaid is gone."""
+        self.watcher.expects(income)
+        redeemed = {income.asset_id: -income.quantity} if income.kind == "principal" else {}
+        due = clock.now() + timedelta(hours=self.chance.choice((0, 0, 6, 20)))
+        order = Order(income.transfer, CASH, income.transfer.quantity, "confirmed", due, False, redeemed)
+        self.orders[income.transfer.reference] = order
 
     def answer(self, reference):
         order = self.orders[reference]
@@ -65,7 +80,7 @@ class Outside:
         if not order.is_done:
             order.is_done = True
             if order.outcome == "confirmed":
-                self.held[order.asset] += order.quantity
+                self.held.update(order.moves)
                 self.watcher.executed(order)
         if not order.is_silent:
             for _ in range(1 + (self.chance.random() < 0.05)):
@@ -73,18 +88,14 @@ class Outside:
 
     def speak(self):
         """Staff have telephoned."""
-        for order in self.open.values():
+        for order in self.orders.values():
             order.is_silent = False
 
     def unanswered(self):
         """What has moved here, of which the house has yet to hear."""
-        waiting = sql.rows("SELECT reference FROM gateways_transfer WHERE status = 'sent'")
-        self.open = {
-            reference: self.orders[reference] for (reference,) in waiting if reference in self.orders
-        }
         moved = Counter()
-        for order in self.open.values():
-            moved[order.asset] += order.quantity * (order.is_done and order.outcome == "confirmed")
+        for (reference,) in sql.rows("SELECT reference FROM gateways_transfer WHERE status = 'sent'"):
+            moved.update(self.orders[reference].moves if reference in self.orders else {})
         return moved
 
     def trade(self, asset, quantity, cash):

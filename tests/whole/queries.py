@@ -28,9 +28,8 @@ OVERDUE = f"""
     UNION SELECT 'a call' FROM collateral_call JOIN {ACCOUNTS} account ON account.id = account_id
         WHERE clearer = %(member)s AND ended_at IS NULL AND deadline < %(now)s
     UNION SELECT 'a delivery' FROM settlement_pair pair JOIN settlement_party party ON party.id = seller_id
-        JOIN {ACCOUNTS} account ON account.id = account_id
         JOIN settlement_delivery delivery ON delivery.id = pair.delivery_id
-        WHERE clearer = %(member)s AND pair.status = 'open' AND bought_for IS NULL AND delivery.status = 'failed'
+        WHERE clearer_id = %(member)s AND pair.status = 'open' AND bought_for IS NULL AND delivery.status = 'failed'
             AND NOT EXISTS (
                 SELECT FROM settlement_movement JOIN gateways_transfer transfer ON transfer.id = transfer_id
                 WHERE party_id = party.id AND direction = 'in' AND transfer.status = 'confirmed'
@@ -43,35 +42,39 @@ PAID_BEFORE_COLLECTED = """
     WHERE paid.transfer_id = %(id)s AND owed.amount < 0 AND owed.settled_at IS NULL
 """
 
-SURVIVORS = """(
-    SELECT member_id, segment, sum(amount) bore FROM oversight_draw JOIN oversight_default own ON own.id = default_id
-    WHERE layer = 'survivors' GROUP BY 1, 2 HAVING sum(amount) > 0
+BORNE = """(
+    SELECT member_id, sum(amount) bore FROM oversight_draw JOIN oversight_default own ON own.id = default_id
+    WHERE layer = 'survivors' GROUP BY 1 HAVING sum(amount) > 0
 )"""
 
+# Here every account of the equity segment settles the deliveries of one in the derivatives segment.
 SURVIVORS_BEFORE_DEFAULTER = f"""
-    SELECT 'they bore', bore, 'while', code, 'has', value, 'in', asset_id
-    FROM {SURVIVORS} survivors JOIN members_account account USING (member_id, segment)
-    JOIN collateral_holding ON account_id = account.id WHERE kind <> 'third-party' AND value > 0
+    SELECT 'they bore', bore, 'while', code, 'has', quantity - reserved, 'of', asset_id
+    FROM {BORNE} borne JOIN members_account account USING (member_id) JOIN collateral_holding ON account_id = account.id
+    WHERE member_id = %(member)s AND kind <> 'third-party' AND quantity > reserved
 """
 
 SURVIVORS_BEFORE_REMAINDER = f"""
     SELECT 'they bore', bore, 'and', code, 'is paid its remainder'
-    FROM {SURVIVORS} survivors JOIN members_account account USING (member_id, segment)
-    JOIN collateral_request ON account_id = account.id WHERE kind <> 'third-party' AND transfer_id = %(id)s
-""".replace("WHERE kind", "WHERE account.kind")
+    FROM {BORNE} borne JOIN members_account account USING (member_id)
+    JOIN collateral_request ON account_id = account.id WHERE account.kind <> 'third-party' AND transfer_id = %(id)s
+"""
 
 UNPAID = """(
-    SELECT account_id, concept, flow.amount, member_id FROM settlement_cashflow flow
-    JOIN settlement_obligation own ON own.id = obligation_id WHERE settled_at IS NULL
-    UNION ALL SELECT account_id, concept, amount, NULL FROM settlement_pendingflow
+    SELECT account_id, concept, flow.amount, member_id FROM settlement_obligation own JOIN (
+        SELECT obligation_id, account_id, concept, amount FROM settlement_cashflow
+        UNION ALL SELECT obligation_id, account_id, concept, amount FROM settlement_carriedflow
+    ) flow ON own.id = obligation_id WHERE settled_at IS NULL
 )"""
 
-CLIENTS_OWE = f"""
-    SELECT code, -sum(amount) FILTER (WHERE amount < 0 OR unpaid.member_id IS NOT NULL) FROM {UNPAID} unpaid
-    LEFT JOIN oversight_port ON source_id = account_id
-    JOIN members_account account ON account.id = coalesce(target_id, account_id)
-    WHERE concept <> 'margin' AND coalesce(unpaid.member_id, %(member)s) = %(member)s
-    GROUP BY 1 HAVING min(amount) < 0
+ACCOUNTS_OWE = f"""
+    SELECT code, -amount FROM {ACCOUNTS} account JOIN (
+        SELECT account_id, concept, amount, member_id FROM {UNPAID} unpaid
+        UNION ALL SELECT account_id, concept, amount, NULL FROM settlement_pendingflow
+        UNION ALL SELECT account_id, 'delivery', -amount, clearer_id FROM settlement_pair pair
+            JOIN settlement_party party ON party.id = buyer_id WHERE pair.status = 'delivered' AND stated > -amount
+    ) flows ON account.id = account_id
+    WHERE concept NOT IN ('margin', 'fee') AND coalesce(flows.member_id, clearer) = %(member)s
 """
 
 CLIENTS_BORE = """
@@ -89,9 +92,10 @@ HOLDERS = f"""(
 UNCOVERED = f"""
     SELECT string_agg(code, ' '), 'has a margin of', sum(margin), 'and', sum(position), 'posted and', sum(called), 'called'
     FROM collateral_cover JOIN {HOLDERS} holders USING (account_id) LEFT JOIN (
-        SELECT account_id, -sum(amount) called FROM {UNPAID} unpaid WHERE concept = 'margin' GROUP BY 1
+        SELECT coalesce(target_id, account_id) account_id, -sum(amount) called FROM {UNPAID} unpaid
+        LEFT JOIN oversight_port ON source_id = account_id WHERE concept = 'margin' GROUP BY 1
     ) calls USING (account_id)
-    GROUP BY holder HAVING sum(margin) > sum(position + coalesce(called, 0)) + 1
+    GROUP BY holder HAVING sum(margin) * %(share)s > sum(position + coalesce(called, 0))
 """
 
 UNCOVERED_BY_RELEASE = f"""
@@ -146,29 +150,59 @@ CASH_UNLIKE_LEGS = """
     WHERE abs(paid - gained) > 0.01 * closes
 """
 
-TOUCHED = """
+HOLDING = """
     SELECT member_id FROM members_account WHERE id IN (
-        SELECT account_id FROM collateral_holding WHERE asset_id = %(share)s
+        SELECT account_id FROM collateral_holding WHERE asset_id = %(asset)s
         UNION SELECT account_id FROM trades_position JOIN instruments_series series ON series.id = series_id
-        JOIN instruments_product product ON product.code = product_id WHERE underlying = %(share)s
+        JOIN instruments_product product ON product.code = product_id WHERE underlying = %(asset)s AND %(traded)s
     )
 """
 
-DELIVERED = """
+ENDED = """(
+    SELECT delivery.*, multiplier FROM settlement_delivery delivery JOIN instruments_series series ON series.id = series_id
+    WHERE status = 'done' AND NOT EXISTS (
+        SELECT FROM settlement_movement JOIN gateways_transfer transfer ON transfer.id = transfer_id
+        WHERE delivery_id = delivery.id AND status = 'sent'
+    )
+)"""
+
+# A defaulter's shares stay in the house.
+DELIVERED = f"""
     SELECT delivery.id, party.id, pair.asset_id, multiplier * sum(pair.contracts * CASE
         WHEN pair.status <> 'delivered' THEN 0 WHEN party.id = buyer_id THEN -1 WHEN bought_for IS NULL THEN 1 ELSE 0
     END)
     FROM settlement_pair pair JOIN settlement_party party ON party.id IN (seller_id, buyer_id)
-    JOIN settlement_delivery delivery ON delivery.id = pair.delivery_id
-    JOIN instruments_series series ON series.id = series_id
-    WHERE delivery.status = 'done' GROUP BY 1, 2, 3, multiplier
+    JOIN {ENDED} delivery ON delivery.id = pair.delivery_id
+    WHERE NOT EXISTS (SELECT FROM settlement_escrowentry WHERE holder = party.id AND asset <> 'COP' AND cause = 'default')
+    GROUP BY 1, 2, 3, multiplier
 """
 
-DELIVERY_CASH = """
-    SELECT delivery.id, delivery.price * multiplier * coalesce(sum(contracts) FILTER (WHERE bought_for IS NOT NULL AND pair.status = 'delivered'), 0)
-    FROM settlement_pair pair JOIN settlement_delivery delivery ON delivery.id = pair.delivery_id
-    JOIN instruments_series series ON series.id = series_id
-    WHERE delivery.status = 'done' GROUP BY 1, multiplier
+DELIVERY_CASH = f"""
+    SELECT id, price * multiplier * (
+        SELECT coalesce(sum(contracts), 0) FROM settlement_pair
+        WHERE delivery_id = delivery.id AND bought_for IS NOT NULL AND status = 'delivered'
+    ) - (SELECT coalesce(sum(quantity), 0) FROM settlement_escrowentry WHERE delivery_id = delivery.id AND asset = 'COP')
+    FROM {ENDED} delivery
+"""
+
+# Of each member with nothing under way: what its statements show, less what was set off against its calls.
+STATED = f"""
+    SELECT id, code, (
+        SELECT coalesce(sum(flow.amount), 0) FROM settlement_cashflow flow
+        JOIN settlement_obligation own ON own.id = obligation_id WHERE member_id = member.id AND settled_at IS NOT NULL
+    ) + (
+        SELECT coalesce(sum(line.amount), 0) FROM settlement_setoff own JOIN core_entry entry ON key = 'set-off:' || own.id
+        JOIN core_line line ON entry_id = entry.id WHERE member_id = member.id AND book NOT IN ('member', 'delivery')
+    )
+    FROM members_member member WHERE NOT defaulted AND NOT EXISTS (
+        SELECT FROM settlement_obligation WHERE member_id = member.id AND settled_at IS NULL AND (transfer_id IS NOT NULL OR set_off > 0)
+    ) AND NOT EXISTS (
+        SELECT FROM settlement_party WHERE clearer_id = member.id AND delivery_id NOT IN (SELECT id FROM {ENDED} ended)
+    )
+"""
+
+POSTED = """
+    SELECT coalesce(-sum(amount), 0) FROM core_balance WHERE asset = %(asset)s AND book NOT IN ('depository', 'delivery')
 """
 
 UNFINISHED = """
@@ -178,7 +212,10 @@ UNFINISHED = """
     UNION ALL SELECT 'call', id || ' ' || purpose FROM collateral_call WHERE ended_at IS NULL
     UNION ALL SELECT 'late event', subject FROM settlement_lateevent WHERE ended_at IS NULL
     UNION ALL SELECT 'transfer', description FROM gateways_transfer WHERE status = 'sent'
+    UNION ALL SELECT 'withheld', description FROM gateways_withheld
     UNION ALL SELECT 'pending', concept FROM settlement_pendingflow
     UNION ALL SELECT 'book', concat_ws(' ', book, owner, asset, amount) FROM core_balance WHERE amount <> 0
-        AND book IN ('member', 'called', 'transit', 'interest', 'delivery', 'mends', 'close-out', 'default')
+        AND book IN ('member', 'called', 'transit', 'interest', 'delivery', 'mends', 'close-out', 'default', 'seized')
+    UNION ALL SELECT 'the collateral of a defaulter', account.code FROM collateral_holding
+        JOIN members_account account ON account.id = account_id JOIN members_member member ON member.id = member_id WHERE defaulted
 """

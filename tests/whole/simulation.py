@@ -12,10 +12,10 @@ from core import approvals, clock, corrections, sql
 from core.audit import Change
 from core.money import CASH
 from instruments.selectors.rules import calendar
-from members.models import Account
+from members.models import Account, Member
 from members.services import events
 from settlement.models import Pair
-from tests.whole import changes, defaulting, posting, staff, trading
+from tests.whole import changes, defaulting, posting, queries, staff, trading
 from tests.whole.cast import CLEARERS, cast, people
 from tests.whole.invariants import Watcher
 from tests.whole.market import Market
@@ -36,7 +36,7 @@ class Simulation:
         self.change = Change(self.users["officer"], "Drawn at random")
         self.workers, self.watcher, self.meetings = Workers(seed), Watcher(self), Meetings()
         self.outside = Outside(random.Random(f"bank {seed}"), self.workers, self.watcher)
-        self.sent, self.splits, self.ended_defaults = set(), [], set()
+        self.sent, self.splits = set(), []
 
     def live(self, days):
         doom = self.chance.randrange(max(min(days - 3, 14), 1)) if self.chance.random() < 0.75 else None
@@ -125,10 +125,10 @@ class Simulation:
         self.split_shares()
         self.workers.finish()
         self.watcher.check()
-        if sql.value("SELECT id FROM settlement_delivery WHERE status = 'notifying'"):
+        if paired := sql.value("SELECT id FROM settlement_delivery WHERE status = 'notifying'"):
             self.reach(22)
             self.workers.finish()
-        self.watcher.check_the_night()
+        self.watcher.check_the_night(paired)
 
     def split_shares(self):
         for split in [one for one in self.splits if one[0] <= self.day]:
@@ -197,6 +197,11 @@ class Simulation:
 
     def meet(self, feature, *members, on=None):
         self.meetings.note(feature, members, on or self.day)
+
+    def meet_holders(self, feature, asset):
+        ids = sql.rows(queries.HOLDING, asset=asset, traded=feature != "income")
+        if members := Member.objects.filter(pk__in=[pk for (pk,) in ids]):
+            self.meet(feature, *members)
 
     def pick(self, rows):
         rows = list(rows)

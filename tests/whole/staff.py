@@ -26,7 +26,7 @@ def pursue_payments(run, odds):
 
 
 def pay_another_way(run, obligation):
-    left = getattr(obligation, "left", obligation.amount)
+    left = obligation.left.copy_sign(obligation.amount)
     which = {
         "member": obligation.member.code,
         "pay_date": obligation.round.pay_date,
