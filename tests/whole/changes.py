@@ -11,7 +11,6 @@ from instruments.models import CalendarChange, MarginEdition, SessionHours, Susp
 from instruments.selectors.rules import calendar, rulebook
 from instruments.services import editions
 from members.models import Account, Agent
-from settlement.models import Delivery
 from tests.whole.market import SHARES
 
 HOURS = {
@@ -120,9 +119,8 @@ def close_account(run):
         run.meet("account closed", account.member)
 
 
-def announce_split(run):
-    pending = Delivery.objects.exclude(status="done").values_list("series__product__underlying", flat=True)
-    share = run.pick(pending) or run.chance.choice(SHARES)
+def announce_split(run, share=None):
+    share = share or run.chance.choice(SHARES)
     day, factor = calendar().add(run.day, run.chance.choice((0, 0, 1))), run.chance.choice((2, 3))
     if run.market.spots[share] > 500 and run.save(
         lambda: CorporateEvent(underlying=share, date=day, factor=factor, description="A split")

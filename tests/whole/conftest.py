@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 from django.db.models.signals import post_save
 
@@ -25,6 +27,7 @@ def simulate(committed, monkeypatch, settings):
         run = Simulation(seed)
         monkeypatch.setattr(outside, "gateway", run.outside, raising=False)
         monkeypatch.setattr(outbox, "_send", run.workers.send)
+        post_save.disconnect(sender=Transfer, dispatch_uid="whole")
         post_save.connect(run.watcher.saved, Transfer, dispatch_uid="whole")
         return run
 
@@ -35,7 +38,10 @@ def simulate(committed, monkeypatch, settings):
     monkeypatch.setattr(
         outbox, "enqueue", lambda name, **given: name == "members.publish_events" or enqueue(name, **given)
     )
+    thresholds = gc.get_threshold()
+    gc.set_threshold(50_000)
     yield make
+    gc.set_threshold(*thresholds)
     post_save.disconnect(sender=Transfer, dispatch_uid="whole")
 
 

@@ -24,9 +24,9 @@ def overreach(run, member):
     others = [code for code in run.tradable() if code[1] == "1" and code[0] not in (member, "N")]
     if own and others:
         sides = run.chance.choice(own), run.chance.choice(others)
-        trading.submit(run, [trading.terms(run, future, run.chance.randint(60, 120), *sides)])
+        trading.submit(run, [trading.terms(run, future, run.chance.randint(70, 140), *sides)])
         run.workers.finish()
-        run.market.move("TRM", -run.chance.uniform(0.05, 0.12))
+        run.market.move("TRM", -run.chance.uniform(0.05, 0.14))
         run.outside.moods[member] = "broke"
 
 

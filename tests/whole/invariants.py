@@ -34,7 +34,7 @@ class Watcher:
     def __init__(self, run):
         self.run, self.found, self.judged = run, [], set()
         self.purposes, self.moved, self.settled = {}, Counter(), Counter()
-        self.factors, self.income, self.was_split = {}, {}, False
+        self.factors, self.income = {}, {}
 
     def require(self, holds, invariant, detail):
         """It is raised later, since the house may be in the middle of a step that would catch it."""
@@ -115,7 +115,6 @@ class Watcher:
             self.moved[key] *= factor
         for pk in Delivery.objects.filter(series__product__underlying=share).values_list("pk", flat=True):
             self.factors[pk] = self.factors.get(pk, 1) * factor
-        self.was_split = True
         self.run.meet_holders("corporate event", share)
 
     def granted(self, request):
@@ -166,7 +165,6 @@ class Watcher:
         self.raise_if_any()
 
     def day_begins(self):
-        self.was_split = False
         for asset, day, rate in self.run.market.income:
             if day <= self.run.day and (asset, day) not in self.income:
                 self.income[asset, day] = money.rounded(rate * sql.value(queries.POSTED, asset=asset))
@@ -189,13 +187,12 @@ class Watcher:
         )
         self.raise_if_any()
 
-    def check_the_night(self, paired):
-        """Pairing margins its accounts anew, at tomorrow's rates and terms, which moves the margin a little."""
+    def check_the_night(self):
         day = self.run.day
         for name, breach in verify.breaches():
             self.require(False, f"verify {name}", breach)
-        if not self.was_split:  # which changes margins after the close has made its calls
-            self.forbid("uncovered", queries.UNCOVERED, share=Decimal("0.98" if paired else 1))
+        self.forbid("uncovered", queries.UNCOVERED, day=day)
+        self.forbid("uncovered", queries.LEFT_BEHIND)
         self.forbid("uncovered", queries.UNMARGINED)
         if calendar().add(day, 4) >= self.run.market.matures:
             self.forbid("uncovered", queries.COUNTED, asset=MATURING)

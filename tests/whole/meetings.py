@@ -32,6 +32,9 @@ STATES = """
         SELECT member_id, feature FROM of_accounts JOIN members_account ON id = account_id
         UNION SELECT member_id, 'withholding' FROM gateways_withheld
         UNION SELECT member_id, 'set-off' FROM settlement_setoff WHERE (at AT TIME ZONE 'America/Bogota')::date = %(day)s
+        UNION SELECT member_id, CASE WHEN amount > 0 THEN 'shared loss' ELSE 'refund' END
+            FROM oversight_draw JOIN members_account account ON account.id = account_id
+            WHERE layer = 'survivors' AND (at AT TIME ZONE 'America/Bogota')::date = %(day)s
         UNION SELECT member_id, 'lateness' FROM settlement_lateevent WHERE ended_at IS NULL
         UNION SELECT id, CASE WHEN defaulted THEN 'default' ELSE 'suspension' END FROM members_member WHERE suspended
     )

@@ -89,13 +89,25 @@ HOLDERS = f"""(
     FROM {ACCOUNTS} account JOIN members_member member ON member.id = clearer WHERE NOT defaulted
 )"""
 
+# Pairing and corporate events come after the close has made its calls. What they add is called by the next.
 UNCOVERED = f"""
-    SELECT string_agg(code, ' '), 'has a margin of', sum(margin), 'and', sum(position), 'posted and', sum(called), 'called'
-    FROM collateral_cover JOIN {HOLDERS} holders USING (account_id) LEFT JOIN (
+    SELECT string_agg(code, ' '), 'has a margin of', sum(cover.margin), 'with', sum(position), 'posted, and is called', sum(called)
+    FROM collateral_cover cover JOIN {HOLDERS} holders USING (account_id)
+    LEFT JOIN (SELECT account_id, margin FROM day_accountclose WHERE date = %(day)s) closed USING (account_id)
+    LEFT JOIN (
         SELECT coalesce(target_id, account_id) account_id, -sum(amount) called FROM {UNPAID} unpaid
         LEFT JOIN oversight_port ON source_id = account_id WHERE concept = 'margin' GROUP BY 1
     ) calls USING (account_id)
-    GROUP BY holder HAVING sum(margin) * %(share)s > sum(position + coalesce(called, 0))
+    GROUP BY holder HAVING least(sum(cover.margin), sum(closed.margin)) > sum(position + coalesce(called, 0)) + 1000
+"""
+
+LEFT_BEHIND = """
+    SELECT code, 'keeps cash to spare, while the account of its deliveries lacks', final.margin - final.position
+    FROM members_account account JOIN collateral_cover own ON own.account_id = account.id
+    JOIN collateral_cover final ON final.account_id = final_account_id
+    JOIN collateral_holding held ON held.account_id = account.id AND purpose = 'position' AND asset_id = 'COP'
+    WHERE final.margin > final.position + 1000 AND counted > 0 AND own.position > own.margin + own.owed + own.unpaid + 1000
+        AND NOT EXISTS (SELECT FROM collateral_request WHERE account_id = account.id AND ended_at IS NULL)
 """
 
 UNCOVERED_BY_RELEASE = f"""

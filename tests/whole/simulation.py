@@ -11,10 +11,11 @@ from collateral.models import Investment
 from core import approvals, clock, corrections, sql
 from core.audit import Change
 from core.money import CASH
+from instruments.calendar import DAY
 from instruments.selectors.rules import calendar
 from members.models import Account, Member
 from members.services import events
-from settlement.models import Pair
+from settlement.models import Delivery, Pair
 from tests.whole import changes, defaulting, posting, queries, staff, trading
 from tests.whole.cast import CLEARERS, cast, people
 from tests.whole.invariants import Watcher
@@ -29,7 +30,7 @@ FIRST_START, LONGEST_WIND_DOWN = date(2023, 12, 4), 8
 
 class Simulation:
     def __init__(self, seed):
-        self.chance = chance = random.Random(seed)
+        self.seed, self.chance = seed, (chance := random.Random(seed))
         self.day = calendar().add(FIRST_START, chance.randrange(12))
         self.house, self.market = cast(chance, self.day), Market(chance, self.day)
         self.users = people(self.house)
@@ -55,6 +56,7 @@ class Simulation:
                 self.reach(16, 10)
                 self.act(2)
             self.evening()
+            self.night()
 
     def morning(self):
         self.next_day()
@@ -96,8 +98,16 @@ class Simulation:
             action(self)
             self.workers.deliver(self.chance.randrange(3))
         if actions is ACTIONS:
+            self.cross_deliveries()
             self.follow_up(0.5)
         self.settle()
+
+    def cross_deliveries(self):
+        for delivery in Delivery.objects.exclude(status="done").select_related("series__product"):
+            if self.chance.random() < 0.15:
+                changes.announce_split(self, delivery.series.product.underlying)
+            if delivery.started_at and self.chance.random() < 0.4:
+                changes.change_clearer(self)
 
     def follow_up(self, odds):
         trading.answer_give_up(self)
@@ -125,10 +135,18 @@ class Simulation:
         self.split_shares()
         self.workers.finish()
         self.watcher.check()
-        if paired := sql.value("SELECT id FROM settlement_delivery WHERE status = 'notifying'"):
+        if sql.value("SELECT id FROM settlement_delivery WHERE status = 'notifying'"):
             self.reach(22)
             self.workers.finish()
-        self.watcher.check_the_night(paired)
+        self.watcher.check_the_night()
+
+    def night(self):
+        """The close has scheduled its payments, perhaps over a holiday."""
+        skips_a_day = self.day.weekday() < 4 and calendar().add(self.day, 1) > self.day + DAY
+        if self.chance.random() < (0.5 if skips_a_day else 0.03):
+            changes.change_calendar(self)
+        if self.chance.random() < 0.15:
+            self.act(1, posting.ACTIONS | staff.ACTIONS | {changes.change_clearer: 3})
 
     def split_shares(self):
         for split in [one for one in self.splits if one[0] <= self.day]:
@@ -162,6 +180,14 @@ class Simulation:
 
     def next_day(self):
         self.day = calendar().add(self.day, 1)
+        for name, stream in (
+            ("deeds", self.chance),
+            ("bank", self.outside.chance),
+            ("faults", self.workers.luck),
+        ):
+            stream.seed(
+                f"{name} {self.seed} {self.day}"
+            )  # so that a change to the house leaves most draws as they were
         self.watcher.day_begins()
 
     def reach(self, *hour):

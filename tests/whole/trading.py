@@ -22,8 +22,9 @@ def trade(run, count=3):
             code for code in accounts if code != FOR_SHARES or series.product.family in ("shares", "index")
         ]
         sides = run.chance.sample(allowed, 2)
-        if "AD" in allowed and "AD" not in sides and run.chance.random() < 0.15:
-            sides[run.chance.randrange(2)] = "AD"
+        favoured = "N1" if series.product.delivered and run.chance.random() < 0.7 else "AD"
+        if favoured in allowed and favoured not in sides and run.chance.random() < 0.2:
+            sides[run.chance.randrange(2)] = favoured
         drafts.append(terms(run, series, LOTS[series.product_id] * run.chance.randint(1, 6), *sides))
     submit(run, drafts)
 

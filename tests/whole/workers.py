@@ -8,7 +8,7 @@ from tests.faults.machinery import Machinery
 
 
 class Workers(Machinery):
-    CRASHES, LONGEST_FUSE, LOST_ANSWERS = 0.25, 5, 0.05
+    CRASHES, LONGEST_FUSE, LOST_ANSWERS = 0.2, 5, 0.05
 
     def stop_faults(self):
         self.CRASHES = self.LOST_ANSWERS = 0
