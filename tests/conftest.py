@@ -1,6 +1,5 @@
 import io
 import tempfile
-import uuid
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from clearing.prepare import load_rulebook
 from core.runtime.postgres import USER, Postgres
 from gateways.models import Transfer
 from gateways.simulator import Simulator
+from tests.faults.databases import copied_database
 from tests.house import House
 
 ROOT = Path(__file__).parent.parent
@@ -32,6 +32,9 @@ settings.load_profile("seeded")
 def pytest_addoption(parser):
     parser.addoption("--seeds", help="of the simulation of faults: one, or a range such as 1-20")
     parser.addoption("--days", type=int, default=7, help="that each seed lives through")
+    parser.addoption(
+        "--planted", action="store_true", help="check that the simulation catches planted faults"
+    )
 
 
 @pytest.fixture(scope="session")
@@ -43,19 +46,8 @@ def django_db_setup(django_db_setup, django_db_blocker):
 @pytest.fixture
 def committed(request, django_db_setup, django_db_blocker):
     """A database of the test's own, in which transactions really commit and other connections see them."""
-    template, name = connection.settings_dict["NAME"], f"test_{uuid.uuid4().hex}"
-    with django_db_blocker.unblock():
-        connection.close()
-        with connection._nodb_cursor() as cursor:
-            cursor.execute(f'CREATE DATABASE {name} TEMPLATE "{template}" STRATEGY file_copy')
-        connection.settings_dict["NAME"] = name
-        try:
-            yield name
-        finally:
-            connection.close()
-            connection.settings_dict["NAME"] = template
-            with connection._nodb_cursor() as cursor:
-                cursor.execute(f"DROP DATABASE {name} WITH (FORCE)")
+    with django_db_blocker.unblock(), copied_database() as name:
+        yield name
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -1,4 +1,5 @@
 import gc
+from collections import defaultdict
 
 import pytest
 from django.db.models.signals import post_save
@@ -46,8 +47,14 @@ def simulate(committed, monkeypatch, settings):
 
 
 def pytest_terminal_summary(terminalreporter):
-    reports = [report for outcome in ("passed", "failed") for report in terminalreporter.getreports(outcome)]
-    if runs := [pairs for report in reports for name, pairs in report.user_properties if name == "pairs"]:
-        terminalreporter.section("runs in which two features met")
-        for line in meetings.table(runs):
-            terminalreporter.line(line)
+    noted = defaultdict(list)
+    for report in terminalreporter.getreports("passed"):
+        for name, value in report.user_properties:
+            noted[name].append(value)
+    for title, lines in (
+        ("runs in which two features met", noted["pairs"] and meetings.table(noted["pairs"])),
+        ("planted faults that were caught", noted["caught"]),
+    ):
+        if lines:
+            terminalreporter.section(title)
+            terminalreporter.line("\n".join(lines))
