@@ -1,4 +1,4 @@
-"""A clears for N, and G could. B and X clear for themselves."""
+"""A clears for N, and B or G could. X clears for itself."""
 
 from decimal import Decimal
 
@@ -21,7 +21,7 @@ def cast(chance, start):
     house.account("AR", "A", "residual")
     house.account(FOR_SHARES, "B", "third-party", equity_only=True)
     Member.objects.update(technical_equity=20_000 * MILLION, fx_intermediary=True, joined_on=start)
-    house.alter("B", invests_cash=True)
+    house.alter("B", kind="general", invests_cash=True)
     for code in "PQ":
         Agent.objects.create(code=code, name=f"Agent {code}", is_payment_agent=True, is_custodian=True)
     dated = {"effective_from": LONG_AGO, "article": "operator"}

@@ -10,7 +10,7 @@ from instruments.calendar import DAY
 from instruments.models import CalendarChange, MarginEdition, SessionHours, Suspension
 from instruments.selectors.rules import calendar, rulebook
 from instruments.services import editions
-from members.models import Account, Agent
+from members.models import Account, Agent, Member
 from tests.whole.market import SHARES
 
 HOURS = {
@@ -50,8 +50,8 @@ def change_calendar(run):
 
 def change_clearer(run):
     old = run.house["N"].clearer
-    new = run.house["G" if old.code == "A" else "A"]
-    if edit(run, "N", clearer=new):
+    new = run.pick(Member.objects.filter(kind="general", defaulted=False).exclude(pk=old.pk))
+    if new and edit(run, "N", clearer=new):
         run.meet("clearer", old, new)
 
 
@@ -112,9 +112,9 @@ def suspend_share(run):
 
 def close_account(run):
     """Or open it again."""
-    account = run.pick(Account.objects.filter(closed=True, port=None)) or run.pick(
-        Account.objects.filter(closed=False)
-    )
+    accounts = Account.objects.filter(port=None)
+    idle = accounts.filter(positions=None) if run.chance.random() < 0.7 else []
+    account = run.pick(accounts.filter(closed=True)) or run.pick(idle) or run.pick(accounts)
     if edit(run, account.code, closed=not account.closed) and not account.closed:
         run.meet("account closed", account.member)
 
@@ -129,4 +129,4 @@ def announce_split(run, share=None):
 
 
 ACTIONS = {change_calendar: 2, change_clearer: 2, change_agent: 1, change_hours: 1, change_edition: 0.7}
-ACTIONS |= {suspend: 1, suspend_share: 0.3, close_account: 1, announce_split: 1}
+ACTIONS |= {suspend: 1, suspend_share: 0.3, close_account: 2, announce_split: 1}

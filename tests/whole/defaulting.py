@@ -59,7 +59,7 @@ def port(run, default):
     for account in defaults.clients(default.member).filter(closed=False):
         hand_over(run, defaults.port_account, default, account, survivor(run))
     for member in default.member.cleared.all():
-        hand_over(run, defaults.port_member, default, member, survivor(run, "AG"))
+        hand_over(run, defaults.port_member, default, member, survivor(run, "ABG"))
 
 
 def hand_over(run, service, default, client, receiver):

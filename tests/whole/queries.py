@@ -110,10 +110,11 @@ LEFT_BEHIND = """
         AND NOT EXISTS (SELECT FROM collateral_request WHERE account_id = account.id AND ended_at IS NULL)
 """
 
-UNCOVERED_BY_RELEASE = f"""
-    SELECT string_agg(code, ' '), 'is left', sum(position), 'for a margin of', sum(margin)
-    FROM collateral_cover JOIN {HOLDERS} holders USING (account_id)
-    GROUP BY holder HAVING bool_or(account_id = %(account)s) AND sum(margin) > sum(position)
+UNCOVERED_BY_RELEASE = """
+    SELECT code, 'is left', own.position, 'for a margin of', own.margin, 'and a delivery that lacks', lacks
+    FROM members_account JOIN collateral_cover own ON own.account_id = id
+    LEFT JOIN collateral_cover final ON final.account_id = final_account_id, greatest(final.margin - final.position, 0) lacks
+    WHERE id = %(account)s AND own.position < own.margin + lacks
 """
 
 UNMARGINED = """

@@ -51,7 +51,7 @@ class Simulation:
             trading.trade(self, 3 if number else 10)
             self.act(3 if self.is_busy() else 1)
             if number == doom:
-                defaulting.overreach(self, self.chance.choice("AAABGX"))
+                defaulting.overreach(self, self.chance.choice("AABGX"))
             if self.is_busy() or self.chance.random() < 0.3:
                 self.reach(16, 10)
                 self.act(2)

@@ -24,5 +24,6 @@ def test_the_simulation_catches(simulate, name, monkeypatch, request):
                 run = simulate(seed)
                 run.live(DAYS)
                 run.wind_down()
-    assert (line := re.search(f"^({fault.invariants}), .*", str(caught.value), re.MULTILINE)), caught.value
+    line = re.search(f"^({fault.invariants}), .*", str(caught.value), re.MULTILINE)
+    assert line, caught.value
     request.node.user_properties.append(("caught", f"{name}, by seed {seed}: {line[0]}"))

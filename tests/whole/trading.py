@@ -41,6 +41,7 @@ def submit(run, trades):
 
 def legs(run, **which):
     movable = Leg.objects.filter(kind__in=amendments.MOVABLE, origin=None, series__final_day__gte=run.day)
+    movable = movable.exclude(account__member__defaulted=True)
     return run.pick(
         movable.filter(**which).select_related("account__member", "series__product").order_by("-pk")[:4]
     )
