@@ -231,7 +231,8 @@ class Watcher:
 
     def check_the_end(self, left):
         self.require(not left, "unfinished", left)
-        self.require(not any(self.income.values()), "income", f"{self.income} was never claimed")
+        for (asset, day), amount in self.income.items():
+            self.require(not amount, "income", f"{amount} on {asset} was due on {day}, and never claimed")
         matured = self.run.market.matures <= self.run.day
         self.require(
             not (matured and self.run.outside.held[MATURING]), "income", f"{MATURING} was never repaid"

@@ -42,7 +42,9 @@ FAULTS = {
         1, "overdue", gate.check, IS_OVERDUE, "transfer.ground == Ground.SETTLEMENT and"
     ),
     "defaulter-keeps-a-gain": Fault(1, "survivors", Layers._refund, "(*OWN_LAYERS, *OTHERS)", "OWN_LAYERS"),
-    "new-clearer-is-paid-too": Fault(1, "twice|not got|tally", escrow.clearer, "party.clearer or ", ""),
+    "new-clearer-is-paid-too": Fault(
+        1, "twice|not got|tally|verify deliveries", escrow.clearer, "party.clearer or ", ""
+    ),
     "holiday-lifted-under-a-round": Fault(
         1, "unfinished", under_way._opening_a_day, "if dates :=", "if dates := [] and"
     ),

@@ -2,10 +2,13 @@
 
 from decimal import Decimal
 
+from django.db.models import F
+
 from collateral.models import Call, Cover, Holding, Investment, Request
 from collateral.services import requests
 from core import money
 from core.money import CASH
+from members.selectors import in_structure
 from tests.whole.cast import CLEARERS, FOR_SHARES, MILLION
 from tests.whole.market import BONDS, COUPON, MATURING, SHARES
 
@@ -64,6 +67,17 @@ def release(run):
         place(
             run, one.account.code, one.purpose, None, (one.asset_id, Decimal(int(one.quantity * share) or 1))
         )
+
+
+def rush(run, clearer):
+    """A member that owes asks for a little, from the account that can best spare it."""
+    theirs = Holding.objects.filter(
+        in_structure(clearer.pk, "account__member"), purpose="position", counted__gt=0
+    )
+    cover = "account__cover__"
+    spare = F(f"{cover}position") - F(f"{cover}margin") - F(f"{cover}owed") - F(f"{cover}unpaid")
+    if one := theirs.order_by(spare.desc(), "account__code", "asset_id").first():
+        place(run, one.account.code, one.purpose, None, (one.asset_id, Decimal(int(one.quantity / 20) or 1)))
 
 
 def substitute(run):

@@ -7,7 +7,7 @@ from django.conf import settings
 
 from clearing.day.services import timetable
 from clearing.mends.services import proposals
-from collateral.models import Investment
+from collateral.models import Call, Investment
 from core import approvals, clock, corrections, sql
 from core.audit import Change
 from core.money import CASH
@@ -15,7 +15,7 @@ from instruments.calendar import DAY
 from instruments.selectors.rules import calendar
 from members.models import Account, Member
 from members.services import events
-from settlement.models import Delivery, Pair
+from settlement.models import Delivery, LateEvent, Pair
 from tests.whole import changes, defaulting, posting, queries, staff, trading
 from tests.whole.cast import CLEARERS, cast, people
 from tests.whole.invariants import Watcher
@@ -99,6 +99,7 @@ class Simulation:
             self.workers.deliver(self.chance.randrange(3))
         if actions is ACTIONS:
             self.cross_deliveries()
+            self.cross_deadlines()
             self.follow_up(0.5)
         self.settle()
 
@@ -108,6 +109,18 @@ class Simulation:
                 changes.announce_split(self, delivery.series.product.underlying)
             if delivery.started_at and self.chance.random() < 0.4:
                 changes.change_clearer(self)
+
+    def cross_deadlines(self):
+        """A release is asked for when a debt is late, or is granted just before and sent just after."""
+        late = self.pick(LateEvent.objects.filter(ended_at=None, member__defaulted=False))
+        if late and self.chance.random() < 0.4:
+            posting.rush(self, late.member)
+        call = self.pick(
+            Call.objects.filter(status="open", deadline__range=(clock.now(), clock.at(self.day, time(15))))
+        )
+        if call and self.chance.random() < 0.6:
+            posting.rush(self, call.account.member.clearing_member)
+            self.reach(15, 1)
 
     def follow_up(self, odds):
         trading.answer_give_up(self)

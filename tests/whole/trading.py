@@ -127,6 +127,7 @@ def quote(run, name=None, move=None):
         name, move or run.chance.choice((1, -1)) * run.chance.uniform(0.03, 0.07 if name == "TRM" else 0.14)
     )
     run.ask(lambda: quotes.enter([{"name": name, "price": run.market.spots[name]}], by="feed"))
+    run.workers.finish()
 
 
-ACTIONS = {allocate: 4, give_up: 4, transfer: 5, annul: 3, quote: 3}
+ACTIONS = {allocate: 4, give_up: 4, transfer: 5, annul: 3, quote: 4}
