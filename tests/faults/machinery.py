@@ -35,8 +35,11 @@ class Machinery:
         while not self.attempt(step) or self.luck.random() < self.LOST_ANSWERS:
             pass
 
-    def attempt(self, step):
-        fuse = int(2 ** self.luck.uniform(0, self.LONGEST_FUSE)) if self.luck.random() < self.CRASHES else -1
+    def attempt(self, step, fuse=None):
+        if fuse is None:
+            fuse = (
+                int(2 ** self.luck.uniform(0, self.LONGEST_FUSE)) if self.luck.random() < self.CRASHES else -1
+            )
 
         def burn(execute, query, *arguments):
             nonlocal fuse

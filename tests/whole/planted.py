@@ -69,7 +69,9 @@ FAULTS = {
         "transfer.answered_at and now >= transfer.answered_at",
         "now >= transfer.sent_at",
     ),
-    "creditors-paid-first": Fault(1, "not got", payments._collect, "return False", "return True"),
+    "creditors-paid-first": Fault(
+        1, "not got", payments._collect, "return False", "return round_.is_extended"
+    ),
     "client-bears-its-member": Fault(
         1, "client", Layers.__init__, "exclude(kind=Account.Kind.THIRD_PARTY)", "all()"
     ),

@@ -35,7 +35,8 @@ def terms(run, series, quantity, buyer, seller):
 
 
 def submit(run, trades):
-    run.workers.insist(lambda: intake.submit(venue=run.house.venue, drafts=list(map(intake.draft, trades))))
+    send = run.chance.choice((run.workers.insist, run.workers.hammer))
+    send(lambda: intake.submit(venue=run.house.venue, drafts=list(map(intake.draft, trades))))
     run.sent.update(one["id"] for one in trades)
 
 

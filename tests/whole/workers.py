@@ -1,5 +1,7 @@
 """The workers, under the faults of tests/faults."""
 
+from itertools import count
+
 from django.db import transaction
 
 from core import outbox, sql
@@ -26,6 +28,12 @@ class Workers(Machinery):
     def may_crash(self):
         if self.luck.random() < self.CRASHES / 3:
             self.crash()
+
+    def hammer(self, step):
+        """A short step dies before each of its writes in turn."""
+        for fuse in count(1):
+            if self.attempt(step, fuse):
+                return
 
     def finish(self):
         while True:
