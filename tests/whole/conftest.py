@@ -7,6 +7,7 @@ from django.db.models.signals import post_save
 from core import clock, outbox
 from gateways.models import Transfer
 from tests.whole import meetings, outside
+from tests.whole.invariants import Breach
 from tests.whole.simulation import Simulation
 
 
@@ -22,7 +23,7 @@ def simulate(committed, monkeypatch, settings):
         clock.now = lambda: moment
 
     def fail(job_id, error):
-        raise error
+        raise Breach(f"failing job, on {clock.now():%Y-%m-%d %H:%M}: {error!r}") from error
 
     def make(seed):
         run = Simulation(seed)

@@ -41,19 +41,21 @@ FAULTS = {
     "release-to-a-debtor": Fault(
         1, "overdue", gate.check, IS_OVERDUE, "transfer.ground == Ground.SETTLEMENT and"
     ),
-    "defaulter-keeps-a-gain": Fault(1, "survivors", Layers._refund, "(*OWN_LAYERS, *OTHERS)", "OWN_LAYERS"),
+    "defaulter-keeps-a-gain": Fault(
+        1, "survivors|verify defaults", Layers._refund, "(*OWN_LAYERS, *OTHERS)", "OWN_LAYERS"
+    ),
     "new-clearer-is-paid-too": Fault(
-        1, "twice|not got|tally|verify deliveries", escrow.clearer, "party.clearer or ", ""
+        3, "twice|not got|tally|failing job|verify .*", escrow.clearer, "party.clearer or ", ""
     ),
     "holiday-lifted-under-a-round": Fault(
         1, "unfinished", under_way._opening_a_day, "if dates :=", "if dates := [] and"
     ),
-    "contracts-move-twice": Fault(1, "moves", amendments._left, "run.left(leg.pk)", "run._left[leg.pk]"),
+    "contracts-move-twice": Fault(2, "moves", amendments._left, "run.left(leg.pk)", "run._left[leg.pk]"),
     "delivery-ignores-a-split": Fault(1, "delivery|tally", deliveries.convert, "(theirs, is_live)", "(pk=0)"),
     "margin-stays-behind": Fault(
         1, "uncovered", moves.to_final_accounts, "_follow(origin, final, wanted)", "pass"
     ),
-    "maturing-bond-counts": Fault(1, "uncovered", collateral._haircuts, "maturing_by(day)", "day"),
+    "maturing-bond-counts": Fault(2, "uncovered", collateral._haircuts, "maturing_by(day)", "day"),
     "intake-in-two-transactions": Fault(
         1,
         "unfinished",
@@ -73,10 +75,10 @@ FAULTS = {
         1, "not got", payments._collect, "return False", "return round_.is_extended"
     ),
     "client-bears-its-member": Fault(
-        1, "client", Layers.__init__, "exclude(kind=Account.Kind.THIRD_PARTY)", "all()"
+        5, "client", Layers.__init__, "exclude(kind=Account.Kind.THIRD_PARTY)", "all()"
     ),
     "posted-shares-ignore-a-split": Fault(1, "tally", conversion.convert, "shares(held, factor)", "held"),
-    "coupon-is-not-claimed": Fault(1, "income", income._due, "yield Kind.COUPON, day, bond.coupon", "pass"),
+    "coupon-is-not-claimed": Fault(2, "income", income._due, "yield Kind.COUPON, day, bond.coupon", "pass"),
     "move-changes-the-price": Fault(
         1, "moves", amendments._sides, "series, quantity, price,", "series, quantity, price + 1,"
     ),
