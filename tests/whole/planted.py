@@ -51,7 +51,7 @@ FAULTS = {
         1, "unfinished", under_way._opening_a_day, "if dates :=", "if dates := [] and"
     ),
     "contracts-move-twice": Fault(2, "moves", amendments._left, "run.left(leg.pk)", "run._left[leg.pk]"),
-    "delivery-ignores-a-split": Fault(1, "delivery|tally", deliveries.convert, "(theirs, is_live)", "(pk=0)"),
+    "delivery-ignores-a-split": Fault(2, "delivery|tally", deliveries.convert, "(theirs, is_live)", "(pk=0)"),
     "margin-stays-behind": Fault(
         1, "uncovered", moves.to_final_accounts, "_follow(origin, final, wanted)", "pass"
     ),
