@@ -7,7 +7,8 @@ from clearing.oversight.services import defaults, recovery, waterfall
 from core import money
 from instruments.models import Figure
 from members.models import Member
-from settlement.models import LateEvent
+from members.selectors import in_structure
+from settlement.models import LateEvent, PendingFlow
 from tests.whole import trading
 from tests.whole.cast import CLEARERS, MILLION
 
@@ -45,7 +46,8 @@ def declare(run):
 
 def handle(run, odds):
     for default in Default.objects.select_related("member"):
-        if recovery.remaining(default) or waterfall.pending(default.member):
+        pending = PendingFlow.objects.filter(in_structure(default.member_id, "account__member"))
+        if recovery.remaining(default) or pending.exists():
             for step in (port, close_out, apply, sell, recover, return_remainder):
                 if run.chance.random() < odds:
                     step(run, default)
