@@ -45,7 +45,7 @@ FAULTS = {
         1, "survivors|verify defaults", Layers._refund, "(*OWN_LAYERS, *OTHERS)", "OWN_LAYERS"
     ),
     "new-clearer-is-paid-too": Fault(
-        3, "twice|not got|tally|failing job|verify .*", escrow.clearer, "party.clearer or ", ""
+        8, "twice|not got|tally|failing job|verify .*", escrow.clearer, "party.clearer or ", ""
     ),
     "holiday-lifted-under-a-round": Fault(
         1, "unfinished", under_way._opening_a_day, "if dates :=", "if dates := [] and"
