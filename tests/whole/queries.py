@@ -70,7 +70,11 @@ UNPAID = """(
 ACCOUNTS_OWE = f"""
     SELECT code, -amount FROM {ACCOUNTS} account JOIN (
         SELECT account_id, concept, amount, member_id FROM {UNPAID} unpaid
-        UNION ALL SELECT account_id, concept, amount, NULL FROM settlement_pendingflow
+        UNION ALL SELECT account_id, concept, amount, clearer_id FROM settlement_pendingflow
+        UNION ALL SELECT account_id, concept, part.amount, member_id FROM settlement_setoffpart part
+            JOIN settlement_setoff made ON made.id = set_off_id
+        UNION ALL SELECT account_id, 'shortfall', -amount, member_id FROM oversight_shortfall
+            JOIN oversight_default own ON own.id = default_id
         UNION ALL SELECT account_id, 'delivery', -amount, clearer_id FROM settlement_pair pair
             JOIN settlement_party party ON party.id = buyer_id WHERE pair.status = 'delivered' AND stated > -amount
     ) flows ON account.id = account_id
