@@ -27,7 +27,9 @@ def to_new_account(source: Account, target: Account) -> None:
 def to_final_accounts(clearing_member_id: int | None = None) -> None:
     """Whatever a final account lacks comes from what the account that traded can now spare."""
     short = Cover.objects.filter(moves_limit=True, position__lt=selectors.REQUIRED).values("pk")
-    origins = Account.objects.filter(final_account__in=short).exclude(final_account=F("pk"))
+    origins = Account.objects.filter(final_account__isnull=False, final_account__in=short).exclude(
+        final_account=F("pk")
+    )
     if clearing_member_id:
         origins = origins.filter(in_structure(clearing_member_id, "member"))
     for origin in origins.select_related("final_account"):

@@ -63,7 +63,10 @@ def schedule(*, day: date, pay_date: date) -> None:
     """Net a close's cash, and enter what each clearing member owes or is owed in the ledger."""
     _claim_fees(day)
     _take_pending("true")
-    _net(day, pay_date, lambda session: Round.objects.create(pay_date=pay_date, session=session), key="")
+    # An earlier release let staff lift a holiday over which a round was scheduled. That round is this day's.
+    early = Round.objects.filter(pay_date=pay_date, status=Round.Status.SCHEDULED).update(pay_date=day)
+    key = f":{day}" if early else ""
+    _net(day, pay_date, lambda session: Round.objects.create(pay_date=pay_date, session=session), key=key)
 
 
 def other_side(concept: str, *, is_mend: bool) -> str:

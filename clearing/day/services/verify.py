@@ -31,7 +31,8 @@ def _cash_of_closes() -> Iterator[str]:
             FROM settlement_cashflow flow
             JOIN settlement_obligation obligation ON obligation.id = obligation_id
             JOIN settlement_round round ON round.id = round_id
-            JOIN day_close close USING (pay_date)
+            JOIN (SELECT date, lead(date, 1, 'infinity') OVER (ORDER BY date) next FROM day_close) close
+                ON pay_date > close.date AND pay_date <= next
             WHERE concept IN ('variation', 'expiry', 'premium') GROUP BY 1, 2
         ) flows USING (date, account_id)
         JOIN members_account ON id = account_id

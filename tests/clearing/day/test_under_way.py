@@ -254,6 +254,21 @@ def test_a_holiday_over_which_a_payment_is_scheduled_cannot_be_lifted(house):
 
 
 @pytest.mark.slow
+def test_books_in_which_that_holiday_was_already_lifted_close_and_pay(house):
+    house.begin("2023-12-07 10:00")
+    house.fund()
+    house.trade("TRM 2024-03", 1, 4000)
+    house.close({"TRM 2024-03": 4010})
+    CalendarChange.objects.bulk_create([CalendarChange(date=day("2023-12-08"), is_business_day=True)])
+    house.at("2023-12-08 10:00")
+    house.close({"TRM 2024-03": 4030})
+    house.at("2023-12-11 09:00")
+    assert house.cash("A1") == {("2023-12-08", "variation"): 500_000, ("2023-12-11", "variation"): 1_000_000}
+    assert not Round.objects.exclude(status="settled")
+    house.verify()
+
+
+@pytest.mark.slow
 def test_what_was_due_on_a_day_that_is_closed_is_due_on_the_next(house):
     house.fund()
     terms = {"purpose": "individual", "segment": "derivatives", "member_kind": "general"}
