@@ -93,11 +93,12 @@ def apply(run, default):
 
 
 def sell(run, default):
-    """For more or for less than they were taken."""
+    """For more or for less than they were taken. Once the faults stop, all of an asset goes at its price."""
     if lot := run.pick(recovery.unsold(default)):
         price, reference = Decimal(run.chance.uniform(0.9, 1.05)), f"SALE-{next(run.house.ids)}"
         quantity = run.chance.choice((lot.quantity, lot.quantity, lot.quantity // 2 or lot.quantity))
-        quantity = quantity if run.workers.CRASHES else lot.quantity
+        if not run.workers.CRASHES:
+            price, quantity = 1, sum(one.quantity for one in recovery.unsold(default).filter(asset=lot.asset))
         proceeds = money.rounded(run.market.worth(lot.asset_id, quantity) * price) or Decimal(1)
         if funded(run, lambda: recovery.sell(default, lot.asset_id, quantity, proceeds, reference=reference)):
             run.outside.trade(lot.asset_id, -quantity, proceeds)
