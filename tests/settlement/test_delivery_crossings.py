@@ -12,6 +12,7 @@ from core import ledger
 from core.errors import Conflict, Invalid
 from gateways import services as gateways
 from gateways.models import SimulatedBehaviour, Withheld
+from instruments.models import CalendarChange
 from members import debts
 from settlement.models import LateEvent, Pair, Party, SetOff
 from settlement.services.delivery import interventions, notification
@@ -292,4 +293,17 @@ def test_a_clients_sale_that_paid_for_its_members_purchase_is_the_clients_in_a_d
     assert house.cover("N1").position + house.cover("N1-EQ").position == 10**12 + 2000 * M
     finished_with = {one.account.code: one.quantity for one in Holding.objects.filter(asset="ECOPETROL")}
     assert finished_with == {"A1-EQ": M}
+    house.verify()
+
+
+@pytest.mark.slow
+def test_two_splits_that_a_holiday_brings_to_one_close_both_apply(house):
+    house.fixings("2023-11-17", {"ECOPETROL": 2400})
+    house.deposit("A1", 1000, "ECOPETROL")
+    split(house, "2023-11-21")
+    split(house, "2023-11-22", factor=3)
+    house.change.save(CalendarChange(date=day("2023-11-21")))
+    house.at("2023-11-23 09:00")
+    held = Holding.objects.get()
+    assert (held.quantity, held.price) == (6000, 400)
     house.verify()

@@ -82,6 +82,7 @@ def close(day: date) -> Close:
     progress.reach("netting")
     set_off.make_final()
     netting.schedule(day=day, pay_date=pay_date)
+    moves.to_final_accounts()  # the day's gains may have netted a debt that held collateral back
     progress.reach("publishing")
     monthly.store_figures(day)
 

@@ -1,6 +1,9 @@
 """Converting positions and collateral after an event in a share. Value is preserved: rounding is paid in cash."""
 
+import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
@@ -13,7 +16,7 @@ from clearing.risk import options
 from clearing.trades.models import CorporateEvent, Leg, Mark, Position
 from clearing.trades.services import shifts
 from clearing.trades.services.booking import Side
-from collateral.services import conversion
+from collateral.services import conversion, moves
 from core import money
 from core.audit import Change
 from instruments import final_prices, listing
@@ -62,9 +65,14 @@ def announce(event: CorporateEvent) -> None:
 
 def apply_due(day: date) -> None:
     """Just after the day's close, whose marks are the prices to convert."""
-    for event in CorporateEvent.objects.filter(
+    due = CorporateEvent.objects.filter(
         date__lte=day, date__gt=rulebook(day).calendar.add(day, -1), withdrawn=False, applied=False
-    ):
+    )
+    by_share: dict[str, list[CorporateEvent]] = defaultdict(list)
+    for one in due.order_by("date", "pk"):
+        by_share[one.underlying].append(one)
+    for own in by_share.values():
+        event = _as_one(own)
         change = Change.by_system("close", f"Corporate event: {event.description}")
         held = Position.objects.filter(
             series__product__underlying=event.underlying, series__final_day__gt=day
@@ -77,8 +85,18 @@ def apply_due(day: date) -> None:
             convert(*terms, day=day, change=change)
         shifts.shift(day, sides)
         owing.refresh()
-        event.applied = True
-        change.sign(event).save()
+        moves.to_final_accounts()
+        for one in own:
+            one.applied = True
+            change.sign(one).save()
+
+
+def _as_one(due: list[CorporateEvent]) -> CorporateEvent:
+    """One that is dated on a day that was then closed meets the next at the same close."""
+    event = copy(due[-1])
+    event.factor = money.rounded(math.prod((one.factor for one in due), start=Decimal(1)), 8)
+    event.new_underlying = next((one.new_underlying for one in reversed(due) if one.new_underlying), "")
+    return event
 
 
 def _convert(event: CorporateEvent, day: date, old: Series, change: Change) -> Iterator[Side]:
