@@ -12,7 +12,7 @@ from collateral import selectors as collateral
 from collateral.services import conversion, income, moves
 from gateways import gate
 from gateways import services as gateways
-from settlement.services import payments
+from settlement.services import netting, payments
 from settlement.services.delivery import conversion as deliveries
 from settlement.services.delivery import escrow
 
@@ -23,6 +23,7 @@ class Fault(NamedTuple):
     function: object
     right: str
     wrong: str
+    also: object = None  # where the house has a second defence
 
     def plant(self, monkeypatch):
         function = inspect.unwrap(self.function)
@@ -31,6 +32,8 @@ class Fault(NamedTuple):
         module = compile(source.replace(self.right, self.wrong), inspect.getfile(function), "exec")
         code = next(one for one in module.co_consts if isinstance(one, CodeType))
         monkeypatch.setattr(function, "__code__", code)
+        if self.also:
+            self.also.plant(monkeypatch)
 
 
 IS_OVERDUE = "transfer.ground != Ground.EXCHANGE and"
@@ -48,7 +51,12 @@ FAULTS = {
         8, "twice|not got|tally|failing job|verify .*", escrow.clearer, "party.clearer or ", ""
     ),
     "holiday-lifted-under-a-round": Fault(
-        1, "unfinished", under_way._opening_a_day, "if dates :=", "if dates := [] and"
+        1,
+        "unfinished",
+        under_way._opening_a_day,
+        "if dates :=",
+        "if dates := [] and",
+        Fault(1, "", netting.schedule, "filter(pay_date=pay_date,", "filter(pk=0,"),
     ),
     "contracts-move-twice": Fault(2, "moves", amendments._left, "run.left(leg.pk)", "run._left[leg.pk]"),
     "delivery-ignores-a-split": Fault(2, "delivery|tally", deliveries.convert, "(theirs, is_live)", "(pk=0)"),
