@@ -66,8 +66,8 @@ def withhold(subject: str, transfer: Transfer, shut: Shut, account_id: int | Non
         withheld.send(Withheld, withheld=row)
 
 
-def forget(*subjects: str) -> None:
-    sql.execute("DELETE FROM gateways_withheld WHERE subject = ANY(%(subjects)s)", subjects=list(subjects))
+def forget(subject: str) -> None:
+    sql.execute("DELETE FROM gateways_withheld WHERE subject = %(subject)s", subject=subject)
 
 
 def cash() -> Decimal:

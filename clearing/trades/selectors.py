@@ -13,6 +13,9 @@ from members.models import Account
 from members.selectors import members as visible_members
 from members.selectors import visible
 
+# Of a position. A swap that is closed out keeps its gain until it matures.
+IS_OPEN = ~Q(quantity=0) | Q(series__start__isnull=False) & ~Q(cost=0)
+
 
 def closed_through() -> date:
     stored = sql.value("SELECT closed_through FROM trades_bookdate")

@@ -82,10 +82,8 @@ def convert_transfer(transfer: Transfer, old: str, new: str, factor: Decimal) ->
 
 def _cancel_if_void(request: Request, old: str, new: str, factor: Decimal) -> None:
     quantity = request.in_quantity if request.in_asset_id == old else request.out_quantity
-    if not shares(quantity or money.ZERO, factor) or {request.in_asset_id, request.out_asset_id} >= {
-        old,
-        new,
-    } > {old}:
+    swaps_it_for_itself = old != new and {request.in_asset_id, request.out_asset_id} == {old, new}
+    if swaps_it_for_itself or not shares(quantity or money.ZERO, factor):
         requests.withdraw(request, EVENT)
 
 

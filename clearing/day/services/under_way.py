@@ -25,9 +25,7 @@ from settlement.services import owing
 
 UNFINISHED = Delivery.objects.exclude(status=Delivery.Status.DONE).select_related("series")
 LIVE_REQUESTS = Request.objects.filter(ended_at=None)
-HELD = Position.objects.filter(~Q(quantity=0) | Q(series__start__isnull=False) & ~Q(cost=0)).select_related(
-    "account", "series__product"
-)
+HELD = Position.objects.filter(trades.IS_OPEN).select_related("account", "series__product")
 
 
 @changes.refuses(Member, "clearer_id")

@@ -129,7 +129,7 @@ def open_positions(member: Member) -> QuerySet[Position]:
     held = Position.objects.filter(
         in_structure(member.pk, "account__member"), series__final_day__gte=trades.open_day()
     )
-    held = held.filter(~Q(quantity=0) | Q(series__start__isnull=False) & ~Q(cost=0))
+    held = held.filter(trades.IS_OPEN)
     return held.select_related("account__member__clearer", "series__product").order_by(
         "series__code", "account__code"
     )

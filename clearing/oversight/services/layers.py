@@ -64,9 +64,9 @@ class Layers:
         left = defaultdict(Decimal, self.members_losses)
         for account, loss in sorted(by_owner.items(), key=lambda pair: (pair[1] > 0, pair[0].code)):
             left[account.segment] += loss if account in self.own else self._client(account, loss)
-        for segment in sorted({*left, *self.default.draws.values_list("segment", flat=True)}):
+        for segment in sorted({*left, *self._segments()}):
             self._settle(segment, left[segment], [one for one in by_owner if one in self.own])
-        for segment in sorted(set(self.default.draws.values_list("segment", flat=True))):
+        for segment in self._segments():
             self._settle(segment, money.ZERO, ())  # a gain may have found no account but in another segment
         if not self.rehearsing and (short := [draw for draw in self.draws if draw.layer == Layer.UNFUNDED]):
             details = [f"The {draw.segment} segment lacks {draw.amount:,}." for draw in short]
@@ -80,7 +80,7 @@ class Layers:
         claim = ledger.balance(Book.CLAIM, self.member.code) if self.own else money.ZERO
         if claim < 0:  # a credit note
             self.credit(self.own[0], -claim)
-        for segment in sorted(set(self.default.draws.values_list("segment", flat=True))):
+        for segment in self._segments():
             if borne := self.borne_by_others(segment):
                 self._refund(segment, self._draw_own(segment, borne, everywhere=True), ())
         if claim > 0:
@@ -127,6 +127,10 @@ class Layers:
             self.step += 1
             key, description = f"default:{self.default.pk}:{self.step}", f"Default of {self.member}. {what}"
             ledger.post(key=key, day=self.now.date(), description=description, postings=postings)
+
+    def _segments(self) -> list[str]:
+        """Those in which anything has been drawn."""
+        return sorted(set(self.default.draws.values_list("segment", flat=True)))
 
     def _origins(self) -> dict[Account, Account]:
         """For each final account, the account whose deliveries it settles. Both as they are after any porting."""
@@ -229,18 +233,19 @@ class Layers:
         return amount
 
     def _survivors(self, segment: str, wanted: Decimal) -> Decimal:
+        if not wanted:
+            return money.ZERO
         posted = Holding.objects.filter(
             purpose=Purpose.DEFAULT_FUND,
             account__segment=segment,
             account__member__defaulted=False,
             value__gt=0,
         )
-        if wanted:
-            self._stop_substitutions(
-                Account.objects.filter(pk__in=posted.values("account")), Purpose.DEFAULT_FUND
-            )
+        self._stop_substitutions(
+            Account.objects.filter(pk__in=posted.values("account")), Purpose.DEFAULT_FUND
+        )
         held: dict[Account, list[Holding]] = defaultdict(list)
-        for one in _free(posted) if wanted else ():
+        for one in _free(posted):
             held[one.account].append(one)
         weights = {account: sum((one.value for one in own), money.ZERO) for account, own in held.items()}
         shares = money.allocate(min(wanted, sum(weights.values(), money.ZERO)), weights)

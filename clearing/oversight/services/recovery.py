@@ -5,11 +5,12 @@ from datetime import date
 from decimal import Decimal
 
 from django.db import transaction
-from django.db.models import Q, QuerySet, Sum
+from django.db.models import QuerySet, Sum
 
 from clearing.oversight.models import Default, Draw, Recovery, Seizure
 from clearing.oversight.services import waterfall
 from clearing.oversight.services.layers import Layer, Layers
+from clearing.trades import selectors as trades
 from clearing.trades.models import Position
 from collateral.models import Holding, Income, Purpose, Request
 from collateral.services import conversion, holdings, requests
@@ -219,7 +220,7 @@ def _realise(layers: Layers, sold: Mapping[Seizure, Decimal], cash: Mapping[Seiz
 def _at_risk(default: Default) -> Iterator[str]:
     member = default.member
     held = Position.objects.filter(in_structure(member.pk, "account__member"))
-    if held.filter(~Q(quantity=0) | Q(series__start__isnull=False) & ~Q(cost=0)).exists():
+    if held.filter(trades.IS_OPEN).exists():
         yield "Positions are left to move, close out or deliver."
     for request in Request.objects.filter(
         in_structure(member.pk, "account__member"), ended_at=None, is_remainder=False

@@ -95,13 +95,12 @@ def _become(delivery: Delivery, status: str) -> None:
 
 def _collect(delivery: Delivery, escrow: Escrow, now: datetime, *, insist: bool) -> None:
     """Past the last deadline, only for what a member is not yet late with."""
-    coming, now_owed = (
-        defaultdict(Decimal, escrow.coming),
-        arrears.lacking(escrow, net=delivery.status == Status.TOTAL),
-    )
-    for debt in (
-        now_owed if insist else [debt for debt, due_at in arrears.owed(escrow) if not due_at or now < due_at]
-    ):
+    if insist:
+        wanted = arrears.lacking(escrow, net=delivery.status == Status.TOTAL)
+    else:
+        wanted = [debt for debt, due_at in arrears.owed(escrow) if not due_at or now < due_at]
+    coming = defaultdict(Decimal, escrow.coming)
+    for debt in wanted:
         on_its_way = min(coming[debt.pot], debt.quantity)
         coming[debt.pot] -= on_its_way
         if debt.quantity > on_its_way and escrow.may_try(debt.pot, now):
