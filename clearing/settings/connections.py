@@ -1,0 +1,41 @@
+"""The database, the broker and the mail server."""
+
+from clearing.settings.base import DEMO, HOME, THROWAWAY, env
+
+DATABASES = {"default": env.db_url_config(env.str("DATABASE_URL", "") or "postgres:///unset?host=/unset")}
+DATABASES["default"] |= {"CONN_MAX_AGE": 600, "CONN_HEALTH_CHECKS": True}
+DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
+
+REDIS_URL = env.str("REDIS_URL", "") or "unix:///unset"
+CACHES = {
+    "default": {
+        "BACKEND": "django.core.cache.backends.redis.RedisCache",
+        "LOCATION": REDIS_URL,
+        "OPTIONS": {"socket_timeout": 1, "socket_connect_timeout": 1},
+    }
+}
+
+# Without a mail server, each message is left as a file in the home.
+EMAIL_BACKEND, EMAIL_FILE_PATH = "django.core.mail.backends.filebased.EmailBackend", str(HOME / "mail")
+if env.str("EMAIL_URL", "") and not DEMO:
+    vars().update(env.email_url("EMAIL_URL"))
+EMAIL_TIMEOUT = 10
+DEFAULT_FROM_EMAIL = env.str("CONTRAPARTE_MAIL_FROM", "contraparte@localhost")
+
+
+TICK_SECONDS = env.float("CONTRAPARTE_TICK_SECONDS", 5)
+STRESS_AFTER_CLOSE = not THROWAWAY
+OUTBOX_SENDS = not THROWAWAY
+OUTBOX_RESEND_SECONDS = 3 * TICK_SECONDS
+CELERY_BROKER_URL = REDIS_URL.replace("unix://", "redis+socket://", 1)
+CELERY_BROKER_CONNECTION_MAX_RETRIES = None
+CELERY_BROKER_TRANSPORT_OPTIONS = {"max_retries": 0, "socket_connect_timeout": 1}
+CELERY_TASK_DEFAULT_QUEUE = "default"
+CELERY_TASK_IGNORE_RESULT = True
+CELERY_DB_REUSE_MAX = 10_000  # or Celery would connect anew for each task, which takes longer than a trade
+CELERY_WORKER_PREFETCH_MULTIPLIER = 1
+CELERY_WORKER_HIJACK_ROOT_LOGGER = False
+CELERY_BEAT_SCHEDULE = {
+    task: {"task": task, "schedule": TICK_SECONDS, "options": {"expires": 2 * TICK_SECONDS}}
+    for task in ("day.tick", "core.sweep")
+}
