@@ -6,6 +6,7 @@ from typing import NamedTuple
 from clearing import parameter_files
 from clearing.trades.services import intake
 from core.imports import Import
+from gateways import inbox
 from instruments.services import market_data
 from members.models.parties import PAYMENT_DETAILS
 from members.services import files
@@ -41,6 +42,10 @@ IMPORTERS = {
         "Margin parameters", parameter_files.load_parameters, "instruments.add_marginparameters", _changes
     ),
     "haircuts": Importer("Haircuts", parameter_files.load_haircuts, "collateral.add_haircut", _changes),
+    "statement": Importer(
+        "The bank's statement (camt.053)", inbox.load_statement, "gateways.add_statement", _changes
+    ),
+    "holdings": Importer("The depository's holdings", inbox.load_holdings, "gateways.add_statement"),
     "makers": Importer(
         "Market makers' certificate", parameter_files.load_makers, "tariffs.add_makercertificate"
     ),

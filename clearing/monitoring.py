@@ -58,6 +58,19 @@ GAUGES = {
         "Members that are late with a payment or a delivery.",
         "count(DISTINCT member_id) FROM settlement_lateevent WHERE ended_at IS NULL",
     ),
+    "breaks_open": (
+        "Differences with the bank or the depository that are not explained or mended.",
+        "count(*) FROM gateways_break WHERE ended_at IS NULL",
+    ),
+    "break_age_seconds": (
+        "The age of the oldest of them.",
+        "extract(epoch FROM %(now)s - min(found_at)) FROM gateways_break WHERE ended_at IS NULL",
+    ),
+    "transfer_wait_seconds": (
+        "How long the oldest unanswered order has waited.",
+        "extract(epoch FROM %(now)s - min(sent_at)) FROM gateways_transfer WHERE status = 'sent' AND member_id IS NOT NULL",
+    ),
+    "gate_shut": ("1 while restored books let nothing leave.", "count(shut_at) FROM gateways_link"),
     "approvals_waiting": (
         "Changes that await a second person.",
         "count(*) FROM core_proposal WHERE status = 'waiting'",

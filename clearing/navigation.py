@@ -96,6 +96,8 @@ STAFF = [
             (_("Deliverable bonds"), "inventory_2", "settlement.deliverable"),
             (_("Transfers"), "swap_horiz", "gateways.transfer"),
             (_("Replies"), "inbox", "gateways.reply"),
+            (_("Breaks"), "difference", "gateways.break"),
+            (_("Outside statements"), "fact_check", "gateways.statement"),
             (_("Ledger"), "menu_book", "core.entry"),
             (_("Balances"), "account_balance", "core.balance"),
         ],
@@ -151,6 +153,7 @@ STAFF = [
         _("System"),
         [
             (_("Waiting jobs"), "pending_actions", "core.job"),
+            (_("Gateway"), "lan", "gateways.link"),
             (_("Simulated bank"), "science", "gateways.simulatedbehaviour"),
         ],
     ),

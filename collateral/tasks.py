@@ -5,7 +5,7 @@ from django.db.models.signals import post_save
 from django.dispatch import receiver
 
 from collateral.models import Haircut, Holding, Request
-from collateral.services import calls, holdings, income, requests
+from collateral.services import calls, holdings, income, reopening, requests  # noqa: F401  (one registers what reopens)
 from core import clock, money, outbox
 from instruments.models import Fixing, Price
 from instruments.services.market_data import prices_changed

@@ -1,26 +1,37 @@
+from decimal import Decimal
 from typing import Any
 
 from django import forms
 from django.contrib import admin
+from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.utils.translation import gettext_lazy as _
 from unfold.decorators import action
 
 from core import wording
 from core.admin_bases import ReadOnly, ReadOnlyRows, Screen, WhyForm
-from gateways import services
-from gateways.models import Reply, SimulatedBehaviour, Transfer
+from core.audit import Change
+from core.models import Proposal
+from core.reports import Report
+from gateways import interventions, restoring
+from gateways.models import Link, Reply, SimulatedBehaviour, Statement, StatementEntry, Transfer
 
 
 class AnswerForm(WhyForm):
     outcome = forms.ChoiceField(
-        label=_("What the bank or depository says"), choices=wording.choices(Reply.Outcome.choices)[:2]
+        label=_("What the bank or depository says"),
+        choices=wording.choices(one for one in Reply.Outcome.choices if one[0] != Reply.Outcome.PENDING),
     )
+
+
+@admin.display(description=_("Reason"))
+def _why(reply: Reply) -> str:
+    return wording.local(reply.reason)
 
 
 class Replies(ReadOnlyRows):
     model = Reply
-    fields = ["received_at", "outcome", "reason", "effect"]
+    fields = ["received_at", "outcome", _why, "effect"]
 
 
 @admin.register(Transfer)
@@ -34,19 +45,17 @@ class TransferAdmin(ReadOnly):
 
     @action(description=_("Record its answer"), permissions=["act"])
     def record_answer(self, request: HttpRequest, object_id: str) -> HttpResponse:
-        def act(transfer: Transfer, data: dict[str, Any]) -> None:
-            services.receive(
-                reference=transfer.reference,
-                outcome=data["outcome"],
-                reason=f"{request.user}: {data['reason']}",
-            )
+        def act(transfer: Transfer, data: dict[str, Any]) -> Proposal:
+            change = Change(request.user, data["reason"])
+            return interventions.propose_answer(transfer, data["outcome"], change=change)
 
         return self.act_on(request, object_id, _("Record its answer"), act, AnswerForm)
 
 
 @admin.register(Reply)
 class ReplyAdmin(ReadOnly):
-    list_display = ["received_at", "reference", "outcome", "reason", "effect", "resolution"]
+    list_display = ["received_at", "reference", "outcome", _why, "effect", "resolution"]
+    fields = [*list_display, "transfer", "quantity"]
     list_filter = ["effect"]
     search_fields = ["reference"]
     actions_detail = ["resolve"]
@@ -59,6 +68,57 @@ class ReplyAdmin(ReadOnly):
             )
 
         return self.act_on(request, object_id, _("Say what was done"), act, WhyForm)
+
+
+class Entries(ReadOnlyRows):
+    model = StatementEntry
+    fields = ["amount", "references", "bank_reference", "text", "is_booked", "is_return", "matches"]
+
+
+@admin.register(Statement)
+class StatementAdmin(ReadOnly):
+    list_display = ["date", "source", "name", "opening", "closing", "received_at", "matched_at"]
+    fields = ["first_day", *list_display]
+    list_filter = ["source"]
+    search_fields = ["name"]
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Statement]:
+        return super().get_queryset(request).defer("content")
+
+    def get_inlines(self, request: HttpRequest, obj: Statement | None) -> list[Any]:
+        return [Entries] if obj and obj.source == Statement.Source.BANK else []
+
+    def reports(self, record: Statement) -> list[Report]:
+        if record.source == Statement.Source.BANK:
+            return []
+        rows = [(asset, Decimal(quantity)) for asset, quantity in sorted(record.content.items())]
+        columns = {"asset": _("Asset"), "quantity": _("Quantity")}
+        return [Report("holdings", _("Holdings"), columns, rows, _("The depository holds nothing."))]
+
+
+@admin.register(Link)
+class LinkAdmin(ReadOnly):
+    list_display = ["__str__", "since", "shut_at", "stray", "stray_seen_at"]
+    fields = ["gateway", *list_display[1:]]
+    actions_detail = ["open_gate", "shut_gate"]
+
+    def reports(self, record: Link) -> list[Report]:
+        if not record.shut_at:
+            return []
+        rows = [[wording.local(line)] for line in restoring.obstacles(record)]
+        title, empty = _("Before the gate can open"), _("Every statement is in and matched.")
+        return [Report("obstacles", title, {"obstacle": _("Obstacle")}, rows, empty)]
+
+    @action(description=_("Open the gate"), permissions=["act"])
+    def open_gate(self, request: HttpRequest, object_id: str) -> HttpResponse:
+        def act(link: Link, data: dict[str, Any]) -> Proposal:
+            return restoring.propose_opening(change=Change(request.user, data["reason"]))
+
+        return self.act_on(request, object_id, _("Open the gate"), act, WhyForm)
+
+    @action(description=_("Shut the gate"), permissions=["act"])
+    def shut_gate(self, request: HttpRequest, object_id: str) -> HttpResponse:
+        return self.act_on(request, object_id, _("Shut the gate"), lambda *_: restoring.shut(), WhyForm)
 
 
 @admin.register(SimulatedBehaviour)

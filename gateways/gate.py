@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from decimal import Decimal
 
+from django.conf import settings
 from django.dispatch import Signal
 from django.utils.translation import gettext_noop
 
@@ -10,6 +11,7 @@ from core import clock, money, sql
 from core.errors import Refused
 from core.models import Book
 from gateways.models import Transfer, Withheld
+from gateways.models.link import FILES
 from instruments.models import Segment
 from members import debts
 from members.models import Member
@@ -42,6 +44,7 @@ def check(transfer: Transfer) -> None:
     """The caller holds the member's lock, or the day's."""
     member = transfer.member
     assert member
+    _check_outside(transfer)
     if transfer.ground != Ground.REMAINDER and debts.in_default(member):
         raise Shut(f"{member} is in default.", code=OVERDUE)
     if transfer.ground != Ground.EXCHANGE and debts.any_past_due(member):
@@ -52,6 +55,33 @@ def check(transfer: Transfer) -> None:
         require(transfer)
     if transfer.asset == money.CASH and transfer.quantity > cash():
         raise Shut("The house is waiting for the cash with which to pay it.", code="no_cash")
+
+
+def is_shut() -> bool:
+    return bool(sql.value("SELECT shut_at FROM gateways_link"))
+
+
+def _check_outside(transfer: Transfer) -> None:
+    is_restored, gateway, is_short = sql.rows(
+        """
+        SELECT (SELECT shut_at IS NOT NULL FROM gateways_link), (SELECT gateway FROM gateways_link), EXISTS (
+            SELECT FROM gateways_break break JOIN gateways_transfer transfer ON transfer.id = transfer_id
+            WHERE ended_at IS NULL AND kind IN ('missing', 'returned') AND amount < 0 AND member_id = %(member)s
+        )
+        """,
+        member=transfer.member_id,
+    )[0]
+    if is_restored:
+        raise Shut(
+            "The books have been restored. Nothing leaves until two people open the gate.", code="restored"
+        )
+    if is_short:
+        raise Shut(f"The bank does not have a payment that {transfer.member} made.", code="unreconciled")
+    # A request is granted all the same, and a payment made another way needs neither.
+    party, is_an_order = transfer.party, transfer.reference and transfer.on_answer
+    is_by_file = FILES in (gateway, settings.GATEWAY) and transfer.asset == money.CASH
+    if is_an_order and is_by_file and party and not (party.bic or party.cash_account):
+        raise Shut(f"{party} has neither an account nor a BIC.", code="no_account")
 
 
 def withhold(subject: str, transfer: Transfer, shut: Shut, account_id: int | None) -> None:
@@ -71,17 +101,18 @@ def forget(subject: str) -> None:
 
 
 def cash() -> Decimal:
-    """What is in the bank, less what has passed the gate and is not yet in the ledger."""
+    """What is in the bank, less what has passed the gate and is not yet in the ledger, and less what nobody ordered."""
     return sql.value(
         """
         SELECT coalesce(sum(amount), 0) FROM (
             SELECT amount FROM core_balance WHERE asset = %(cash)s AND owner = ANY(%(owners)s)
-                AND (book = 'bank' OR book = ANY(%(own)s) AND amount > 0)
+                AND (book = 'bank' OR book = ANY(%(own)s) AND amount > 0 OR book = 'suspense' AND amount < 0)
             UNION ALL SELECT -quantity FROM gateways_transfer
             WHERE id IN (
                 SELECT id FROM gateways_transfer WHERE status = 'sent'
                 UNION SELECT (arguments ->> 'transfer_id')::bigint FROM core_job
-            ) AND asset = %(cash)s AND passed_at IS NOT NULL AND status IN ('sent', 'confirmed')
+            ) AND asset = %(cash)s
+                AND direction = 'out' AND (status = 'confirmed' OR status = 'sent' AND passed_at IS NOT NULL)
                 AND NOT EXISTS (SELECT FROM core_entry WHERE key = 'transfer:' || reference)
         ) parts
         """,

@@ -1,7 +1,6 @@
 """Instructing transfers, and taking the answers."""
 
-import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 from typing import Any, Protocol
 
@@ -9,13 +8,15 @@ from django.conf import settings
 from django.db import transaction
 from django.utils.module_loading import import_string
 
-from core import clock, ledger, locks, money, outbox
+from core import clock, locks, money, outbox, sql
 from core.errors import Conflict
-from core.models import Book
-from gateways import gate
+from core.ledger import Posting
+from gateways import books, breaks, gate, link, references, returns, tally
 from gateways.models import Reply, Transfer
 from members.models import Member
 from members.selectors import lock_name
+
+Outcome, Effect = Reply.Outcome, Reply.Effect
 
 
 class Gateway(Protocol):
@@ -51,17 +52,21 @@ def instruct(
     asset: Moved | None = None,
     is_trade: bool = False,
     ground: str = Transfer.Ground.SETTLEMENT,
+    purpose: str = "",
 ) -> Transfer:
-    """The job `on_answer` runs, with `transfer_id`, once it is confirmed, refused or stopped. It may raise `gate.Shut`."""
+    """The job `on_answer` runs, with `transfer_id`, once it is confirmed, refused or stopped. It may raise `gate.Shut`.
+
+    `purpose` names what it pays, in words that a restore leaves the same. The description stands in for it.
+    """
     terms: dict[str, Any] = {"on_answer": on_answer, "is_trade": is_trade, "ground": ground}
-    return _grant(draft(member, direction, quantity, description, asset, **terms))
+    return _grant(draft(member, direction, quantity, description, asset, **terms), purpose)
 
 
-def offer(subject: str, *, account_id: int | None = None, **terms: Any) -> Transfer | None:
+def offer(subject: str, *, account_id: int | None = None, purpose: str = "", **terms: Any) -> Transfer | None:
     """Instruct an outgoing transfer, or if the gate is shut, show it as withheld. Call again until it goes."""
     transfer = draft(direction=Transfer.Direction.OUT, **terms)
     try:
-        _grant(transfer)
+        _grant(transfer, purpose)
     except gate.Shut as shut:
         gate.withhold(subject, transfer, shut, account_id)
         return None
@@ -74,6 +79,7 @@ def expect(*, quantity: Decimal, description: str, on_answer: str) -> Transfer:
     transfer = draft(
         None, Transfer.Direction.IN, quantity, description, on_answer=on_answer, ground=Transfer.Ground.INCOME
     )
+    transfer.reference = references.following(f"income {description}")
     transfer.save()
     return transfer
 
@@ -89,7 +95,6 @@ def draft(
 ) -> Transfer:
     is_cash = asset is None or asset.code == money.CASH
     return Transfer(
-        reference=uuid.uuid4().hex,
         member=member,
         agent=(member.payment_agent if is_cash else member.custodian) if member else None,
         direction=direction,
@@ -104,12 +109,27 @@ def draft(
     )
 
 
-def _grant(transfer: Transfer) -> Transfer:
-    if transfer.direction == Transfer.Direction.OUT:
-        gate.check(transfer)
-    transfer.save()
-    outbox.enqueue("gateways.send", transfer_id=transfer.pk)
+def _grant(transfer: Transfer, purpose: str) -> Transfer:
+    named = (purpose or transfer.description, transfer.member, transfer.direction, transfer.asset)
+    transfer.reference = references.following(" ".join(map(str, named)))
+    if not _adopt(transfer):
+        if transfer.direction == Transfer.Direction.OUT:
+            gate.check(transfer)
+        transfer.save()
+        outbox.enqueue("gateways.send", transfer_id=transfer.pk)
     return transfer
+
+
+def _adopt(transfer: Transfer) -> bool:
+    """If a statement has shown this payment already, as after a restore, it is confirmed and never sent."""
+    paid = breaks.already_paid(transfer)
+    if paid:
+        transfer.status, transfer.answered_at = Transfer.Status.CONFIRMED, clock.now()
+        transfer.save()
+        breaks.identify(paid, transfer.key)
+        if transfer.on_answer:
+            outbox.enqueue(transfer.on_answer, transfer_id=transfer.pk)
+    return bool(paid)
 
 
 @transaction.atomic
@@ -122,14 +142,15 @@ def send(transfer_id: int) -> None:
     transfer = rows.get(pk=transfer_id)
     if not transfer.is_at_the_gate:
         if transfer.status == Transfer.Status.SENT:
-            gateway().send(transfer)
+            _hand_over(transfer)
         return
     assert transfer.member_id
     locks.acquire([locks.DAY], shared=True)
     locks.acquire([lock_name(transfer.member_id)])
     locks.acquire(["gate"])  # two payments must not count on the same cash
     transfer = rows.select_for_update(of=["self"]).get(pk=transfer_id)
-    if not transfer.is_at_the_gate:
+    # Restored books leave it at the gate: it may have gone since the backup, and must keep its reference.
+    if not transfer.is_at_the_gate or _adopt(transfer) or gate.is_shut():
         return
     now = clock.now()
     try:
@@ -140,6 +161,29 @@ def send(transfer_id: int) -> None:
         transfer.passed_at = now
         transfer.save(update_fields=["passed_at"])
         outbox.follow_with("gateways.send", transfer_id=transfer.pk)
+
+
+def _hand_over(transfer: Transfer) -> None:
+    party, name = transfer.party, settings.GATEWAY
+    if party and link.claim(name) and transfer.gateway in ("", name):
+        Transfer.objects.filter(pk=transfer.pk, status=Transfer.Status.SENT).update(
+            gateway=name,
+            handed_at=transfer.handed_at or clock.now(),
+            party_bic=party.bic,
+            party_account=party.cash_account,
+        )
+        gateway().send(transfer)
+
+
+def send_waiting() -> None:
+    """Those that a shut gate or a stray process has left without a job."""
+    for (pk,) in sql.rows(
+        """
+        SELECT id FROM gateways_transfer transfer WHERE status = 'sent' AND handed_at IS NULL AND member_id IS NOT NULL
+            AND NOT EXISTS (SELECT FROM core_job WHERE arguments ->> 'transfer_id' = transfer.id::text) ORDER BY id
+        """
+    ):
+        outbox.enqueue("gateways.send", transfer_id=pk)
 
 
 def stop(transfer: Transfer, reason: str) -> bool:
@@ -173,56 +217,86 @@ def record(
         sent_at=now,
         answered_at=now,
     )
-    if direction == Transfer.Direction.OUT:
-        gate.check(transfer)
-        transfer.passed_at = now
-    transfer.save()
+    if not _adopt(transfer):
+        if direction == Transfer.Direction.OUT:
+            gate.check(transfer)
+            transfer.passed_at = now
+        transfer.save()
+        tally.note(transfer)
     return transfer
 
 
 @transaction.atomic
 def receive(
-    *, reference: str, outcome: str, reason: str = "", fits: Callable[[Transfer], bool] = bool
+    *, reference: str, outcome: str, reason: str = "", fits: Callable[[Transfer], bool] = bool, via: str = ""
 ) -> Reply:
-    """The first final answer stands. Any other is kept, and shown to staff if it disagrees."""
-    now = clock.now()
+    """The first final answer stands, until the payment comes back. Any other is kept, and shown to staff if it disagrees.
+
+    `via` is the gateway that brought it. Without one, staff vouch for it.
+    """
+    if outcome == Outcome.RETURNED:
+        locks.acquire([locks.DAY])
     transfer = Transfer.objects.select_for_update().filter(reference=reference).first()
     if transfer is None:
-        effect = Reply.Effect.UNMATCHED
-    elif not fits(transfer):
-        effect, reason = Reply.Effect.CONTRADICTS, "It is for another kind of asset, or another quantity."
-    elif outcome in (Reply.Outcome.PENDING, transfer.status):
-        effect = Reply.Effect.NONE
-    elif transfer.status != Transfer.Status.SENT:
-        effect = Reply.Effect.CONTRADICTS
-    elif transfer.is_at_the_gate and outcome == Reply.Outcome.CONFIRMED:
-        effect, reason = Reply.Effect.CONTRADICTS, "The house has not sent it yet."
-    else:
-        effect = Reply.Effect.APPLIED
-        transfer.status, transfer.reason, transfer.answered_at = outcome, reason[:200], now
-        transfer.save()
-        outbox.enqueue(transfer.on_answer, transfer_id=transfer.pk)
+        effect = Effect.UNMATCHED
+    elif not fits(transfer) or (outcome == Outcome.RETURNED and transfer.asset != money.CASH):
+        effect, reason = Effect.CONTRADICTS, "It is for another kind of asset, or another quantity."
+    elif transfer.status == Transfer.Status.SENT and via and transfer.gateway not in ("", via):
+        effect, reason = Effect.CONTRADICTS, "Another gateway sent it."
+    elif transfer.is_at_the_gate and outcome in (Outcome.CONFIRMED, Outcome.RETURNED):
+        effect, reason = Effect.CONTRADICTS, "The house has not sent it yet."
+    elif (effect := _effect(transfer, outcome)) == Effect.APPLIED:
+        _apply(transfer, outcome, reason[:200], is_vouched_for=not via)
+    return keep(reference, transfer, effect, outcome=outcome, reason=reason)
+
+
+def keep(reference: str, transfer: Transfer | None, effect: str, *, reason: str = "", **said: Any) -> Reply:
     return Reply.objects.create(
         reference=reference[:200],
         transfer=transfer,
-        outcome=outcome,
         reason=reason[:200],
         effect=effect,
-        received_at=now,
+        received_at=clock.now(),
+        **said,
     )
+
+
+def _effect(transfer: Transfer, outcome: str) -> Reply.Effect:
+    status = transfer.status
+    if outcome in (Outcome.PENDING, status) or (outcome, status) == (
+        Outcome.CONFIRMED,
+        Transfer.Status.RETURNED,
+    ):
+        return Effect.NONE
+    if (outcome, status) == (Outcome.RETURNED, Transfer.Status.CONFIRMED):
+        return Effect.NONE if returns.has_come_back(transfer) else Effect.APPLIED
+    return Effect.APPLIED if status == Transfer.Status.SENT else Effect.CONTRADICTS
+
+
+def _apply(transfer: Transfer, outcome: str, reason: str, *, is_vouched_for: bool) -> None:
+    if is_vouched_for:  # so that the simulator's next statement says what staff have said
+        tally.note(transfer, is_refused=outcome == Outcome.REFUSED)
+        if outcome == Outcome.RETURNED:
+            tally.note(transfer, is_return=True)
+    if outcome == Outcome.RETURNED:
+        returns.come_back(transfer, reason)
+        return
+    transfer.status, transfer.reason, transfer.answered_at = outcome, reason, clock.now()
+    transfer.save()
+    outbox.enqueue(transfer.on_answer, transfer_id=transfer.pk)
 
 
 def post(transfer: Transfer, *, book: str, owner: str) -> None:
     """Enter a confirmed transfer in the ledger, against the book that it was for."""
     asset, quantity = transfer.lot
-    amount = quantity if transfer.direction == Transfer.Direction.IN else -quantity
-    held_at = Book.BANK if transfer.asset == money.CASH else Book.DEPOSITORY
-    ledger.post(
-        key=f"transfer:{transfer.reference}",
-        day=clock.today(),
-        description=transfer.description,
-        postings=[
-            ledger.Posting(held_at, "", amount, asset),
-            ledger.Posting(book, owner, -amount, asset),
-        ],
-    )
+    books.enter(transfer.key, transfer.description, quantity * transfer.sign, asset, book=book, owner=owner)
+    if transfer.ground == Transfer.Ground.INCOME:
+        breaks.look_again()
+
+
+def witnessed(postings: Iterable[Posting]) -> list[Posting]:
+    """For an entry that records what happened outside on no order, such as interest. It gives the postings back."""
+    postings = list(postings)
+    tally.witness(postings)
+    breaks.look_again()
+    return postings

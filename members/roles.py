@@ -18,7 +18,7 @@ WRITES: dict[str, dict[str, str]] = {
         "core": "job",
         "collateral": "investment asset income",
         "settlement": "obligation delivery pair party deliverable",
-        "gateways": "transfer reply simulatedbehaviour",
+        "gateways": "transfer reply simulatedbehaviour statement break link",
         "tariffs": "tariff terminal makercertificate invoice",
     },
     Role.RISK_OFFICER: {

@@ -6,7 +6,7 @@ from core import outbox
 from gateways import gate
 from gateways.models import Withheld
 from settlement.models import Movement, Obligation
-from settlement.services import payments, set_off
+from settlement.services import payments, reopening, set_off  # noqa: F401  (one registers what reopens)
 from settlement.services.delivery import stages
 
 outbox.job("settlement.advance_round")(payments.advance)

@@ -22,6 +22,7 @@ from collateral.services import holdings
 from core import clock, ledger, money, sql
 from core.audit import Change
 from core.models import Book
+from gateways import services as gateways
 from instruments import listing
 from instruments.calendar import add_months
 from instruments.models import Segment, Series
@@ -188,7 +189,7 @@ def _collateral(day: date, change: Change) -> None:
     funded = list(filter(_is_funded, accounts))
     for asset, book, codes in ((money.CASH, Book.BANK, funded), (bond, Book.DEPOSITORY, funded[::98])):
         postings = [ledger.Posting(Purpose.POSITION, code, -COLLATERAL, asset) for code in codes]
-        postings.append(ledger.Posting(book, "", COLLATERAL * len(codes), asset))
+        postings += gateways.witnessed([ledger.Posting(book, "", COLLATERAL * len(codes), asset)])
         ledger.post(key=f"bench:{asset}", day=day, description="Invented collateral", postings=postings)
     holdings.revalue(accounts.values())
 

@@ -14,7 +14,9 @@ from collateral.models import Asset, Call, Cover, Holding, Income
 from core.admin_bases import admin_url
 from core.models import Job, Proposal
 from core.templatetags.figures import figure, pesos
-from gateways.models import Reply, Withheld
+from gateways import breaks, link
+from gateways import selectors as gateways
+from gateways.models import Link, Reply, Withheld
 from instruments.models import Bond, ProvisionalPrice
 from instruments.models.market import SeriesKey
 from instruments.selectors import market as markets
@@ -73,15 +75,44 @@ def _settlement() -> Iterator[Item]:
             admin_url(delivery),
             "late" if is_stuck else "",
         )
-    for reply in Reply.objects.filter(resolution="").exclude(
-        effect__in=[Reply.Effect.APPLIED, Reply.Effect.NONE]
-    )[:SHOWN]:
-        yield Item(
-            _("Reply"),
-            f"{reply.reference} · {reply.get_effect_display()}",
-            _("Look into it"),
-            admin_url(reply),
+
+
+def _restored() -> Iterator[Item]:
+    for one in Link.objects.exclude(shut_at=None):
+        text = _("The books have been restored. Nothing leaves until two people open the gate.")
+        yield Item(_("Gate shut"), text, _("Open the gate"), admin_url(one), "late")
+
+
+def _outside() -> Iterator[Item]:
+    if stray := link.with_stray():
+        text = _("A process has another gateway than the books. Check its CONTRAPARTE_GATEWAY_FOLDER.")
+        yield Item(_("Gateway"), f"{text} · {stray.stray}", _("Look into it"), admin_url(stray), "late")
+    for one in breaks.OPEN.order_by("pk")[:SHOWN]:
+        age = _("Days open: {number}").format(number=one.age)
+        yield Item(_("Break"), f"{one} · {age}", _("Explain or book it"), admin_url(one), "late")
+    if more := breaks.OPEN[SHOWN:].count():
+        text, address = (
+            _("And {number} more.").format(number=more),
+            reverse("admin:gateways_break_changelist"),
         )
+        yield Item(_("Break"), text, _("Look into it"), address, "late")
+    for reply in gateways.replies_for_staff()[:SHOWN]:
+        what = (
+            reply.get_outcome_display()
+            if reply.effect == Reply.Effect.APPLIED
+            else reply.get_effect_display()
+        )
+        text = " · ".join(filter(None, (reply.reference, str(what), reply.reason)))
+        yield Item(_("Reply"), text, _("Look into it"), admin_url(reply))
+    for transfer in gateways.unanswered().order_by("pk")[:SHOWN]:
+        why = transfer.replies.exclude(reason="").values_list("reason", flat=True)[:1]
+        facts = (
+            transfer.description,
+            f"{figure(transfer.quantity)} {transfer.asset}",
+            transfer.reference,
+            *why,
+        )
+        yield Item(_("Unanswered"), " · ".join(facts), _("Look into it"), admin_url(transfer))
 
 
 def _withheld() -> Iterator[Item]:
@@ -209,9 +240,11 @@ def _machinery() -> Iterator[Item]:
 
 
 SOURCES: list[Callable[[], Iterator[Item]]] = [
+    _restored,
     _defaults,
     _approvals,
     _settlement,
+    _outside,
     _withheld,
     _set_apart,
     _prices,

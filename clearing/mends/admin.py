@@ -9,6 +9,7 @@ from django.http import HttpResponse
 from django.utils.translation import gettext_lazy as _
 from unfold.decorators import action
 
+from clearing.mends import breaks_admin  # noqa: F401
 from clearing.mends.models import Mend, MendedPrice, MendLine
 from clearing.mends.services import cash, proposals
 from clearing.trades.models import Trade

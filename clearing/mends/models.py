@@ -31,7 +31,7 @@ class Mend(models.Model):
     proposal = models.OneToOneField(Proposal, models.PROTECT, null=True, blank=True, related_name="mend")
     trade = models.OneToOneField(Trade, models.PROTECT, null=True, blank=True, related_name="mend")
     replacement = models.OneToOneField(Trade, models.PROTECT, null=True, blank=True, related_name="replacing")
-    obligation = models.OneToOneField(Obligation, models.PROTECT, null=True, blank=True, related_name="+")
+    obligation = models.ForeignKey(Obligation, models.PROTECT, null=True, blank=True, related_name="+")
 
     class Meta:
         ordering = ["-pk"]

@@ -68,7 +68,7 @@ def convert(old: str, new: str, factor: Decimal, *, day: date, change: Change) -
 
 def exchange(book: str, owner: str, old: requests.Lot, new: requests.Lot) -> Iterator[ledger.Posting]:
     for asset, quantity in ((old[0], -old[1]), new):
-        yield ledger.Posting(Book.DEPOSITORY, "", quantity, asset)
+        yield from gateways.witnessed([ledger.Posting(Book.DEPOSITORY, "", quantity, asset)])
         yield ledger.Posting(book, owner, -quantity, asset)
 
 

@@ -52,6 +52,12 @@ def unpromised(holding: Holding) -> Decimal:
     return holding.quantity - leaving.aggregate(total=Sum("out_quantity", default=0))["total"]
 
 
+def free(purpose: str, code: str, asset: str) -> Decimal:
+    """What an account has of an asset that no request will take."""
+    held = Holding.objects.filter(account__code=code, purpose=purpose, asset=asset).first()
+    return unpromised(held) if held else money.ZERO
+
+
 def weigh_substitutions(account_id: int) -> dict[int, Request]:
     """Store what each one under way will take away, after the releases and the substitutions before it."""
     live = Request.objects.filter(account=account_id, kind=Request.Kind.SUBSTITUTION, status__in=Request.LIVE)

@@ -17,6 +17,7 @@ from core.ledger import Posting
 from core.models import Balance, Book, Line
 from gateways import services as gateways
 from gateways.models import Transfer
+from gateways.reconciliation import depository
 from instruments.calendar import add_months
 from instruments.models import Fixing
 from instruments.selectors import market as markets
@@ -152,11 +153,22 @@ def _credit(income: Income) -> None:
         )
     income.credited_at = clock.now()
     income.save()
-    ledger.post(key=f"income:{income.pk}", day=clock.today(), description=str(income), postings=postings)
+    ledger.post(
+        key=f"income:{income.pk}",
+        day=clock.today(),
+        description=str(income),
+        postings=gateways.witnessed(postings),
+    )
     holdings.revalue(account.pk for account in accounts.values())
     for (book, owner), share in shares.items():
         for settle in on_seized if book == Book.SEIZED else ():
             settle(owner, income, share)
+
+
+@depository.under_way
+def _being_repaid() -> Iterator[tuple[str, Decimal]]:
+    for income in Income.objects.filter(kind=Kind.PRINCIPAL, credited_at=None):
+        yield income.asset_id, -income.quantity
 
 
 def _warn(bond: Asset, maturity: date, today: date) -> None:

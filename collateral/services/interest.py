@@ -10,6 +10,7 @@ from collateral.models import Investment, Purpose
 from core import ledger, money
 from core.audit import Change
 from core.models import Book, Line
+from gateways import services as gateways
 from members.models import Account
 
 
@@ -32,10 +33,12 @@ def share_out(day: date) -> list[tuple[int, Decimal]]:
             key=f"interest:{earned.date}",
             day=day,
             description=f"Interest earned on {earned.date}",
-            postings=[
-                ledger.Posting(Book.BANK, "", earned.interest),
-                ledger.Posting(Book.INTEREST, "", -earned.interest),
-            ],
+            postings=gateways.witnessed(
+                [
+                    ledger.Posting(Book.BANK, "", earned.interest),
+                    ledger.Posting(Book.INTEREST, "", -earned.interest),
+                ]
+            ),
         )
         earned.shared_on = day
         Change.by_system("close", "Shared out").sign(earned).save()

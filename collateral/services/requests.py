@@ -214,12 +214,15 @@ def _fail(request: Request, refusal: Refused, *, has_incoming: bool) -> None:
 
 
 def _instruct(request: Request, status: Request.Status) -> None:
+    terms = _terms(request, status)
+    # Restored books give a lost request's number to the next, so the number alone does not name it.
+    terms["purpose"] = (
+        f"{request.subject} {request.account.code} {request.received_at.timestamp()} {terms['quantity']:.2f}"
+    )
     if status == Status.RECEIVING:
-        request.transfer = gateways.instruct(direction=Direction.IN, **_terms(request, status))
+        request.transfer = gateways.instruct(direction=Direction.IN, **terms)
     else:
-        request.transfer = gateways.offer(
-            request.subject, account_id=request.account_id, **_terms(request, status)
-        )
+        request.transfer = gateways.offer(request.subject, account_id=request.account_id, **terms)
     if request.transfer is None and request.kind == Request.Kind.RELEASE:
         status = Status.RECEIVED  # it is withheld, and its member can still cancel it
     if request.transfer or status != request.status:

@@ -20,6 +20,7 @@ class Book(models.TextChoices):
     ROUNDING = "rounding", "Rounding residue"
     MENDS = "mends", "Adjustments not yet in a round"
     ERRORS = "errors", "What the house bears of mistakes"
+    SUSPENSE = "suspense", "Money whose owner is not known"
     CLOSE_OUT = "close-out", "Close-out cash not yet settled"
     DEFAULT = "default", "A defaulter's loss, while it is applied"
     TRANCHE = "tranche", "Spent from the house's tranche"

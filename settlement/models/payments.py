@@ -88,6 +88,7 @@ class Obligation(models.Model):
         help_text="The latest attempt.",
     )
     settled_at = models.DateTimeField(null=True, blank=True)
+    reopened_at = models.DateTimeField(null=True, blank=True, help_text="Its payment came back.")
 
     class Meta:
         ordering = ["-round__pay_date", "member__code"]

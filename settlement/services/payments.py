@@ -147,6 +147,7 @@ def _pursue(obligations: list[Obligation], now: datetime, *, retrying: bool = Tr
 
 def _order(obligation: Obligation) -> None:
     terms: dict[str, Any] = _terms(obligation) | {"on_answer": "settlement.payment_answered"}
+    terms["purpose"] = f"round {obligation.round.pay_date} {obligation.round.session}"
     if obligation.amount > 0:
         obligation.transfer = gateways.offer(obligation.subject, **terms)
     else:
@@ -182,7 +183,8 @@ def settle(obligation: Obligation, now: datetime) -> None:
     moves.to_final_accounts(obligation.member_id)
 
 
-def _post_margin(obligation: Obligation, now: datetime) -> None:
+def margin_postings(obligation: Obligation) -> tuple[list[ledger.Posting], list[int]]:
+    """How its margin calls become collateral, and the accounts that get it."""
     called = obligation.flows.filter(concept=Concept.MARGIN)
     fields = (
         "account",
@@ -192,17 +194,24 @@ def _post_margin(obligation: Obligation, now: datetime) -> None:
         "amount",
     )
     calls = list(called.values_list(*fields))
+    postings = [
+        posting
+        for _, code, _, new_code, amount in calls
+        for posting in (
+            ledger.Posting(Book.CALLED, code, -amount),
+            ledger.Posting(Purpose.POSITION, new_code or code, amount),
+        )
+    ]
+    return postings, [moved_to or account for account, _, moved_to, _, _ in calls]
+
+
+def _post_margin(obligation: Obligation, now: datetime) -> None:
+    postings, accounts = margin_postings(obligation)
+    again = f":{obligation.transfer_id}" if obligation.reopened_at else ""
     ledger.post(
-        key=f"margin-paid:{obligation.pk}",
+        key=f"margin-paid:{obligation.pk}{again}",
         day=now.date(),
         description=f"Margin calls become collateral: {obligation}",
-        postings=[
-            posting
-            for _, code, _, new_code, amount in calls
-            for posting in (
-                ledger.Posting(Book.CALLED, code, -amount),
-                ledger.Posting(Purpose.POSITION, new_code or code, amount),
-            )
-        ],
+        postings=postings,
     )
-    holdings.revalue(moved_to or account for account, _, moved_to, _, _ in calls)
+    holdings.revalue(accounts)

@@ -55,7 +55,13 @@ def test_nothing_else_takes_value_from_the_bank_or_the_depository():
             word in text(node).lower() for word in ("bank", "depository", "held_at")
         )
 
-    assert where(posts) == {"gateways/services.py", *outside}
+    assert where(posts) == {"gateways/books.py", *outside}
+    assert where(calls("books.enter")) == {
+        "gateways/services.py",
+        "gateways/returns.py",
+        "gateways/breaks.py",  # what the bank has done on no order
+        "clearing/mends/services/breaks.py",
+    }
 
 
 @pytest.mark.parametrize("ground", ["settlement", "collateral", "exchange"])

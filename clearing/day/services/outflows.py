@@ -11,7 +11,8 @@ WHILE_OVERDUE = """
     SELECT reference, member.code, cause FROM gateways_transfer transfer
     JOIN members_member member ON member.id = member_id
     JOIN (
-        SELECT member_id, 'a payment was late', due_at, obligation.settled_at, '{exchange}'::text[]
+        SELECT member_id, 'a payment was late', greatest(due_at, reopened_at), obligation.settled_at,
+            '{exchange}'::text[]
         FROM settlement_obligation obligation JOIN settlement_round round ON round.id = round_id
         WHERE amount < 0 AND coalesce(obligation.settled_at, 'infinity') > due_at
         UNION ALL SELECT member_id, 'it was in default', declared_at, NULL, '{remainder}' FROM oversight_default

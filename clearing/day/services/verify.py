@@ -10,6 +10,7 @@ from clearing.trades import selectors as trades
 from clearing.trades.models import Position
 from collateral import selectors as collateral
 from core import ledger, sql
+from gateways import breaks
 from settlement import selectors as settlement
 
 
@@ -62,6 +63,7 @@ CHECKS: dict[str, Callable[[], Iterator[str]]] = {
     "obligations": settlement.breaches,
     "mends": mends.breaches,
     "outflows": outflows.breaches,
+    "reconciliation": breaks.breaches,
 }
 
 

@@ -7,10 +7,11 @@ from django.core.management.base import CommandParser
 
 from clearing.prepare import prepare
 from core import backup, commands
+from gateways import restoring
 
 
 class Command(commands.Command):
-    help = "Read a backup into an empty database, upgrade it to this release, and verify it."
+    help = "Read a backup into an empty database, upgrade it to this release, shut its gate, and verify it."
 
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("file", type=Path)
@@ -19,5 +20,9 @@ class Command(commands.Command):
         began = time.monotonic()
         backup.restore(file)
         prepare()
+        restoring.shut()
+        self.say(
+            "The gate is shut. Two people open it, under Gateway, once the statements since the backup are matched."
+        )
         call_command("verify", stdout=self.stdout, stderr=self.stderr)
         self.say(f"Restored and verified in {time.monotonic() - began:.1f} s.")

@@ -54,10 +54,12 @@ def sell(default: Default, asset: str, quantity: Decimal, proceeds: Decimal, *, 
     transfer = _receive(default, proceeds, reference, what, Book.SEIZED)
     layers.post(
         what,
-        [
-            Posting(Book.SEIZED, default.member.code, quantity, asset),
-            Posting(Book.DEPOSITORY, "", -quantity, asset),
-        ],
+        gateways.witnessed(
+            [
+                Posting(Book.SEIZED, default.member.code, quantity, asset),
+                Posting(Book.DEPOSITORY, "", -quantity, asset),
+            ]
+        ),
     )
     Recovery.objects.create(
         default=default, at=layers.now, asset_id=asset, quantity=quantity, amount=proceeds, transfer=transfer

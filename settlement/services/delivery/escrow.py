@@ -141,6 +141,7 @@ class Escrow:
             "quantity": quantity,
             "description": f"{self.delivery} for {party or member}",
             "on_answer": "settlement.delivery_answered",
+            "purpose": f"delivery {self.delivery.series.code} {party.account.code if party else ''}",
         }
         pot = (party.pk if party and asset != money.CASH else member.pk, asset)
         transfer = (
@@ -165,7 +166,7 @@ class Escrow:
         elif not transfer.has_failed:
             self.held[pot] -= quantity  # from the moment it is instructed
             self.going[pot] += quantity if transfer.status == Transfer.Status.SENT else 0
-        if transfer.status == Transfer.Status.REFUSED and transfer.answered_at:
+        if transfer.status in (Transfer.Status.REFUSED, Transfer.Status.RETURNED) and transfer.answered_at:
             self.refused_at[pot] = transfer.answered_at
 
     @staticmethod

@@ -8,6 +8,7 @@ from collateral.models import Asset
 from core import clock, ledger, money
 from core.errors import Conflict, gather
 from core.models import Book
+from gateways import services as gateways
 from instruments.models import SessionKind
 from instruments.selectors import market as markets
 from members.services import events
@@ -76,12 +77,14 @@ def buy_in(escrow: Escrow, pair: Pair, cost: Decimal) -> None:
         key=f"buy-in:{pair.pk}",
         day=clock.today(),
         description=f"Buy-in for {escrow.delivery}, {pair}",
-        postings=[
-            ledger.Posting(Book.BANK, "", -cost),
-            ledger.Posting(Book.DELIVERY, "", cost),
-            ledger.Posting(Book.DEPOSITORY, "", pair.quantity, pair.asset_id),
-            ledger.Posting(Book.DELIVERY, "", -pair.quantity, pair.asset_id),
-        ],
+        postings=gateways.witnessed(
+            [
+                ledger.Posting(Book.BANK, "", -cost),
+                ledger.Posting(Book.DELIVERY, "", cost),
+                ledger.Posting(Book.DEPOSITORY, "", pair.quantity, pair.asset_id),
+                ledger.Posting(Book.DELIVERY, "", -pair.quantity, pair.asset_id),
+            ]
+        ),
     )
     _owe(pair.seller, Concept.DELIVERY, pair.amount - cost)
     owing.refresh()

@@ -1,5 +1,6 @@
 from decimal import Decimal
 
+import pgtrigger
 from django.db import models
 
 from core import guards
@@ -19,6 +20,7 @@ class Transfer(models.Model):
         CONFIRMED = "confirmed"
         REFUSED = "refused"
         STOPPED = "stopped", "Stopped by the house"
+        RETURNED = "returned", "Came back"
 
     class Ground(models.TextChoices):
         """Why it is made. The gate asks more of some than of others."""
@@ -49,6 +51,10 @@ class Transfer(models.Model):
     passed_at = models.DateTimeField(
         "passed the gate at", null=True, blank=True, help_text="From then on, it may have left the house."
     )
+    handed_at = models.DateTimeField("handed over at", null=True, blank=True)
+    gateway = models.CharField(max_length=100, blank=True, help_text="No other can answer it.")
+    party_bic = models.CharField("party's BIC", max_length=11, blank=True)
+    party_account = models.CharField("party's account", max_length=34, blank=True)
     answered_at = models.DateTimeField(null=True, blank=True)
     on_answer = models.CharField(max_length=80, help_text="The job that acts on the answer.")
 
@@ -62,7 +68,12 @@ class Transfer(models.Model):
         triggers = [
             guards.never_deleted(),
             guards.fixed("reference", "member", "direction", "asset", "quantity"),
-            guards.final_once("status", "confirmed", "refused", "stopped"),
+            guards.final_once("status", "refused", "stopped", "returned"),
+            pgtrigger.Protect(
+                name="only_comes_back",
+                operation=pgtrigger.Update,
+                condition=pgtrigger.Condition("OLD.status = 'confirmed' AND NEW.status <> 'returned'"),
+            ),
         ]
 
     def __str__(self) -> str:
@@ -70,8 +81,26 @@ class Transfer(models.Model):
 
     @property
     def has_failed(self) -> bool:
-        """It moved nothing, and never will."""
-        return self.status in (self.Status.REFUSED, self.Status.STOPPED)
+        """It has left nothing moved, and never will."""
+        return self.status in (self.Status.REFUSED, self.Status.STOPPED, self.Status.RETURNED)
+
+    @property
+    def party(self) -> Agent | Member | None:
+        """Whose account is at the other end."""
+        return self.agent or self.member
+
+    @property
+    def sign(self) -> int:
+        return 1 if self.direction == self.Direction.IN else -1
+
+    @property
+    def key(self) -> str:
+        """Of its entry in the ledger."""
+        return f"transfer:{self.reference}"
+
+    @property
+    def return_key(self) -> str:
+        return f"return:{self.reference}"
 
     @property
     def is_at_the_gate(self) -> bool:
@@ -113,9 +142,11 @@ class Reply(models.Model):
         CONFIRMED = "confirmed"
         REFUSED = "refused"
         PENDING = "pending"
+        RETURNED = "returned", "Came back"
 
     class Effect(models.TextChoices):
         APPLIED = "applied"
+        PART = "part", "Settled a part"
         NONE = "none", "Told nothing new"
         CONTRADICTS = "contradicts", "Contradicts what is stored"
         UNMATCHED = "unmatched", "Matches no transfer"
@@ -126,6 +157,8 @@ class Reply(models.Model):
     outcome = models.CharField(max_length=10, choices=Outcome, blank=True)
     reason = models.CharField(max_length=200, blank=True)
     effect = models.CharField(max_length=12, choices=Effect, db_index=True)
+    quantity = models.DecimalField(**MONEY, null=True, blank=True, help_text="Of a partial settlement.")
+    part = models.CharField(max_length=64, blank=True, editable=False)  # the same in a repeat of that part
     received_at = models.DateTimeField()
     resolution = models.CharField(max_length=500, blank=True, help_text="What staff did about it.")
 
@@ -139,15 +172,3 @@ class Reply(models.Model):
 
     def __str__(self) -> str:
         return f"{self.reference} {self.outcome}"
-
-
-class SimulatedBehaviour(models.Model):
-    """How the simulator treats what a member must send to the house. Without a row, it confirms at once."""
-
-    member = models.OneToOneField(Member, models.CASCADE)
-    refusals = models.PositiveIntegerField(default=0, help_text="How many more transfers it refuses.")
-    delay_minutes = models.PositiveIntegerField(default=0)
-    repeats = models.BooleanField(default=False, help_text="It sends each reply twice.")
-
-    def __str__(self) -> str:
-        return str(self.member)

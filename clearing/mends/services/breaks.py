@@ -1,0 +1,97 @@
+"""Booking a break: two people say whose the difference is."""
+
+from decimal import Decimal
+
+from django.utils.translation import gettext_noop
+
+from clearing.mends.models import Mend, MendLine
+from clearing.mends.services import recording
+from collateral.models import Asset, Purpose
+from collateral.services import holdings, reopening
+from core import approvals, clock, ledger, locks, money
+from core.audit import Change
+from core.errors import Conflict, Invalid
+from core.ledger import Posting
+from core.models import Book, Proposal
+from gateways import books, breaks
+from gateways.models import Break
+from members.models import Account
+from members.services import events
+
+HOUSE, COLLATERAL, PAYMENT = "house", "collateral", "payment"
+
+
+def propose(one: Break, to: str, account: str = "", *, change: Change) -> Proposal:
+    return approvals.propose(
+        "book-break",
+        change=change,
+        permission="gateways.change_break",
+        summary=f"Book break {one.pk}",
+        id=one.pk,
+        to=to,
+        account=account,
+    )
+
+
+@approvals.action("book-break")
+def _book(proposal: Proposal, change: Change) -> list[str]:
+    locks.acquire([locks.DAY])
+    one, to = Break.objects.get(pk=proposal.arguments["id"]), proposal.arguments["to"]
+    amount, account = one.bookable, _account(to, proposal.arguments["account"])
+    if not amount:
+        raise Conflict("This break leaves nothing to book. Explain it instead.")
+    if not (one.asset == money.CASH or (to != PAYMENT and Asset.objects.filter(code=one.asset).exists())):
+        raise Invalid(
+            "Securities are booked to collateral or to the house, and only if they are a known asset.",
+            field="to",
+        )
+    what = f"Break {one.pk}"
+    if one.kind not in Break.IN_SUSPENSE:
+        books.enter(f"break:{one.pk}", what, amount, one.asset, book=Book.SUSPENSE)
+    if account is None:
+        _move(one, Book.ERRORS, "")
+        effect = f"The house's book of mistakes gets {amount:,} {one.asset}."
+    elif to == COLLATERAL:
+        _to_collateral(one, account, amount)
+        effect = f"The collateral of {account} changes by {amount:,} {one.asset}."
+    else:
+        told = Change(change.actor, proposal.reason)
+        mend = recording.begin(Mend.Kind.ADJUSTMENT, what, told, proposal=proposal if proposal.pk else None)
+        lines = [recording.line(account, amount=amount), MendLine(book=Book.SUSPENSE, amount=-amount)]
+        recording.finish(mend, recording.pay(mend, lines))
+        effect = f"The next payment of {account} changes by {amount:,}."
+    described = str(one)
+    breaks.end(one, Break.Ending.BOOKED, f"{change.actor}: {change.reason}")
+    return [described, effect]
+
+
+def _account(to: str, code: str) -> Account | None:
+    if to not in (HOUSE, COLLATERAL, PAYMENT) or (to == HOUSE) == bool(code):
+        raise Invalid("Name an account, unless it is booked to the house.", field="account")
+    account = Account.objects.filter(code=code, closed=False).select_related("member").first()
+    if code and account is None:
+        raise Invalid(f"There is no open account {code}.", field="account")
+    return account
+
+
+def _to_collateral(one: Break, account: Account, amount: Decimal) -> None:
+    if (free := holdings.free(Purpose.POSITION, account.code, one.asset)) < -amount:
+        raise Conflict(f"{account} has only {free:,} {one.asset} to take it from.")
+    _move(one, Purpose.POSITION, account.code)
+    reopening.revalue(account, has_lost=amount < 0)
+    wording = gettext_noop(
+        "After a reconciliation, the collateral of {account} changes by {quantity} of {asset}."
+    )
+    events.tell(
+        [account.member], "collateral.reconciled", wording, account=account, quantity=amount, asset=one.asset
+    )
+
+
+def _move(one: Break, book: str, owner: str) -> None:
+    postings = [
+        Posting(Book.SUSPENSE, "", one.bookable, one.asset),
+        Posting(book, owner, -one.bookable, one.asset),
+    ]
+    ledger.post(
+        key=f"break:{one.pk}:booked", day=clock.today(), description=f"Break {one.pk}", postings=postings
+    )

@@ -1,0 +1,1 @@
+"""Comparing the books with what the bank and the depository say that they hold."""
