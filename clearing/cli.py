@@ -75,10 +75,14 @@ def _run(arguments: list[str], stack: ExitStack) -> None:
 
     import django
     from django.core import management
+    from django.core.exceptions import ImproperlyConfigured
     from django.db import OperationalError, connections
 
     gc.set_threshold(50_000)  # the default spends a tenth of a bulk job looking for cycles
-    django.setup()
+    try:
+        django.setup()
+    except ImproperlyConfigured as error:
+        raise Refused(str(error)) from None
     gc.freeze()
     stack.callback(connections.close_all)
     if command in ("help", *HELP) and len(arguments) < 2:

@@ -1,16 +1,17 @@
 """Making a database ready for this release: its tables, and the rulebook that ships with it."""
 
 import sys
+from contextlib import suppress
 
 from django.apps import apps
 from django.conf import settings
 from django.core.management import call_command
-from django.db import connection
+from django.db import OperationalError, connection
 from django.db.migrations.executor import MigrationExecutor
 
 from clearing.trades.services import corporate_events
 from collateral.services import shipped as collateral
-from core import sql
+from core import limits, sql
 from instruments.services import shipped
 from settlement.tariffs.services import pricing
 
@@ -29,8 +30,9 @@ def prepare() -> None:
         _create_tables()
         load_rulebook()
         return
-    # A lock of the session, since migrations need transactions of their own.
-    sql.execute("SELECT pg_advisory_lock(%(key)s)", key=LOCK)
+    # A lock of the session, since migrations need transactions of their own. Its holder may be migrating.
+    with sql.within(limits.COMMAND._replace(lock=limits.COMMAND.statement * settings.PATIENCE)):
+        sql.execute("SELECT pg_advisory_lock(%(key)s)", key=LOCK)
     try:
         executor = MigrationExecutor(connection)
         if executor.migration_plan(executor.loader.graph.leaf_nodes()):
@@ -38,7 +40,10 @@ def prepare() -> None:
             call_command("migrate", verbosity=0, interactive=False, skip_checks=True)
         load_rulebook()
     finally:
-        sql.execute("SELECT pg_advisory_unlock(%(key)s)", key=LOCK)
+        with suppress(
+            OperationalError
+        ):  # a lost connection has let go of it, and must not hide the first error
+            sql.execute("SELECT pg_advisory_unlock(%(key)s)", key=LOCK)
 
 
 def _create_tables() -> None:

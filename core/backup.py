@@ -5,10 +5,11 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+from django.conf import settings
 from django.db import connection
 from psycopg.conninfo import make_conninfo
 
-from core import sql
+from core import limits, sql
 from core.errors import Invalid, Refused
 from core.runtime.postgres import program
 
@@ -26,7 +27,13 @@ def save(file: Path) -> None:
     with tempfile.TemporaryDirectory(dir=file.parent, prefix=".backup-") as folder:
         draft = Path(folder, "draft")
         draft.touch(0o600)
-        _run("pg_dump", "--format=custom", "--compress=1", f"--file={draft}")
+        _run(
+            "pg_dump",
+            "--format=custom",
+            "--compress=1",
+            f"--lock-wait-timeout={limits.LOCK}s",
+            f"--file={draft}",
+        )
         draft.rename(file)
 
 
@@ -51,11 +58,15 @@ def _run(name: str, *arguments: str) -> None:
     }
     # Not among the arguments, which other users can read.
     secret = {"PGPASSWORD": str(given.pop("password"))} if "password" in given else {}
-    done = subprocess.run(
-        [program(name), "--no-password", f"--dbname={make_conninfo('', **given)}", *arguments],
-        env=os.environ | secret,
-        capture_output=True,
-        text=True,
-    )
+    try:
+        done = subprocess.run(
+            [program(name), "--no-password", f"--dbname={make_conninfo('', **given)}", *arguments],
+            env=os.environ | secret,
+            capture_output=True,
+            text=True,
+            timeout=limits.WHOLE_BACKUP * settings.PATIENCE,  # both programs turn the server's limits off
+        )
+    except subprocess.TimeoutExpired as error:  # its own text would show the connection's details
+        raise Refused(f"{name} did not finish in {error.timeout:,.0f} s, and was stopped.") from None
     if done.returncode:
         raise Refused(f"{name} failed, and changed nothing:", details=done.stderr.splitlines()[:5])

@@ -10,9 +10,10 @@ from collections.abc import Iterable
 from django.db import OperationalError, connection
 from psycopg.errors import LockNotAvailable
 
+from core import limits
 from core.errors import Busy
 
-TIMEOUT = "30s"
+TIMEOUT = f"{limits.LOCK}s"
 
 # The close holds this alone. Whatever changes positions or collateral shares it.
 DAY = "day"

@@ -1,6 +1,7 @@
 """Set-based work that the ORM cannot say, or says one row at a time."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from operator import attrgetter
 from typing import Any, TypeVar
 
@@ -10,7 +11,16 @@ from django.db import DEFAULT_DB_ALIAS, connection, models
 from django.db.models.base import ModelState
 from numpy.typing import NDArray
 
+from core import limits
+
 Record = TypeVar("Record", bound=models.Model)
+
+
+@contextmanager
+def within(work: limits.Work) -> Iterator[None]:
+    """These time limits in place of the process's own. It also serves as a decorator."""
+    with connection.within(work):  # type: ignore[attr-defined]
+        yield
 
 
 def execute(statement: str, **parameters: Any) -> int:

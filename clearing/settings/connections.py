@@ -1,17 +1,25 @@
 """The database, the broker and the mail server."""
 
+from django.core.exceptions import ImproperlyConfigured
+
 from clearing.settings.base import DEMO, HOME, THROWAWAY, env
+from core import limits
+
+PATIENCE = env.float("CONTRAPARTE_PATIENCE", 1)
+if not 0.01 <= PATIENCE <= 100:  # to PostgreSQL and gunicorn, a limit of zero is none
+    raise ImproperlyConfigured("CONTRAPARTE_PATIENCE is a number from 0.01 to 100.")
 
 DATABASES = {"default": env.db_url_config(env.str("DATABASE_URL", "") or "postgres:///unset?host=/unset")}
-DATABASES["default"] |= {"CONN_MAX_AGE": 600, "CONN_HEALTH_CHECKS": True}
+DATABASES["default"] |= {"ENGINE": "core.db", "CONN_MAX_AGE": 600, "CONN_HEALTH_CHECKS": True}
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
 REDIS_URL = env.str("REDIS_URL", "") or "unix:///unset"
+_SOCKET = {"socket_timeout": limits.BROKER, "socket_connect_timeout": limits.BROKER}
 CACHES = {
     "default": {
         "BACKEND": "django.core.cache.backends.redis.RedisCache",
         "LOCATION": REDIS_URL,
-        "OPTIONS": {"socket_timeout": 1, "socket_connect_timeout": 1},
+        "OPTIONS": _SOCKET,
     }
 }
 
@@ -19,7 +27,7 @@ CACHES = {
 EMAIL_BACKEND, EMAIL_FILE_PATH = "django.core.mail.backends.filebased.EmailBackend", str(HOME / "mail")
 if env.str("EMAIL_URL", "") and not DEMO:
     vars().update(env.email_url("EMAIL_URL"))
-EMAIL_TIMEOUT = 10
+EMAIL_TIMEOUT = limits.MAIL
 DEFAULT_FROM_EMAIL = env.str("CONTRAPARTE_MAIL_FROM", "contraparte@localhost")
 
 
@@ -29,7 +37,13 @@ OUTBOX_SENDS = not THROWAWAY
 OUTBOX_RESEND_SECONDS = 3 * TICK_SECONDS
 CELERY_BROKER_URL = REDIS_URL.replace("unix://", "redis+socket://", 1)
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
-CELERY_BROKER_TRANSPORT_OPTIONS = {"max_retries": 0, "socket_connect_timeout": 1}
+# A sender tries once. A worker drops a connection whose answer is overdue by the interval, and makes another.
+CELERY_BROKER_TRANSPORT_OPTIONS = _SOCKET | {"max_retries": 0, "health_check_interval": 5}
+CELERY_TASK_PUBLISH_RETRY = False
+CELERY_TASK_SOFT_TIME_LIMIT = (
+    limits.WHOLE_TASK * PATIENCE
+)  # raises in the job, which then fails where staff see it
+CELERY_TASK_TIME_LIMIT = CELERY_TASK_SOFT_TIME_LIMIT + limits.MINUTE  # kills its process
 CELERY_TASK_DEFAULT_QUEUE = "default"
 CELERY_TASK_IGNORE_RESULT = True
 CELERY_DB_REUSE_MAX = 10_000  # or Celery would connect anew for each task, which takes longer than a trade

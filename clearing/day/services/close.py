@@ -23,7 +23,7 @@ from clearing.trades.models import BookDate
 from clearing.trades.services import acceptance
 from collateral import selectors as collateral
 from collateral.services import calls, cover, holdings, interest, moves
-from core import clock, locks, money, outbox, sql
+from core import clock, limits, locks, money, outbox, sql
 from core.errors import Refused, cause, together
 from instruments import monthly
 from instruments.models import SessionKind
@@ -38,6 +38,7 @@ from settlement.tariffs.services import accrual, invoicing
 closed = Signal()
 
 
+@sql.within(limits.CLOSE)
 @transaction.atomic
 def close(day: date) -> Close:
     """Close the open day. For a day that is already closed, this changes nothing."""

@@ -10,7 +10,8 @@ from django.db import connections
 
 from clearing.celery import app
 from clearing.risk import kernel
-from core import commands
+from core import commands, limits
+from core.db.base import DatabaseWrapper
 
 
 class Command(commands.Command):
@@ -22,6 +23,7 @@ class Command(commands.Command):
 
     def handle(self, *, queues: str, concurrency: int, **options: Any) -> None:
         connections.close_all()
+        DatabaseWrapper.usual = limits.JOB
         kernel.warm_up()
         gc.freeze()  # or collecting garbage would walk all that is imported, and stall a trade
         os.environ["CELERY_SKIP_CHECKS"] = "1"
