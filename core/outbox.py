@@ -11,8 +11,9 @@ from celery import current_app
 from django.conf import settings
 from django.db import InterfaceError, OperationalError, connection, transaction
 from django.utils import timezone
+from psycopg.errors import QueryCanceled
 
-from core import approvals, logs, sql
+from core import approvals, breaker, logs, sql
 from core.audit import Change
 from core.errors import Busy, Conflict, cause
 from core.models import Job, Proposal
@@ -82,9 +83,10 @@ def attempt(name: str, **arguments: Any) -> None:
     try:
         with transaction.atomic() if connection.in_atomic_block else nullcontext():
             _handlers[name].work(**arguments)
-    except (OperationalError, InterfaceError, Busy):
-        raise  # no fault of the work's
     except Exception as error:
+        is_too_slow = isinstance(error.__cause__, QueryCanceled)
+        if isinstance(error, OperationalError | InterfaceError | Busy) and not is_too_slow:
+            raise  # no fault of the work's
         if not Job.objects.filter(name=name, arguments=arguments, failures__gt=0).exists():
             _note_failure(
                 Job.objects.create(name=name, arguments=arguments, resend_at=timezone.now()).pk, error
@@ -170,7 +172,8 @@ def _send(stored: Job) -> None:
     # A job that this release does not know is sent too, so that it fails where staff see it.
     queue = _handlers[stored.name].queue if stored.name in _handlers else "default"
     try:
-        current_app.send_task("core.run_job", [stored.pk], queue=queue, retry=False)
+        with breaker.broker.asking():
+            current_app.send_task("core.run_job", [stored.pk], queue=queue)
     except Exception as error:  # the row is safe, so the caller's work has succeeded
         log.warning("The broker did not take %s, which waits for the sweeper: %s", stored, error)
 

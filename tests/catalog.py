@@ -14,7 +14,7 @@ PACKAGES = ("clearing", "settlement", "collateral", "gateways", "members", "inst
 # The shell, the API and files for machines are in English.
 NOT_SHOWN = re.compile(
     r"migrations|management|runtime|/api|demo|/risk/|/(cli|prepare|verify|invariants|replay|commands|guards|sql|ledger|outbox"
-    r"|iso20022|columns|middleware|shipped|wording|charts|locks|money|monitoring|backup)\.py|/bench/|/settings/"
+    r"|iso20022|columns|middleware|shipped|wording|charts|locks|money|monitoring|backup|breaker)\.py|core/db/|/bench/|/settings/"
 )
 MARKERS = ("_", "gettext", "gettext_lazy", "gettext_noop")
 NOT_TEXT = (

@@ -8,6 +8,8 @@ from redis import RedisError
 from rest_framework.request import Request
 from rest_framework.throttling import BaseThrottle
 
+from core import breaker
+
 log = logging.getLogger(__name__)
 
 
@@ -17,9 +19,10 @@ class PerMinute(BaseThrottle):
     def allow_request(self, request: Request, view: Any) -> bool:
         key = f"requests:{request.user.pk}:{int(time.time() // 60)}"
         try:
-            cache.add(key, 0, timeout=120)
-            return cache.incr(key) <= settings.API_REQUESTS_PER_MINUTE
-        except (RedisError, ValueError) as error:  # the broker's outage must not stop trades being stored
+            with breaker.broker.asking():
+                cache.add(key, 0, timeout=120)
+                return cache.incr(key) <= settings.API_REQUESTS_PER_MINUTE
+        except (RedisError, TimeoutError, ValueError) as error:  # trades must still be stored
             log.warning("Requests are not being counted: %s", error)
             return True
 

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterable
 from datetime import datetime
 from typing import Any
 
-from django.core.mail import send_mass_mail
+from django.core.mail import send_mail
 from django.db.models import QuerySet
 from django.utils import translation
 from django.utils.translation import gettext as _
 
-from core import clock, locks, outbox, sql
+from core import breaker, clock, locks, outbox, sql
 from core.wording import local
 from members.models import Event, Member, User
 
@@ -84,9 +84,17 @@ def mail_staff(role: str, text: str) -> None:
 
 
 def _send(readers: QuerySet[User], compose: Callable[[], tuple[str, str]]) -> None:
-    messages = []
+    """A message that fails becomes a job of its own, so that the other readers get theirs, and only once."""
     for reader in readers.filter(is_active=True).exclude(email=""):
         with translation.override(reader.language):
             title, body = compose()
-        messages.append(("[Contraparte] " + " ".join(title.split())[:150], body, None, [reader.email]))
-    send_mass_mail(messages)
+        subject = "[Contraparte] " + " ".join(title.split())[:150]
+        outbox.attempt("members.mail_reader", reader_id=reader.pk, subject=subject, body=body)
+
+
+@outbox.job("members.mail_reader")
+def mail_reader(reader_id: int, subject: str, body: str) -> None:
+    """The address is read anew at each attempt, so correcting it mends the job."""
+    for reader in User.objects.filter(pk=reader_id, is_active=True).exclude(email=""):
+        with breaker.mail.asking():
+            send_mail(subject, body, None, [reader.email])
