@@ -1,13 +1,16 @@
 import gc
+import math
 from typing import Any
 
+from django.conf import settings
 from django.core.management.base import CommandParser
 from django.core.wsgi import get_wsgi_application
 from django.db import connections
 from django.urls import reverse
 from gunicorn.app.base import BaseApplication
 
-from core import commands
+from core import commands, limits
+from core.db.base import DatabaseWrapper
 
 
 class Command(commands.Command):
@@ -21,6 +24,7 @@ class Command(commands.Command):
         application = get_wsgi_application()
         reverse("home")  # imports every view once, before the fork
         connections.close_all()
+        DatabaseWrapper.usual = limits.REQUEST
         gc.freeze()  # or collecting garbage would walk all that, and stall a request
 
         class Server(BaseApplication):
@@ -29,7 +33,10 @@ class Command(commands.Command):
                     "bind": bind,
                     "workers": workers,
                     "threads": 4,
-                    "timeout": 120,
+                    "worker_class": "core.runtime.web.Worker",
+                    "timeout": math.ceil(limits.WHOLE_REQUEST * settings.PATIENCE / 2),
+                    "keepalive": 75,  # longer than a proxy's usual 60, or it may reuse a connection as that closes
+                    "sendfile": False,  # which would wait for a stalled client without a limit
                     "graceful_timeout": 10,
                 }
                 for name, value in (chosen | {"loglevel": "warning", "control_socket_disable": True}).items():
