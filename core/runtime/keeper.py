@@ -7,10 +7,10 @@ import signal
 import sys
 import tempfile
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from core.errors import Refused
+from core.errors import Busy, Refused
 from core.runtime.postgres import Postgres
 from core.runtime.servers import is_held, locked
 from core.runtime.valkey import Valkey
@@ -40,7 +40,7 @@ def keep(home: Path, *, durable: bool, wanted: list[str]) -> None:
         print("ready", flush=True)
         while True:
             time.sleep(POLL_SECONDS)
-            with locked(run / "gate"):
+            with suppress(Busy), locked(run / "gate", wait=False):
                 if not is_held(run / "users"):
                     held.close()
                     return

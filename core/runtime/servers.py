@@ -8,30 +8,41 @@ lock and the keeper stops by itself. `gate` lets one process at a time arrive or
 import fcntl
 import json
 import os
+import select
 import signal
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from core.errors import Refused
+from core.errors import Busy, Refused
 
 VARIABLES = ("DATABASE_URL", "REDIS_URL")
+SECONDS = 300  # for the servers to start or stop, here or in another command
 
 
 @contextmanager
-def locked(path: Path, mode: int = fcntl.LOCK_EX) -> Iterator[None]:
+def locked(path: Path, *, wait: bool = True) -> Iterator[None]:
+    deadline = time.monotonic() + (SECONDS if wait else 0)
     with path.open("a") as file:
-        fcntl.flock(file, mode)
+        while True:
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            except BlockingIOError:
+                if time.monotonic() >= deadline:
+                    raise Busy(f"Another command holds {path}, and may be suspended.") from None
+                time.sleep(0.01)
         yield
 
 
 def is_held(path: Path) -> bool:
     try:
-        with locked(path, fcntl.LOCK_EX | fcntl.LOCK_NB):
+        with locked(path, wait=False):
             return False
-    except BlockingIOError:
+    except Busy:
         return True
 
 
@@ -78,7 +89,9 @@ def _start_keeper(home: Path, wanted: list[str], durable: bool) -> None:
         )
     assert keeper.stdout
     with keeper.stdout:
-        ready = keeper.stdout.readline()
+        ready = select.select([keeper.stdout], [], [], SECONDS)[0] and keeper.stdout.readline()
     if not ready:
-        keeper.wait()
+        keeper.terminate()
+        with suppress(subprocess.TimeoutExpired):
+            keeper.wait(SECONDS)
         raise Refused("The private servers did not start:", details=Path(log.name).read_text().splitlines())

@@ -33,5 +33,5 @@ class Valkey:
 
     def stop(self) -> None:
         if self.process:
-            self.process.terminate()
+            self.process.kill()  # it has nothing to save, and this ends a frozen one too
             self.process.wait()
