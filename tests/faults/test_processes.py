@@ -47,7 +47,7 @@ class Day:
             transaction.set_rollback(True)
         assert self.undisturbed["cash"]["2023-11-21 A2 margin"] < 0 and not self.undisturbed["unsettled"]
 
-    def run(self, home, beats=1, **faults):
+    def run(self, home, beats=1, seconds=60, **faults):
         """A fault is a context around its phase's beginning."""
         with live(home) as self.url, ExitStack() as self.started:
             self.start_worker()
@@ -67,7 +67,7 @@ class Day:
                 with faults.get(phase, nullcontext()):
                     begin()
                 wait_for(is_done)
-                wait_for(lambda: not Job.objects.exists())
+                wait_for(lambda: not Job.objects.exists(), seconds)
         assert books() == self.undisturbed
         self.house.verify()
 
@@ -92,7 +92,10 @@ class Day:
     def post(self, terms):
         trade = {"product": "TRM", "expiry": "2023-12"} | terms
         answer = requests.post(
-            f"{self.url}/api/v1/trades/", json=trade, headers={"Authorization": f"Bearer {self.token}"}
+            f"{self.url}/api/v1/trades/",
+            json=trade,
+            headers={"Authorization": f"Bearer {self.token}"},
+            timeout=30,
         )
         assert answer.status_code in (200, 202, 503)
         return answer
