@@ -1,4 +1,4 @@
-# Untried: no image has been built from this file. See docs/operations.md.
+# No image has been built from this file. A test runs its command and settings as a plain process. See docs/operations.md.
 FROM python:3.11-slim
 
 COPY . /source

@@ -1,12 +1,18 @@
-# Untried: it has never been run. Put a proxy that ends TLS in front of port 8000. See docs/operations.md.
+# No image has been built, and Compose has never read this. A test runs its commands and settings as plain processes.
+# Put a proxy that ends TLS in front of port 8000. See docs/operations.md.
 x-contraparte: &contraparte
   build: .
   restart: unless-stopped
+  stop_grace_period: 1m # for a close to finish. One that is killed begins again
   environment:
-    DATABASE_URL: postgres://contraparte:${POSTGRES_PASSWORD:?}@postgres/contraparte
+    DATABASE_URL: postgres://contraparte@postgres/contraparte
+    PGPASSWORD: ${POSTGRES_PASSWORD:?} # apart from the URL, which some characters would break
     REDIS_URL: redis://broker/0
     CONTRAPARTE_SECRET_KEY: ${CONTRAPARTE_SECRET_KEY:?}
     CONTRAPARTE_HOSTS: ${CONTRAPARTE_HOSTS:-localhost}
+    CONTRAPARTE_PATIENCE: ${CONTRAPARTE_PATIENCE:-1}
+    CONTRAPARTE_MAIL_FROM: ${CONTRAPARTE_MAIL_FROM:-contraparte@localhost}
+    EMAIL_URL: ${EMAIL_URL:-}
   depends_on:
     postgres: { condition: service_healthy }
     broker: { condition: service_started }
@@ -27,6 +33,7 @@ services:
   broker:
     image: valkey/valkey:9
     restart: unless-stopped
+    command: --save "" # by default it saves, and refuses writes once that fails
   postgres:
     image: postgres:18
     restart: unless-stopped
@@ -39,6 +46,7 @@ services:
     healthcheck:
       test: pg_isready --host=127.0.0.1 --username=contraparte
       interval: 2s
+      timeout: 5s
       retries: 30
 
 volumes:
