@@ -4,6 +4,7 @@ from typing import Any
 
 from django.contrib import admin
 from django.http import HttpResponse
+from django.utils.http import content_disposition_header
 from django.utils.translation import gettext_lazy as _
 from unfold.decorators import action
 
@@ -21,7 +22,7 @@ class ProposalAdmin(ReadOnly):
     fields = [*list_display, "decided_at", "reason"]
     list_filter = ["status"]
     search_fields = ["summary"]
-    actions_detail = ["approve", "decline"]
+    actions_detail = ["approve", "decline", "download"]
 
     def get_queryset(self, request: Any) -> Any:
         return super().get_queryset(request).defer("file")
@@ -33,6 +34,10 @@ class ProposalAdmin(ReadOnly):
             and proposal.status == Proposal.Status.WAITING
             and request.user.has_perm(proposal.permission)
         )
+
+    def has_file_permission(self, request: Any, object_id: Any = None) -> bool:
+        proposal = self.get_object(request, object_id)
+        return bool(proposal and proposal.kind == "import")
 
     def reports(self, proposal: Proposal) -> list[Report]:
         lines = [[wording.local(line)] for line in proposal.effect]
@@ -50,3 +55,10 @@ class ProposalAdmin(ReadOnly):
         return self.act_on(
             request, object_id, _("Decline"), lambda one, data: approvals.decline(one, by=request.user)
         )
+
+    @action(description=_("Download its file"), permissions=["file"])
+    def download(self, request: Any, object_id: str) -> HttpResponse:
+        proposal = self.found(request, object_id)
+        response = HttpResponse(bytes(proposal.file), content_type="application/octet-stream")
+        response["Content-Disposition"] = content_disposition_header(True, proposal.arguments["source"]) or ""
+        return response

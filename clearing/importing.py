@@ -1,6 +1,6 @@
 """Loading a file from the staff page or the API."""
 
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from django import forms
@@ -15,11 +15,13 @@ from rest_framework.response import Response
 from rest_framework.views import APIView
 
 from clearing.importers import IMPORTERS
+from clearing.trades.models import Trade
+from clearing.trades.services import intake
 from core import approvals, wording
 from core.admin_bases import proposed, staff_page
 from core.api import views
 from core.api.serializers import Upload
-from core.audit import Change
+from core.audit import Change, Record
 from core.errors import Forbidden
 from core.imports import Import
 from core.models import Proposal
@@ -29,6 +31,41 @@ from core.templatetags.figures import figure
 from members.models import Scope
 
 KINDS = [(kind, importer.title) for kind, importer in IMPORTERS.items()]
+NEW_ROWS_TAKE_TWO = ("trades", "members", "makers")
+ITEMISED = 1000  # the file itself has the rest
+
+
+@dataclass
+class Watched(Import):
+    """A file that keeps what a second person must see: the doubts that were waved through, and new rows' values."""
+
+    doubts: list[str] = field(default_factory=list)
+    items: list[str] = field(default_factory=list)
+
+    def doubt(self, message: str) -> None:
+        super().doubt(message)
+        self.doubts.append(message)
+
+    def upsert(
+        self, model: type[Record], key: dict[str, object], values: dict[str, object], *, ask: bool = True
+    ) -> Record:
+        before = self.counts["new"]
+        record = super().upsert(model, key, values, ask=ask)
+        if self.counts["new"] > before:
+            self.describe(record, values)
+        return record
+
+    def describe(self, subject: object, values: dict[str, object]) -> None:
+        given = (
+            f"{name.replace('_', ' ')}: {value}" for name, value in values.items() if value not in (None, "")
+        )
+        self.items.append(" · ".join([str(subject), *given]))
+
+
+def _takes_two(kind: str, file: Watched) -> bool:
+    """Given what a trial of staff's file did."""
+    adds_value = kind in NEW_ROWS_TAKE_TWO and file.counts["new"]
+    return bool(file.doubts or adds_value or IMPORTERS[kind].takes_two(file))
 
 
 def _run(user: Any, data: dict[str, Any]) -> tuple[Import, Proposal | None]:
@@ -38,7 +75,7 @@ def _run(user: Any, data: dict[str, Any]) -> tuple[Import, Proposal | None]:
     source = Source.from_upload(data["file"])
     options = Options.among(data)
     name = user.venue.code if user.venue else data.get("name") or None
-    file = Import(
+    file = Watched(
         source,
         Change(user, data.get("reason") or f"Loaded from {source.name}"),
         options,
@@ -46,7 +83,8 @@ def _run(user: Any, data: dict[str, Any]) -> tuple[Import, Proposal | None]:
         name,
     )
     with transaction.atomic():
-        takes_two = importer.takes_two(file.run(importer.load)) and not data["dry_run"]
+        file.run(importer.load)
+        takes_two = not (user.venue or data["dry_run"]) and _takes_two(data["kind"], file)
         transaction.set_rollback(takes_two or data["dry_run"])
     if not takes_two:
         return file, None
@@ -61,6 +99,7 @@ def _run(user: Any, data: dict[str, Any]) -> tuple[Import, Proposal | None]:
         options=asdict(options),
         confirm=file.confirm,
         name=name,
+        itemised=True,
     )
 
 
@@ -68,8 +107,14 @@ def _run(user: Any, data: dict[str, Any]) -> tuple[Import, Proposal | None]:
 def _approved(proposal: Proposal, change: Change) -> list[str]:
     given = proposal.arguments
     source = Source(given["source"], bytes(proposal.file))
-    file = Import(source, change, Options(**given["options"]), given["confirm"], given["name"])
-    return [file.run(IMPORTERS[given["importer"]].load).summary, *file.preview]
+    file = Watched(source, change, Options(**given["options"]), given["confirm"], given["name"])
+    lines = [file.run(IMPORTERS[given["importer"]].load).summary, *file.preview]
+    if not given.get("itemised"):  # an earlier release proposed it, and stored these lines alone
+        return lines
+    if given["importer"] == "trades":
+        for _row, trade in intake.read(source, file.options):
+            file.describe(trade.reference, {name: getattr(trade, name) for name in Trade.TERMS})
+    return [*lines, *file.doubts[:ITEMISED], *file.items[:ITEMISED]]
 
 
 def _answer(file: Import, proposal: Proposal | None) -> Response:

@@ -1,5 +1,3 @@
-from typing import Any
-
 from django.contrib import admin
 from django.http import HttpRequest, HttpResponse
 from django.utils.translation import gettext_lazy as _
@@ -81,14 +79,9 @@ class AssetAdmin(AuditedAdmin):
     list_filter = ["kind"]
     search_fields = ["code", "isin"]
 
-    def takes_two(self, form: Any, *, is_new: bool) -> bool:
-        """These decide what it counts for, and when it is repaid."""
-        return not is_new and bool({"maturity", "unit"} & {*form.changed_data})
-
 
 @admin.register(models.Haircut)
 class HaircutAdmin(AuditedAdmin):
-    two_people = True
     list_display = ["asset", "percent", "effective_from", "article"]
     list_filter = ["effective_from"]
     search_fields = ["asset__code"]
@@ -96,7 +89,6 @@ class HaircutAdmin(AuditedAdmin):
 
 @admin.register(models.Minimum)
 class MinimumAdmin(AuditedAdmin):
-    two_people = True
     list_display = ["purpose", "segment", "member_kind", "amount", "effective_from", "article"]
 
 

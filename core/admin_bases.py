@@ -157,8 +157,14 @@ class WhyForm(forms.Form):
 
 
 def band_reason() -> forms.Field:
-    hint = _("Only for a price outside the band around the house's. A second person must then approve it.")
+    hint = _("A price outside the band around the house's needs one.")
     return forms.CharField(label=_("Reason"), max_length=300, required=False, help_text=hint)
+
+
+class NoteForm(forms.Form):
+    reason = forms.CharField(
+        label=_("Reason"), max_length=300, required=False, help_text=_("For whoever approves it.")
+    )
 
 
 class ReadOnly(Screen):
@@ -225,20 +231,30 @@ class ReasonForm(forms.ModelForm):
         return super().clean()
 
 
+def edited_fields(form: Any) -> list[str]:
+    return [name for name in form.changed_data if name not in ReasonForm.declared_fields]
+
+
 class _SecondPersonNeeded(Exception):
     """Leaves the admin's own saving, and its transaction, with the record and its form."""
 
 
 class AuditedAdmin(SimpleHistoryAdmin, Screen):
     form = ReasonForm
-    two_people: bool | tuple[str, ...] = False  # for every change, or for those to these fields
+    # A change takes two people, unless all that it touches is named here. True is for records that move no value.
+    one_person: bool | tuple[str, ...] = False
 
     def takes_two(self, form: Any, *, is_new: bool) -> bool:
-        return (
-            self.two_people
-            if isinstance(self.two_people, bool)
-            else bool({*self.two_people} & {*form.changed_data})
-        )
+        if isinstance(self.one_person, bool):
+            return not self.one_person
+        return is_new or any(not self.may_alone(name, form.instance) for name in edited_fields(form))
+
+    def may_alone(self, name: str, record: Any) -> bool:
+        """Whether one person may give this field the value that it has in `record`."""
+        return isinstance(self.one_person, tuple) and name in self.one_person
+
+    def propose(self, record: Any, form: Any, change: Change) -> Proposal:
+        return corrections.propose(record, form.changed_data, change=change)
 
     def changeform_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
         try:
@@ -249,7 +265,7 @@ class AuditedAdmin(SimpleHistoryAdmin, Screen):
         except _SecondPersonNeeded as needed:
             record, form = needed.args
             change = Change(request.user, form.cleaned_data["reason"])
-            return proposed(request, corrections.propose(record, form.changed_data, change=change))
+            return proposed(request, self.propose(record, form, change))
 
     def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
         return [*self.readonly_fields, *(guards.fixed_fields(self.model) if obj else [])]

@@ -34,6 +34,13 @@ def propose(
     """It is tried first, so what cannot be done is refused now."""
     if not change.actor.has_perm(permission):
         raise Forbidden("Your role may not propose this change.")
+    return ask(kind, change=change, permission=permission, summary=summary, file=file, **arguments)
+
+
+def ask(
+    kind: str, *, change: Change, permission: str, summary: str, file: bytes = b"", **arguments: Any
+) -> Proposal:
+    """As `propose`, where the caller has checked who may ask. Only whoever decides must hold the permission."""
     proposal = Proposal(
         kind=kind,
         permission=permission,
@@ -63,6 +70,10 @@ def approve(proposal: Proposal, *, by: Any) -> None:
     if by == proposal.proposed_by:
         raise Forbidden("A second person must approve this.", code="needs_second_person")
     proposal = _decide(proposal, by, Proposal.Status.APPROVED)
+    if not proposal.proposed_by.is_active:
+        raise Conflict(
+            f"The login of {proposal.proposed_by} has ended. Someone else must propose this again."
+        )
     change = Change(proposal.proposed_by, f"{proposal.reason} (approved by {by})")
     if (effect := _act(proposal, change)) != proposal.effect:
         raise Conflict(

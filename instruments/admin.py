@@ -27,6 +27,7 @@ class Statuses(ReadOnlyRows):
 
 @admin.register(models.Product)
 class ProductAdmin(AuditedAdmin):
+    one_person = ("name", "article")
     list_display = ["code", "name", "family", "kind", "multiplier", "article"]
     list_filter = ["family", "kind"]
     search_fields = ["code", "name"]
@@ -41,6 +42,7 @@ class TermsAdmin(AuditedAdmin):
 
 @admin.register(models.ProductStatus)
 class StatusAdmin(AuditedAdmin):
+    one_person = True  # stopping a product cannot wait
     list_display = ["product", "effective_from", "status", "article"]
     list_filter = ["status"]
     search_fields = ["product__code"]
@@ -64,7 +66,6 @@ class HoursAdmin(AuditedAdmin):
 
 @admin.register(models.Figure)
 class FigureAdmin(AuditedAdmin):
-    two_people = True
     list_display = ["name", "value", "meaning", "effective_from", "article"]
     search_fields = ["name", "meaning"]
 
@@ -82,7 +83,6 @@ class CopyForm(forms.Form):
 
 @admin.register(models.MarginEdition)
 class EditionAdmin(AuditedAdmin):
-    two_people = True
     list_display = ["effective_from", "article"]
     actions_detail = ["copy"]
 
@@ -102,7 +102,6 @@ class EditionAdmin(AuditedAdmin):
 
 @admin.register(models.MarginParameters)
 class ParametersAdmin(AuditedAdmin):
-    two_people = True
     list_display = [
         "name",
         "edition",
@@ -119,7 +118,6 @@ class ParametersAdmin(AuditedAdmin):
 
 @admin.register(models.OffsetRule)
 class OffsetAdmin(AuditedAdmin):
-    two_people = True
     list_display = ["order", "edition", "first", "second", "first_ratio", "second_ratio", "hedged", "credit"]
     list_filter = ["edition"]
     search_fields = ["first", "second"]
@@ -134,9 +132,6 @@ class SeriesAdmin(ReadOnly):
 
 class MarketDataAdmin(AuditedAdmin):
     date_hierarchy = "date"
-
-    def takes_two(self, form: Any, *, is_new: bool) -> bool:
-        return not is_new
 
 
 @admin.register(models.Price)

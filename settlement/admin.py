@@ -8,12 +8,12 @@ from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 from unfold.decorators import action
 
-from core.admin_bases import AuditedAdmin, ReadOnly, ReadOnlyRows, band_reason, staff_reports
+from core.admin_bases import AuditedAdmin, NoteForm, ReadOnly, ReadOnlyRows, band_reason, staff_reports
 from core.audit import Change
 from core.fields import MONEY, POSITIVE
 from core.reports import Report
 from members.models import Member
-from settlement import reports
+from settlement import proposals, reports
 from settlement.models import (
     CashFlow,
     Deliverable,
@@ -27,7 +27,7 @@ from settlement.models import (
     SetOff,
 )
 from settlement.services import payments
-from settlement.services.delivery import interventions, notification, stages
+from settlement.services.delivery import notification, stages
 
 
 class Obligations(ReadOnlyRows):
@@ -147,7 +147,8 @@ class DeliveryAdmin(ReadOnly):
         )
 
 
-class NoticeForm(forms.Form):
+class NoticeForm(NoteForm):
+    field_order = ["asset"]
     asset = forms.CharField(label=_("Bond to deliver"), required=False, max_length=40)
 
 
@@ -160,13 +161,14 @@ class PartyAdmin(ReadOnly):
 
     @action(description=_("Notify for the member"), permissions=["act"])
     def notify(self, request: HttpRequest, object_id: str) -> HttpResponse:
-        return self.act_on(
-            request,
-            object_id,
-            _("Notify for the member"),
-            lambda one, data: notification.notify(one, user=request.user, **data),
-            NoticeForm,
-        )
+        def act(party: Party, data: dict[str, Any]) -> object:
+            if data["asset"]:
+                return proposals.propose_bond(
+                    party, data["asset"], change=Change(request.user, data["reason"])
+                )
+            return notification.notify(party, user=request.user)
+
+        return self.act_on(request, object_id, _("Notify for the member"), act, NoticeForm)
 
 
 class BuyInForm(forms.Form):
@@ -187,7 +189,7 @@ class PairAdmin(ReadOnly):
             request,
             object_id,
             _("Record a buy-in"),
-            lambda one, data: interventions.ask_buy_in(
+            lambda one, data: proposals.propose_buy_in(
                 one, cost=data["cost"], change=Change(request.user, data["reason"])
             ),
             BuyInForm,
@@ -196,5 +198,9 @@ class PairAdmin(ReadOnly):
     @action(description=_("Settle in cash"), permissions=["act"])
     def settle_in_cash(self, request: HttpRequest, object_id: str) -> HttpResponse:
         return self.act_on(
-            request, object_id, _("Settle in cash"), lambda one, data: interventions.settle_in_cash(one)
+            request,
+            object_id,
+            _("Settle in cash"),
+            lambda one, data: proposals.propose_cash(one, change=Change(request.user, data["reason"])),
+            NoteForm,
         )

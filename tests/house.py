@@ -18,7 +18,7 @@ from collateral.services import requests
 from core import approvals, clock, outbox
 from core.audit import Change
 from core.imports import Import
-from core.models import Job
+from core.models import Job, Proposal
 from core.tables import Source
 from instruments.models import Segment
 from instruments.services import market_data, quotes
@@ -192,6 +192,11 @@ class House:
         approvals.approve(proposal, by=self.user(role))
         outbox.drain()
         return proposal
+
+    def approve(self, role="operator"):
+        """The one proposal that waits."""
+        approvals.approve(Proposal.objects.get(status="waiting"), by=self.user(role))
+        outbox.drain()
 
     def mend(self, kind, **given):
         return self.agree(proposals.propose, kind, given).mend

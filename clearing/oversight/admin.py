@@ -10,10 +10,11 @@ from unfold.decorators import action
 
 from clearing.oversight import reports, staff
 from clearing.oversight.models import Default, FundSizing, Measure, Port, Recovery, Shock
-from clearing.oversight.services import defaults, measures, proposals, recovery, waterfall
+from clearing.oversight.services import defaults, measures, proposals, recovery
 from core import wording
 from core.admin_bases import (
     AuditedAdmin,
+    NoteForm,
     ReadOnly,
     ReadOnlyRows,
     WhyForm,
@@ -23,7 +24,6 @@ from core.admin_bases import (
     staff_page,
 )
 from core.audit import Change
-from core.errors import Invalid
 from core.fields import MONEY, POSITIVE
 from core.models import Proposal
 from core.reports import Report
@@ -34,6 +34,7 @@ from members.models import Member
 
 @admin.register(Shock)
 class ShockAdmin(AuditedAdmin):
+    one_person = True  # calling the fund that they size takes two
     list_display = ["scenario", "target", "move", "volatility", "active"]
     search_fields = ["scenario", "target"]
 
@@ -71,8 +72,8 @@ class MeasureAdmin(ReadOnly):
 
     @action(description=_("Lift them"), permissions=["act"])
     def lift(self, request: Any, object_id: str) -> HttpResponse:
-        def act(measure: Measure, data: dict[str, Any]) -> None:
-            measures.lift(measure, change=Change(request.user, data["reason"]))
+        def act(measure: Measure, data: dict[str, Any]) -> Proposal:
+            return proposals.propose_lifting(measure, change=Change(request.user, data["reason"]))
 
         return self.act_on(request, object_id, _("Lift them"), act, WhyForm)
 
@@ -152,16 +153,7 @@ class DefaultAdmin(ReadOnly):
 
     @action(description=_("Move a client"), permissions=["act"])
     def port(self, request: Any, object_id: str) -> HttpResponse:
-        def act(default: Default, data: dict[str, Any]) -> None:
-            change = Change(request.user, data["reason"])
-            if account := defaults.clients(default.member).filter(code=data["client"]).first():
-                defaults.port_account(default, account, data["receiver"], change=change)
-            elif cleared := default.member.cleared.filter(code=data["client"]).first():
-                defaults.port_member(default, cleared, data["receiver"], change=change)
-            else:
-                raise Invalid(f"{data['client']} is not a client of {default.member}.", field="client")
-
-        return self.act_on(request, object_id, _("Move a client"), act, PortForm)
+        return self._propose(request, object_id, _("Move a client"), proposals.propose_port, PortForm)
 
     @action(description=_("Close out"), permissions=["act"])
     def close_out(self, request: Any, object_id: str) -> HttpResponse:
@@ -172,7 +164,7 @@ class DefaultAdmin(ReadOnly):
             get_object_or_404(Default, pk=object_id if object_id.isdigit() else 0).member
         )
 
-        def act(default: Default, data: dict[str, Any]) -> Proposal | None:
+        def act(default: Default, data: dict[str, Any]) -> Proposal:
             taker, change = members.account(request.user, data["taker"]), Change(request.user, data["reason"])
             return defaults.ask_close_out(default, taker, staff.entered_prices(data), change=change)
 
@@ -181,9 +173,7 @@ class DefaultAdmin(ReadOnly):
 
     @action(description=_("Apply the loss"), permissions=["act"])
     def apply(self, request: Any, object_id: str) -> HttpResponse:
-        return self.act_on(
-            request, object_id, _("Apply the loss"), lambda default, data: waterfall.apply(default)
-        )
+        return self._propose(request, object_id, _("Apply the loss"), proposals.propose_applying, NoteForm)
 
     @action(description=_("Record a sale"), permissions=["act"])
     def sell(self, request: Any, object_id: str) -> HttpResponse:

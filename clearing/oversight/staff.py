@@ -16,9 +16,10 @@ from django.views.decorators.http import require_POST
 
 from clearing.oversight import backtest, impact, reports, views
 from clearing.oversight.models import StressResult
-from clearing.oversight.services import defaults, fund, rehearsal, stress
+from clearing.oversight.services import defaults, fund, proposals, rehearsal, stress
 from clearing.trades import selectors as trades
-from core.admin_bases import staff_reports
+from core.admin_bases import proposed, staff_reports
+from core.audit import Change
 from core.errors import Invalid
 from core.fields import PERCENT, PRICE
 from core.reports import Linked, Report
@@ -102,9 +103,9 @@ def default_fund(request: Any) -> HttpResponse:
 @require_POST
 @permission_required("oversight.add_fundsizing", raise_exception=True)
 def call_fund(request: Any) -> HttpResponse:
-    fund.call(by=request.user)
-    messages.success(request, _("The shares now bind, and any shortfall is called."))
-    return redirect("fund")
+    return proposed(
+        request, proposals.propose_fund_call(change=Change(request.user, "Sized from the stress results"))
+    )
 
 
 def _button(request: Any, permission: str, text: Any, route: str) -> Linked | None:

@@ -3,6 +3,7 @@ from typing import Any
 from django import forms
 from django.contrib import admin
 from django.db import transaction
+from django.dispatch import receiver
 from django.http import HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
@@ -12,6 +13,7 @@ from unfold.decorators import action
 from clearing.trades import selectors
 from clearing.trades.models import Amendment, CorporateEvent, Leg, Position, Trade
 from clearing.trades.services import acceptance, corporate_events
+from core import corrections
 from core.admin_bases import AuditedAdmin, Large, ReadOnly, ReadOnlyRows, WhyForm, staff_page
 from core.admin_filters import Days
 
@@ -118,6 +120,7 @@ class AmendmentAdmin(ReadOnly):
 class CorporateEventAdmin(AuditedAdmin):
     list_display = ["underlying", "date", "factor", "new_underlying", "description", "withdrawn", "applied"]
 
-    def save_model(self, request: Any, obj: Any, form: Any, change: bool) -> None:
-        super().save_model(request, obj, form, change)
-        corporate_events.announce(obj)
+
+@receiver(corrections.edited, sender=CorporateEvent)
+def _announce(record: CorporateEvent, **signal: Any) -> None:
+    corporate_events.announce(record)

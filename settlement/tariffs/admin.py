@@ -8,15 +8,14 @@ from django.utils.translation import gettext_lazy as _
 from unfold.decorators import action
 
 from core.admin_bases import AuditedAdmin, ReadOnly, ReadOnlyRows, WhyForm
+from core.audit import Change
 from core.fields import MONEY
 from core.templatetags.figures import figure
-from settlement.tariffs import models
-from settlement.tariffs.services import invoicing
+from settlement.tariffs import models, proposals
 
 
 @admin.register(models.Tariff)
 class TariffAdmin(AuditedAdmin):
-    two_people = True
     list_display = ["fee", "applies_to", "basis", "tiers", "effective_from", "article"]
     list_filter = ["fee"]
     search_fields = ["applies_to"]
@@ -71,6 +70,8 @@ class InvoiceAdmin(ReadOnly):
             request,
             object_id,
             _("Issue a credit note"),
-            lambda one, data: invoicing.credit(one, **data),
+            lambda one, data: proposals.propose_credit(
+                one, amount=data["amount"], change=Change(request.user, data["reason"])
+            ),
             CreditForm,
         )

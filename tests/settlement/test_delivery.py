@@ -128,10 +128,21 @@ def test_a_failed_delivery_settles_in_cash_with_the_penalties(failed, chooses, p
     finished(failed)
 
 
+def test_staff_settle_a_pair_in_cash_only_with_a_second_person(failed):
+    pair = Pair.objects.filter(pk=Pair.objects.get(status="open").pk)
+    failed.browser("operator").post(f"/admin/settlement/pair/{pair.get().pk}/settle_in_cash/")
+    assert pair.get().status == "open"
+    assert "difference of 500,000.00 and a penalty of 9,380,000.00" in Proposal.objects.get().effect[1]
+    failed.approve()
+    assert pair.get().status == "cash"
+
+
 def test_the_house_buys_in(failed):
     failed.at("2023-12-27 11:00")
     url = f"/admin/settlement/pair/{Pair.objects.get(status='open').pk}/buy_in/"
     assert failed.browser("operator").post(url, {"cost": "10300000"}).status_code == 302
+    assert not Pair.objects.exclude(bought_for=None).exists()
+    failed.approve()
     failed.at("2023-12-28 08:00")
     assert moved("out")["X", "ECOPETROL"] == 7000 and ("B", "COP") not in moved("out")
     assert failed.cash("B1E") == {("2023-12-28", "delivery"): -300_000}

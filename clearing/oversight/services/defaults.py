@@ -150,20 +150,17 @@ def _bands(member: Member) -> dict[str, Band | None]:
     return dict(sorted(found.items()))
 
 
-@transaction.atomic
 def ask_close_out(
     default: Default, taker: Account, prices: Mapping[str, Decimal], *, change: Change
-) -> Proposal | None:
-    """Close out now, or if a price is outside its band, propose it with the reason to a second person."""
-    if not (outside := _outside(default.member, prices)):
-        close_out(default, taker, prices)
-        return None
-    bands.require_reason(change.reason, outside)
+) -> Proposal:
+    """Propose it to a second person. A price outside its band needs a reason too."""
+    if outside := _outside(default.member, prices):
+        bands.require_reason(change.reason, outside)
     return approvals.propose(
         "close-out",
         change=change,
         permission="oversight.change_default",
-        summary=f"Close out {default.member} at a price outside its band",
+        summary=f"Close out {default.member}",
         default=default.pk,
         taker=taker.pk,
         prices={code: str(price) for code, price in prices.items()},

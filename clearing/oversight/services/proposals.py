@@ -1,4 +1,4 @@
-"""The steps of a default that put cash in the books or send it out on staff's word, and so take two people."""
+"""The steps of oversight that move value on staff's word, or let it leave again, and so take two people."""
 
 from collections.abc import Iterable
 from decimal import Decimal
@@ -6,12 +6,39 @@ from typing import Any
 
 from django.db.models import Max
 
-from clearing.oversight.models import Default, Draw
-from clearing.oversight.services import recovery
+from clearing.oversight.models import Default, Draw, Measure
+from clearing.oversight.services import defaults, fund, measures, recovery, waterfall
 from core import approvals
 from core.audit import Change
-from core.errors import Conflict
+from core.errors import Conflict, Invalid
 from core.models import Proposal
+from members.models import Member
+
+
+def propose_fund_call(*, change: Change) -> Proposal:
+    return approvals.propose(
+        "fund-call", change=change, permission="oversight.add_fundsizing", summary="Call the default fund"
+    )
+
+
+def propose_lifting(measure: Measure, *, change: Change) -> Proposal:
+    return approvals.propose(
+        "lift-measures",
+        change=change,
+        permission="oversight.change_measure",
+        summary=f"Lift the preventive measures on {measure.member}",
+        measure=measure.pk,
+    )
+
+
+def propose_port(default: Default, *, client: str, receiver: Member, change: Change) -> Proposal:
+    """`client` is the code of an account, or of a non-clearing member."""
+    terms = {"client": client, "receiver": receiver.code}
+    return _propose("default-port", f"Move a client of {default.member}", default, change, terms)
+
+
+def propose_applying(default: Default, *, change: Change) -> Proposal:
+    return _propose("default-loss", f"Apply the loss of {default.member}", default, change, {})
 
 
 def propose_sale(default: Default, *, change: Change, **terms: Any) -> Proposal:
@@ -38,6 +65,43 @@ def _propose(kind: str, summary: str, default: Default, change: Change, terms: d
         default=default.pk,
         **given,
     )
+
+
+@approvals.action("fund-call")
+def _call_fund(proposal: Proposal, change: Change) -> list[str]:
+    return [
+        f"{one.member} must hold {one.share:,} in the {one.segment} fund."
+        for one in fund.call(by=change.actor)
+    ]
+
+
+@approvals.action("lift-measures")
+def _lift(proposal: Proposal, change: Change) -> list[str]:
+    measure = Measure.objects.get(pk=proposal.arguments["measure"])
+    measures.lift(measure, change=change)
+    return [f"This measure ends: {Measure.Kind(kind).label}" for kind in measure.kinds]
+
+
+@approvals.action("default-port")
+def _port(proposal: Proposal, change: Change) -> list[str]:
+    default, client = _default(proposal), proposal.arguments["client"]
+    receiver = Member.objects.get(code=proposal.arguments["receiver"])
+    if account := defaults.clients(default.member).filter(code=client).first():
+        target = defaults.port_account(default, account, receiver, change=change)
+        return [f"{account} moves to {receiver} as {target}, with its positions and collateral."]
+    if cleared := default.member.cleared.filter(code=client).first():
+        defaults.port_member(default, cleared, receiver, change=change)
+        return [f"{cleared} will be cleared by {receiver}."]
+    raise Invalid(f"{client} is not a client of {default.member}.", field="client")
+
+
+@approvals.action("default-loss")
+def _apply(proposal: Proposal, change: Change) -> list[str]:
+    default = _default(proposal)
+    return [
+        f"The house takes over what {default.member} owes and is owed.",
+        *_lines(waterfall.apply(default)),
+    ]
 
 
 @approvals.action("default-sale")

@@ -157,6 +157,7 @@ def test_the_fund_covers_two_is_shared_by_risk_and_is_called(closed, command):
     assert not Call.objects.exists()
     assert closed.browser("operator").post("/admin/risk/fund/call/").status_code == 403
     closed.browser("risk-officer").post("/admin/risk/fund/call/")
+    closed.approve("risk-officer")
     assert dict(Call.objects.values_list("account__code", "amount")) == {"A1": 540, "B1": 20, "X1": 200}
     assert "derivatives,B,900.00,300.00,200.00,270.00,250.00" in command("fund")
     shares = closed.api("viewer", "B").results("fund-shares/")

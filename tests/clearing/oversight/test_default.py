@@ -80,6 +80,7 @@ def test_a_default_reaches_each_layer_in_turn(failing):
     house.member("G", "general")
     for client in ("A2", "N"):
         first.post(f"{page}/port/", {"client": client, "receiver": house["G"].pk, "reason": "Agreed"})
+        house.approve("risk-officer")
     assert (house.positions("A2.G"), house.cover("A2.G").position) == ({FUTURE: 2}, 80_000_000)
     assert house["N"].clearer == house["G"]
     form = {"taker": "G1", f"price {FUTURE}": "3399.99998"}
@@ -89,6 +90,8 @@ def test_a_default_reaches_each_layer_in_turn(failing):
     assert "The only bid" in second.get(f"{proposal}/change/").text and house.positions("A1")
     second.post(f"{proposal}/approve/")
     first.post(f"{page}/apply/")
+    assert drawn() == []
+    house.approve("risk-officer")
 
     assert drawn() == [("client", "A2.G", 10_000_000), *WORKED]
     assert "survivors,X1,33333336.67" in first.get(f"{page}/change/?export=draws").text

@@ -21,6 +21,7 @@ def announce(house, **terms):
         "/admin/trades/corporateevent/add/", form | {"description": "A split", "reason": "Notice"} | terms
     )
     assert response.status_code == 302
+    house.approve()
 
 
 def test_a_split_preserves_value(house):

@@ -277,6 +277,8 @@ def test_a_month_s_invoice_by_hand(december):
         .status_code
         == 302
     )
+    assert not invoice.credit_notes.exists()
+    december.approve()
     with pytest.raises(Invalid, match=r"59,365,221\.28"):
         invoicing.credit(invoice, amount=D(60_000_000), reason="Too much")
     december.close(

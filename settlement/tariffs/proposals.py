@@ -1,0 +1,32 @@
+"""A credit note pays a member on staff's word, and so takes two people."""
+
+from decimal import Decimal
+
+from django.db.models import Sum
+
+from core import approvals, money
+from core.audit import Change
+from core.models import Proposal
+from settlement.tariffs.models import Invoice
+from settlement.tariffs.services import invoicing
+
+
+def propose_credit(invoice: Invoice, *, amount: Decimal, change: Change) -> Proposal:
+    return approvals.propose(
+        "credit-note",
+        change=change,
+        permission="tariffs.change_invoice",
+        summary=f"Issue a credit note for {invoice}",
+        invoice=invoice.pk,
+        amount=str(amount),
+    )
+
+
+@approvals.action("credit-note")
+def _credit(proposal: Proposal, change: Change) -> list[str]:
+    """It says what is left, so that the same credit, proposed twice, is paid once."""
+    invoice = Invoice.objects.get(pk=proposal.arguments["invoice"])
+    amount = money.rounded(Decimal(proposal.arguments["amount"]))
+    invoicing.credit(invoice, amount=amount, reason=proposal.reason)
+    left = invoice.total + invoice.credit_notes.aggregate(total=Sum("total"))["total"]
+    return [f"{invoice.member} is credited {amount:,}, which leaves {left:,} of the invoice."]
