@@ -21,6 +21,7 @@ THROWAWAY = ("replay", "makemigrations")
 OUTSIDE = (*servers.VARIABLES, "EMAIL_URL", "CONTRAPARTE_GATEWAY_FOLDER")
 # A backup is of the books as they are, before any upgrade.
 NOT_PREPARED = ("backup", "restore", "makemigrations", "migrate", "showmigrations", "sqlmigrate", "dbshell")
+SERVICES = ("serve", "worker", "beat", "demo", "bench")  # what they change is not the shell's doing
 OWN_SETTINGS = {
     "demo": {"CONTRAPARTE_DEMO": "1", "CONTRAPARTE_HTTPS": "0"},
     "bench": {
@@ -89,6 +90,10 @@ def _run(arguments: list[str], stack: ExitStack) -> None:
             from clearing.prepare import prepare
 
             prepare()
+        if needs_books and command not in (*THROWAWAY, *SERVICES):
+            from core import shell
+
+            stack.enter_context(shell.recorded(arguments))
         management.execute_from_command_line(["contraparte", *arguments])
     except OperationalError as error:
         raise Refused("The database failed:", details=str(error).splitlines()) from None

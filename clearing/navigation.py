@@ -151,6 +151,7 @@ STAFF = [
         _("System"),
         [
             (_("Waiting jobs"), "pending_actions", "core.job"),
+            (_("Changes from the shell"), "terminal", "core.shellchange"),
             (_("Simulated bank"), "science", "gateways.simulatedbehaviour"),
         ],
     ),

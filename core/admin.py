@@ -6,19 +6,23 @@ from django.contrib.auth.admin import GroupAdmin  # noqa: F401  (registers what 
 from django.contrib.auth.models import Group
 from django.http import HttpResponse
 from django.shortcuts import redirect
+from django.utils.text import capfirst
 from django.utils.translation import gettext_lazy as _
+from django_otp.plugins.otp_static.admin import StaticDeviceAdmin  # noqa: F401
+from django_otp.plugins.otp_static.models import StaticDevice
 from django_otp.plugins.otp_totp.admin import TOTPDeviceAdmin  # noqa: F401
 from django_otp.plugins.otp_totp.models import TOTPDevice
 from unfold.decorators import action
 
-from core import outbox
-from core.admin_bases import ReadOnly, ReadOnlyRows, WhyForm, staff_page
+from core import outbox, shell, wording
+from core.admin_bases import ReadOnly, ReadOnlyRows, WhyForm, admin_url, staff_page
 from core.audit import Change
 from core.errors import Refused
-from core.models import Balance, Entry, Job, Line, Proposal
+from core.models import Balance, Entry, Job, Line, Proposal, ShellChange
+from core.reports import Linked, Report
 
 admin.site.unregister(Group)  # permissions come from roles
-admin.site.unregister(TOTPDevice)  # its screen would show each person's key
+admin.site.unregister([TOTPDevice, StaticDevice])  # their screens would show each person's key and codes
 
 
 class Lines(ReadOnlyRows):
@@ -68,3 +72,27 @@ class JobAdmin(ReadOnly):
             return outbox.propose_dropping(job, change=Change(request.user, data["reason"]))
 
         return self.act_on(request, object_id, _("Give it up"), act, WhyForm)
+
+
+@admin.register(ShellChange)
+class ShellChangeAdmin(ReadOnly):
+    list_display = fields = ["at", "login", "command", "act", "records"]
+    list_filter = ["act", "login"]
+    search_fields = ["command", "table"]
+    date_hierarchy = "at"
+
+    @admin.display(description=_("Records"), ordering="table")
+    def records(self, change: ShellChange) -> str:
+        return capfirst(str(change.model._meta.verbose_name_plural)) if change.model else change.table
+
+    def reports(self, change: ShellChange) -> list[Report]:
+        rows = [
+            (
+                Linked(wording.local(old.instance), admin_url(old.instance).replace("/change/", "/history/")),
+                str(old.history_user),
+                wording.local(old.history_change_reason),
+            )
+            for old in shell.history(change)
+        ]
+        columns = {"record": _("Record"), "by": _("In the name of"), "reason": _("Reason")}
+        return [Report("history", _("Its latest lines in the history"), columns, rows, _("It left none."))]

@@ -1,6 +1,7 @@
 """Writing reference data with its history. `update()` and plain bulk writes leave none: use these."""
 
 from collections.abc import Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -13,6 +14,11 @@ from core import clock, guards
 from core.errors import Invalid
 
 Record = TypeVar("Record", bound=models.Model)
+origin: ContextVar[str] = ContextVar("origin", default="")  # set while a shell's command runs
+
+
+def with_origin(reason: str | None) -> str:
+    return " · ".join(filter(None, [reason, origin.get()]))
 
 
 @dataclass(frozen=True)
@@ -60,7 +66,7 @@ class Change:
                 batch_size=5000,
                 default_user=self.actor,
                 default_date=clock.now(),
-                default_change_reason=self.reason,
+                default_change_reason=with_origin(self.reason),
             )
 
 

@@ -1,7 +1,6 @@
 """The base of every command: results on standard output, progress and refusals on standard error."""
 
 import argparse
-import getpass
 import re
 import sys
 from collections.abc import Iterable, Sequence
@@ -15,6 +14,7 @@ from rich.progress import track
 from rich.table import Table
 from rich.text import Text
 
+from core import shell
 from core.audit import Change
 from core.reports import Report
 from core.tables import write_csv
@@ -56,11 +56,7 @@ class Command(BaseCommand):
         parser.add_argument("--sheet", help="which sheet of a workbook to read")
 
     def change(self, reason: str) -> Change:
-        try:
-            login = getpass.getuser()
-        except (KeyError, OSError):  # a container's user may have no name
-            login = "unknown"
-        return Change.by_system(f"shell:{login}", reason)
+        return Change(shell.actor(), reason)
 
     def say(self, message: str) -> None:
         self.stderr.write(message, style_func=str)
