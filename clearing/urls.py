@@ -13,7 +13,7 @@ from clearing.oversight.views import risk
 from clearing.trades import calculator
 from clearing.trades import views as trades
 from collateral import views as collateral
-from members import access, administration
+from members import access, administration, passwords
 from members import views as members
 from settlement import admin as settlement_staff
 from settlement import views as settlement
@@ -26,6 +26,9 @@ urlpatterns = [
     path("login/", auth.LoginView.as_view(), name="login"),
     path("logout/", auth.LogoutView.as_view(), name="logout"),
     path("two-factor/", access.two_factor, name="two-factor"),
+    path("two-factor/renew/", access.renew, name="renew-two-factor"),
+    path("password/", passwords.forgotten, name="forgotten-password"),
+    path("password/<id:pk>/", passwords.set_password, name="set-password"),
     path(
         "profile/",
         auth.PasswordChangeView.as_view(template_name="members/profile.html", success_url="/"),

@@ -4,8 +4,9 @@ from typing import Any
 
 from django import forms
 from django.conf import settings
+from django.contrib import messages
 from django.contrib.auth.decorators import login_required
-from django.contrib.auth.password_validation import validate_password
+from django.db import transaction
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
@@ -14,12 +15,13 @@ from django_tables2 import A, BooleanColumn, Column
 
 from core import lists, screens, wording
 from core.audit import Change
+from core.errors import Invalid
 from instruments.models import Segment
-from members import access, roles, selectors
+from members import roles, selectors
 from members.forms import TokenForm
 from members.models import Account, Scope, User
 from members.models.people import MEMBER_ROLES
-from members.services import administration, tokens
+from members.services import administration, links, logins, tokens
 
 YES_NO = {"yesno": (_("Yes"), _("No"))}
 
@@ -82,25 +84,24 @@ class Tokens(Administered, lists.ListPage):
 
 class UserForm(forms.Form):
     username = forms.RegexField(r"\A[\w.@+-]+\Z", label=_("User"), max_length=150)
-    email = forms.EmailField(label=_("E-mail"), required=False, help_text=_("It gets the member's events."))
+    email = forms.EmailField(
+        label=_("E-mail"),
+        required=False,
+        help_text=_("It gets the invitation and the member's events. A program's login needs none."),
+    )
     language = forms.ChoiceField(label=_("Language of its e-mail"), choices=settings.LANGUAGES)
     role = forms.ChoiceField(
         label=_("Role"), choices=wording.choices((one.value, one.label) for one in MEMBER_ROLES[::-1])
     )
     is_active = forms.BooleanField(label=_("Active"), required=False, initial=True)
-    password = forms.CharField(
-        label=_("New password"),
-        required=False,
-        strip=False,
-        validators=[validate_password],
-        widget=forms.PasswordInput({"autocomplete": "new-password"}),
-        help_text=_("Leave it empty to keep the present one. A user that only has tokens needs none."),
-    )
+    link = forms.BooleanField(label=_("Send it a link to set its password"), required=False)
     reset = forms.BooleanField(label=_("Reset its second factor and lockout"), required=False)
 
 
 class AccountForm(forms.Form):
-    code = forms.CharField(label=_("Account"), max_length=40)
+    code = forms.CharField(
+        label=_("Account"), max_length=40, help_text=_("Your member's code and a hyphen go before it.")
+    )
     segment = forms.ChoiceField(label=_("Segment"), choices=wording.choices(Segment.choices))
     holder = forms.CharField(label=_("Holder"), max_length=200)
     closed = forms.BooleanField(label=_("Closed"), required=False, help_text=_("It takes no new trade."))
@@ -112,14 +113,23 @@ def edit_user(request: Any, pk: int | None = None) -> HttpResponse:
     user = get_object_or_404(selectors.users(request.user), pk=pk) if pk is not None else User()
 
     def act(data: dict[str, Any]) -> HttpResponse:
-        resets, change = data.pop("reset", False), _change(request)
-        administration.save_user(user, change=change, **data)
+        sends, resets, change = data.pop("link", False), data.pop("reset", False), _change(request)
+        waiting = [administration.save_user(user, change=change, **data)]
+        user.refresh_from_db()
+        if sends and waiting[0]:
+            raise Invalid("Send the link once the house has approved the new address.", field="link")
+        if sends:
+            links.send(user)
         if resets:
-            access.reset_login(user, change=change)
+            waiting.append(logins.reset(user, change=change))
+        for proposal in filter(None, waiting):
+            text = _("This waits for the house to approve it: {change}")
+            messages.warning(request, text.format(change=wording.local(proposal)))
         return redirect("users")
 
+    title = user.username or _("Add a user")
     return _edit(
-        request, user.username or _("Add a user"), UserForm, user, act, fixed=["username"], later=["reset"]
+        request, title, UserForm, user, transaction.atomic(act), fixed=["username"], later=["link", "reset"]
     )
 
 
@@ -151,7 +161,7 @@ def new_token(request: Any) -> HttpResponse:
     )
 
     def act(data: dict[str, Any]) -> dict[str, Any]:
-        secret = tokens.issue(change=_change(request), **data)
+        secret, _proposal = tokens.hand_out(change=_change(request), **data)
         return {"result": [_("Copy the token now. It cannot be shown again."), secret]}
 
     scopes = forms.MultipleChoiceField(
@@ -194,11 +204,7 @@ def _edit(
     """`fixed` fields are only for a new record, and `later` ones only for a stored one."""
 
     def make(*sent: Any) -> forms.Form:
-        stored = {
-            name: getattr(record, name, None)
-            for name in form_class.base_fields
-            if record.pk and name != "password"
-        }
+        stored = {name: getattr(record, name, None) for name in form_class.base_fields if record.pk}
         form = form_class(*sent, initial=stored)
         for name in fixed if record.pk else later:
             del form.fields[name]

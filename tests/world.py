@@ -11,10 +11,11 @@ from clearing.oversight.services import defaults, fund, measures
 from clearing.trades.models import Amendment, Leg
 from clearing.trades.services import amendments
 from collateral.models import Request
+from core import shell
 from core.audit import Change
 from core.models import Proposal
 from gateways.models import SimulatedBehaviour
-from members.models import ApiToken
+from members.models import ApiToken, Venue
 from settlement.models import Party
 from settlement.tariffs.models import Invoice
 
@@ -58,6 +59,8 @@ def build(house):
     measures.order(house["X"], ["hold"], change=Change(house.change.actor, HOSTILE))
     fund.call(by=house.change.actor)
     defaults.propose(house["X"], change=Change(house.user("risk-officer"), HOSTILE))
+    with shell.recorded(["load", HOSTILE]):
+        house.change.save(Venue(code="SHELL", name=HOSTILE))
     defaults.declare(house.member("Z"), change=house.change)
     return house
 
@@ -97,6 +100,7 @@ def address(route):
             return "/" + route.replace("<path:object_id>", str(record.pk))
     if "<id:" in route:
         kinds = {
+            "password": lambda: ApiToken.objects.last().user_id,
             "proposals": lambda: Proposal.objects.filter(kind="mend").first().pk,
             "trades": lambda: Leg.objects.get(account__code="AD", kind="trade").pk,
             "changes|give-ups": lambda: Amendment.objects.first().pk,

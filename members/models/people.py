@@ -24,6 +24,7 @@ class Role(models.TextChoices):
 
 STAFF_ROLES = (Role.OPERATOR, Role.RISK_OFFICER, Role.AUDITOR)
 MEMBER_ROLES = (Role.ADMINISTRATOR, Role.SIGNER, Role.VIEWER)
+MOVE_MONEY = (Role.OPERATOR, Role.RISK_OFFICER, Role.ADMINISTRATOR, Role.SIGNER)
 
 
 class User(AbstractUser):
@@ -48,6 +49,11 @@ class User(AbstractUser):
         return (
             SCOPES.get(Role.OPERATOR if self.is_superuser else self.role, set()) if self.is_active else set()
         )
+
+    @property
+    def is_a_persons(self) -> bool:
+        """Otherwise it is a program's, which only has tokens, or its invitation is still open."""
+        return self.has_usable_password() or self.last_login is not None
 
     def clean(self) -> None:
         super().clean()

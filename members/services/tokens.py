@@ -2,13 +2,16 @@ import hashlib
 import secrets
 from collections.abc import Iterable
 from datetime import timedelta
+from typing import Any
 
+from django.db import transaction
 from django.utils import timezone
 
-from core import sql
+from core import approvals, sql
 from core.audit import Change
-from core.errors import Invalid
-from members.models import ApiToken, User
+from core.errors import Forbidden, Invalid
+from core.models import Proposal
+from members.models import ApiToken, Scope, User
 
 USUAL_DAYS = 90
 LONGEST_DAYS = 366
@@ -25,6 +28,55 @@ def issue(*, user: User, name: str, scopes: Iterable[str], change: Change, days:
     expires_at = timezone.now() + timedelta(days=days)
     change.save(ApiToken(user=user, name=name, digest=_digest(secret), scopes=scopes, expires_at=expires_at))
     return secret
+
+
+@transaction.atomic
+def hand_out(
+    *, user: User, scopes: Iterable[str], change: Change, **terms: Any
+) -> tuple[str, Proposal | None]:
+    """From a screen, where whoever asks sees the secret. Staff's token to act as another waits, revoked, for approval."""
+    acts_as_another = user != change.actor and bool({*scopes} - {Scope.READ})
+    if acts_as_another:
+        _check_is_a_programs(user)
+    secret = issue(user=user, scopes=scopes, change=change, **terms)
+    if not (acts_as_another and change.actor.is_staff):
+        return secret, None
+    token = ApiToken.objects.get(digest=_digest(secret))
+    revoke(token, change=change)
+    return secret, propose_enabling(token, change=change)
+
+
+def propose_enabling(token: ApiToken, *, change: Change) -> Proposal:
+    summary = f"Let a token act as {token.user}"
+    return approvals.propose(
+        "token", change=change, permission="members.change_apitoken", summary=summary, token=token.pk
+    )
+
+
+@approvals.action("token")
+def _enable(proposal: Proposal, change: Change) -> list[str]:
+    token = ApiToken.objects.select_for_update().get(pk=proposal.arguments["token"])
+    if {*token.scopes} - {Scope.READ}:
+        _check_is_a_programs(token.user)
+    token.revoked = False
+    change.save(token)
+    return [
+        " · ".join(map(str, (token, token.user.get_role_display(), token.scope_names))),
+        f"Whoever holds it can use it until {token.expires_at:%Y-%m-%d}.",
+    ]
+
+
+def _check_is_a_programs(user: User) -> None:
+    if user.is_staff or (user.is_a_persons and not user.venue_id):
+        raise Forbidden(
+            f"Only {user} may hold a token that acts in its name. For a program, add a login with no e-mail address.",
+            field="scopes",
+        )
+
+
+def revoke_all(user: User, *, change: Change) -> None:
+    for token in user.tokens.filter(revoked=False):
+        revoke(token, change=change)
 
 
 def revoke(token: ApiToken, *, change: Change) -> None:

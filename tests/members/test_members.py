@@ -4,6 +4,7 @@ from django.db import DatabaseError, transaction
 from core import sql
 from core.errors import Invalid
 from core.imports import Import
+from core.models import Proposal
 from core.tables import BadFile
 from members import selectors
 from members.models import Account, Agent, Member, User
@@ -49,8 +50,12 @@ def test_a_change_in_the_admin_records_who_what_and_why(house):
     url = f"/admin/members/account/{account.pk}/change/"
     assert staff.post(url, {"holder": "A fund"}).status_code == 200  # it lacks a reason
     assert staff.post(url, {"holder": "A fund", "reason": "Letter 12"}).status_code == 302
+    house.approve()
     latest = account.history.first()
-    assert (latest.history_user, latest.history_change_reason) == (staff.user, "Letter 12")
+    assert (latest.history_user, latest.history_change_reason) == (
+        staff.user,
+        f"Letter 12 (approved by {Proposal.objects.get().decided_by})",
+    )
     assert [(change.field, change.new) for change in latest.diff_against(account.history.last()).changes] == [
         ("holder", "A fund")
     ]
@@ -73,14 +78,14 @@ def test_an_operator_cannot_make_or_take_over_staff(house):
         "username": "new",
         "role": "risk-officer",
         "reason": "None",
-        "new_password": "a long enough password",
     }
     assert staff.post("/admin/members/user/add/", form).status_code == 200
     assert staff.post(f"/admin/members/user/{officer.pk}/change/", form).status_code == 403
     assert staff.get(f"/admin/members/user/{officer.pk}/issue_token/").status_code == 403
     form |= {"role": "viewer", "member": house["A"].pk, "is_active": "on", "language": "en"}
     assert staff.post("/admin/members/user/add/", form).status_code == 302
-    assert User.objects.get(username="new").check_password("a long enough password")
+    house.approve()
+    assert User.objects.get(username="new").role == "viewer"
 
 
 def test_files_load_whole_or_not_at_all(house):

@@ -22,6 +22,7 @@ from instruments.models import Fixing, MarginEdition, MarginParameters
 from members.models import Account, ApiToken, User
 from tests.house import PASSWORD, D, day
 from tests.processes import own_environment
+from tests.screens.editing import edit
 from tests.world import HOSTILE
 
 
@@ -71,7 +72,7 @@ def test_five_failures_lock_a_login_until_time_or_an_administrator_frees_it(hous
 def test_an_administrator_manages_users_accounts_and_tokens(house):
     admin, new = (
         house.browser("administrator", "B"),
-        {"username": "ana", "language": "es-co", "is_active": True, "password": PASSWORD},
+        {"username": "ana", "language": "es-co", "is_active": True},
     )
     assert "valid choice" in admin.post("/users/new/", new | {"role": "operator"}).text
     admin.post("/users/new/", new | {"role": "signer"})
@@ -91,13 +92,6 @@ def test_an_administrator_manages_users_accounts_and_tokens(house):
     assert program.get("/api/v1/positions/").status_code == 200
     admin.post(f"/tokens/{ApiToken.objects.get().pk}/revoke/")
     assert program.get("/api/v1/positions/").status_code == 401
-
-
-def edit(client, record, **changes):
-    page = f"/admin/{record._meta.app_label}/{record._meta.model_name}/{record.pk}/change/"
-    form = client.get(page).context["adminform"].form
-    values = {field.name: field.value() for field in form if field.value() not in (None, False)}
-    return client.post(page, values | {"reason": "Bulletin 12"} | changes, follow=True)
 
 
 def test_a_parameter_waits_for_a_second_officer_who_sees_its_effect(house):
@@ -137,7 +131,7 @@ def test_a_price_correction_is_refused_once_the_price_has_moved(house):
     assert Fixing.objects.get().value == 4010
 
 
-def test_of_a_member_only_payment_details_take_two(house):
+def test_a_members_name_takes_one_and_its_payment_details_two(house):
     operator = house.browser("operator")
     edit(operator, house["B"], name="Renamed")
     edit(operator, house["B"], cash_account="999")

@@ -33,11 +33,11 @@ OWNERS, SIGNERS = STAFF + "ASW", "ASNX"
 
 # Who may read, and who may write. None is a method that the route does not have.
 RULES = {
-    "login/ api/v1/docs api/v1/schema/ health/ ready/ language/ admin/login/": (ANYONE, None),
+    "login/ password/ password/*/ api/v1/docs api/v1/schema/ health/ ready/ language/ admin/login/": (ANYONE, None),
     "logout/": (None, None),
     "metrics/": (STAFF, None),
     "home calculator/ calculator/file/": (STAFF + "ASWNX", None),
-    "profile/ two-factor/": (SIGNED_IN, SIGNED_IN),
+    "profile/ two-factor/ two-factor/renew/": (SIGNED_IN, SIGNED_IN),
     "positions/ trades/ changes/ deliveries/ margins/ collateral/ requests/ calls/ risk/ fees/ invoices/ events/ payments/ statements/ mends/ prices/": (SIGNED_IN, None),
     "margins/*/*/ invoices/*/ statements/*/*/ changes/*/ requests/*/": (OWNERS, None),
     "statements/*/ debts/": ("ASWNX", None),
@@ -69,7 +69,7 @@ API = {
 }  # fmt: skip
 # All staff read every screen. These are who may edit its records, and who may use its actions.
 SCREENS = {
-    ("", ""): "fundsizing session close accountclose position amendment charge round lateevent setoff cover holding request call extension series monthlyfigure entry balance",
+    ("", ""): "fundsizing session close accountclose position amendment charge round lateevent setoff cover holding request call extension series monthlyfigure entry balance shellchange",
     ("O", "O"): "corporateevent tariff terminal makercertificate deliverable investment simulatedbehaviour account agent venue user apitoken product productterms suspension bond sessionhours calendarchange",
     ("R", "R"): "shock haircut minimum figure marginedition marginparameters offsetrule",
     ("OR", ""): "asset member productstatus price fixing",
@@ -80,7 +80,7 @@ SCREENS = {
 # Actions that differ from their screen's, or that the last record of its kind does not offer.
 ACTIONS = {
     "trade annul/": "OR", "trade correct/": "OR", "obligation paid_otherwise/": "", "suspectprice mend/": "",
-    "trade retry/": "", "trade reject/": "", "trade retry_all/": "",
+    "proposal download/": "", "trade retry/": "", "trade reject/": "", "trade retry_all/": "",
 }  # fmt: skip
 NAMES = {"": "home", "api/v1/": "api/v1/docs"}
 
