@@ -31,8 +31,10 @@ def forgotten(request: Any) -> HttpResponse:
 
 @transaction.atomic
 def set_password(request: Any, pk: int) -> HttpResponse:
-    User.objects.select_for_update().filter(pk=pk).first()  # a link is used once
-    user = links.find(pk, request.GET.get("token", ""))
+    token = request.GET.get("token", "")
+    if user := links.find(pk, token):  # a link is used once, and without one no stranger takes the lock
+        User.objects.select_for_update().get(pk=pk)
+        user = links.find(pk, token)
     if user is None:
         return render(request, "members/expired.html", status=410)
 
