@@ -2,6 +2,7 @@
 
 import base64
 import shutil
+from urllib.parse import urlsplit
 
 import pytest
 from axe_playwright_python.sync_playwright import Axe
@@ -10,6 +11,8 @@ from django.db import connection
 from django_otp.oath import totp
 from playwright.sync_api import expect, sync_playwright
 
+from members.models import User
+from members.services import links
 from tests.house import PASSWORD, House
 from tests.processes import live
 
@@ -174,3 +177,36 @@ def test_missing_closes_are_adopted_and_a_wrong_final_price_is_mended(visit):
     assert [sum(house.cash(account).values()) for account in ("A1", "B1")] == [20_000_000, -20_000_000]
     assert house.margin("A1", "2023-11-20") == 3150 * (40 * 4015 + 2 * 4080)
     house.verify()
+
+
+def test_an_invited_signer_sets_a_password_and_later_recovers(visit):
+    page = visit(visit.house.user("administrator", "A"), locale="es-CO")
+    page.goto("/users/new/")
+    page.fill("[name=username]", "invited")
+    page.select_option("[name=role]", "signer")
+    page.click("main form button")
+    expect(page.locator("main table")).to_contain_text("invited")
+    link = urlsplit(links.address(User.objects.get(username="invited")))
+    page.context.clear_cookies()
+
+    def sign_in():
+        page.fill("[name=username]", "invited")
+        page.fill("[name=password]", PASSWORD)
+        page.keyboard.press("Enter")
+
+    page.goto(f"{link.path}?{link.query}")
+    accessible(page)
+    for name in ("new_password1", "new_password2"):
+        page.fill(f"[name={name}]", PASSWORD)
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("status")).to_contain_text("quedó definida")
+    sign_in()
+    page.fill("[name=code]", f"{totp(base64.b32decode(page.inner_text('#secret'))):06}")
+    spare = page.locator(".codes code").first.inner_text()
+    page.keyboard.press("Enter")
+    expect(page.locator("nav.menu")).to_be_visible()
+    page.click("form[action='/logout/'] button")
+    sign_in()
+    page.fill("[name=code]", spare)
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("status")).to_contain_text("restantes: 9")
