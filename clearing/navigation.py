@@ -154,6 +154,7 @@ STAFF = [
         [
             (_("Waiting jobs"), "pending_actions", "core.job"),
             (_("Gateway"), "lan", "gateways.link"),
+            (_("Changes from the shell"), "terminal", "core.shellchange"),
             (_("Simulated bank"), "science", "gateways.simulatedbehaviour"),
         ],
     ),

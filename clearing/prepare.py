@@ -12,6 +12,8 @@ from django.db.migrations.executor import MigrationExecutor
 from clearing.trades.services import corporate_events
 from collateral.services import shipped as collateral
 from core import limits, sql
+from gateways import link
+from gateways.models.link import FILES
 from instruments.services import shipped
 from settlement.tariffs.services import pricing
 
@@ -39,10 +41,13 @@ def prepare() -> None:
             print("Preparing the database…", file=sys.stderr)
             call_command("migrate", verbosity=0, interactive=False, skip_checks=True)
         load_rulebook()
+        if (
+            settings.GATEWAY_FOLDER
+        ):  # before a worker with other settings can take the books for its simulator
+            link.claim(FILES)
     finally:
-        with suppress(
-            OperationalError
-        ):  # a lost connection has let go of it, and must not hide the first error
+        # A lost connection has let go of it, and must not hide the first error.
+        with suppress(OperationalError):
             sql.execute("SELECT pg_advisory_unlock(%(key)s)", key=LOCK)
 
 

@@ -45,6 +45,7 @@ def validate(shared, content):
 
 def test_every_message_validates(house, bank, shared, tmp_path, settings):
     settings.HOUSE_BIC, settings.HOUSE_CASH_ACCOUNT = "AAAACOBB", "620001"
+    house.alter("B", cash_account="620003")
     Asset.objects.filter(code="ISA").update(isin="US0378331005")
     agent = Agent.objects.create(
         code="K", name="K", bic="KKKKCOBB", cash_account="620002", is_payment_agent=True, is_custodian=True

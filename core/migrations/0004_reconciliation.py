@@ -5,7 +5,7 @@ from django.db import migrations, models
 
 class Migration(migrations.Migration):
     dependencies = [
-        ("core", "0002_prices_and_mends"),
+        ("core", "0003_shell_changes"),
     ]
 
     operations = [
