@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from decimal import Decimal
+from typing import Any
 
 from django.conf import settings
 from django.db import transaction
@@ -50,7 +51,7 @@ def take(answer: Answer, *, via: str) -> Reply:
 
 def parts(transfer: Transfer) -> dict[str, Decimal]:
     """What the depository has said that it settled of an order."""
-    return dict(transfer.replies.exclude(part="").values_list("part", "quantity"))
+    return {one.part: one.quantity for one in transfer.replies.exclude(part="") if one.quantity}
 
 
 def _take_part(answer: Answer, transfer: Transfer, via: str) -> Reply:
@@ -64,7 +65,12 @@ def _take_part(answer: Answer, transfer: Transfer, via: str) -> Reply:
     name = f"after {min(map(str, starts))}" if starts else answer.digest
 
     def keep(effect: str, reason: str, part: str = "") -> Reply:
-        said = {"outcome": answer.outcome, "reason": reason, "quantity": quantity, "part": part}
+        said: dict[str, Any] = {
+            "outcome": answer.outcome,
+            "reason": reason,
+            "quantity": quantity,
+            "part": part,
+        }
         return services.keep(transfer.reference, transfer, effect, **said)
 
     if known.get(name) == quantity:

@@ -38,7 +38,7 @@ def load_statement(file: Import) -> None:
     for page in stated:
         statement = pages.take(page)
         balance = "" if page.closing is None else f" · {page.closing:,}"
-        file.count("new" if statement else "unchanged", f"{page.name} · {page.date}{balance}")
+        file.count("new" if statement else "unchanged", f"{page.name} · {page.day}{balance}")
         file.preview += [
             f"{line.amount:,} · {' '.join(line.references)} {line.text}".strip()
             for line in page.lines[:1000]

@@ -35,11 +35,11 @@ class Page(NamedTuple):
     """Only the first has the opening balance, and only the last the closing one."""
 
     name: str
-    date: date
+    day: date
     lines: tuple[Line, ...]
     opening: Decimal | None
     closing: Decimal | None
-    first_day: "date | None" = None
+    first_day: date | None = None
     until: datetime | None = None
     number: int = 1
     is_last: bool = True

@@ -25,10 +25,10 @@ def take(page: Page, *, via: str = "") -> Statement | None:
     """Its statement, or None if it tells nothing new. Nothing is matched until every page is in."""
     locks.acquire([locks.DAY])
     since = link.current().since
-    if page.date > clock.today():
-        raise Invalid(f"The statement is of {page.date}, which has not come.")
-    if page.is_last and page.date < since:
-        raise Invalid(f"The statement is of {page.date}, and the books are reconciled from {since}.")
+    if page.day > clock.today():
+        raise Invalid(f"The statement is of {page.day}, which has not come.")
+    if page.is_last and page.day < since:
+        raise Invalid(f"The statement is of {page.day}, and the books are reconciled from {since}.")
     number, given = str(page.number), json.loads(json.dumps(page, default=str))
     namesakes = list(BANK.filter(name=page.name))
     if any(one.content.get(number) == given for one in namesakes):
@@ -38,7 +38,7 @@ def take(page: Page, *, via: str = "") -> Statement | None:
         (
             one
             for one in namesakes
-            if (number not in one.content and not one.matched_at) or one.date == page.date
+            if (number not in one.content and not one.matched_at) or one.date == page.day
         ),
         Statement(source=Statement.Source.BANK, name=page.name, received_at=clock.now()),
     )
@@ -49,8 +49,8 @@ def take(page: Page, *, via: str = "") -> Statement | None:
     statement.content[number] = given
     pages = [_page(statement.content[key]) for key in sorted(statement.content, key=int)]
     first, last = pages[0], pages[-1]
-    statement.date = last.date
-    statement.first_day = min(first.first_day or last.date, calendar().add(last.date, -1) + DAY)
+    statement.date = last.day
+    statement.first_day = min(first.first_day or last.day, calendar().add(last.day, -1) + DAY)
     if last.is_last and last.number == len(pages):
         lines = [line for one in pages for line in one.lines]
         statement.opening, statement.closing = first.opening, last.closing
