@@ -101,7 +101,7 @@ def sell(run, default):
             price, quantity = 1, sum(one.quantity for one in recovery.unsold(default).filter(asset=lot.asset))
         proceeds = money.rounded(run.market.worth(lot.asset_id, quantity) * price) or Decimal(1)
         if funded(run, lambda: recovery.sell(default, lot.asset_id, quantity, proceeds, reference=reference)):
-            run.outside.trade(lot.asset_id, -quantity, proceeds)
+            run.outside.trade(lot.asset_id, -quantity, proceeds, reference)
             run.watcher.check_survivors(default)
             run.meet("sale", default.member)
 
@@ -113,7 +113,7 @@ def recover(run, default):
         and run.chance.random() < 0.25
         and run.ask(lambda: recovery.recover(default, "derivatives", amount, reference=reference))
     ):
-        run.outside.held[money.CASH] += amount
+        run.outside.pay(amount, reference)
         run.watcher.check_survivors(default)
         run.meet("recovery", default.member)
 

@@ -10,6 +10,7 @@ from clearing.trades.models import Trade
 from collateral.models import Purpose, Request
 from core import clock, money, sql
 from core.money import CASH
+from gateways.models import Break
 from instruments.selectors.rules import calendar
 from settlement.models import Delivery, Obligation
 from tests.whole import queries
@@ -185,6 +186,12 @@ class Watcher:
             "unfinished",
             f"no close: {timetable.obstacles()}",
         )
+        self.raise_if_any()
+
+    def reconciled(self):
+        """The bank has been honest, so every statement matches."""
+        for one in Break.objects.filter(ended_at=None):
+            self.require(False, "break", one)
         self.raise_if_any()
 
     def check_the_night(self):

@@ -1,14 +1,22 @@
 """The bank and the depository. Their tallies are their own, so no crash rolls them back."""
 
+import random
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from decimal import Decimal
+
+from django.conf import settings
+from django.db import transaction
 
 from collateral.models import Income
 from core import clock, sql
 from core.money import CASH
+from core.tables import Source
+from gateways import inbox
 from gateways import services as gateways
+from instruments.calendar import DAY
+from tests.whole import letters
 
 MOODS = ("slow", "refusing", "silent", "bouncing", "failing to deliver")
 
@@ -23,16 +31,23 @@ class Order:
     is_silent: bool
     also: dict = field(default_factory=dict)
     is_done: bool = False
+    is_back: bool = False
 
     @property
     def moves(self):
         return {self.asset: self.quantity} | self.also if self.is_done and self.outcome == "confirmed" else {}
 
 
+@transaction.atomic
+def send(name, text):
+    inbox.take(Source(name, text.encode()), via=settings.GATEWAY)
+
+
 class Outside:
     def __init__(self, chance, workers, watcher):
         self.chance, self.workers, self.watcher = chance, workers, watcher
         self.held, self.orders, self.moods = Counter(), {}, {}
+        self.payments, self.post, self.stated_to = [], [], None
 
     def send(self, transfer):
         if transfer.reference not in self.orders:
@@ -81,10 +96,31 @@ class Outside:
             order.is_done = True
             if order.outcome == "confirmed":
                 self.held.update(order.moves)
+                if order.asset == CASH:
+                    self.payments.append((order.quantity, reference if order.transfer.member else "", False))
                 self.watcher.executed(order)
-        if not order.is_silent:
-            for _ in range(1 + (self.chance.random() < 0.05)):
-                gateways.receive(reference=reference, outcome=order.outcome)
+        if not order.transfer.member:
+            gateways.receive(reference=reference, outcome=order.outcome)
+        elif not order.is_silent:
+            for letter in letters.replies(self.pen(reference), order):
+                send(*letter)
+
+    def pen(self, subject):
+        """A letter that is sent again is the same letter."""
+        return random.Random(f"{self.watcher.run.seed} {subject}")
+
+    def send_back(self, order):
+        """A member's bank returns what the house paid it. The letter that says so."""
+        order.is_back = True
+        self.held[CASH] -= order.quantity
+        self.payments.append((-order.quantity, order.transfer.reference, True))
+        self.watcher.executed(replace(order, quantity=-order.quantity))
+        return letters.payment_return(self.chance, order)
+
+    def draw_up(self, day):
+        since = self.stated_to + DAY if self.stated_to else day
+        self.post += letters.statements(self.pen(day), since, day, self.held, self.payments)
+        self.payments, self.stated_to = [], day
 
     def speak(self):
         """Staff have telephoned."""
@@ -98,9 +134,14 @@ class Outside:
             moved.update(self.orders[reference].moves if reference in self.orders else {})
         return moved
 
-    def trade(self, asset, quantity, cash):
-        self.held[asset] += quantity
+    def pay(self, cash, reference=""):
+        """On no order of the house's."""
         self.held[CASH] += cash
+        self.payments.append((cash, reference, False))
+
+    def trade(self, asset, quantity, cash, reference=""):
+        self.held[asset] += quantity
+        self.pay(cash, reference)
 
     def split(self, share, factor):
         self.held[share] *= factor

@@ -2,6 +2,7 @@
 
 import random
 from datetime import date, time
+from functools import partial
 
 from django.conf import settings
 
@@ -16,7 +17,7 @@ from instruments.selectors.rules import calendar
 from members.models import Account, Member
 from members.services import events
 from settlement.models import Delivery, LateEvent, Pair
-from tests.whole import changes, defaulting, posting, queries, staff, trading
+from tests.whole import changes, defaulting, outside, posting, queries, staff, trading
 from tests.whole.cast import CLEARERS, cast, people
 from tests.whole.invariants import Watcher
 from tests.whole.market import Market
@@ -59,12 +60,13 @@ class Simulation:
             self.night()
 
     def morning(self):
-        self.next_day()
+        self.next_day(is_post_late=self.chance.random() < 0.5)
         self.change_moods()
         if self.chance.random() < 0.1:  # before the rounds open, and before the day has begun
             clock.set_to(clock.at(self.day, time(5)))
             self.act(1, staff.ACTIONS | changes.ACTIONS)
         self.reach(7)
+        self.read_the_post()
         if self.outside.moods:
             self.reach(8, 10)
 
@@ -100,6 +102,8 @@ class Simulation:
         if actions is ACTIONS:
             self.cross_deliveries()
             self.cross_deadlines()
+            if self.chance.random() < 0.15:
+                self.return_a_payment()
             self.follow_up(0.5)
         self.settle()
 
@@ -144,7 +148,7 @@ class Simulation:
         self.tick(19)
         self.watcher.closed()
         for earned in Investment.objects.filter(shared_on=self.day):
-            self.outside.held[CASH] += earned.interest
+            self.outside.pay(earned.interest)
         self.split_shares()
         self.workers.finish()
         self.watcher.check()
@@ -188,10 +192,15 @@ class Simulation:
             self.evening()
             if not left:
                 break
+        self.outside.draw_up(self.day)
+        self.read_the_post()
         self.ask(events.publish)
         self.watcher.check_the_end(left)
 
-    def next_day(self):
+    def next_day(self, is_post_late=False):
+        self.outside.draw_up(self.day)
+        if not is_post_late:
+            self.read_the_post()
         self.day = calendar().add(self.day, 1)
         for name, stream in (
             ("deeds", self.chance),
@@ -202,6 +211,23 @@ class Simulation:
                 f"{name} {self.seed} {self.day}"
             )  # so that a change to the house leaves most draws as they were
         self.watcher.day_begins()
+
+    def read_the_post(self):
+        while self.outside.post:
+            self.workers.insist(partial(outside.send, *self.outside.post.pop(0)))
+        self.watcher.reconciled()
+        self.settle()
+
+    def return_a_payment(self):
+        paid = [
+            order
+            for reference, order in self.outside.orders.items()
+            if order.moves.get(CASH, 0) < 0 and not (order.is_back or order.is_silent)
+            if order.due.date() >= self.day - DAY and self.watcher.purposes.get(reference)
+        ]
+        if order := self.pick(paid):
+            self.workers.insist(partial(outside.send, *self.outside.send_back(order)))
+            self.meet("returned payment", order.transfer.member)
 
     def reach(self, *hour):
         self.tick(*hour)

@@ -4,7 +4,6 @@ from decimal import Decimal
 
 from clearing.trades.models import Mark
 from core import money
-from core.money import CASH
 from members.models import Account
 from settlement.models import Delivery, Obligation, Pair, Party
 from settlement.services import payments
@@ -33,7 +32,7 @@ def pay_another_way(run, obligation):
         "session": obligation.round.session,
     }
     if run.mend("payment", **which, reference=f"WIRE-{obligation.pk}", amount=abs(left)):
-        run.outside.held[CASH] -= left
+        run.outside.pay(-left, f"WIRE-{obligation.pk}")
         run.watcher.paid(obligation, left)
         run.meet("mend", obligation.member)
 
