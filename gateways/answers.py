@@ -62,7 +62,7 @@ def _take_part(answer: Answer, transfer: Transfer, via: str) -> Reply:
     starts = {answer.before, None if answer.remaining is None else whole - quantity - answer.remaining} - {
         None
     }
-    name = f"after {min(map(str, starts))}" if starts else answer.digest
+    name = f"after:{min(map(str, starts))}" if starts else answer.digest
 
     def keep(effect: str, reason: str, part: str = "") -> Reply:
         said: dict[str, Any] = {

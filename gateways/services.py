@@ -79,7 +79,7 @@ def expect(*, quantity: Decimal, description: str, on_answer: str) -> Transfer:
     transfer = draft(
         None, Transfer.Direction.IN, quantity, description, on_answer=on_answer, ground=Transfer.Ground.INCOME
     )
-    transfer.reference = references.following(f"income {description}")
+    transfer.reference = references.following(f"income:{description}")
     transfer.save()
     return transfer
 

@@ -14,10 +14,12 @@ from collateral.models import Request
 from core import shell
 from core.audit import Change
 from core.models import Proposal
+from gateways import breaks
 from gateways.models import SimulatedBehaviour
 from members.models import ApiToken, Venue
 from settlement.models import Party
 from settlement.tariffs.models import Invoice
+from tests.house import day
 
 HOSTILE = '=cmd|x<script>alert("x")</script>'
 FUTURE, DELIVERED = "TRM 2024-03", "ECOPETROL-DEL 2023-12"
@@ -61,6 +63,7 @@ def build(house):
     defaults.propose(house["X"], change=Change(house.user("risk-officer"), HOSTILE))
     with shell.recorded(["load", HOSTILE]):
         house.change.save(Venue(code="SHELL", name=HOSTILE))
+    breaks.find("unknown", 1, date=day("2024-01-02"), amount=0, reference=HOSTILE)
     defaults.declare(house.member("Z"), change=house.change)
     return house
 

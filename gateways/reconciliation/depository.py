@@ -35,11 +35,14 @@ def under_way(report: Report) -> Report:
 def read(source: Source, options: Options | None = None) -> tuple[dict[str, Decimal], date | None]:
     """The holdings, and the day at whose end they stood, if the table gives one."""
     problems, rows = Problems(source.name), tables.read(source, COLUMNS, options).rows
-    by_isin = Transfer.objects.filter(isin__in=[row["asset"] for row in rows]).order_by("pk")
-    codes, held = dict(by_isin.values_list("isin", "asset")), dict[str, Decimal]()
+    known = (
+        Transfer.objects.exclude(asset=money.CASH).order_by("isin").values_list("isin", "asset").distinct()
+    )
+    codes = {name.upper(): asset for isin, asset in known for name in (isin, asset)}
+    held: dict[str, Decimal] = {}
     for row in rows:
         with problems.at(row.number):
-            asset = codes.get(row["asset"], row["asset"])
+            asset = codes.get(row["asset"].upper(), row["asset"])
             if asset == money.CASH or asset in held:
                 raise Invalid("The table names each security once, and no cash.", field="asset")
             if not 0 <= row["quantity"] < money.LARGEST:

@@ -147,7 +147,7 @@ def _pursue(obligations: list[Obligation], now: datetime, *, retrying: bool = Tr
 
 def _order(obligation: Obligation) -> None:
     terms: dict[str, Any] = _terms(obligation) | {"on_answer": "settlement.payment_answered"}
-    terms["purpose"] = f"round {obligation.round.pay_date} {obligation.round.session}"
+    terms["purpose"] = f"round:{obligation.round.pay_date}:{obligation.round.session}"
     if obligation.amount > 0:
         obligation.transfer = gateways.offer(obligation.subject, **terms)
     else:

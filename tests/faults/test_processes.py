@@ -187,8 +187,7 @@ def test_a_day_on_a_real_redis_and_a_postgresql_named_by_url(committed, tmp_path
     assert not (tmp_path / "run").exists()  # no private server was started
 
 
-def test_the_drill(committed, tmp_path):
-    """By the commands, into a new home."""
+def test_the_commands_restore_a_backup_into_a_new_home(committed, tmp_path):
     day = Day()
     day.house.trade(FUTURE, 10, 4000)
     day.house.fixings("2023-11-20", {"COLCAP": 1100})
@@ -206,7 +205,7 @@ def test_the_drill(committed, tmp_path):
     (tmp_path / "cut.dump").write_bytes((tmp_path / "books.dump").read_bytes()[:-30_000])
     assert "changed nothing" in run("restore", "cut.dump", env=new).stderr
     assert re.search(
-        r"The books verify.*Restored and verified in \d",
+        r"The gate is shut.*The books verify.*Restored and verified in \d",
         run("restore", "books.dump", env=new).stderr,
         re.DOTALL,
     )

@@ -181,7 +181,7 @@ def test_only_a_substitution_that_loses_no_value_may_go(house, nominal, outcome)
         house.browser("operator").post(
             f"/admin/gateways/transfer/{request.transfer_id}/record_answer/", answer
         )
-        outbox.drain()
+        house.approve()
     request.refresh_from_db()
     assert (request.reason or request.status) == outcome
     house.verify()

@@ -141,7 +141,7 @@ class Escrow:
             "quantity": quantity,
             "description": f"{self.delivery} for {party or member}",
             "on_answer": "settlement.delivery_answered",
-            "purpose": f"delivery {self.delivery.series.code} {party.account.code if party else ''}",
+            "purpose": f"delivery:{self.delivery.series.code}:{party.account.code if party else ''}",
         }
         pot = (party.pk if party and asset != money.CASH else member.pk, asset)
         transfer = (

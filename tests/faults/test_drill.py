@@ -1,0 +1,59 @@
+"""Back up, pay, restore and run on. The simulated bank keeps its own journal, which no restore takes back."""
+
+import json
+from decimal import Decimal
+from pathlib import Path
+
+import pytest
+from django.core.management import call_command
+
+from core import approvals, backup
+from core.audit import Change
+from core.errors import Conflict
+from gateways import restoring
+from gateways.models import Link, Withheld
+from settlement.models import Round
+from tests.house import House
+
+pytestmark = pytest.mark.faults
+
+FUTURE = "TRM 2023-12"
+
+
+def paid_by_the_bank():
+    """To the house, after the two deposits."""
+    lines = Path(Link.objects.get().journal).read_text().split("\n")[3:]
+    return [(one["party"], Decimal(one["quantity"])) for one in map(json.loads, lines)]
+
+
+@pytest.mark.parametrize("backed_up", ["2023-11-20 12:00", "2023-11-20 19:30"])
+@pytest.mark.parametrize("lost", ["2023-11-21 07:30", "2023-11-21 15:00"])
+def test_the_drill_pays_each_member_once(empty_server, tmp_path, backed_up, lost):
+    house = House()
+    house.fund()
+    house.trade(FUTURE, 10, 4100)
+    house.prices("2023-11-20", {FUTURE: 4110})
+    house.prices("2023-11-21", {FUTURE: 4112})
+    house.at(backed_up)
+    backup.save(tmp_path / "books.dump")
+    house.at(lost)
+    first_day = [("B", 5_000_000), ("A", -5_000_000)]  # 10 contracts of 50,000 dollars, 10 pesos up
+    assert paid_by_the_bank() == first_day
+
+    empty_server()
+    call_command("restore", tmp_path / "books.dump")
+    assert "The books have been restored" in house.today()
+    with pytest.raises(Conflict, match="not yet matched"):
+        house.agree(restoring.propose_opening)
+    house.at("2023-11-21 15:30")
+    assert house.release("A1", 1000) == "restored"
+    proposal = restoring.propose_opening(change=Change(house.user("operator"), "All is matched"))
+    assert Link.objects.get().shut_at
+    approvals.approve(proposal, by=house.user("operator"))
+
+    house.at("2023-11-22 09:30")
+    assert paid_by_the_bank() == [*first_day, ("B", 1_000_000), ("A", -1_000_000)]
+    assert set(Round.objects.values_list("status", flat=True)) == {"settled"}
+    assert not Withheld.objects.exists()
+    assert "The books have been restored" not in house.today()
+    house.verify()
