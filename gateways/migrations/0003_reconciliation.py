@@ -382,6 +382,7 @@ class Migration(migrations.Migration):
                 on_delete=django.db.models.deletion.PROTECT,
                 related_name="+",
                 to="gateways.statemententry",
+                verbose_name="statement entry",
             ),
         ),
         migrations.AddConstraint(

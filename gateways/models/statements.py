@@ -86,7 +86,14 @@ class Break(models.Model):
     amount = models.DecimalField(**MONEY, null=True, blank=True)
     reference = models.CharField(max_length=200, blank=True)
     statement = models.ForeignKey(Statement, models.PROTECT, null=True, blank=True, related_name="breaks")
-    entry = models.OneToOneField(StatementEntry, models.PROTECT, null=True, blank=True, related_name="+")
+    entry = models.OneToOneField(
+        StatementEntry,
+        models.PROTECT,
+        null=True,
+        blank=True,
+        related_name="+",
+        verbose_name="statement entry",
+    )
     transfer = models.ForeignKey(Transfer, models.PROTECT, null=True, blank=True, related_name="breaks")
     found_at = models.DateTimeField()
     stands = models.BooleanField("still differs", default=True)
