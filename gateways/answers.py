@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.conf import settings
 from django.db import transaction
@@ -15,6 +15,44 @@ from gateways.models import Reply, Transfer
 
 Outcome, Effect = Reply.Outcome, Reply.Effect
 HOUSE = "Contraparte"
+DIGEST = 12  # how much of a message's digest a part keeps
+
+
+class Part(NamedTuple):
+    """What one message has settled of an order."""
+
+    digest: str
+    quantity: Decimal
+    start: Decimal | None  # what had settled before it, if it says
+    leaves_more: bool
+    whole: Decimal  # the order, in the shares that it counts in
+
+    @classmethod
+    def of(cls, reply: Reply) -> "Part":
+        digest, start, leaves_more, whole = reply.part.split("/")
+        quantity = reply.quantity or money.ZERO
+        return cls(digest, quantity, Decimal(start) if start else None, bool(leaves_more), Decimal(whole))
+
+    @property
+    def name(self) -> str:
+        start = "" if self.start is None else money.plain(self.start)
+        return "/".join((self.digest, start, "+" * self.leaves_more, money.plain(self.whole)))
+
+    def within(self, whole: Decimal) -> "Part":
+        """In the shares that a corporate event has made of the order. A fraction goes to the later part."""
+        if whole == self.whole:
+            return self
+        before = self.start or money.ZERO
+        start, end = (one * whole // self.whole for one in (before, before + self.quantity))
+        return self._replace(quantity=end - start, start=None if self.start is None else start, whole=whole)
+
+    def repeats(self, other: "Part") -> bool:
+        return self.start is not None and (self.start, self.quantity) == (other.start, other.quantity)
+
+    def overlaps(self, other: "Part") -> bool:
+        if self.start is None or other.start is None:
+            return False
+        return self.start < other.start + other.quantity and other.start < self.start + self.quantity
 
 
 @transaction.atomic
@@ -37,12 +75,11 @@ def take(answer: Answer, *, via: str) -> Reply:
         return services.keep(
             transfer.reference, transfer, Effect.CONTRADICTS, outcome=answer.outcome, reason=said
         )
-    is_whole = answer.quantity in (None, transfer.quantity, transfer.lot[1]) and not (
-        answer.before or answer.remaining
+    is_whole = not (answer.before or answer.leaves_more) and (
+        answer.quantity in (None, transfer.lot[1])
+        or (answer.quantity == transfer.quantity and not answer.is_part)
     )
-    if answer.outcome == Outcome.CONFIRMED and not (
-        is_whole and (not answer.is_part or answer.quantity == transfer.lot[1])
-    ):
+    if answer.outcome == Outcome.CONFIRMED and not is_whole:
         return _take_part(answer, transfer, via)
     return services.receive(
         reference=transfer.reference, outcome=answer.outcome, reason=answer.reason, via=via
@@ -50,19 +87,33 @@ def take(answer: Answer, *, via: str) -> Reply:
 
 
 def parts(transfer: Transfer) -> dict[str, Decimal]:
-    """What the depository has said that it settled of an order."""
-    return {one.part: one.quantity for one in transfer.replies.exclude(part="") if one.quantity}
+    """What the depository has said that it settled of an order, in the shares of today."""
+    return {one.digest: one.quantity for one in _parts(transfer)}
+
+
+def _parts(transfer: Transfer) -> list[Part]:
+    return [Part.of(one).within(transfer.lot[1]) for one in transfer.replies.exclude(part="")]
+
+
+def _stated(answer: Answer, transfer: Transfer) -> Part | None:
+    """None if it cannot be a part of this order. One that settled before a corporate event may be told after it."""
+    quantity, start, whole = answer.quantity or money.ZERO, answer.before, transfer.lot[1]
+    if answer.remaining is not None and start is not None:
+        whole = start + quantity + answer.remaining
+    elif answer.remaining is not None:
+        start = whole - quantity - answer.remaining
+    left = whole - quantity - (start or 0)
+    if not quantity or whole not in (transfer.lot[1], transfer.quantity) or min(start or 0, left) < 0:
+        return None
+    leaves_more = answer.leaves_more or (start is not None and left > 0)
+    return Part(answer.digest[:DIGEST], quantity, start, leaves_more, whole)
 
 
 def _take_part(answer: Answer, transfer: Transfer, via: str) -> Reply:
     """The order is confirmed once its parts add up. One that does not say that it is a part goes to staff too."""
-    assert answer.quantity is not None
-    whole, known, quantity = transfer.lot[1], parts(transfer), answer.quantity
-    # Where it says which part it is, a repeat is known whatever else differs.
-    starts = {answer.before, None if answer.remaining is None else whole - quantity - answer.remaining} - {
-        None
-    }
-    name = f"after {min(map(str, starts))}" if starts else answer.digest
+    whole, known, quantity = transfer.lot[1], _parts(transfer), answer.quantity
+    stated = _stated(answer, transfer)
+    misfit = f"It is for {quantity:,}, which does not fit the order of {whole:,}."
 
     def keep(effect: str, reason: str, part: str = "") -> Reply:
         said: dict[str, Any] = {
@@ -73,17 +124,23 @@ def _take_part(answer: Answer, transfer: Transfer, via: str) -> Reply:
         }
         return services.keep(transfer.reference, transfer, effect, **said)
 
-    if known.get(name) == quantity:
+    if any(one.digest == answer.digest[:DIGEST] for one in known):
         return keep(Effect.NONE, "")
-    total = sum(known.values()) + quantity
-    is_inside = len(starts) < 2 and all(0 <= (start or 0) <= whole - quantity for start in starts)
-    if name in known or not (is_inside and quantity and total <= whole):
-        return keep(Effect.CONTRADICTS, f"It is for {quantity:,}, which does not fit the order of {whole:,}.")
+    if stated is None:
+        return keep(Effect.CONTRADICTS, misfit)
+    new, name = stated.within(whole), stated.name
+    if any(map(new.repeats, known)):
+        return keep(Effect.NONE, "")
+    total = sum(one.quantity for one in known) + new.quantity
+    # If each says that more is to come, then one of them repeats another in other words.
+    lacks_an_end = total == whole and all(one.leaves_more for one in (*known, new))
+    if total > whole or lacks_an_end or any(map(new.overlaps, known)):
+        return keep(Effect.CONTRADICTS, misfit)
     if transfer.has_failed or transfer.is_at_the_gate or transfer.gateway not in ("", via):
         return keep(Effect.CONTRADICTS, "It settles a part of an order that is not with the depository.")
     if total < whole and not answer.is_part:
         return keep(Effect.CONTRADICTS, f"It is for {quantity:,}, and the order is for {whole:,}.", name)
-    reply = keep(Effect.PART, f"{total:,} of {whole:,} have settled.", name)
+    reply = keep(Effect.PART, f"{total:,.2f} of {whole:,} have settled.", name)
     if total < whole:
         return reply
     return services.receive(reference=transfer.reference, outcome=Outcome.CONFIRMED, via=via)
@@ -102,15 +159,13 @@ def _disagreements(answer: Answer, transfer: Transfer) -> Iterator[str]:
         yield "It is in the other direction."
     if not _is_same_security(answer, transfer):
         yield "It is for another security."
-    if answer.outcome != Outcome.CONFIRMED and answer.quantity not in (
-        None,
-        transfer.quantity,
-        transfer.lot[1],
-    ):
+    settled = sum(parts(transfer).values())
+    quantities = (None, transfer.quantity, transfer.lot[1], transfer.lot[1] - settled)
+    if answer.outcome != Outcome.CONFIRMED and answer.quantity not in quantities:
         yield f"It is for {answer.quantity:,}, and the order is for {transfer.lot[1]:,}."
     if not all(_is_same_party(party, transfer) for party in answer.parties):
         yield "It names another party."
-    if answer.outcome == Outcome.REFUSED and transfer.status == Transfer.Status.SENT and parts(transfer):
+    if answer.outcome == Outcome.REFUSED and transfer.status == Transfer.Status.SENT and settled:
         yield "It refuses an order of which a part has settled."
 
 
@@ -121,7 +176,7 @@ def _is_same_security(answer: Answer, transfer: Transfer) -> bool:
     is_renamed = transfer.new_asset not in ("", transfer.asset)
     if answer.isin and transfer.isin and not is_renamed and answer.isin.upper() != transfer.isin:
         return False
-    if answer.isin and not transfer.isin:
+    if answer.isin and (is_renamed or not transfer.isin):
         others = Transfer.objects.filter(isin=answer.isin.upper()).exclude(
             asset__in=[transfer.asset, transfer.new_asset]
         )

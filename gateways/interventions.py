@@ -4,7 +4,7 @@ from core import approvals
 from core.audit import Change
 from core.errors import Conflict
 from core.models import Proposal
-from gateways import breaks, services
+from gateways import answers, breaks, services
 from gateways.models import Break, Reply, Transfer
 
 
@@ -30,7 +30,10 @@ def _answer(proposal: Proposal, change: Change) -> list[str]:
         transfer.get_direction_display(),
         f"{transfer.quantity:,} {transfer.asset}",
     )
-    return [" · ".join(map(str, (*facts, reply.get_outcome_display())))]
+    effect = [" · ".join(map(str, (*facts, reply.get_outcome_display())))]
+    if settled := sum(answers.parts(transfer).values()):
+        effect.append(f"{settled:,.2f} of {transfer.lot[1]:,} have settled.")
+    return effect
 
 
 def propose_explanation(one: Break, *, change: Change) -> Proposal:

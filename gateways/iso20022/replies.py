@@ -1,6 +1,7 @@
 """What a reply says of an order: pacs.002 and pacs.004 for cash, and sese.024 and sese.025 for securities."""
 
 import hashlib
+from collections import Counter
 from collections.abc import Callable, Iterator
 from decimal import Decimal
 from functools import partial
@@ -14,6 +15,7 @@ Outcome = Reply.Outcome
 CASH_OUTCOMES = {"ACSC": Outcome.CONFIRMED, "ACCC": Outcome.CONFIRMED, "RJCT": Outcome.REFUSED}
 DUPLICATE = {"AM05", "DUPL", "DU01", "DU02", "DU03", "DU04", "DU05"}
 DUPLICATE_INSTRUCTION = "REFE"
+NOT_ORDERS = ("pacs.004", "pacs.007", "camt.")  # returns, reversals and cancellations quote an order too
 ORIGINALS = ("OrgnlEndToEndId", "OrgnlInstrId", "OrgnlTxId", "OrgnlGrpInf/OrgnlMsgId")
 MOVEMENTS = {"RECE": Transfer.Direction.IN, "DELI": Transfer.Direction.OUT}
 
@@ -41,6 +43,7 @@ class Answer(NamedTuple):
     is_nominal: bool = False
     parties: tuple[Party, ...] = ()
     is_part: bool = False
+    leaves_more: bool = False  # it says that something is still to settle
     before: Decimal | None = None  # of a part, what had been settled
     remaining: Decimal | None = None
     digest: str = ""
@@ -74,48 +77,58 @@ def answers(found: list[tuple[str, Any]]) -> list[Answer]:
 
 
 def _payments(
-    body: Any, transactions: str, groups: str, reading: Callable[[Any, Any], Answer]
+    body: Any, transactions: str, groups: str, reading: Callable[[Any, Any, bool], Answer]
 ) -> Iterator[tuple[tuple[str, ...], Reading]]:
-    """Each transaction with the group that it belongs to, and each group that lists none."""
-    given = every(body, groups)
-    alone = list(given)
+    """Each transaction with its group and whether it is that group's only one, and each group that lists none."""
+    given = {text(group, "OrgnlMsgId").lower(): group for group in every(body, groups)}
+    only = next(iter(given.values())) if len(given) == 1 else None
+    found = []
     for one in every(body, transactions):
         named = references(one, *ORIGINALS)
-        own = [group for group in given if text(group, "OrgnlMsgId") in named]
-        group = own[0] if own else given[0] if len(given) == 1 and not text(one, ORIGINALS[-1]) else None
-        alone = [other for other in alone if other is not group]
+        own = [given[name.lower()] for name in named if name.lower() in given]
+        group = own[0] if own else None if text(one, ORIGINALS[-1]) else only
         # What a group says of a transaction, it says of its own message too.
         if not named or not (own or text(one, "TxSts", "RtrdIntrBkSttlmAmt")):
             named += references(group, "OrgnlMsgId")
-        yield named, partial(reading, one, group)
-    for group in alone:
-        yield references(group, "OrgnlMsgId"), partial(reading, None, group)
+        found.append((named, one, group))
+    listed = Counter(group for _, _, group in found)
+    for named, one, group in found:
+        yield named, partial(reading, one, group, listed[group] == 1)
+    for group in every(body, groups):
+        if not listed[group]:
+            yield references(group, "OrgnlMsgId"), partial(reading, None, group, True)
 
 
-def _status(one: Any, group: Any) -> Answer:
+def _status(one: Any, group: Any, is_only: bool) -> Answer:
     own, shared = text(one, "TxSts"), text(group, "GrpSts")
     outcome = CASH_OUTCOMES.get(own or shared, Outcome.PENDING)
     why = _why(one, "StsRsnInf") or _why(group, "StsRsnInf")
-    is_only = one is None or len(every(one.getparent(), "TxInfAndSts")) == 1
-    totals = every(group, "OrgnlCtrlSum") if is_only and text(group, "OrgnlNbOfTxs") in ("", "1") else []
+    is_all = one is None or (is_only and text(group, "OrgnlNbOfTxs") in ("", "1"))
+    totals = every(group, "OrgnlCtrlSum") if is_all else []
+    about = text(one, "OrgnlGrpInf/OrgnlMsgNmId") or text(group, "OrgnlMsgNmId")
     doubt = ""
     if outcome == Outcome.REFUSED and DUPLICATE & {*why}:
         doubt = "It is refused as a repeat, so the first may have been paid."
     elif outcome != Outcome.PENDING and CASH_OUTCOMES.get(shared, outcome) != outcome:
         doubt = "Its own status and its group's disagree."
+    elif about.lower().startswith(NOT_ORDERS):
+        doubt = "It answers another message about the order, and not the order."
     return _of_cash(one, outcome, why, totals)._replace(doubt=doubt)
 
 
-def _return(one: Any, group: Any, *, body: Any) -> Answer:
+def _return(one: Any, group: Any, is_only: bool, *, body: Any) -> Answer:
     if one is None and not flag(body, "GrpHdr/GrpRtr"):
         raise Invalid("It returns no payment.")
-    is_only = len(every(body, "TxInf")) <= 1 and len(every(body, "OrgnlGrpInf")) <= 1
+    is_all = is_only and len(every(body, "TxInf")) <= 1 and len(every(body, "OrgnlGrpInf")) <= 1
     amounts = [
         *every(one, "RtrdIntrBkSttlmAmt"),
         *every(one, "OrgnlIntrBkSttlmAmt"),
-        *(every(body, "GrpHdr/TtlRtrdIntrBkSttlmAmt") if is_only else ()),
+        *(every(body, "GrpHdr/TtlRtrdIntrBkSttlmAmt") if is_all else ()),
     ]
-    return _of_cash(one, Outcome.RETURNED, _why(one, "RtrRsnInf") or _why(group, "RtrRsnInf"), amounts)
+    answer = _of_cash(one, Outcome.RETURNED, _why(one, "RtrRsnInf") or _why(group, "RtrRsnInf"), amounts)
+    # Any bank on the way may send it back, but only to whoever paid.
+    payer = payment_party(first(one, "RtrChain"), "Cdtr")._replace(role="from")
+    return answer._replace(parties=(*answer.parties, payer))
 
 
 def _why(element: Any, name: str) -> list[str]:
@@ -178,8 +191,10 @@ def _confirmation(body: Any) -> Answer:
         remaining=None if remaining is None else number(remaining),
         digest=hashlib.sha256(" ".join(" ".join(body.itertext()).split()).encode()).hexdigest(),
     )
+    mark = text(body, "AddtlParams/PrtlSttlm")
     return answer._replace(
-        is_part=bool(text(body, "AddtlParams/PrtlSttlm") or answer.before or answer.remaining)
+        is_part=bool(mark or answer.before or answer.remaining),
+        leaves_more=mark == "PAIN" if answer.remaining is None else answer.remaining > 0,
     )
 
 
