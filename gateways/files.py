@@ -8,10 +8,10 @@ from django.conf import settings
 from django.db import transaction
 
 from core import locks
-from core.errors import Busy, Invalid, Refused, cause
+from core.errors import Invalid
 from core.tables import Source
-from gateways import inbox, iso20022, link, services
-from gateways.models import Reply, Transfer
+from gateways import inbox, iso20022, link
+from gateways.models import Transfer
 from gateways.models.link import FILES
 
 
@@ -37,19 +37,12 @@ class Files:
     def _take(self, path: Path) -> None:
         if not (locks.try_acquire("gateway inbox") and os.path.lexists(path)):
             return
-        kept_in, name = "read", path.name.encode(errors="replace").decode()
-        try:
+        name = path.name.encode(errors="replace").decode()
+        with inbox.apart(name) as refusals:
             if path.is_symlink() or not path.is_file():
                 raise Invalid("It is not a plain file.")
-            with transaction.atomic():
-                inbox.take(Source(name, Source.from_path(path).content), via=FILES)
-        except Busy:
-            raise
-        except Refused as refusal:
-            kept_in = "unreadable"
-            services.keep(
-                name, None, Reply.Effect.UNREADABLE, reason=cause(refusal).encode(errors="replace").decode()
-            )
+            inbox.take(Source(name, Source.from_path(path).content), via=FILES)
+        kept_in = "unreadable" if refusals else "read"
         # Only once that is stored: a crash before then has the file read again, which changes nothing.
         transaction.on_commit(
             lambda: path.rename(_folder(kept_in) / f"{time.time_ns()}-{path.name[-100:]}"), robust=True

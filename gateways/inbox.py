@@ -1,17 +1,41 @@
 """What a file from the bank or the depository holds, whether it comes through the gateway or from staff."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import PurePath
+from typing import Any
+
+from django.db import InterfaceError, OperationalError, transaction
 
 from core import locks
-from core.errors import Invalid
+from core.errors import Busy, Invalid, Refused, cause
 from core.imports import Import
 from core.tables import Source
-from gateways import answers
+from gateways import answers, services
 from gateways.iso20022 import documents, replies, statements
 from gateways.models import Reply, Statement
 from gateways.reconciliation import depository, pages
 
+log = logging.getLogger(__name__)
+
 TABLES = (".csv", ".xlsx")
+
+
+@contextmanager
+def apart(name: str) -> Iterator[list[Reply]]:
+    """What fails inside is undone and kept for staff, and holds up nothing else. The list then has its record."""
+    kept: list[Reply] = []
+    try:
+        with transaction.atomic():
+            yield kept
+    except (Busy, OperationalError, InterfaceError):
+        raise  # no fault of the file's, which is read again
+    except Exception as error:
+        if not isinstance(error, Refused):
+            log.exception("%s could not be taken", name)
+        reason = cause(error).encode(errors="replace").decode()
+        kept.append(services.keep(name, None, Reply.Effect.UNREADABLE, reason=reason))
 
 
 def take(source: Source, *, via: str) -> None:
@@ -21,12 +45,32 @@ def take(source: Source, *, via: str) -> None:
         depository.take(held, name=source.name, day=day)
         return
     found = documents.messages(source.content)
-    stated = statements.pages(found)
-    said = [] if stated and not any(kind in replies.READERS for kind, _ in found) else replies.answers(found)
-    if stated or any(answer.outcome == Reply.Outcome.RETURNED for answer in said):
+    kinds = {kind for kind, _ in found}
+    if "camt.053" not in kinds:
+        _take_replies(found, via)
+    elif kinds.isdisjoint(replies.READERS):
+        _take_statements(found, via)
+    else:
+        locks.acquire([locks.DAY])
+        for step in (_take_replies, _take_statements):
+            with apart(source.name):
+                step(found, via)
+
+
+def _take_replies(found: list[tuple[str, Any]], via: str) -> None:
+    said = replies.answers(found)
+    if any(answer.outcome == Reply.Outcome.RETURNED for answer in said):
         locks.acquire([locks.DAY])  # before any transfer's row
     for answer in said:
-        answers.take(answer, via=via)
+        with apart(answer.reference):
+            answers.take(answer, via=via)
+
+
+def _take_statements(found: list[tuple[str, Any]], via: str) -> None:
+    stated = statements.pages(found)
+    if not stated:
+        raise Invalid("It is no pacs.002, pacs.004, sese.024, sese.025 or camt.053.")
+    locks.acquire([locks.DAY])
     for page in stated:
         pages.take(page, via=via)
 
