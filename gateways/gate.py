@@ -62,14 +62,20 @@ def is_shut() -> bool:
 
 
 def _check_outside(transfer: Transfer) -> None:
-    is_restored, gateway, is_short = sql.rows(
+    is_restored, gateway, is_short, in_doubt = sql.rows(
         """
         SELECT (SELECT shut_at IS NOT NULL FROM gateways_link), (SELECT gateway FROM gateways_link), EXISTS (
             SELECT FROM gateways_break break JOIN gateways_transfer transfer ON transfer.id = transfer_id
             WHERE ended_at IS NULL AND kind IN ('missing', 'returned') AND amount < 0 AND member_id = %(member)s
+        ), (
+            SELECT min(transfer.reference) FROM gateways_reply
+            JOIN gateways_transfer transfer ON transfer.id = transfer_id
+            WHERE effect = 'contradicts' AND outcome = 'confirmed' AND resolution = '' AND status = 'refused'
+                AND direction = 'out' AND member_id = %(member)s AND asset = %(asset)s
         )
         """,
         member=transfer.member_id,
+        asset=transfer.asset,
     )[0]
     if is_restored:
         raise Shut(
@@ -77,6 +83,11 @@ def _check_outside(transfer: Transfer) -> None:
         )
     if is_short:
         raise Shut(f"The bank does not have a payment that {transfer.member} made.", code="unreconciled")
+    if in_doubt and transfer.on_answer:
+        raise Shut(
+            f"The order {in_doubt} was refused and also confirmed, and may have been paid.",
+            code="may_be_paid",
+        )
     # A request is granted all the same, and a payment made another way needs neither.
     party, is_an_order = transfer.party, transfer.reference and transfer.on_answer
     is_by_file = FILES in (gateway, settings.GATEWAY) and transfer.asset == money.CASH
