@@ -96,6 +96,11 @@ def advance(round_id: int) -> None:
     round_ = Round.objects.select_for_update().get(pk=round_id)
     obligations = list(round_.obligations.select_related("member", "transfer").order_by("pk"))
     now, before = clock.now(), round_.status
+    if round_.status == Round.Status.COLLECTING:  # a payout may have left before a debit came back
+        for one in obligations:
+            is_paid = one.transfer and one.transfer.status == Transfer.Status.CONFIRMED
+            if one.amount > 0 and is_paid and not one.settled_at:
+                settle(one, now)
     if round_.status == Round.Status.COLLECTING and _collect(
         round_, [one for one in obligations if one.amount < 0], now
     ):

@@ -6,6 +6,8 @@ from collateral.models import Purpose
 from collateral.services import holdings
 from core import clock, ledger, money, outbox
 from gateways import returns
+from gateways import services as gateways
+from gateways.models import Transfer
 from gateways.returns import Return
 from settlement.models import LateEvent, Movement, Obligation, Round
 from settlement.services import netting, payments
@@ -41,6 +43,9 @@ def _obligation(back: Return) -> bool:
         round_.settled_at = None
         with pgtrigger.ignore("settlement.Round:final_once"):
             round_.save()
+    if round_.status == Round.Status.COLLECTING:
+        for payout in Transfer.objects.filter(obligation__round=round_, obligation__amount__gt=0):
+            gateways.stop(payout, "A debtor's payment has come back.")
     holdings.revalue(accounts)
     netting.refresh_unpaid()
     outbox.enqueue("settlement.advance_round", round_id=round_.pk)
