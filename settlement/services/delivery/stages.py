@@ -69,14 +69,18 @@ def _settle(delivery: Delivery, escrow: Escrow, now: datetime, insist: bool) -> 
                 pass
     times = deadlines(delivery)
     _pursue(delivery, escrow, times)
+    missing = None
     try:
         if now >= times.last and escrow.open_pairs:
             _become(delivery, Status.FAILED)
             failure.settle_due(escrow, window_is_over=now >= times.buy_in)
             _pursue(delivery, escrow, times)
-    finally:
-        _collect(delivery, escrow, now, insist=insist or now < times.last)
-        _send_out(escrow, now)
+    except MissingData as error:
+        missing = error  # it holds up nothing that needs no figure
+    _collect(delivery, escrow, now, insist=insist or now < times.last)
+    _send_out(escrow, now)
+    if missing:
+        raise missing
     if delivery.status == Status.DONE and not (escrow.is_sending or any(escrow.held.values())):
         return
     is_stated = proceeds.state(escrow)
