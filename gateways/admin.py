@@ -62,10 +62,8 @@ class ReplyAdmin(ReadOnly):
 
     @action(description=_("Say what was done"), permissions=["act"])
     def resolve(self, request: HttpRequest, object_id: str) -> HttpResponse:
-        def act(reply: Reply, data: dict[str, Any]) -> None:
-            Reply.objects.filter(pk=reply.pk, resolution="").update(
-                resolution=f"{request.user}: {data['reason']}"
-            )
+        def act(reply: Reply, data: dict[str, Any]) -> Proposal:
+            return interventions.propose_resolution(reply, change=Change(request.user, data["reason"]))
 
         return self.act_on(request, object_id, _("Say what was done"), act, WhyForm)
 

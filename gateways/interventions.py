@@ -36,6 +36,24 @@ def _answer(proposal: Proposal, change: Change) -> list[str]:
     return effect
 
 
+def propose_resolution(reply: Reply, *, change: Change) -> Proposal:
+    """It lets go of whatever the gate keeps back because of the reply."""
+    summary = f"Resolve the reply to {reply.reference}"
+    return approvals.propose(
+        "resolve-reply", change=change, permission="gateways.change_reply", summary=summary, id=reply.pk
+    )
+
+
+@approvals.action("resolve-reply")
+def _resolve(proposal: Proposal, change: Change) -> list[str]:
+    reply = Reply.objects.select_for_update().get(pk=proposal.arguments["id"])
+    if reply.resolution:
+        raise Conflict("This has already been decided.", code="too_late")
+    reply.resolution = f"{change.actor}: {change.reason}"[:500]
+    reply.save(update_fields=["resolution"])
+    return [reply.reference, reply.get_effect_display(), reply.reason]
+
+
 def propose_explanation(one: Break, *, change: Change) -> Proposal:
     summary = f"Explain break {one.pk}"
     return approvals.propose(

@@ -109,7 +109,10 @@ def test_a_refused_payout_that_the_bank_then_confirms_is_not_paid_again(house, b
     assert bank(paid("A", "out")) == "contradicts"
     house.at("07:20")
     assert (attempts("A"), Withheld.objects.get().reason) == (["refused"], "may_be_paid")
-    Reply.objects.filter(effect="contradicts").update(resolution="The bank says that it did not pay")
+    page = f"/admin/gateways/reply/{Reply.objects.get(effect='contradicts').pk}/resolve/"
+    house.browser("operator").post(page, {"reason": "The bank says that it did not pay"})
+    assert not Reply.objects.exclude(resolution="").exists()
+    house.approve()
     house.at("07:21")
     assert attempts("A") == ["refused", "sent"]
     house.verify()

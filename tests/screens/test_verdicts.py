@@ -29,7 +29,7 @@ ACTIONS = {
         default.declare default.port default.close_out default.apply default.sell default.recover default.give_back
         mend.annulment mend.correction mend.final_price mend.payment mend.adjustment
         trade.annul trade.correct obligation.paid_otherwise suspectprice.mend
-        transfer.record_answer break.explain break.book link.open_gate user.issue_token user.reset_login
+        transfer.record_answer reply.resolve break.explain break.book link.open_gate user.issue_token user.reset_login
     """,
     DECIDES: "proposal.approve proposal.decline",
     READS: "proposal.download",
@@ -37,7 +37,7 @@ ACTIONS = {
     REPEATS: "job.try_now trade.retry trade.retry_all obligation.order_again delivery.ask_again income.expect_again",
     INTRADAY: "quote.enter",
     "It turns away a trade that the house never took on": "trade.reject",
-    "It is a note, and changes no price and no transfer": "suspectprice.resolve reply.resolve",
+    "It is a note, and changes no price": "suspectprice.resolve",
     "The link goes only to the address that two people approved": "user.send_link",
 }
 PAGES = {

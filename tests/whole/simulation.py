@@ -130,6 +130,7 @@ class Simulation:
         trading.answer_give_up(self)
         posting.meet_calls(self, odds)
         changes.lift_measures(self, odds)
+        staff.resolve_replies(self, odds)
         staff.pursue_payments(self, odds)
         staff.pursue_deliveries(self, odds)
         defaulting.declare(self)

@@ -1,9 +1,13 @@
 """What staff and members do about late payments, failed deliveries and mistakes."""
 
 from decimal import Decimal
+from functools import partial
 
 from clearing.trades.models import Mark
-from core import money
+from core import approvals, money
+from core.audit import Change
+from gateways import selectors
+from gateways.interventions import propose_resolution
 from members.models import Account
 from settlement.models import Delivery, Obligation, Pair, Party
 from settlement.services import payments
@@ -22,6 +26,16 @@ def pursue_payments(run, odds):
             pay_another_way(run, one)
         else:
             run.ask(lambda: payments.order_again(one))  # noqa: B023
+
+
+def resolve_replies(run, odds):
+    """Only those that keep something back."""
+    doubted = selectors.replies_for_staff().filter(transfer__status="refused", transfer__direction="out")
+    for reply in doubted:
+        if run.chance.random() < odds:
+            change = Change(run.users["operator"], "The bank did refuse it")
+            proposal = run.ask(partial(propose_resolution, reply, change=change))
+            run.ask(partial(approvals.approve, proposal, by=run.users["second operator"]))
 
 
 def pay_another_way(run, obligation):
