@@ -12,7 +12,7 @@ from django.db.models import Sum
 from core import clock, ledger, locks, money, sql
 from core.models import Book
 from gateways import books, breaks, gate, link, references, returns, services
-from gateways.iso20022.statements import Line
+from gateways.iso20022.statements import Line, Page
 from gateways.models import Break, Reply, Statement, StatementEntry, Transfer
 from gateways.reconciliation import days
 
@@ -42,13 +42,16 @@ class Item(NamedTuple):
     is_earlier: bool = False  # than the first statement that is due
 
 
-def reconcile(statement: Statement, lines: Sequence[Line], *, until: datetime | None, via: str) -> None:
+def reconcile(statement: Statement, lines: Sequence[Line], *, via: str) -> None:
     entries = StatementEntry.objects.bulk_create(
         StatementEntry(statement=statement, **line._replace(references=list(line.references))._asdict())  # type: ignore[arg-type]
         for line in _new(statement, lines)
     )
     booked = sorted((one for one in entries if one.is_booked), key=lambda one: one.is_return)
     rest = [(one, transfer) for one in booked if not _match(one, transfer := _named(one), via)]
+    rest = [
+        (one, transfer) for one, transfer in rest if transfer or not _match(one, _earlier_attempt(one), via)
+    ]
     unposted = books.unposted()
     items = _unmatched(statement.first_day - LOOKS_BACK, unposted)
     for entry, transfer in rest:
@@ -57,11 +60,13 @@ def reconcile(statement: Statement, lines: Sequence[Line], *, until: datetime | 
         elif not _cancels(entry):
             breaks.suspend(entry, transfer)
     _identify(items)
-    end = until or clock.at(statement.date, time.max)
+    end = _end(statement)
     _find_missing(statement, [one for one in items if one.at <= end and not one.is_earlier])
-    differs = days.is_latest(statement) and _compare(
-        statement, unposted, [one for one in items if one.at > end]
-    )
+    differs = False
+    if days.is_latest(statement):
+        differs = breaks.compare(statement, money.CASH, _gap(statement, unposted, items))
+    else:
+        _close_gap(unposted, items)
     if statement.opening is not None and statement.closing is not None and not differs:
         moved = sum(line.amount for line in lines if line.is_booked)
         if gap := statement.closing - statement.opening - moved:
@@ -75,6 +80,11 @@ def reconcile(statement: Statement, lines: Sequence[Line], *, until: datetime | 
 def match_again() -> None:
     locks.acquire([locks.DAY])
     _identify(_unmatched(clock.today() - LOOKS_BACK, books.unposted()))
+
+
+def _end(statement: Statement) -> datetime:
+    until = Page(*statement.content[max(statement.content, key=int)]).until
+    return datetime.fromisoformat(str(until)) if until else clock.at(statement.date, time.max)
 
 
 def _new(statement: Statement, lines: Sequence[Line]) -> Iterator[Line]:
@@ -98,7 +108,28 @@ def _new(statement: Statement, lines: Sequence[Line]) -> Iterator[Line]:
 def _named(entry: StatementEntry) -> Transfer | None:
     named = references.spellings([*entry.references, entry.bank_reference])
     found = list(Transfer.objects.filter(reference__in=named)[:2])
+    if not found and entry.is_return:  # restored books may have taken the payment under another attempt
+        paid = StatementEntry.objects.filter(
+            references__overlap=_ours(entry), amount=-entry.amount, matches__startswith="transfer:"
+        )
+        keys = paid.values_list("matches", flat=True)
+        found = list(Transfer.objects.filter(reference__in=[key.partition(":")[2] for key in keys]))
     return found[0] if len(found) == 1 else None
+
+
+def _ours(entry: StatementEntry) -> list[str]:
+    return [
+        one for one in references.spellings(entry.references) if references.DERIVED.fullmatch(one.lower())
+    ]
+
+
+def _earlier_attempt(entry: StatementEntry) -> Transfer | None:
+    """Restored books still wait for an order that the lost ones saw refused, and made again."""
+    stems = {references.stem(one) for one in _ours(entry)}
+    if len(stems) != 1 or entry.is_return:
+        return None
+    waiting = Transfer.objects.filter(status=Transfer.Status.SENT, quantity=abs(entry.amount))
+    return waiting.filter(reference__startswith=stems.pop()).last()
 
 
 def _match(entry: StatementEntry, transfer: Transfer | None, via: str) -> bool:
@@ -141,16 +172,34 @@ def _mark(entry: StatementEntry, key: str) -> None:
 def _unmatched(since: date, unposted: list[Transfer]) -> list[Item]:
     rows = sql.rows(UNMATCHED, since=since, earlier=link.current().last_earlier_entry)
     items = [Item(key, amount, at or clock.at(day, time.min), *rest) for key, amount, day, at, *rest in rows]
-    return items + [
+    return _without_voided(items, since) + [
         Item(one.key, one.quantity * one.sign, one.answered_at or clock.now(), one.pk, bool(one.member_id))
         for one in unposted
         if one.asset == money.CASH and not _is_taken(one.key)
     ]
 
 
+def _without_voided(items: list[Item], since: date) -> list[Item]:
+    """A payment that its day's statement lacks, and that the books have since taken back, leaves no difference."""
+    back = {one.transfer_id for one in items if one.key.startswith("return:")}
+    covered = days.covered(Statement.Source.BANK, since)
+    voided = {
+        one.transfer_id
+        for one in items
+        if one.key.startswith("transfer:")
+        and one.transfer_id in back
+        and clock.local(one.at).date() in covered
+        and not one.is_earlier
+    }
+    for one in items:
+        if one.transfer_id in voided:
+            breaks.clear(Kind.MISSING, one.key)
+    return [one for one in items if one.transfer_id not in voided]
+
+
 def _by_amount(entry: StatementEntry, items: list[Item]) -> Item | None:
     """Interest, a buy-in and an issuer's payment have no reference. The books have each already, so nobody is credited."""
-    if entry.is_return or any(references.DERIVED.fullmatch(one.lower()) for one in entry.references):
+    if entry.is_return or _ours(entry):
         return None
     found = [one for one in items if one.amount == entry.amount and not one.has_reference]
     if not found:
@@ -202,8 +251,22 @@ def _find_missing(statement: Statement, items: list[Item]) -> None:
             breaks.find(Kind.MISSING, one.key, amount=-one.amount, **facts)
 
 
-def _compare(statement: Statement, unposted: list[Transfer], later: list[Item]) -> bool:
+def _close_gap(unposted: list[Transfer], items: list[Item]) -> None:
+    """A statement that comes after a later one may hold the entries that made that one's balance differ."""
+    latest = Statement.objects.filter(source=Statement.Source.BANK).exclude(matched_at=None)[0]
+    standing = list(Break.objects.filter(kind=Kind.BALANCE, asset=money.CASH, stands=True).order_by("pk"))
+    gap = _gap(latest, unposted, items)
+    for kept in range(len(standing)):
+        if gap == sum(one.amount or 0 for one in standing[:kept]):
+            for one in standing[kept:]:
+                breaks.end(one, Break.Ending.MATCHED)
+            return
+
+
+def _gap(statement: Statement, unposted: list[Transfer], items: list[Item]) -> Decimal:
     assert statement.closing is not None
+    end = _end(statement)
+    later = [one for one in items if one.at > end]
     missing = Break.objects.filter(kind=Kind.MISSING, stands=True)
     counted = set(missing.values_list("subject", flat=True))
     expected = (
@@ -212,4 +275,4 @@ def _compare(statement: Statement, unposted: list[Transfer], later: list[Item]) 
         - sum(one.amount for one in later if f"{Kind.MISSING}:{one.key}" not in counted)
         + missing.aggregate(total=Sum("amount", default=0))["total"]
     )
-    return breaks.compare(statement, money.CASH, statement.closing - expected)
+    return statement.closing - expected

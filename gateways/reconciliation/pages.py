@@ -56,7 +56,7 @@ def take(page: Page, *, via: str = "") -> Statement | None:
         statement.opening, statement.closing = first.opening, last.closing
         statement.matched_at = clock.now()
         statement.save()
-        bank.reconcile(statement, lines, until=last.until, via=via)
+        bank.reconcile(statement, lines, via=via)
     else:
         statement.save()
     return statement

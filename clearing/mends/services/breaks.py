@@ -15,6 +15,7 @@ from core.ledger import Posting
 from core.models import Book, Proposal
 from gateways import books, breaks
 from gateways.models import Break
+from gateways.reconciliation import bank
 from members.models import Account
 from members.services import events
 
@@ -36,6 +37,7 @@ def propose(one: Break, to: str, account: str = "", *, change: Change) -> Propos
 @approvals.action("book-break")
 def _book(proposal: Proposal, change: Change) -> list[str]:
     locks.acquire([locks.DAY])
+    bank.match_again()  # what the books have learnt of since must not be booked as well
     one, to = Break.objects.get(pk=proposal.arguments["id"]), proposal.arguments["to"]
     amount, account = one.bookable, _account(to, proposal.arguments["account"])
     if not amount:
