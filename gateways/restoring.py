@@ -1,6 +1,7 @@
 """Restored books know nothing of what was paid since the backup, so their gate is shut until they do."""
 
 from collections.abc import Iterator
+from datetime import date, datetime
 
 from django.db import transaction
 
@@ -8,7 +9,7 @@ from core import approvals, clock, locks
 from core.audit import Change
 from core.errors import Conflict
 from core.models import Proposal
-from gateways import breaks, link, services, tally
+from gateways import breaks, link, references, services, tally
 from gateways.models import Break, Link, Statement
 from gateways.reconciliation import days
 from instruments.models import SessionKind
@@ -34,17 +35,37 @@ def obstacles(current: Link) -> Iterator[str]:
         Break.objects.filter(kind=Break.Kind.LATE).exclude(ended_at=None).values_list("source", "date")
     )
     lacking = [one for one in days.lacking(current, day) if one not in explained]
-    # One of that day that the backup held may have been drawn up before its last payment.
-    latest = days.WHOLE.filter(source=Statement.Source.BANK, date__gte=day).first()
-    is_stale = (
-        latest
-        and latest.matched_at
-        and latest.matched_at < shut_at
-        and days.last_closed(clock.local(latest.matched_at)) < day
-    )
-    for source, missing in lacking or ([(Statement.Source.BANK, day)] if is_stale else []):
+    lacking += [
+        (source, day)
+        for source in Statement.Source.values
+        if day >= current.since
+        and (source, day) not in (*lacking, *explained)
+        and not _is_fresh(source, day, shut_at)
+    ]
+    for source, missing in lacking:
         yield f"The {source}'s statement of {missing} has not come."
     yield from (str(one) for one in breaks.OPEN.order_by("pk")[:20])
+    for one in _gone(shut_at)[:20]:
+        yield f"Break {one.pk} has left the house, and could leave again. Book it."
+
+
+def _is_fresh(source: str, day: date, shut_at: datetime) -> bool:
+    """One that the backup held may be older than the day's last transfer, or than the house's first securities."""
+    matched = days.WHOLE.filter(source=source, date__gte=day).values_list("matched_at", flat=True)
+    return any(at and (at >= shut_at or days.last_closed(clock.local(at)) >= day) for at in matched)
+
+
+def _gone(shut_at: datetime) -> list[Break]:
+    """What the lost books sent out. An explanation leaves it in its owner's account, to be asked for again."""
+    explained = Break.objects.filter(
+        stands=True, ending=Break.Ending.EXPLAINED, found_at__gte=shut_at, amount__lt=0
+    )
+    return [
+        one
+        for one in explained.order_by("pk")
+        if one.source == Statement.Source.DEPOSITORY
+        or (one.kind == Break.Kind.UNKNOWN and references.DERIVED.fullmatch(one.reference))
+    ]
 
 
 def propose_opening(*, change: Change) -> Proposal:

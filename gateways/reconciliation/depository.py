@@ -10,8 +10,8 @@ from django.db import transaction
 from core import clock, locks, money, sql, tables
 from core.errors import Invalid
 from core.tables import Column, Kind, Options, Problems, Source
-from gateways import answers, books, breaks, link
-from gateways.models import Break, Statement, Transfer
+from gateways import answers, books, breaks, gate, link
+from gateways.models import Break, Statement, Transfer, Withheld
 from gateways.reconciliation import days
 from instruments.calendar import DAY
 from instruments.selectors.rules import calendar
@@ -21,6 +21,12 @@ COLUMNS = (
     Column("quantity", Kind.AMOUNT, ("cantidad", "saldo", "nominal", "balance")),
     Column("date", Kind.DATE, ("fecha",), required=False),
 )
+# A new ticker can keep its ISIN, so those that are held come last and prevail.
+KNOWN = """
+    SELECT isin, code FROM collateral_asset ORDER BY EXISTS (
+        SELECT FROM core_balance WHERE book = 'depository' AND owner = '' AND asset = code AND amount <> 0
+    ), code
+"""
 MOST_COMBINATIONS = 4096
 Report = Callable[[], Iterable[tuple[str, Decimal]]]
 _reports: list[Report] = []
@@ -35,10 +41,7 @@ def under_way(report: Report) -> Report:
 def read(source: Source, options: Options | None = None) -> tuple[dict[str, Decimal], date | None]:
     """The holdings, and the day at whose end they stood, if the table gives one."""
     problems, rows = Problems(source.name), tables.read(source, COLUMNS, options).rows
-    known = (
-        Transfer.objects.exclude(asset=money.CASH).order_by("isin").values_list("isin", "asset").distinct()
-    )
-    codes = {name.upper(): asset for isin, asset in known for name in (isin, asset)}
+    codes = {name.upper(): asset for isin, asset in sql.rows(KNOWN) for name in (isin, asset)}
     held: dict[str, Decimal] = {}
     for row in rows:
         with problems.at(row.number):
@@ -64,7 +67,8 @@ def take(
 ) -> Statement | None:
     """As they stood at the end of `day`, or without one, now. None if the same table has come before."""
     locks.acquire([locks.DAY])
-    now, since = clock.now(), link.current().since
+    current = link.current()
+    now, since = clock.now(), current.since
     if day and not since <= day <= now.date():
         raise Invalid(f"The table is of {day}, and the books are reconciled from {since} to today.")
     # Until yesterday's is overdue, a table of this moment stands for it.
@@ -73,7 +77,8 @@ def take(
     )
     content = {asset: money.plain(quantity) for asset, quantity in held.items() if quantity}
     same_day = Statement.objects.filter(source=Statement.Source.DEPOSITORY, date=last).first()
-    if same_day and (same_day.content, same_day.name) == (content, name[:100]):
+    # Restored books are catching up, so the same table can tell them something new.
+    if same_day and not current.shut_at and (same_day.content, same_day.name) == (content, name[:100]):
         return None
     statement = Statement.objects.create(
         source=Statement.Source.DEPOSITORY,
@@ -137,5 +142,11 @@ def _movements(day: date) -> Iterator[tuple[str, Decimal, set[Decimal]]]:
         end=end,
     ):
         yield asset, -amount, set() if was_ordered_later else {amount}
+    if gate.is_shut():  # the lost books may have sent what these still hold back
+        for one in (
+            *Withheld.objects.exclude(asset=money.CASH),
+            *(one for one in unanswered if one.is_at_the_gate),
+        ):
+            yield one.asset, money.ZERO, {-one.quantity}
     for report in _reports:
         yield from ((asset, money.ZERO, {quantity}) for asset, quantity in report())
