@@ -22,6 +22,7 @@ from gateways.models.link import SIMULATOR
 
 LOCK = "simulator"  # a statement holds it alone
 OUTSIDE = (Book.BANK, Book.DEPOSITORY)
+FORGOTTEN = "Since the backup"  # in place of a party, until restored books tell of it again
 KEPT = ("id", "at", "asset", "quantity", "reference", "party", "is_return")
 
 
@@ -60,10 +61,14 @@ def note(transfer: Transfer, *, is_refused: bool = False, is_return: bool = Fals
 
 
 def witness(postings: Iterable[Posting]) -> None:
-    """What has happened outside on no order of the house's."""
+    """What has happened outside on no order of the house's. Told again after a restore, it happens once."""
     for one in postings:
         if one.book in OUTSIDE and one.amount:
-            _add(asset=one.asset, quantity=one.amount)
+            same = SimulatedEntry.objects.filter(
+                reference="", party=FORGOTTEN, asset=one.asset, quantity=one.amount
+            )
+            if not SimulatedEntry.objects.filter(pk__in=same.values("pk")[:1]).update(party=""):
+                _add(asset=one.asset, quantity=one.amount)
 
 
 def catch_up(link: Link) -> None:
@@ -80,6 +85,8 @@ def catch_up(link: Link) -> None:
         )
         for row in rows
     ]
+    for one in entries:
+        one.party = one.party if one.reference else FORGOTTEN
     SimulatedEntry.objects.bulk_create(entries, ignore_conflicts=True, batch_size=5000)
     if clock.is_simulated():
         clock.set_to(max([clock.now(), *(one.at for one in entries)]))
