@@ -1,5 +1,6 @@
 """The bank's statement and the depository's holdings against the books. On 2023-11-21, B owes A 5,000,000."""
 
+import json
 from decimal import Decimal
 
 import pytest
@@ -8,13 +9,14 @@ from lxml import etree
 
 from clearing.day.services import verify
 from clearing.mends.services import breaks as booking
-from collateral.models import Investment
-from core import approvals, ledger, outbox
+from collateral.models import Asset, Investment
+from collateral.services import requests
+from core import approvals, clock, ledger, outbox
 from core.audit import Change
 from core.errors import Conflict, Refused
 from core.models import Book
-from gateways import interventions, link, restoring, services
-from gateways.models import Break, Link, Reply, Statement, Transfer
+from gateways import interventions, link, references, restoring, services, tally
+from gateways.models import Break, Link, Reply, SimulatedEntry, Statement, Transfer
 from gateways.models.link import FILES
 from settlement.models import Obligation
 from tests.gateways.camt import entry, statement
@@ -323,3 +325,82 @@ def test_a_shut_gate_opens_only_once_the_statements_are_in(house, post):
     post("asset,quantity\nISA,700", name="holdings.csv")
     house.agree(restoring.propose_opening)
     assert house.release("A1", 5) == "releasing"
+
+
+def test_a_statement_that_comes_after_the_next_accounts_for_that_one_s_gap(house, post):
+    reference = ordered(house, 60)
+    house.at(f"{TUESDAY} 08:00")
+    post(statement(TUESDAY, HELD + 69, HELD + 69))
+    assert found() == [("balance", 69)]
+    post(monday(69, entry((60, reference)), entry((9, "STRAY"))))
+    assert (found(), collateral(house, "B1")) == ([("unknown", 9)], 60)
+
+
+def test_a_missing_deposit_that_has_come_back_is_not_taken_again(house, post):
+    transfer = Transfer.objects.get(reference=confirmed(house, 500))
+    post(monday(0))
+    house.at(f"{TUESDAY} 08:00")
+    house.agree(interventions.propose_answer, transfer, "returned")
+    with pytest.raises(Conflict):
+        house.agree(booking.propose, Break.objects.get(), "collateral", "B1")
+    post(statement(TUESDAY, HELD, HELD))
+    assert (found(), collateral(house, "B1")) == ([], 0)
+
+
+def test_holdings_may_name_an_isin_that_no_transfer_had(post):
+    Asset.objects.filter(code="ISA").update(isin="COE15PA00026")
+    post("isin,saldo\nCOE15PA00026,700", name="holdings.csv")
+    assert (Statement.objects.count(), found()) == (1, [])
+
+
+def test_a_later_attempt_that_only_the_bank_knows_confirms_the_order_and_can_come_back(house, post):
+    second = references.stem(ordered(house, 40)) + "2"
+    restoring.shut()
+    post(monday(40, entry((40, second))))
+    assert (found(), collateral(house, "B1")) == ([], 40)
+    house.at(f"{TUESDAY} 08:00")
+    post(statement(TUESDAY, HELD + 40, HELD, entry((-40, second), is_reversal=True)))
+    assert (found(), collateral(house, "B1")) == ([], 0)
+
+
+def test_releases_since_the_backup_must_be_booked_before_the_gate_opens(house, post):
+    restoring.shut()
+    post(monday(-1000, entry((-1000, references.following("a lost release")))))
+    post("asset,quantity\nISA,600", name="holdings.csv")
+    for one in Break.objects.all():
+        house.agree(interventions.propose_explanation, one)
+    for one in Break.objects.all():
+        with pytest.raises(Conflict):
+            house.agree(restoring.propose_opening)
+        house.agree(booking.propose, one, "collateral", "A1")
+    house.agree(restoring.propose_opening)
+    assert (collateral(house, "A1"), ledger.balance("position", "A1", "ISA")) == (-1000, -600)
+
+
+def test_holdings_that_the_backup_held_do_not_open_the_gate(house, post):
+    post("asset,quantity\nISA,700", name="holdings.csv")
+    house.at("11:00")
+    restoring.shut()
+    post(monday(0))
+    assert [*restoring.obstacles(link.current())] == [f"The depository's statement of {MONDAY} has not come."]
+    post("asset,quantity\nISA,700", name="holdings.csv")
+    house.agree(restoring.propose_opening)
+
+
+def test_securities_that_restored_books_hold_back_may_have_gone(house, post):
+    requests.place(account=house["A1"], by=house.change.actor, outgoing=("ISA", Decimal(100)))
+    restoring.shut()
+    outbox.drain()
+    post("asset,quantity\nISA,600", name="holdings.csv")
+    assert (Transfer.objects.first().is_at_the_gate, found()) == (True, [])
+
+
+def test_the_simulator_sees_once_what_restored_books_tell_it_again(house, tmp_path):
+    house.fund()
+    row = dict.fromkeys(tally.KEPT, "") | {"id": "1" * 32, "at": str(clock.now()), "is_return": False}
+    (tmp_path / "journal").write_text(json.dumps(row | {"asset": "COP", "quantity": "44"}))
+    Link.objects.update(journal=tmp_path / "journal")
+    restoring.shut()
+    for expected in (1, 2):  # the interest that the lost books had, and then the next day's
+        tally.witness([ledger.Posting(Book.BANK, "", Decimal(44))])
+        assert SimulatedEntry.objects.filter(quantity=44).count() == expected
