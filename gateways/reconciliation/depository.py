@@ -143,10 +143,8 @@ def _movements(day: date) -> Iterator[tuple[str, Decimal, set[Decimal]]]:
     ):
         yield asset, -amount, set() if was_ordered_later else {amount}
     if gate.is_shut():  # the lost books may have sent what these still hold back
-        for one in (
-            *Withheld.objects.exclude(asset=money.CASH),
-            *(one for one in unanswered if one.is_at_the_gate),
-        ):
-            yield one.asset, money.ZERO, {-one.quantity}
+        withheld = Withheld.objects.exclude(asset=money.CASH).values_list("asset", "quantity")
+        for asset, quantity in (*withheld, *(one.lot for one in unanswered if one.is_at_the_gate)):
+            yield asset, money.ZERO, {-quantity}
     for report in _reports:
         yield from ((asset, money.ZERO, {quantity}) for asset, quantity in report())
