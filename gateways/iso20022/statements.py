@@ -72,7 +72,7 @@ def _is_the_houses(statement: Any) -> bool:
 def _page(body: Any, statement: Any) -> Page:
     paging = first(statement, "StmtPgntn")
     paging = first(body, "GrpHdr/MsgPgntn") if paging is None else paging
-    place, is_last = text(paging, "PgNb") or "1", paging is None or flag(paging, "LastPgInd")
+    place, is_last = text(paging, "PgNb") or "1", paging is None or _flag(paging, "LastPgInd")
     if not (place.isascii() and place.isdigit() and len(place) < 9 and 0 < int(place) <= MAX_PAGES):
         raise Invalid(f"“{place[:40]}” is not the number of a page.")
     given = every(statement, "Bal")
@@ -126,8 +126,14 @@ def _line(entry: Any, details: Any, amount: Decimal) -> Line:
         (references(details, "Refs/AcctSvcrRef") or references(entry, "AcctSvcrRef") or ("",))[0][:35],
         " ".join(filter(None, said))[:300],
         text(entry, "Sts/Cd", "Sts") == "BOOK",
-        flag(entry, "RvslInd") or first(details, "RtrInf") is not None,
+        _flag(entry, "RvslInd") or first(details, "RtrInf") is not None,
     )
+
+
+def _flag(element: Any, path: str) -> bool:
+    if (given := text(element, path)).lower() not in ("", "true", "1", "false", "0"):
+        raise Invalid(f"“{given[:40]}” is neither true nor false.")
+    return flag(element, path)
 
 
 def _signed(amount: Any, holder: Any) -> Decimal:

@@ -276,6 +276,7 @@ def test_holdings_that_differ(house, post, table, expected):
         ("s.xml", monday(1, entry((1, "A"))).replace('"COP">1.00', '"USD">1.00'), "in USD"),
         ("s.xml", monday(0).replace("<Ccy>COP", "<Ccy>USD"), "another account"),
         ("s.xml", monday(0).replace("CLBD", "CLAV"), "closing booked balance"),
+        ("s.xml", monday(0).replace(">true<", ">Yes<"), "neither true nor false"),
     ],
 )
 def test_a_bad_statement_is_set_aside_whole(post, name, content, cause):
