@@ -12,7 +12,7 @@ from django.db.migrations.executor import MigrationExecutor
 from clearing.trades.services import corporate_events
 from collateral.services import shipped as collateral
 from core import limits, sql
-from gateways import link
+from gateways import link, restoring
 from gateways.models.link import FILES
 from instruments.services import shipped
 from settlement.tariffs.services import pricing
@@ -45,6 +45,7 @@ def prepare() -> None:
             settings.GATEWAY_FOLDER
         ):  # before a worker with other settings can take the books for its simulator
             link.claim(FILES)
+        restoring.shut_if_marked()
     finally:
         # A lost connection has let go of it, and must not hide the first error.
         with suppress(OperationalError):

@@ -66,7 +66,7 @@ def _check_outside(transfer: Transfer) -> None:
         """
         SELECT (SELECT shut_at IS NOT NULL FROM gateways_link), (SELECT gateway FROM gateways_link), EXISTS (
             SELECT FROM gateways_break break JOIN gateways_transfer transfer ON transfer.id = transfer_id
-            WHERE ended_at IS NULL AND kind IN ('missing', 'returned') AND amount < 0 AND member_id = %(member)s
+            WHERE ended_at IS NULL AND kind IN ('missing', 'returned', 'unknown') AND amount < 0 AND member_id = %(member)s
         ), (
             SELECT min(transfer.reference) FROM gateways_reply
             JOIN gateways_transfer transfer ON transfer.id = transfer_id

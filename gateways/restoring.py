@@ -1,11 +1,12 @@
 """Restored books know nothing of what was paid since the backup, so their gate is shut until they do."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import date, datetime
 
-from django.db import transaction
+from django.db import connection, transaction
 
-from core import approvals, clock, locks
+from core import approvals, clock, locks, sql
 from core.audit import Change
 from core.errors import Conflict
 from core.models import Proposal
@@ -14,6 +15,28 @@ from gateways.models import Break, Link, Statement
 from gateways.reconciliation import days
 from instruments.models import SessionKind
 from instruments.selectors.rules import calendar, rulebook
+
+
+@contextmanager
+def marked() -> Iterator[None]:
+    """Around a restore. The mark is made first and goes as the gate shuts, so no crash between them leaves it open."""
+    if connection.introspection.table_names():
+        yield  # it is refused
+        return
+    sql.execute("CREATE SEQUENCE IF NOT EXISTS restoring")
+    try:
+        yield
+    except Exception:
+        if not connection.introspection.table_names():
+            sql.execute("DROP SEQUENCE restoring")
+        raise
+
+
+@transaction.atomic
+def shut_if_marked() -> None:
+    if sql.value("SELECT to_regclass('restoring')"):
+        sql.execute("DROP SEQUENCE restoring")
+        shut()
 
 
 @transaction.atomic

@@ -53,6 +53,7 @@ def come_back(transfer: Transfer, reason: str) -> None:
         _reverse(transfer, Book.SUSPENSE, "")
         facts = {"date": clock.today(), "amount": -amount, "reference": transfer.reference}
         breaks.find(Break.Kind.RETURNED, transfer.reference, transfer=transfer, **facts)
+    breaks.look_again()
     if transfer.member:
         events.tell(
             [transfer.member],

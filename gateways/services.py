@@ -80,7 +80,8 @@ def expect(*, quantity: Decimal, description: str, on_answer: str) -> Transfer:
         None, Transfer.Direction.IN, quantity, description, on_answer=on_answer, ground=Transfer.Ground.INCOME
     )
     transfer.reference = references.following(f"income:{description}")
-    transfer.save()
+    if not _adopt(transfer):
+        transfer.save()
     return transfer
 
 

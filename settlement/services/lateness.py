@@ -7,6 +7,7 @@ from typing import Any
 from django.utils.translation import gettext_noop
 
 from core import clock, outbox, sql
+from gateways import gate
 from members.models import Member, Role
 from members.services import events
 from settlement.models import LateEvent
@@ -17,7 +18,7 @@ def pursue(
 ) -> bool:
     """Call this for as long as the debt is unmet. Says whether it has just become late."""
     now = clock.now()
-    if now < due_at or member.defaulted:
+    if now < due_at or member.defaulted or gate.is_shut():  # restored books may not know that it has paid
         return False
     terms = {"member": member, "description": description, "amount": amount, "began_at": due_at}
     late, is_new = LateEvent.objects.get_or_create(subject=subject, defaults=terms)

@@ -1,18 +1,20 @@
 """Back up, pay, restore and run on. The simulated bank keeps its own journal, which no restore takes back."""
 
 import json
+import sys
 from decimal import Decimal
 from pathlib import Path
 
 import pytest
 from django.core.management import call_command
 
+from clearing.prepare import prepare
 from core import approvals, backup
 from core.audit import Change
 from core.errors import Conflict
 from gateways import restoring
-from gateways.models import Link, Withheld
-from settlement.models import Round
+from gateways.models import Link, SimulatedBehaviour, Withheld
+from settlement.models import LateEvent, Round
 from tests.house import House
 
 pytestmark = pytest.mark.faults
@@ -57,3 +59,28 @@ def test_the_drill_pays_each_member_once(empty_server, tmp_path, backed_up, lost
     assert not Withheld.objects.exists()
     assert "The books have been restored" not in house.today()
     house.verify()
+
+
+def test_a_restore_that_dies_before_it_shuts_the_gate_has_it_shut_by_the_next_command(
+    empty_server, tmp_path, monkeypatch
+):
+    house = House()
+    house.fund()
+    house.trade(FUTURE, 10, 4100)
+    house.close({FUTURE: 4110})
+    SimulatedBehaviour.objects.create(member=house["B"], delay_minutes=10_000)
+    backup.save(tmp_path / "books.dump")
+    empty_server()
+    monkeypatch.setattr("clearing.management.commands.restore.prepare", sys.exit)
+    with pytest.raises(SystemExit):
+        call_command("restore", tmp_path / "books.dump")
+    prepare()
+    house.at("2023-11-21 07:00")
+    house.at("09:00")
+    assert (house.release("A1", 1), LateEvent.objects.count()) == (
+        "restored",
+        0,
+    )  # B may have paid the lost books
+    house.agree(restoring.propose_opening)
+    house.at("11:01")
+    assert LateEvent.objects.get().member.code == "B"

@@ -18,9 +18,9 @@ class Command(commands.Command):
 
     def handle(self, *, file: Path, **options: Any) -> None:
         began = time.monotonic()
-        backup.restore(file)
+        with restoring.marked():
+            backup.restore(file)
         prepare()
-        restoring.shut()
         self.say(
             "The gate is shut. Two people open it, under Gateway, once the statements since the backup are matched."
         )
