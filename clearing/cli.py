@@ -91,11 +91,11 @@ def _run(arguments: list[str], stack: ExitStack) -> None:
         return
     try:
         if needs_books and command not in NOT_PREPARED and command in management.get_commands():
-            from clearing.prepare import prepare
+            from clearing.site.prepare import prepare
 
             prepare()
         if needs_books and command not in (*THROWAWAY, *SERVICES):
-            from core import shell
+            from core.db import shell
 
             stack.enter_context(shell.recorded(arguments))
         management.execute_from_command_line(["contraparte", *arguments])

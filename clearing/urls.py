@@ -4,17 +4,17 @@ from django.urls import include, path
 from django.views.generic import RedirectView
 from django.views.i18n import set_language
 
-from clearing import importing, monitoring, search
-from clearing.day import staff
 from clearing.day import views as day
+from clearing.day.admin import today
 from clearing.mends import views as mends
-from clearing.oversight import staff as oversight
+from clearing.oversight.admin import risk as oversight
 from clearing.oversight.views import risk
-from clearing.trades import calculator
-from clearing.trades import views as trades
+from clearing.site import monitoring, search, uploads
+from clearing.trades.views import calculator
+from clearing.trades.views import positions as trades
 from collateral import views as collateral
-from members import access, administration, passwords
-from members import views as members
+from members.views import administration, passwords, sign_in
+from members.views import events as members
 from settlement import admin as settlement_staff
 from settlement import views as settlement
 from settlement.tariffs import views as tariffs
@@ -25,8 +25,8 @@ urlpatterns = [
     path("", day.home, name="home"),
     path("login/", auth.LoginView.as_view(), name="login"),
     path("logout/", auth.LogoutView.as_view(), name="logout"),
-    path("two-factor/", access.two_factor, name="two-factor"),
-    path("two-factor/renew/", access.renew, name="renew-two-factor"),
+    path("two-factor/", sign_in.two_factor, name="two-factor"),
+    path("two-factor/renew/", sign_in.renew, name="renew-two-factor"),
     path("password/", passwords.forgotten, name="forgotten-password"),
     path("password/<id:pk>/", passwords.set_password, name="set-password"),
     path(
@@ -79,13 +79,13 @@ urlpatterns = [
     path("health/", monitoring.health),
     path("ready/", monitoring.ready),
     path("metrics/", monitoring.Metrics.as_view()),
-    path("api/v1/", include("clearing.api_urls")),
+    path("api/v1/", include("clearing.site.api_urls")),
     path("admin/login/", RedirectView.as_view(pattern_name="login", query_string=True)),
-    path("admin/clock/advance/", staff_only(staff.advance_clock), name="advance-clock"),
-    path("admin/prices/", staff_only(staff.closing_prices), name="closing-prices"),
+    path("admin/clock/advance/", staff_only(today.advance_clock), name="advance-clock"),
+    path("admin/prices/", staff_only(today.closing_prices), name="closing-prices"),
     path("admin/debts/", staff_only(settlement_staff.debts), name="all-debts"),
     path("admin/find/", staff_only(search.search), name="search"),
-    path("admin/import/", staff_only(importing.import_page), name="import"),
+    path("admin/import/", staff_only(uploads.import_page), name="import"),
     path("admin/risk/backtest/", staff_only(oversight.group_backtests), name="backtest"),
     path("admin/risk/backtest/accounts/", staff_only(oversight.account_backtests), name="account-backtest"),
     path("admin/risk/stress/", staff_only(oversight.stress_results), name="stress"),

@@ -5,7 +5,7 @@ from unfold.decorators import action
 
 from collateral import models
 from collateral.services import income
-from core.admin_bases import AuditedAdmin, ReadOnly
+from core.web.admin_bases import AuditedAdmin, ReadOnly
 
 
 class ByAccount(ReadOnly):

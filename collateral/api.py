@@ -13,8 +13,8 @@ from collateral.services import elections, hours, requests
 from core import clock
 from core.api import views
 from core.api.serializers import Strict, code_field
+from core.db.fields import MONEY, PERCENT
 from core.errors import Forbidden
-from core.fields import MONEY, PERCENT
 from members import selectors as members
 from members.api.views import AccountSerializer
 from members.api.writes import creates

@@ -19,7 +19,8 @@ from collateral.models import (
     Purpose,
     Request,
 )
-from core import money, snapshots, sql
+from core import money
+from core.db import snapshots, sql
 from instruments.models import Segment
 from instruments.selectors.rules import in_force, rulebook
 from members.models import Account, Member

@@ -13,10 +13,12 @@ from django_tables2 import A, Column
 from collateral import selectors
 from collateral.models import Call, Purpose, Request
 from collateral.services import elections, hours, requests
-from core import clock, lists, wording
-from core.fields import MONEY
-from members import portal, roles
+from core import clock, wording
+from core.db.fields import MONEY
+from core.web import lists
+from members import roles
 from members.models import Scope
+from members.views import portal
 
 BY_ACCOUNT = {"account": lists.contains("account__code", _("Account"))}
 ACCOUNT = Column(_("Account"), "account__code")

@@ -1,0 +1,3 @@
+from core.runtime import moved
+
+moved.install()

@@ -14,12 +14,13 @@ from django_otp.plugins.otp_totp.admin import TOTPDeviceAdmin  # noqa: F401
 from django_otp.plugins.otp_totp.models import TOTPDevice
 from unfold.decorators import action
 
-from core import outbox, shell, wording
-from core.admin_bases import ReadOnly, ReadOnlyRows, WhyForm, admin_url, staff_page
+from core import outbox, wording
 from core.audit import Change
+from core.db import shell
 from core.errors import Refused
 from core.models import Balance, Entry, Job, Line, Proposal, ShellChange
-from core.reports import Linked, Report
+from core.web.admin_bases import ReadOnly, ReadOnlyRows, WhyForm, admin_url, staff_page
+from core.web.reports import Linked, Report
 
 admin.site.unregister(Group)  # permissions come from roles
 admin.site.unregister([TOTPDevice, StaticDevice])  # their screens would show each person's key and codes

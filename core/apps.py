@@ -7,7 +7,8 @@ class CoreConfig(AppConfig):
     verbose_name = "Books"
 
     def ready(self) -> None:
-        from core import converters, wording  # noqa: F401  (converters register themselves)
+        from core import wording
+        from core.web import converters  # noqa: F401  (converters register themselves)
 
         wording.translate_models()
         autodiscover_modules("tasks")  # fills the outbox's register of jobs

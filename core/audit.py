@@ -10,7 +10,8 @@ from django.core.exceptions import NON_FIELD_ERRORS, ValidationError
 from django.db import models
 from simple_history.utils import bulk_create_with_history
 
-from core import clock, guards
+from core import clock
+from core.db import guards
 from core.errors import Invalid
 
 Record = TypeVar("Record", bound=models.Model)

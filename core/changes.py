@@ -8,7 +8,7 @@ from typing import Any
 from django.db import transaction
 from django.db.models import Model
 
-from core import locks
+from core.db import locks
 from core.errors import Conflict
 
 # Each is given the stored record, which is None for a new one, and the changed record.

@@ -3,8 +3,7 @@
 from datetime import date, datetime, time
 from zoneinfo import ZoneInfo
 
-from core import sql
-from core.models import SimulatedTime
+from core.db import sql
 
 BOGOTA = ZoneInfo("America/Bogota")
 
@@ -34,4 +33,4 @@ def set_to(moment: datetime) -> None:
 
 
 def is_simulated() -> bool:
-    return SimulatedTime.objects.exists()
+    return sql.value("SELECT EXISTS (SELECT FROM core_simulatedtime)")

@@ -8,7 +8,8 @@ from typing import NamedTuple
 from django.db import transaction
 from django.db.models import Sum
 
-from core import money, sql
+from core import money
+from core.db import sql
 from core.models import Balance, Entry, Line
 
 

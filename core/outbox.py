@@ -13,10 +13,12 @@ from django.db import InterfaceError, OperationalError, connection, transaction
 from django.utils import timezone
 from psycopg.errors import QueryCanceled
 
-from core import approvals, breaker, logs, sql
+from core import approvals
 from core.audit import Change
+from core.db import sql
 from core.errors import Busy, Conflict, cause
 from core.models import Job, Proposal
+from core.runtime import breaker, logs
 
 log = logging.getLogger(__name__)
 

@@ -9,12 +9,12 @@ from django.utils.translation import gettext_lazy as _
 from unfold.decorators import action
 
 from core import wording
-from core.admin_bases import ReadOnly, ReadOnlyRows, Screen, WhyForm
 from core.audit import Change
 from core.models import Proposal
-from core.reports import Report
-from gateways import interventions, restoring
+from core.web.admin_bases import ReadOnly, ReadOnlyRows, Screen, WhyForm
+from core.web.reports import Report
 from gateways.models import Link, Reply, SimulatedBehaviour, Statement, StatementEntry, Transfer
+from gateways.services import interventions, restoring
 
 
 class AnswerForm(WhyForm):

@@ -7,12 +7,13 @@ from pathlib import Path
 from django.conf import settings
 from django.db import transaction
 
-from core import locks
+from core.db import locks
 from core.errors import Invalid
 from core.tables import Source
-from gateways import inbox, iso20022, link
+from gateways import iso20022
 from gateways.models import Transfer
 from gateways.models.link import FILES
+from gateways.services import inbox, link
 
 
 class Files:

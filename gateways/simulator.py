@@ -6,12 +6,14 @@ from decimal import Decimal
 from django.db import transaction
 from django.db.models import Sum
 
-from core import clock, locks, money, sql
-from gateways import link, services, tally
+from core import clock, money
+from core.db import locks, sql
+from gateways import tally
 from gateways.iso20022.statements import Line, Page
 from gateways.models import Link, Reply, SimulatedBehaviour, SimulatedEntry, Statement, Transfer
 from gateways.models.link import SIMULATOR
-from gateways.reconciliation import days, depository, pages
+from gateways.services import link, transfers
+from gateways.services.reconciliation import days, depository, pages
 from instruments.calendar import DAY
 
 
@@ -45,7 +47,7 @@ class Simulator:
                 behaviour.refusals -= 1
                 behaviour.save()
         for _ in range(2 if scripted and scripted.repeats else 1):
-            services.receive(reference=transfer.reference, outcome=outcome, reason=reason, via=SIMULATOR)
+            transfers.receive(reference=transfer.reference, outcome=outcome, reason=reason, via=SIMULATOR)
 
 
 def report(current: Link) -> None:

@@ -13,12 +13,13 @@ from pathlib import Path
 from django.conf import settings
 from django.db import transaction
 
-from core import clock, locks, sql
+from core import clock
+from core.db import locks, sql
 from core.ledger import Posting
 from core.models import Balance, Book
-from gateways import books
 from gateways.models import Link, SimulatedEntry, Transfer
 from gateways.models.link import SIMULATOR
+from gateways.services import books
 
 LOCK = "simulator"  # a statement holds it alone
 OUTSIDE = (Book.BANK, Book.DEPOSITORY)

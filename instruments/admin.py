@@ -7,10 +7,10 @@ from django.shortcuts import get_object_or_404
 from django.utils.translation import gettext_lazy as _
 from unfold.decorators import action
 
-from core.admin_bases import AuditedAdmin, ReadOnly, ReadOnlyRows, done, proposed, staff_page
 from core.audit import Change
-from core.fields import PRICE
-from core.screens import DateInput
+from core.db.fields import PRICE
+from core.web.admin_bases import AuditedAdmin, ReadOnly, ReadOnlyRows, done, proposed, staff_page
+from core.web.screens import DateInput
 from instruments import models
 from instruments.services import editions, quotes
 

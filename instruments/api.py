@@ -8,7 +8,7 @@ from rest_framework.views import APIView
 from core import clock
 from core.api import views
 from core.api.serializers import Strict, code_field
-from core.fields import PRICE
+from core.db.fields import PRICE
 from instruments import listing
 from instruments.models import Product, Series
 from instruments.selectors.rules import rulebook

@@ -9,14 +9,14 @@ from unfold.decorators import action
 from unfold.widgets import UnfoldAdminCheckboxSelectMultipleWidget
 
 from core import wording
-from core.admin_bases import AuditedAdmin, ReasonForm, WhyForm, edited_fields, staff_page
 from core.audit import Change
 from core.models import Proposal
+from core.web.admin_bases import AuditedAdmin, ReasonForm, WhyForm, edited_fields, staff_page
 from instruments.models import Segment
 from members import models
-from members.forms import TokenForm
 from members.models.people import STAFF_ROLES
 from members.services import links, logins, tokens
+from members.views.forms import TokenForm
 
 
 class MemberForm(ReasonForm):

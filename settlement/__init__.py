@@ -1,0 +1,1 @@
+import core  # noqa: F401  (keeps the released names of modules working)

@@ -8,12 +8,11 @@ from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 from unfold.decorators import action
 
-from core.admin_bases import AuditedAdmin, NoteForm, ReadOnly, ReadOnlyRows, band_reason, staff_reports
 from core.audit import Change
-from core.fields import MONEY, POSITIVE
-from core.reports import Report
+from core.db.fields import MONEY, POSITIVE
+from core.web.admin_bases import AuditedAdmin, NoteForm, ReadOnly, ReadOnlyRows, band_reason, staff_reports
+from core.web.reports import Report
 from members.models import Member
-from settlement import proposals, reports
 from settlement.models import (
     CashFlow,
     Deliverable,
@@ -26,7 +25,8 @@ from settlement.models import (
     Round,
     SetOff,
 )
-from settlement.services import payments
+from settlement.selectors import reports
+from settlement.services import payments, proposals
 from settlement.services.delivery import notification, stages
 
 

@@ -7,13 +7,13 @@ from rest_framework.views import APIView
 
 from core.api import views
 from core.api.serializers import Strict, code_field
-from core.fields import MONEY
+from core.db.fields import MONEY
 from gateways.models import Withheld
 from members import debts
 from members.models import Scope
 from members.selectors import members
-from settlement import selectors
 from settlement.models import CashFlow, LateEvent, Obligation, Party, SetOff
+from settlement.selectors import records
 from settlement.services.delivery import notification
 
 
@@ -30,7 +30,7 @@ class ObligationSerializer(serializers.ModelSerializer):
 class Obligations(views.List):
     """A clearing member's net for each settlement session. A positive amount is paid to the member."""
 
-    selector = selectors.obligations
+    selector = records.obligations
     serializer_class = ObligationSerializer
     filterset_class = views.filters(member="member__code", **views.date_range("round__pay_date"))
 
@@ -49,7 +49,7 @@ class CashFlowSerializer(serializers.ModelSerializer):
 class CashFlows(views.List):
     """The parts of each obligation, by account and concept. A positive amount is paid to the account."""
 
-    selector = selectors.flows
+    selector = records.flows
     serializer_class = CashFlowSerializer
     filterset_class = views.filters(
         member="account__member__code",
@@ -100,7 +100,7 @@ class WithheldSerializer(serializers.ModelSerializer):
 class WithheldTransfers(views.List):
     """What the house is keeping back now, and why. Each goes by itself once its cause ends."""
 
-    selector = selectors.withheld
+    selector = records.withheld
     serializer_class = WithheldSerializer
 
 
@@ -115,7 +115,7 @@ class SetOffSerializer(serializers.ModelSerializer):
 class SetOffs(views.List):
     """Money that was due to a clearing member, and was applied to what it had left unpaid."""
 
-    selector = selectors.set_offs
+    selector = records.set_offs
     serializer_class = SetOffSerializer
 
 
@@ -130,7 +130,7 @@ class LateEventSerializer(serializers.ModelSerializer):
 class LateEvents(views.List):
     """Payments and deliveries that were late, and any default notice."""
 
-    selector = selectors.late_events
+    selector = records.late_events
     serializer_class = LateEventSerializer
 
 
@@ -152,7 +152,7 @@ class PartySerializer(serializers.ModelSerializer):
 class Deliveries(views.List):
     """The member's own side of each delivery."""
 
-    selector = selectors.parties
+    selector = records.parties
     serializer_class = PartySerializer
     filterset_class = views.filters(account="account__code", status="delivery__status")
 
@@ -167,7 +167,7 @@ class Notify(APIView):
     @extend_schema(request=Notice, responses=PartySerializer)
     def post(self, request: Request, id: int) -> Response:
         """Notify a delivery, in the caller's window on the last trading day."""
-        party = get_object_or_404(selectors.parties(request.user), pk=id)
+        party = get_object_or_404(records.parties(request.user), pk=id)
         return Response(
             PartySerializer(
                 notification.notify(party, user=request.user, **views.valid(Notice, request.data))
@@ -181,5 +181,5 @@ class ChooseCash(APIView):
     @extend_schema(request=None, responses=PartySerializer)
     def post(self, request: Request, id: int) -> Response:
         """As a buyer, ask for cash and not a buy-in, should the seller fail."""
-        party = get_object_or_404(selectors.parties(request.user), pk=id)
+        party = get_object_or_404(records.parties(request.user), pk=id)
         return Response(PartySerializer(notification.choose_cash(party, user=request.user)).data)

@@ -3,8 +3,8 @@ from typing import Any
 from django.dispatch import receiver
 
 from core import outbox
-from gateways import gate
 from gateways.models import Withheld
+from gateways.services import gate
 from settlement.models import Movement, Obligation
 from settlement.services import payments, reopening, set_off  # noqa: F401  (one registers what reopens)
 from settlement.services.delivery import stages

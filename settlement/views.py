@@ -8,19 +8,20 @@ from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 from django_tables2 import Column
 
-from core import lists
 from core.errors import Forbidden
-from core.reports import page
-from members import portal, roles
+from core.web import lists
+from core.web.reports import page
+from members import roles
 from members.models import Scope
-from settlement import reports, selectors
+from members.views import portal
+from settlement.selectors import records, reports
 from settlement.services.delivery import notification
 
 
 class Payments(lists.ListPage):
     title = _("Payments")
     empty = _("No cash has been scheduled yet. It appears here after the first close with a position.")
-    selector = selectors.flows
+    selector = records.flows
     columns = {
         "pay_date": Column(_("Pay date"), "obligation__round__pay_date"),
         "session": Column(_("Session"), "obligation__round__session"),
@@ -40,7 +41,7 @@ class Payments(lists.ListPage):
 class Deliveries(lists.ListPage):
     title = _("Deliveries")
     empty = _("No deliveries. A delivered future comes here at the close of its last trading day.")
-    selector = selectors.parties
+    selector = records.parties
     columns = {
         "series": Column(_("Series"), "delivery__series__code"),
         "date": Column(_("Due"), "delivery__series__settlement_date"),
@@ -77,7 +78,7 @@ class NoticeForm(portal.MemberForm):
 @login_required
 def notify(request: Any, pk: int) -> HttpResponse:
     roles.require(request.user, Scope.TRADES)
-    party = get_object_or_404(selectors.parties(request.user), pk=pk)
+    party = get_object_or_404(records.parties(request.user), pk=pk)
 
     def act(data: dict[str, Any]) -> str:
         if data["cash"]:

@@ -13,8 +13,8 @@ PO = ROOT / "core/locale/es_CO/LC_MESSAGES/django.po"
 PACKAGES = ("clearing", "settlement", "collateral", "gateways", "members", "instruments", "core")
 # The shell, the API and files for machines are in English.
 NOT_SHOWN = re.compile(
-    r"migrations|management|runtime|/api|demo|/risk/|/(cli|prepare|verify|invariants|replay|commands|guards|sql|ledger|outbox"
-    r"|iso20022|columns|middleware|shipped|wording|charts|locks|money|monitoring|backup|breaker)\.py|core/db/|/bench/|/settings/"
+    r"migrations|management|runtime|/api|demo|/risk/|/(cli|prepare|verify|invariants|replay|ledger|outbox"
+    r"|iso20022|columns|middleware|shipped|wording|charts|money|monitoring)\.py|core/db/(?!shell)|/bench/|/settings/"
 )
 MARKERS = ("_", "gettext", "gettext_lazy", "gettext_noop")
 NOT_TEXT = (

@@ -9,7 +9,7 @@ from django.db import connection
 from django.utils import translation
 from hypothesis import HealthCheck, settings
 
-from clearing.prepare import load_rulebook
+from clearing.site.prepare import load_rulebook
 from core.runtime.postgres import USER, Postgres
 from gateways.models import Transfer
 from gateways.simulator import Simulator

@@ -17,9 +17,9 @@ from collateral.models import Cover
 from collateral.services import requests
 from core import approvals, clock, outbox
 from core.audit import Change
-from core.imports import Import
 from core.models import Job, Proposal
 from core.tables import Source
+from core.tables.loading import Import
 from instruments.models import Segment
 from instruments.services import market_data, quotes
 from members.models import Account, Member, User, Venue

@@ -11,11 +11,11 @@ from clearing.oversight.services import defaults, fund, measures
 from clearing.trades.models import Amendment, Leg
 from clearing.trades.services import amendments
 from collateral.models import Request
-from core import shell
 from core.audit import Change
+from core.db import shell
 from core.models import Proposal
-from gateways import breaks
 from gateways.models import SimulatedBehaviour
+from gateways.services import breaks
 from members.models import ApiToken, Venue
 from settlement.models import Party
 from settlement.tariffs.models import Invoice

@@ -11,7 +11,8 @@ from clearing.bench.timing import profiled, seconds
 from clearing.day.services import timetable
 from clearing.trades import selectors
 from clearing.trades.models import Trade
-from core import outbox, sql
+from core import outbox
+from core.db import sql
 from core.errors import Refused
 from members.models import User
 

@@ -10,7 +10,7 @@ from marginism import model as span
 
 from clearing.bench.timing import seconds
 from clearing.risk import kernel, options
-from clearing.risk.model import Contract, Group, Model, Option, Positions
+from clearing.risk.inputs import Contract, Group, Model, Option, Positions
 from clearing.risk.scan import scenarios
 from core.errors import Refused
 

@@ -19,10 +19,11 @@ from clearing.trades.models import Position
 from clearing.trades.services import intake
 from collateral.models import Haircut, Purpose
 from collateral.services import holdings
-from core import clock, ledger, money, sql
+from core import clock, ledger, money
 from core.audit import Change
+from core.db import sql
 from core.models import Book
-from gateways import services as gateways
+from gateways.services import transfers as gateways
 from instruments import listing
 from instruments.calendar import add_months
 from instruments.models import Segment, Series

@@ -20,8 +20,9 @@ from clearing.bench import market
 from clearing.bench.timing import PATIENCE_SECONDS, seconds, wait_for
 from clearing.cli import CONTRAPARTE
 from clearing.trades import selectors
-from core import outbox, sql
+from core import outbox
 from core.audit import Change
+from core.db import sql
 from core.errors import Refused
 from core.models import Job
 from core.runtime import children

@@ -9,7 +9,7 @@ from django.db import connection
 
 from clearing.bench import day, kernel, market, processes
 from clearing.bench.timing import seconds
-from core import backup
+from core.db import backup
 
 HEADER = ("work", "figure", "baseline", "ratio", "target", "met")
 SAME = 1.2  # "the same time", on a machine whose own runs differ by this much

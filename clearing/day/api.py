@@ -8,12 +8,12 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
-from clearing.day import selectors
 from clearing.day.models import AccountClose, PositionClose
+from clearing.day.selectors import published
 from clearing.mends.api import MendLineSerializer
 from clearing.trades.models import Mark
 from core.api import views
-from core.fields import PRICE
+from core.db.fields import PRICE
 from members import selectors as members
 from settlement.api import CashFlowSerializer, ObligationSerializer
 
@@ -33,13 +33,13 @@ class ExplainedMargin(MarginSerializer):
         fields = [*MarginSerializer.Meta.fields, "explanation"]
 
     def get_explanation(self, margin: AccountClose) -> dict:
-        return selectors.explanation(margin)
+        return published.explanation(margin)
 
 
 class Margins(views.List):
     """Each account's margin at each close."""
 
-    selector = selectors.margins
+    selector = published.margins
     serializer_class = MarginSerializer
     filterset_class = views.filters(account="account__code", **views.date_range("date"))
 
@@ -48,7 +48,7 @@ class OneMargin(APIView):
     @extend_schema(responses=ExplainedMargin)
     def get(self, request: Request, day: date, account: str) -> Response:
         """An account's margin at a close, with the tree that explains it."""
-        margin = get_object_or_404(selectors.margins(request.user), date=day, account__code=account)
+        margin = get_object_or_404(published.margins(request.user), date=day, account__code=account)
         return Response(ExplainedMargin(margin).data)
 
 
@@ -77,9 +77,9 @@ class OneStatement(APIView):
     @extend_schema(responses=StatementSerializer)
     def get(self, request: Request, day: date, member: str) -> Response:
         """A member's statement for a close."""
-        statement = selectors.Statement(
+        statement = published.Statement(
             get_object_or_404(members.members(request.user), code=member),
-            get_object_or_404(selectors.closes(request.user), date=day),
+            get_object_or_404(published.closes(request.user), date=day),
         )
         return Response(StatementSerializer(statement).data)
 
@@ -106,6 +106,6 @@ class PriceSerializer(serializers.ModelSerializer):
 class Prices(views.List):
     """The prices that each close used. An option's is its value, and on its last day its payoff."""
 
-    selector = selectors.prices
+    selector = published.prices
     serializer_class = PriceSerializer
     filterset_class = views.filters(date=DateFilter(), product="series__product", **views.date_range("date"))

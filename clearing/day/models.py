@@ -1,8 +1,8 @@
 from django.db import models
 from django.db.models import F, Q
 
-from core import guards
-from core.fields import MONEY, PRICE
+from core.db import guards
+from core.db.fields import MONEY, PRICE
 from instruments.models import Series, SessionKind
 from members.models import Account
 

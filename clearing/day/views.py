@@ -13,14 +13,14 @@ from django.utils.translation import gettext_lazy as _
 from django_filters import DateFilter
 from django_tables2 import A, BooleanColumn, Column, DateColumn
 
-from clearing.day import selectors
+from clearing.day.selectors import published
 from collateral import selectors as collateral
-from core import lists, screens
 from core.errors import Forbidden
+from core.web import lists, screens
 from instruments.selectors.rules import rulebook
 from members import debts
 from members import selectors as members
-from settlement import selectors as settlement
+from settlement.selectors import records as settlement
 
 SHOWN_ROWS = 300
 
@@ -58,7 +58,7 @@ def home(request: Any) -> HttpResponse:
         "calls": collateral.calls(user).filter(ended_at=None),
         "is_overdue": debts.overdue(user.member.clearing_member),
         "late": settlement.late_events(user).filter(ended_at=None),
-        "close": selectors.closes(user).first(),
+        "close": published.closes(user).first(),
     }
     return render(request, "day/home.html", context)
 
@@ -66,7 +66,7 @@ def home(request: Any) -> HttpResponse:
 class Margins(lists.ListPage):
     title = _("Margins")
     empty = _("No margin yet. Each close adds a row for every account with a position.")
-    selector = selectors.margins
+    selector = published.margins
     columns = {
         "date": Column(_("Close of")),
         "account": Column(_("Account"), "account__code", linkify=("margin", [A("date"), A("account__code")])),
@@ -79,7 +79,7 @@ class Margins(lists.ListPage):
 
 @login_required
 def margin(request: Any, day: date, account: str) -> HttpResponse:
-    found = get_object_or_404(selectors.margins(request.user), date=day, account__code=account)
+    found = get_object_or_404(published.margins(request.user), date=day, account__code=account)
     title = _("Margin of {account} on {day}").format(account=account, day=localize(day))
     return render(
         request,
@@ -87,8 +87,8 @@ def margin(request: Any, day: date, account: str) -> HttpResponse:
         {
             "title": title,
             "margin": found,
-            "tree": selectors.explanation(found),
-            "report": selectors.why_changed(found),
+            "tree": published.explanation(found),
+            "report": published.why_changed(found),
         },
     )
 
@@ -96,7 +96,7 @@ def margin(request: Any, day: date, account: str) -> HttpResponse:
 class Prices(lists.ListPage):
     title = _("Prices")
     empty = _("No close has used a price yet.")
-    selector = selectors.prices
+    selector = published.prices
     columns = {
         "date": Column(_("Close of")),
         "series": Column(_("Series"), "series__code"),
@@ -116,7 +116,7 @@ class Prices(lists.ListPage):
 class Statements(lists.ListPage):
     title = _("Statements")
     empty = _("No day has closed yet.")
-    selector = selectors.closes
+    selector = published.closes
     columns = {
         "date": DateColumn(
             verbose_name=_("Close of"), linkify=lambda record: reverse("statement", args=[record.date])
@@ -130,9 +130,9 @@ class Statements(lists.ListPage):
 @login_required
 def statement(request: Any, day: date, member: str | None = None) -> HttpResponse:
     chosen = {"code": member} if member else {"pk": request.user.member_id}
-    found = selectors.Statement(
+    found = published.Statement(
         get_object_or_404(members.members(request.user), **chosen),
-        get_object_or_404(selectors.closes(request.user), date=day),
+        get_object_or_404(published.closes(request.user), date=day),
     )
     if "export" in request.GET:
         return screens.csv_download(f"statement-{found.member}-{day}", found.ROW_HEADER, found.rows())

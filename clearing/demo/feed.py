@@ -11,8 +11,8 @@ from clearing.day.services import timetable
 from clearing.demo import market
 from clearing.trades.services import intake
 from core.audit import Change
-from core.imports import Import
 from core.tables import Source, write_csv
+from core.tables.loading import Import
 from instruments import listing
 from instruments.calendar import DAY, add_months
 from instruments.models import Series, SessionKind

@@ -7,7 +7,7 @@ from datetime import date
 from decimal import Decimal
 
 from clearing.risk import options
-from clearing.risk.model import Option
+from clearing.risk.inputs import Option
 from instruments import bonds, listing
 from instruments.calendar import DAY, add_months, every_day
 from instruments.models import Series

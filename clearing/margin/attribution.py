@@ -5,7 +5,7 @@ from dataclasses import replace
 from decimal import Decimal
 
 from clearing.margin import portfolio
-from clearing.risk.model import Model, Offset
+from clearing.risk.inputs import Model, Offset
 from core import money
 
 

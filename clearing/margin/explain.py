@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
-from clearing.margin import model as models
 from clearing.margin import portfolio
+from clearing.margin import valuing as models
+from clearing.risk.inputs import Contract, Group, Model
 from clearing.risk.kernel import Taken
-from clearing.risk.model import Contract, Group, Model
 from clearing.risk.scan import Scan
 from core import money
 from instruments.selectors.market import Market

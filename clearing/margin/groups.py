@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import combinations, product
 
-from clearing.risk.model import Offset
+from clearing.risk.inputs import Offset
 from core.errors import MissingData
 from instruments import monthly
 from instruments.groups import Band, Grouping, NoParameters, Placement, measure, place

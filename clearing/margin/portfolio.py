@@ -6,9 +6,9 @@ from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from clearing.margin import model as models
+from clearing.margin import valuing as models
 from clearing.risk import kernel
-from clearing.risk.model import Model, Positions
+from clearing.risk.inputs import Model, Positions
 from core import money
 from core.errors import MissingData, Refused, together
 from instruments.models import Series

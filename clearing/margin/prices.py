@@ -3,7 +3,7 @@
 from decimal import Decimal
 from typing import NamedTuple
 
-from clearing.margin import model as models
+from clearing.margin import valuing as models
 from core import money
 from instruments import bands
 from instruments.bands import Band

@@ -6,7 +6,7 @@ from dataclasses import replace
 from decimal import Decimal
 
 from clearing.margin import groups
-from clearing.margin import model as models
+from clearing.margin import valuing as models
 from clearing.margin.portfolio import Holding
 from instruments.selectors import market as markets
 from instruments.selectors.market import Market

@@ -18,7 +18,7 @@ from core import approvals
 from core.api import views
 from core.api.serializers import Strict, code_field
 from core.audit import Change
-from core.fields import MONEY
+from core.db.fields import MONEY
 from core.models import Proposal
 from instruments.models import SessionKind
 from members.api.writes import creates

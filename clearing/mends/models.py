@@ -2,8 +2,9 @@ from django.conf import settings
 from django.db import models
 
 from clearing.trades.models import Trade
-from core import guards, money
-from core.fields import MONEY, PRICE
+from core import money
+from core.db import guards
+from core.db.fields import MONEY, PRICE
 from core.models import Book, Proposal
 from instruments.models import Series
 from members.models import Account, Member

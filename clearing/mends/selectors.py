@@ -6,7 +6,8 @@ from django.db.models import QuerySet, Sum
 
 from clearing.mends.models import Mend, MendLine
 from clearing.trades.models import Leg, Trade
-from core import money, sql
+from core import money
+from core.db import sql
 from instruments import final_prices
 from instruments.models import Series
 from instruments.selectors import market as markets

@@ -2,7 +2,7 @@ from django.utils.translation import gettext_lazy as _
 from django_tables2 import Column
 
 from clearing.mends import selectors
-from core import lists
+from core.web import lists
 
 
 class Mends(lists.ListPage):

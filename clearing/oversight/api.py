@@ -1,7 +1,7 @@
 from rest_framework import serializers
 
-from clearing.oversight import selectors
 from clearing.oversight.models import FundSizing, StressResult
+from clearing.oversight.selectors import results
 from core.api import views
 
 
@@ -16,7 +16,7 @@ class StressResultSerializer(serializers.ModelSerializer):
 class StressResults(views.List):
     """A clearing member's loss in each scenario at each close, and the part beyond its collateral."""
 
-    selector = selectors.stress_results
+    selector = results.stress_results
     serializer_class = StressResultSerializer
     filterset_class = views.filters(member="member__code", **views.date_range("date"))
 
@@ -32,5 +32,5 @@ class FundShareSerializer(serializers.ModelSerializer):
 class FundShares(views.List):
     """A clearing member's share in each sizing of a default fund. The latest binds."""
 
-    selector = selectors.fund_sizings
+    selector = results.fund_sizings
     serializer_class = FundShareSerializer

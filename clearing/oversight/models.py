@@ -5,8 +5,8 @@ from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 
 from collateral.models import Asset
-from core import guards
-from core.fields import MONEY, PERCENT
+from core.db import guards
+from core.db.fields import MONEY, PERCENT
 from core.models import Audited
 from gateways.models import Transfer
 from instruments.models import Product, Segment

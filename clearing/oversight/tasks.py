@@ -6,7 +6,7 @@ from django.conf import settings
 from django.dispatch import receiver
 from django.utils.translation import gettext as _
 
-from clearing.day import attention
+from clearing.day.selectors import attention
 from clearing.day.services import verify
 from clearing.day.services.close import closed
 from clearing.oversight.models import Default
@@ -14,7 +14,7 @@ from clearing.oversight.services import defaults, invariants, recovery, stress  
 from clearing.trades.services import corporate_events
 from collateral.services import income
 from core import outbox
-from core.admin_bases import admin_url
+from core.web.admin_bases import admin_url
 
 verify.CHECKS["defaults"] = invariants.breaches
 income.on_seized.append(recovery.receive_income)

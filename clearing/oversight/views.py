@@ -10,10 +10,10 @@ from django.utils.http import urlencode
 from django.utils.translation import gettext_lazy as _
 
 from clearing.day.models import Close
-from clearing.oversight import backtest, reports, selectors
+from clearing.oversight.selectors import backtest, reports, results
 from core import clock
-from core.reports import Linked, Report, page
-from core.screens import DateInput
+from core.web.reports import Linked, Report, page
+from core.web.screens import DateInput
 from instruments.models import Segment
 from members import selectors as members
 
@@ -59,11 +59,11 @@ def risk(request: Any) -> HttpResponse:
             "risk": _("Worst loss beyond collateral"),
             "share": _("Contribution"),
         }
-        shares = [(one.at, Segment(one.segment), one.risk, one.share) for one in selectors.fund_sizings(user)]
-        drawn = reports.draws(selectors.draws(user))
+        shares = [(one.at, Segment(one.segment), one.risk, one.share) for one in results.fund_sizings(user)]
+        drawn = reports.draws(results.draws(user))
         return [
             *account_backtests(user, data),
-            reports.stress(selectors.stress_results(user).filter(date=latest)),
+            reports.stress(results.stress_results(user).filter(date=latest)),
             Report("fund", _("Default fund"), columns, shares, _("The fund has not been sized.")),
             *([drawn] if drawn.rows else []),
         ]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clearing.risk.model import Contract, Floats, Group, Indexes, Model, Offset, Positions
+from clearing.risk.inputs import Contract, Floats, Group, Indexes, Model, Offset, Positions
 from clearing.risk.scan import Scan, scan
 
 

@@ -10,7 +10,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from clearing.risk.model import Floats, Indexes
+from clearing.risk.inputs import Floats, Indexes
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from clearing.risk.model import Floats, Option
+from clearing.risk.inputs import Floats, Option
 
 TINY = 1e-12
 LOWEST_VOLATILITY, HIGHEST_VOLATILITY = 1e-4, 5.0

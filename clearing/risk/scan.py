@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clearing.risk import options
-from clearing.risk.model import Contract, Floats, Group, Indexes
+from clearing.risk.inputs import Contract, Floats, Group, Indexes
 
 
 class Formed(NamedTuple):

@@ -1,11 +1,11 @@
 """Settings come from the environment. `clearing.cli` fills in the database, the broker and the secret."""
 
-from clearing.navigation import UNFOLD  # noqa: F401
 from clearing.settings.apps import *  # noqa: F403
 from clearing.settings.base import *  # noqa: F403
 from clearing.settings.base import DEMO, env
 from clearing.settings.connections import *  # noqa: F403
 from clearing.settings.signing_in import *  # noqa: F403
+from clearing.site.navigation import UNFOLD  # noqa: F401
 
 ROOT_URLCONF = "clearing.urls"
 TEMPLATES = [
@@ -22,7 +22,7 @@ TEMPLATES = [
                 "django.template.context_processors.request",
                 "django.contrib.auth.context_processors.auth",
                 "django.contrib.messages.context_processors.messages",
-                "clearing.context.house",
+                "clearing.site.context.house",
             ],
         },
     }
@@ -54,8 +54,8 @@ HOUSE_CASH_ACCOUNT = env.str("CONTRAPARTE_CASH_ACCOUNT", "")
 
 API_REQUESTS_PER_MINUTE = env.int("CONTRAPARTE_API_RATE", 6000)
 REST_FRAMEWORK = {
-    "DEFAULT_AUTHENTICATION_CLASSES": ["members.api.access.BearerToken"],
-    "DEFAULT_PERMISSION_CLASSES": ["members.api.access.HasScope"],
+    "DEFAULT_AUTHENTICATION_CLASSES": ["members.api.authentication.BearerToken"],
+    "DEFAULT_PERMISSION_CLASSES": ["members.api.authentication.HasScope"],
     "DEFAULT_THROTTLE_CLASSES": ["core.api.throttle.PerMinute"],
     "DEFAULT_PARSER_CLASSES": ["core.api.parsers.ExactJSONParser"],
     "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
@@ -81,7 +81,7 @@ SPECTACULAR_SETTINGS = {
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "formatters": {"json": {"class": "core.logs.Json"}},
+    "formatters": {"json": {"class": "core.runtime.logs.Json"}},
     "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "json"}},
     "root": {"handlers": ["stderr"], "level": env.str("CONTRAPARTE_LOG_LEVEL", "WARNING")},
     "loggers": {"django.request": {"level": "ERROR"}},

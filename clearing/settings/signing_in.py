@@ -7,8 +7,8 @@ from clearing.settings.base import ALLOWED_HOSTS, DEMO, env
 AUTH_USER_MODEL = "members.User"
 AUTHENTICATION_BACKENDS = ["axes.backends.AxesStandaloneBackend", "members.roles.RoleBackend"]
 AXES_FAILURE_LIMIT, AXES_COOLOFF_TIME = 5, timedelta(minutes=15)
-AXES_LOCKOUT_PARAMETERS = "members.access.lockout_keys"
-AXES_USERNAME_CALLABLE = "members.known_browsers.counted_as"
+AXES_LOCKOUT_PARAMETERS = "members.views.sign_in.lockout_keys"
+AXES_USERNAME_CALLABLE = "members.services.known_browsers.counted_as"
 AXES_LOCKOUT_TEMPLATE = "members/locked.html"
 AXES_RESET_ON_SUCCESS = True
 AXES_RESET_COOL_OFF_ON_FAILURE_DURING_LOCKOUT = AXES_ENABLE_ADMIN = AXES_VERBOSE = False

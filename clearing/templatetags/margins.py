@@ -5,8 +5,8 @@ from django import template
 from django.utils.translation import gettext as _
 
 from clearing.margin.explain import Tree
-from core import charts
 from core.templatetags.figures import figure
+from core.web import charts
 
 register = template.Library()
 

@@ -14,8 +14,8 @@ from clearing.trades import selectors
 from clearing.trades.models import Amendment, CorporateEvent, Leg, Position, Trade
 from clearing.trades.services import acceptance, corporate_events
 from core import corrections
-from core.admin_bases import AuditedAdmin, Large, ReadOnly, ReadOnlyRows, WhyForm, staff_page
-from core.admin_filters import Days
+from core.web.admin_bases import AuditedAdmin, Large, ReadOnly, ReadOnlyRows, WhyForm, staff_page
+from core.web.admin_filters import Days
 
 
 class Legs(ReadOnlyRows):

@@ -5,7 +5,8 @@ from typing import Any
 from django.db.models import Case, Q, QuerySet, Sum, When
 
 from clearing.trades.models import Amendment, CorporateEvent, Leg, Position, Trade
-from core import clock, sql
+from core import clock
+from core.db import sql
 from core.errors import Refused
 from instruments.models import Series
 from instruments.selectors.rules import Rulebook, calendar

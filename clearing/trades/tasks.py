@@ -8,7 +8,8 @@ from django.dispatch import receiver
 from clearing.trades import selectors
 from clearing.trades.models import Position
 from clearing.trades.services import acceptance, exposure, shifts  # noqa: F401  (shifts listens to deliveries)
-from core import locks, outbox, sql
+from core import outbox
+from core.db import locks, sql
 from instruments.models import Bond, CalendarChange, MarginEdition, MarginParameters, OffsetRule, Price
 from instruments.services import series
 from instruments.services.market_data import prices_changed

@@ -7,8 +7,9 @@ from django.utils.translation import gettext as _
 from stdnum import isin
 
 from collateral.models.cover import MEMBER_PURPOSES, Purpose
-from core import guards, money
-from core.fields import AT_MOST_AN_AMOUNT, CODE, MONEY, PERCENT, PRICE
+from core import money
+from core.db import guards
+from core.db.fields import AT_MOST_AN_AMOUNT, CODE, MONEY, PERCENT, PRICE
 from core.models import Audited
 from core.templatetags.figures import pesos
 from instruments.models import Segment

@@ -4,7 +4,7 @@ from django.db import models
 from django.db.models import F, Q
 
 from core import money
-from core.fields import MONEY
+from core.db.fields import MONEY
 from members.models import Account, Member
 
 

@@ -1,8 +1,8 @@
 from django.db import models
 
 from collateral.models.assets import Asset
-from core import guards
-from core.fields import MONEY, PRICE
+from core.db import guards
+from core.db.fields import MONEY, PRICE
 from gateways.models import Transfer
 
 

@@ -4,8 +4,9 @@ from django.db.models import Q
 
 from collateral.models.assets import Asset
 from collateral.models.cover import Purpose
-from core import guards, money
-from core.fields import MONEY
+from core import money
+from core.db import guards
+from core.db.fields import MONEY
 from gateways.models import Transfer
 from members.models import Account, Member
 

@@ -11,7 +11,8 @@ from django.utils.translation import gettext_noop
 from collateral import selectors
 from collateral.models import MEMBER_PURPOSES, Call, Purpose
 from collateral.services import cover
-from core import clock, money, outbox, sql
+from core import clock, money, outbox
+from core.db import sql
 from instruments.models import Quote, SessionKind
 from instruments.selectors.rules import rulebook
 from members import debts

@@ -13,8 +13,8 @@ from collateral.services import holdings, requests
 from core import ledger, money
 from core.audit import Change
 from core.models import Balance, Book
-from gateways import services as gateways
 from gateways.models import Transfer
+from gateways.services import transfers as gateways
 from members.models import Account
 
 Status = Request.Status

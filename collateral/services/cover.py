@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
-from core import locks, sql
+from core.db import locks, sql
 from members.models import Account
 from members.selectors import lock_name
 

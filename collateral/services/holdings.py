@@ -12,7 +12,8 @@ from django.db.models.functions import Coalesce
 from collateral.models import Asset, Cover, Holding, Purpose, Request
 from collateral.services import calls, cover
 from collateral.services.valuation import Valuation
-from core import locks, money, sql
+from core import money
+from core.db import locks, sql
 from core.models import Balance
 from members.models import Account
 

@@ -11,13 +11,14 @@ from django.utils.translation import gettext_noop
 from collateral import selectors
 from collateral.models import Asset, Income, Purpose, Request
 from collateral.services import holdings, requests
-from core import clock, ledger, locks, money, outbox
+from core import clock, ledger, money, outbox
+from core.db import locks
 from core.errors import Conflict
 from core.ledger import Posting
 from core.models import Balance, Book, Line
-from gateways import services as gateways
 from gateways.models import Transfer
-from gateways.reconciliation import depository
+from gateways.services import transfers as gateways
+from gateways.services.reconciliation import depository
 from instruments.calendar import add_months
 from instruments.models import Fixing
 from instruments.selectors import market as markets

@@ -10,7 +10,7 @@ from collateral.models import Investment, Purpose
 from core import ledger, money
 from core.audit import Change
 from core.models import Book, Line
-from gateways import services as gateways
+from gateways.services import transfers as gateways
 from members.models import Account
 
 

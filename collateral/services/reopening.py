@@ -6,9 +6,9 @@ from collateral import selectors
 from collateral.models import Purpose, Request
 from collateral.services import calls, holdings
 from core import clock, money
-from gateways import returns
 from gateways.models import Transfer
-from gateways.returns import Return
+from gateways.services import returns
+from gateways.services.returns import Return
 from members.models import Account
 
 

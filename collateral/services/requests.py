@@ -15,12 +15,13 @@ from django.utils.translation import gettext_noop
 
 from collateral.models import Asset, Purpose, Request
 from collateral.services import checks, cover, holdings, hours
-from core import clock, ledger, money, outbox, sql
+from core import clock, ledger, money, outbox
+from core.db import sql
 from core.errors import Conflict, Invalid, Refused
 from core.models import Book
-from gateways import gate
-from gateways import services as gateways
 from gateways.models import Transfer
+from gateways.services import gate
+from gateways.services import transfers as gateways
 from instruments.selectors.rules import rulebook
 from members import roles
 from members.models import Account, Scope

@@ -9,8 +9,8 @@ from functools import cached_property
 from collateral import selectors
 from collateral.models import Asset, Holding
 from core import clock, money
+from core.db.fields import MAX_AMOUNT
 from core.errors import MissingData
-from core.fields import MAX_AMOUNT
 from instruments.calendar import DAY
 from instruments.models import SessionKind
 from instruments.selectors import market as markets

@@ -3,7 +3,7 @@ from typing import Any
 
 from rest_framework import serializers
 
-from core.fields import CODE, CODE_PATTERN
+from core.db.fields import CODE, CODE_PATTERN
 
 
 def refuse_unknown(given: Iterable[str], known: Iterable[str], message: str) -> None:

@@ -8,7 +8,7 @@ from redis import RedisError
 from rest_framework.request import Request
 from rest_framework.throttling import BaseThrottle
 
-from core import breaker
+from core.runtime import breaker
 
 log = logging.getLogger(__name__)
 

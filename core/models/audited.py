@@ -4,7 +4,8 @@ from django.core.exceptions import NON_FIELD_ERRORS, ValidationError
 from django.db import models
 from simple_history.models import HistoricalRecords
 
-from core import changes, guards
+from core import changes, clock
+from core.db import guards
 
 
 class SealedHistory(HistoricalRecords):
@@ -15,8 +16,6 @@ class SealedHistory(HistoricalRecords):
         super().__init__(history_change_reason_field=reason, **options)
 
     def create_historical_record(self, instance: Any, history_type: str, using: str | None = None) -> None:
-        from core import clock
-
         instance._history_date = clock.now()  # the one clock, so that a fee for a change falls on its day
         super().create_historical_record(instance, history_type, using)
 

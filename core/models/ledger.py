@@ -2,8 +2,8 @@ import pgtrigger
 from django.db import models
 from django.db.models.functions import Now
 
-from core import guards
-from core.fields import MONEY, finite
+from core.db import guards
+from core.db.fields import MONEY, finite
 
 
 class Book(models.TextChoices):

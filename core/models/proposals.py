@@ -1,7 +1,7 @@
 from django.conf import settings
 from django.db import models
 
-from core import guards
+from core.db import guards
 
 
 class Proposal(models.Model):

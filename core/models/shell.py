@@ -1,7 +1,7 @@
 from django.apps import apps
 from django.db import models
 
-from core import guards
+from core.db import guards
 
 
 class ShellChange(models.Model):

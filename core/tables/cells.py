@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import Any
 
 from core.clock import BOGOTA
-from core.fields import CODE, CODE_PATTERN
+from core.db.fields import CODE, CODE_PATTERN
 from core.tables import dates, numbers
 from core.tables.columns import Column, Kind, fold
 from core.tables.problems import Problems

@@ -1,6 +1,6 @@
 from django.db import models
 
-from core import guards
+from core.db import guards
 
 SIMULATOR, FILES = "gateways.simulator.gateway", "gateways.files.gateway"
 

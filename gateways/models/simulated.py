@@ -2,7 +2,7 @@ import uuid
 
 from django.db import models
 
-from core.fields import MONEY
+from core.db.fields import MONEY
 from members.models import Member
 
 

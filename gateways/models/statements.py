@@ -3,8 +3,9 @@ from decimal import Decimal
 from django.contrib.postgres.fields import ArrayField
 from django.db import models
 
-from core import clock, guards, money
-from core.fields import MONEY
+from core import clock, money
+from core.db import guards
+from core.db.fields import MONEY
 from gateways.models.transfers import Transfer
 
 

@@ -3,8 +3,8 @@ from decimal import Decimal
 import pgtrigger
 from django.db import models
 
-from core import guards
-from core.fields import MONEY, finite
+from core.db import guards
+from core.db.fields import MONEY, finite
 from members.models import Account, Agent, Member
 
 

@@ -3,7 +3,7 @@ from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 
-from core.fields import AT_MOST_A_PRICE, PERCENT, POSITIVE, PRICE
+from core.db.fields import AT_MOST_A_PRICE, PERCENT, POSITIVE, PRICE
 from instruments.models.rule import DatedRule, Rule
 
 NOT_NEGATIVE = MinValueValidator(0)

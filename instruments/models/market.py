@@ -5,8 +5,9 @@ from typing import NamedTuple
 from django.core.exceptions import ValidationError
 from django.db import models
 
-from core import guards, money
-from core.fields import CODE, MAX_AMOUNT, MAX_PRICE, PRICE, finite
+from core import money
+from core.db import guards
+from core.db.fields import CODE, MAX_AMOUNT, MAX_PRICE, PRICE, finite
 from core.models import Audited
 from instruments.models.products import Product
 

@@ -3,8 +3,8 @@ from django.core.exceptions import ValidationError
 from django.core.validators import MinValueValidator, RegexValidator
 from django.db import models
 
-from core import guards
-from core.fields import AT_MOST_A_PRICE, CODE, PERCENT, POSITIVE, PRICE
+from core.db import guards
+from core.db.fields import AT_MOST_A_PRICE, CODE, PERCENT, POSITIVE, PRICE
 from instruments.models.rule import DatedRule, Rule
 
 

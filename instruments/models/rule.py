@@ -2,8 +2,8 @@ from django.core.exceptions import ValidationError
 from django.core.validators import MinValueValidator
 from django.db import models
 
-from core import guards
-from core.fields import MAX_AMOUNT, PRICE
+from core.db import guards
+from core.db.fields import MAX_AMOUNT, PRICE
 from core.models import Audited
 
 # By a word in a figure's name. Any other is in pesos.

@@ -8,7 +8,8 @@ from decimal import Decimal
 from functools import cached_property, lru_cache
 from typing import Any
 
-from core import clock, money, snapshots
+from core import clock, money
+from core.db import snapshots
 from core.errors import MissingData
 from instruments.calendar import Calendar
 from instruments.models import Price, Product, ProvisionalPrice, Quote, Series

@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 from itertools import groupby
 from typing import Any, TypeVar
 
-from core import snapshots
+from core.db import snapshots
 from core.errors import MissingData
 from instruments.calendar import Calendar
 from instruments.models import (

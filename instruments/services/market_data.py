@@ -9,10 +9,11 @@ from typing import Any
 
 from django.dispatch import Signal, receiver
 
-from core import clock, corrections, locks, money, tables
+from core import clock, corrections, money, tables
+from core.db import locks
 from core.errors import Conflict, Invalid
-from core.imports import Import
 from core.tables import Problems
+from core.tables.loading import Import
 from instruments import layouts
 from instruments.models import Fixing, Price
 from instruments.services import series as series_service

@@ -7,8 +7,8 @@ from typing import Any
 from django.db import transaction
 
 from core import clock
+from core.db.fields import MAX_PRICE
 from core.errors import Invalid, MissingData
-from core.fields import MAX_PRICE
 from instruments import listing
 from instruments.columns import series_key
 from instruments.models import Product, Quote

@@ -1,7 +1,7 @@
 from collections.abc import Iterable
 from datetime import date
 
-from core import sql
+from core.db import sql
 from core.errors import Refused
 from instruments import listing
 from instruments.models import Series

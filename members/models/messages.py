@@ -2,7 +2,7 @@ from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext
 
-from core import guards
+from core.db import guards
 from core.templatetags.figures import pesos
 from core.wording import local
 from members.models.parties import Member

@@ -8,8 +8,9 @@ from django.db.models import Q
 from stdnum import bic
 from stdnum.co import nit
 
-from core import guards, money
-from core.fields import AT_MOST_AN_AMOUNT, CODE, MONEY, PERCENT
+from core import money
+from core.db import guards
+from core.db.fields import AT_MOST_AN_AMOUNT, CODE, MONEY, PERCENT
 from core.models import Audited
 from instruments.models import Segment
 

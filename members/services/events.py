@@ -9,7 +9,9 @@ from django.db.models import QuerySet
 from django.utils import translation
 from django.utils.translation import gettext as _
 
-from core import breaker, clock, locks, outbox, sql
+from core import clock, outbox
+from core.db import locks, sql
+from core.runtime import breaker
 from core.wording import local
 from members.models import Event, Member, User
 

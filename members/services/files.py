@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from core import tables
-from core.imports import Import
 from core.tables import Column, Kind, Problems, Row
 from core.tables.columns import YES_NO, fold
+from core.tables.loading import Import
 from instruments.models import Segment
 from members import selectors
 from members.models import Account, Member

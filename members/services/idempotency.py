@@ -7,7 +7,7 @@ from typing import Any
 
 from django.db import transaction
 
-from core import locks
+from core.db import locks
 from core.errors import Conflict
 from members.models import KeptAnswer
 

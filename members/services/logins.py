@@ -8,10 +8,9 @@ from core import approvals
 from core.audit import Change
 from core.errors import Conflict, Invalid
 from core.models import Proposal
-from members import known_browsers
 from members.models import User
 from members.models.people import MOVE_MONEY
-from members.services import links, second_factor, tokens
+from members.services import known_browsers, links, second_factor, tokens
 
 DECIDES = "members.change_user"
 

@@ -7,8 +7,9 @@ from typing import Any
 from django.db import transaction
 from django.utils import timezone
 
-from core import approvals, sql
+from core import approvals
 from core.audit import Change
+from core.db import sql
 from core.errors import Forbidden, Invalid
 from core.models import Proposal
 from members.models import ApiToken, Scope, User

@@ -2,8 +2,9 @@ from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 
 from collateral.models import Asset
-from core import guards, money
-from core.fields import MONEY, POSITIVE, PRICE
+from core import money
+from core.db import guards
+from core.db.fields import MONEY, POSITIVE, PRICE
 from core.models import Audited
 from gateways.models import Transfer
 from instruments.models import Product, Series

@@ -5,8 +5,9 @@ import pgtrigger
 from django.db import models
 from django.db.models.functions import Abs
 
-from core import guards, money
-from core.fields import MONEY, finite
+from core import money
+from core.db import guards
+from core.db.fields import MONEY, finite
 from gateways.models import Transfer
 from instruments.models import SessionKind
 from members.models import Account, Member

@@ -1,7 +1,7 @@
 from django.db import models
 
-from core import guards
-from core.fields import MONEY
+from core.db import guards
+from core.db.fields import MONEY
 from members.models import Account, Member
 from settlement.models.payments import KEPT, Concept, Obligation
 

@@ -6,8 +6,9 @@ from typing import Any
 
 from django.utils.translation import gettext_noop
 
-from core import clock, outbox, sql
-from gateways import gate
+from core import clock, outbox
+from core.db import sql
+from gateways.services import gate
 from members.models import Member, Role
 from members.services import events
 from settlement.models import LateEvent

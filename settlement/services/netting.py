@@ -12,7 +12,8 @@ from django.db.models import Sum
 from django.db.models.functions import Coalesce
 
 from collateral.models import Cover
-from core import clock, ledger, money, sql
+from core import clock, ledger, money
+from core.db import sql
 from core.models import Book
 from instruments.models import SessionKind
 from instruments.selectors.rules import rulebook

@@ -9,7 +9,8 @@ from typing import NamedTuple
 from django.db.models import Q, QuerySet, Sum
 
 from collateral.services import calls, cover
-from core import clock, money, sql
+from core import clock, money
+from core.db import sql
 from instruments.models import SessionKind
 from instruments.selectors.rules import calendar, rulebook
 from members import debts

@@ -9,12 +9,13 @@ from django.utils.translation import gettext_noop
 
 from collateral.models import Purpose
 from collateral.services import cover, holdings, moves
-from core import clock, ledger, locks, outbox, sql
+from core import clock, ledger, outbox
+from core.db import locks, sql
 from core.errors import Conflict
 from core.models import Book
-from gateways import gate
-from gateways import services as gateways
 from gateways.models import Transfer
+from gateways.services import gate
+from gateways.services import transfers as gateways
 from instruments.selectors.rules import rulebook
 from members.models import Member
 from members.services import events

@@ -5,10 +5,10 @@ import pgtrigger
 from collateral.models import Purpose
 from collateral.services import holdings
 from core import clock, ledger, money, outbox
-from gateways import returns
-from gateways import services as gateways
 from gateways.models import Transfer
-from gateways.returns import Return
+from gateways.services import returns
+from gateways.services import transfers as gateways
+from gateways.services.returns import Return
 from settlement.models import LateEvent, Movement, Obligation, Round
 from settlement.services import netting, payments
 from settlement.services.delivery.escrow import IN, Escrow

@@ -10,9 +10,10 @@ from django.utils.translation import gettext_noop
 
 from collateral.models import Call
 from collateral.services import calls, holdings
-from core import clock, ledger, locks, money, outbox, sql
+from core import clock, ledger, money, outbox
+from core.db import locks, sql
 from core.models import Book
-from gateways import gate
+from gateways.services import gate
 from members import debts
 from members.models import Member
 from members.selectors import in_structure

@@ -7,11 +7,12 @@ from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 from unfold.decorators import action
 
-from core.admin_bases import AuditedAdmin, ReadOnly, ReadOnlyRows, WhyForm
 from core.audit import Change
-from core.fields import MONEY
+from core.db.fields import MONEY
 from core.templatetags.figures import figure
-from settlement.tariffs import models, proposals
+from core.web.admin_bases import AuditedAdmin, ReadOnly, ReadOnlyRows, WhyForm
+from settlement.tariffs import models
+from settlement.tariffs.services import proposals
 
 
 @admin.register(models.Tariff)

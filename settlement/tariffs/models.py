@@ -6,8 +6,8 @@ from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.db.models import Q
 
-from core import guards
-from core.fields import AT_MOST_A_PRICE, MONEY, PRICE
+from core.db import guards
+from core.db.fields import AT_MOST_A_PRICE, MONEY, PRICE
 from core.models import Audited
 from instruments.models.rule import DatedRule
 from members.models import Member

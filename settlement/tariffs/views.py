@@ -7,7 +7,8 @@ from django.shortcuts import get_object_or_404, render
 from django.utils.translation import gettext_lazy as _
 from django_tables2 import A, Column, DateColumn
 
-from core import lists, screens, wording
+from core import wording
+from core.web import lists, screens
 from settlement.tariffs import selectors
 from settlement.tariffs.models import Charge
 

@@ -5,7 +5,9 @@ from django.db import OperationalError
 from django.test import Client
 from prometheus_client.parser import text_string_to_metric_families
 
-from core import clock, logs, outbox, sql
+from core import clock, outbox
+from core.db import sql
+from core.runtime import logs
 from tests.house import moment
 
 

@@ -5,8 +5,8 @@ from django.apps import apps
 from django.core.validators import MaxValueValidator
 from django.db import models
 
-from clearing.day import selectors
 from clearing.day.models import AccountClose, Close
+from clearing.day.selectors import published
 from clearing.day.services import close, timetable
 from clearing.oversight.models import Shock, StressResult
 from clearing.oversight.services import stress
@@ -111,7 +111,7 @@ def test_an_account_that_cannot_be_valued_affects_no_other(unvalued):
     house.fixings("2023-11-22", {"TRM": 4200})
     house.close({CALL: 16, FUTURE: 4200})
     assert (house.margin("A1"), house.margin("B1")) == (132_300_000, KEPT)
-    tree = selectors.explanation(AccountClose.objects.get(date="2023-11-21", account__code="B1"))
+    tree = published.explanation(AccountClose.objects.get(date="2023-11-21", account__code="B1"))
     assert D(tree["margin"]) == sum(map(D, tree["parts"].values())) == KEPT
     assert "kept its last margin" in house.browser("viewer", "B").get("/margins/2023-11-21/B1/").text
     house.at("2023-11-22 10:00")

@@ -8,8 +8,8 @@ from clearing.oversight.services import defaults, waterfall
 from collateral.models import Haircut, Holding, Income, Request
 from core import approvals, ledger, outbox
 from core.models import Proposal
-from gateways import services as gateways
 from gateways.models import Transfer
+from gateways.services import transfers as gateways
 from gateways.simulator import Simulator
 from instruments.models import Bond
 from tests.house import D, day

@@ -7,10 +7,11 @@ from clearing.trades.services import acceptance, booking
 from collateral import selectors
 from collateral.models import Holding, Investment, Request
 from collateral.services import checks, hours, requests
-from core import clock, ledger, locks, outbox
+from core import clock, ledger, outbox
+from core.db import locks
 from core.errors import Refused
-from gateways import services as gateways
 from gateways.models import SimulatedBehaviour, Transfer
+from gateways.services import transfers as gateways
 from members.models import Event
 from tests.house import D, House, moment
 from tests.processes import meet_after, race

@@ -3,7 +3,8 @@ from datetime import date
 import pytest
 from django.db import DatabaseError, IntegrityError, transaction
 
-from core import ledger, money, sql
+from core import ledger, money
+from core.db import sql
 from core.ledger import Posting
 from core.models import Balance, Entry, Line
 from tests.house import D

@@ -13,11 +13,12 @@ import requests
 from django.db import OperationalError, connection, transaction
 
 from clearing.cli import CONTRAPARTE
-from clearing.day import progress
-from core import backup, breaker, limits, locks, outbox, sql
+from clearing.day.services import progress
+from core import limits, outbox
+from core.db import backup, locks, sql
 from core.errors import Busy, Refused
 from core.models import Job
-from core.runtime import children, servers
+from core.runtime import breaker, children, servers
 from core.runtime.ports import HOST, free_port, listening
 from members.models import Venue
 from members.services import events

@@ -4,7 +4,8 @@ import pytest
 from django.db import transaction
 from django.utils import timezone
 
-from core import locks, outbox
+from core import outbox
+from core.db import locks
 from core.errors import Busy
 from core.models import Job
 from members.models import Venue

@@ -4,8 +4,8 @@ import pytest
 from django.db import DatabaseError, transaction
 
 from clearing.cli import CONTRAPARTE
-from core import shell, sql
 from core.audit import Change
+from core.db import shell, sql
 from core.models import ShellChange
 from members.models import Member, User
 from tests.house import House

@@ -8,12 +8,13 @@ from pathlib import Path
 import pytest
 from django.core.management import call_command
 
-from clearing.prepare import prepare
-from core import approvals, backup
+from clearing.site.prepare import prepare
+from core import approvals
 from core.audit import Change
+from core.db import backup
 from core.errors import Conflict
-from gateways import restoring
 from gateways.models import Link, SimulatedBehaviour, Withheld
+from gateways.services import restoring
 from settlement.models import LateEvent, Round
 from tests.house import House
 

@@ -12,7 +12,8 @@ from django.db import connection
 
 from clearing.cli import CONTRAPARTE
 from clearing.trades.models import Trade
-from core import backup, limits
+from core import limits
+from core.db import backup
 from core.models import Job
 from members.models import Event
 from tests.faults.servers import Broker, Mail, frozen

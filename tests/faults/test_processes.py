@@ -16,7 +16,8 @@ from django.db import connection, transaction
 from clearing.cli import CONTRAPARTE
 from clearing.day.models import Close
 from clearing.trades.models import Trade
-from core import backup, clock, outbox, sql
+from core import clock, outbox
+from core.db import backup, sql
 from core.models import Job
 from core.runtime import children
 from core.runtime.ports import free_port, listening

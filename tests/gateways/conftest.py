@@ -1,10 +1,10 @@
 import pytest
 
 from core import outbox
-from gateways import link
 from gateways.models import Reply
 from gateways.models.link import FILES
-from gateways.services import gateway
+from gateways.services import link
+from gateways.services.transfers import gateway
 
 
 @pytest.fixture

@@ -4,8 +4,8 @@ import ast
 
 import pytest
 
-from gateways import gate, services
 from gateways.models import Transfer
+from gateways.services import gate, transfers
 from tests.catalog import PACKAGES, ROOT
 from tests.house import D
 
@@ -31,13 +31,17 @@ def test_only_one_module_makes_a_transfer_or_hands_it_over():
         "transfers.create",
         *(f"Transfer.objects.{how}" for how in ("create", "bulk_create", "get_or_create")),
     )
-    assert where(calls(*makers)) == where(calls("gateway().send", "gateway.send")) == {"gateways/services.py"}
+    assert (
+        where(calls(*makers))
+        == where(calls("gateway().send", "gateway.send"))
+        == {"gateways/services/transfers.py"}
+    )
     assert where(calls("iso20022.write")) == {"gateways/files.py"}
     assert where(
         lambda node, text: (
             isinstance(node, ast.Attribute) and node.attr == "passed_at" and isinstance(node.ctx, ast.Store)
         )
-    ) == {"gateways/services.py"}
+    ) == {"gateways/services/transfers.py"}
 
 
 def test_nothing_else_takes_value_from_the_bank_or_the_depository():
@@ -55,11 +59,11 @@ def test_nothing_else_takes_value_from_the_bank_or_the_depository():
             word in text(node).lower() for word in ("bank", "depository", "held_at")
         )
 
-    assert where(posts) == {"gateways/books.py", *outside}
+    assert where(posts) == {"gateways/services/books.py", *outside}
     assert where(calls("books.enter")) == {
-        "gateways/services.py",
-        "gateways/returns.py",
-        "gateways/breaks.py",  # what the bank has done on no order
+        "gateways/services/transfers.py",
+        "gateways/services/returns.py",
+        "gateways/services/breaks.py",  # what the bank has done on no order
         "clearing/mends/services/breaks.py",
     }
 
@@ -70,20 +74,20 @@ def test_every_entry_of_that_module_asks_the_gate(house, ground):
     house.alter("A", defaulted=True)
     terms = {"member": house["A"], "quantity": D(1), "description": "A payment"}
     with pytest.raises(gate.Shut):
-        services.instruct(direction="out", on_answer="settlement.payment_answered", ground=ground, **terms)
+        transfers.instruct(direction="out", on_answer="settlement.payment_answered", ground=ground, **terms)
     with pytest.raises(gate.Shut):
-        services.record(reference="W1", direction="out", **terms)
-    assert services.offer("test", on_answer="settlement.payment_answered", ground=ground, **terms) is None
+        transfers.record(reference="W1", direction="out", **terms)
+    assert transfers.offer("test", on_answer="settlement.payment_answered", ground=ground, **terms) is None
     assert not Transfer.objects.filter(direction="out")
 
 
 def test_nobody_can_confirm_what_has_not_passed(house):
     house.fund("A1")
-    transfer = services.instruct(
+    transfer = transfers.instruct(
         member=house["A"],
         direction="out",
         quantity=D(1),
         description="A payment",
         on_answer="settlement.payment_answered",
     )
-    assert services.receive(reference=transfer.reference, outcome="confirmed").effect == "contradicts"
+    assert transfers.receive(reference=transfer.reference, outcome="confirmed").effect == "contradicts"

@@ -15,9 +15,10 @@ from core import approvals, clock, ledger, outbox
 from core.audit import Change
 from core.errors import Conflict, Refused
 from core.models import Book
-from gateways import interventions, link, references, restoring, services, tally
+from gateways import tally
 from gateways.models import Break, Link, Reply, SimulatedEntry, Statement, Transfer
 from gateways.models.link import FILES
+from gateways.services import interventions, link, references, restoring, transfers
 from settlement.models import Obligation
 from tests.gateways.camt import entry, statement
 
@@ -33,7 +34,7 @@ def post(house, settings, tmp_path, django_capture_on_commit_callbacks):
         for number, content in enumerate(contents):
             (tmp_path / "in" / name.format(number)).write_text(content)
         with django_capture_on_commit_callbacks(execute=True):
-            services.gateway().poll()
+            transfers.gateway().poll()
         outbox.drain()
 
     house.fund()
@@ -55,7 +56,7 @@ def ordered(house, amount, account="B1"):
 
 
 def confirmed(house, amount):
-    services.receive(reference=(reference := ordered(house, amount)), outcome="confirmed", via=FILES)
+    transfers.receive(reference=(reference := ordered(house, amount)), outcome="confirmed", via=FILES)
     outbox.drain()
     return reference
 
@@ -169,7 +170,7 @@ def test_yesterday_s_statement_is_matched_after_this_morning_s_payments(house, p
     house.close({FUTURE: 4110})
     house.at(f"{TUESDAY} 07:00")
     debit = Obligation.objects.get(member__code="B").transfer.reference
-    services.receive(reference=debit, outcome="confirmed", via=FILES)
+    transfers.receive(reference=debit, outcome="confirmed", via=FILES)
     outbox.drain()
     post(monday(0))
     assert found() == []

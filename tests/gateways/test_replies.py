@@ -7,9 +7,9 @@ from collateral.models import Asset, Holding
 from core import approvals, ledger, outbox
 from core.audit import Change
 from core.errors import Forbidden
-from gateways import answers, inbox, interventions, references
 from gateways.models import Reply, Transfer, Withheld
 from gateways.models.link import FILES, SIMULATOR
+from gateways.services import answers, inbox, interventions, references
 from tests.gateways.messages import (
     advice,
     confirmation,

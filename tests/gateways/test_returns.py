@@ -6,8 +6,8 @@ from clearing.day.services import verify
 from clearing.oversight.services import defaults, waterfall
 from collateral.models import Call, Request
 from core import ledger
-from gateways import interventions
 from gateways.models import Break, Reply, Transfer, Withheld
+from gateways.services import interventions
 from members import debts
 from settlement.models import Delivery, LateEvent, Obligation, Round
 from settlement.services import payments
@@ -93,7 +93,7 @@ def test_a_payout_on_its_way_is_booked_though_the_debit_has_come_back(house, ban
 
 def test_a_payout_that_has_not_left_waits_for_a_debit_that_came_back(house, bank, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("gateways.gate.is_shut", lambda: True)
+        patch.setattr("gateways.services.gate.is_shut", lambda: True)
         bank(paid("B", "in"))
     bank(back(latest("B", "in")))
     assert attempts("A") == ["stopped"]

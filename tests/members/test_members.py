@@ -1,11 +1,11 @@
 import pytest
 from django.db import DatabaseError, transaction
 
-from core import sql
+from core.db import sql
 from core.errors import Invalid
-from core.imports import Import
 from core.models import Proposal
 from core.tables import BadFile
+from core.tables.loading import Import
 from members import selectors
 from members.models import Account, Agent, Member, User
 from members.services import files

@@ -2,8 +2,9 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.db import transaction
 
-from clearing.day import progress, selectors
 from clearing.day.models import AccountClose
+from clearing.day.selectors import published
+from clearing.day.services import progress
 from core.models import Proposal
 from core.tables.problems import BadFile
 from instruments.models import MarginEdition, MarginParameters
@@ -25,7 +26,7 @@ def test_why_a_margin_changed(house):
     house.trade(FUTURE, 2, 4050)
     house.close({FUTURE: 4100})
     second, first = (
-        [amount / 1000 for _, amount in selectors.why_changed(one).rows]
+        [amount / 1000 for _, amount in published.why_changed(one).rows]
         for one in AccountClose.objects.filter(account__code="A1")
     )
     assert first == [0, 126_000, 0, 0, 126_000]

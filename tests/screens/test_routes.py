@@ -9,8 +9,8 @@ from django.test import Client
 from django.test.utils import CaptureQueriesContext
 from openpyxl import load_workbook
 
-from core.admin_bases import Screen
-from core.lists import ListPage
+from core.web.admin_bases import Screen
+from core.web.lists import ListPage
 from tests import world
 
 pytestmark = pytest.mark.slow

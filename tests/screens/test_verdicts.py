@@ -7,8 +7,8 @@ from django.contrib import admin
 from django.test import RequestFactory
 from django.urls import resolve
 
-from clearing.importers import IMPORTERS
-from core.admin_bases import AuditedAdmin
+from clearing.site.file_kinds import IMPORTERS
+from core.web.admin_bases import AuditedAdmin
 from members.models import Scope, User
 from tests import world
 

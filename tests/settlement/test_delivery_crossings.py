@@ -10,8 +10,8 @@ from clearing.trades.models import CorporateEvent
 from collateral.models import Holding, Request
 from core import ledger
 from core.errors import Conflict, Invalid
-from gateways import services as gateways
 from gateways.models import SimulatedBehaviour, Withheld
+from gateways.services import transfers as gateways
 from instruments.models import CalendarChange
 from members import debts
 from settlement.models import LateEvent, Pair, Party, SetOff

@@ -3,8 +3,8 @@ import pytest
 from clearing.day.models import Session
 from clearing.day.services import timetable
 from core import clock, ledger, outbox
-from gateways import services as gateways
 from gateways.models import SimulatedBehaviour, Transfer
+from gateways.services import transfers as gateways
 from members.models import Agent
 from settlement.models import LateEvent, Obligation, Round
 from tests.house import moment

@@ -7,10 +7,11 @@ import pytest
 from django.core.management import call_command
 from django.db import connection
 
-from clearing.day import selectors
 from clearing.day.models import AccountClose
-from core import outbox, sql
+from clearing.day.selectors import published
+from core import outbox
 from core.audit import Change
+from core.db import sql
 from tests.faults.books import books
 from tests.house import House
 
@@ -32,7 +33,7 @@ def test_stored_books_open_whole_and_go_on(empty_server, name):
     assert found["books"] == stored["books"]
     assert {table: count for table, count in stored["rows"].items() if found["rows"][table] < count} == {}
     for margin in AccountClose.objects.all():
-        assert selectors.explanation(margin)["margin"] == str(margin.margin)
+        assert published.explanation(margin)["margin"] == str(margin.margin)
 
     outbox.drain()
     house = House.__new__(House)  # its members are already there

@@ -8,7 +8,8 @@ from clearing.day.models import Close
 from clearing.day.services import timetable, verify
 from clearing.trades.models import Trade
 from collateral.models import Purpose, Request
-from core import clock, money, sql
+from core import clock, money
+from core.db import sql
 from core.money import CASH
 from gateways.models import Break
 from instruments.selectors.rules import calendar

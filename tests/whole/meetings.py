@@ -3,7 +3,7 @@
 from collections import defaultdict
 from itertools import combinations
 
-from core import sql
+from core.db import sql
 from tests.whole.cast import CLEARERS
 
 STATES = """

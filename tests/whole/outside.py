@@ -10,11 +10,12 @@ from django.conf import settings
 from django.db import transaction
 
 from collateral.models import Income
-from core import clock, sql
+from core import clock
+from core.db import sql
 from core.money import CASH
 from core.tables import Source
-from gateways import inbox
-from gateways import services as gateways
+from gateways.services import inbox
+from gateways.services import transfers as gateways
 from instruments.calendar import DAY
 from tests.whole import letters
 

@@ -10,8 +10,8 @@ from clearing.oversight.services.layers import Layers
 from clearing.trades.services import amendments, intake
 from collateral import selectors as collateral
 from collateral.services import conversion, income, moves
-from gateways import gate
-from gateways import services as gateways
+from gateways.services import gate
+from gateways.services import transfers as gateways
 from settlement.services import netting, payments
 from settlement.services.delivery import conversion as deliveries
 from settlement.services.delivery import escrow

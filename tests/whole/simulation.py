@@ -9,8 +9,9 @@ from django.conf import settings
 from clearing.day.services import timetable
 from clearing.mends.services import proposals
 from collateral.models import Call, Investment
-from core import approvals, clock, corrections, sql
+from core import approvals, clock, corrections
 from core.audit import Change
+from core.db import sql
 from core.money import CASH
 from instruments.calendar import DAY
 from instruments.selectors.rules import calendar

@@ -7,7 +7,7 @@ from clearing.trades.models import Mark
 from core import approvals, money
 from core.audit import Change
 from gateways import selectors
-from gateways.interventions import propose_resolution
+from gateways.services.interventions import propose_resolution
 from members.models import Account
 from settlement.models import Delivery, Obligation, Pair, Party
 from settlement.services import payments

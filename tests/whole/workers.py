@@ -4,7 +4,8 @@ from itertools import count
 
 from django.db import transaction
 
-from core import outbox, sql
+from core import outbox
+from core.db import sql
 from core.errors import Refused
 from tests.faults.machinery import Machinery
 

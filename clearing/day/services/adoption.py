@@ -3,10 +3,11 @@
 from collections.abc import Collection
 from datetime import date
 
-from clearing.day.closing_prices import Board, Wanted
+from clearing.day.selectors.closing_prices import Board, Wanted
 from clearing.trades import selectors as trades
-from core import approvals, locks, money
+from core import approvals, money
 from core.audit import Change
+from core.db import locks
 from core.errors import Conflict
 from core.models import Proposal
 from instruments.models import Fixing, Price

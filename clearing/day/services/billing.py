@@ -8,7 +8,7 @@ from typing import Any
 
 from clearing.margin import groups
 from clearing.mends.models import Mend
-from core import sql
+from core.db import sql
 from instruments.models import MarginParameters, Series
 from instruments.selectors import market as markets
 from instruments.selectors.market import Market

@@ -12,18 +12,18 @@ from django.dispatch import Signal
 from django.utils.translation import gettext_noop
 from numpy.typing import NDArray
 
-from clearing.day import progress
 from clearing.day.models import Close
-from clearing.day.services import billing, equity_accounts
+from clearing.day.services import billing, equity_accounts, progress
 from clearing.day.services.marking import Marking
 from clearing.margin import portfolio
-from clearing.risk.model import Positions
+from clearing.risk.inputs import Positions
 from clearing.trades import selectors as trades
 from clearing.trades.models import BookDate
 from clearing.trades.services import acceptance
 from collateral import selectors as collateral
 from collateral.services import calls, cover, holdings, interest, moves
-from core import clock, limits, locks, money, outbox, sql
+from core import clock, limits, money, outbox
+from core.db import locks, sql
 from core.errors import Refused, cause, together
 from instruments import monthly
 from instruments.models import SessionKind

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 from django.db.models import Exists, OuterRef, Q
 
-from clearing.margin import model as models
+from clearing.margin import valuing as models
 from clearing.trades.models import Mark, Position
-from core import money, sql
+from core import money
+from core.db import sql
 from core.errors import Refused, gather
 from instruments import final_prices
 from instruments.models import Price, Series

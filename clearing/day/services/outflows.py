@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
-from core import money, sql
+from core import money
+from core.db import sql
 from core.models import Balance, Book
-from gateways import gate
+from gateways.services import gate
 
 # The comparisons are strict, since a simulated clock gives one instant to many things.
 WHILE_OVERDUE = """

@@ -21,9 +21,9 @@ from collateral.services import requests
 from core import clock, outbox, tables
 from core.audit import Change
 from core.errors import Invalid, Refused
-from core.imports import Import
 from core.models import Job
 from core.tables import Column, Kind, Options, Problems, Source
+from core.tables.loading import Import
 from instruments.models import Price, Segment, SessionKind
 from instruments.selectors.rules import calendar, rulebook
 from instruments.services import market_data

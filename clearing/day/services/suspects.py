@@ -10,13 +10,14 @@ from functools import partial
 from django.db import transaction
 from django.db.models import Q
 
-from clearing.day.closing_prices import held_series
 from clearing.day.models import SuspectPrice
-from clearing.margin import model as models
+from clearing.day.selectors.closing_prices import held_series
+from clearing.margin import valuing as models
 from clearing.mends.models import MendedPrice
 from clearing.trades import selectors as trades
 from clearing.trades.models import Mark
-from core import locks, money, outbox
+from core import money, outbox
+from core.db import locks
 from instruments import final_prices, groups
 from instruments.models import Price, Series
 from instruments.selectors import market as markets

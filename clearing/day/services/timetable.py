@@ -16,11 +16,12 @@ from clearing.trades import selectors as trades
 from clearing.trades.models import BookDate
 from clearing.trades.services import acceptance, amendments, corporate_events, intake
 from collateral.services import calls, income, requests
-from core import clock, locks, outbox, sql
+from core import clock, outbox
+from core.db import locks, sql
 from core.errors import MissingData, Refused, cause
 from core.models import Job
-from gateways import gate
 from gateways.models import Transfer
+from gateways.services import gate
 from instruments.models import SessionKind
 from instruments.selectors.rules import calendar, rulebook
 from instruments.services import series

@@ -9,9 +9,10 @@ from clearing.mends import selectors as mends
 from clearing.trades import selectors as trades
 from clearing.trades.models import Position
 from collateral import selectors as collateral
-from core import ledger, sql
-from gateways import breaks
-from settlement import selectors as settlement
+from core import ledger
+from core.db import sql
+from gateways.services import breaks
+from settlement.selectors import records as settlement
 
 
 def _cash_of_closes() -> Iterator[str]:

@@ -4,9 +4,9 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
-from clearing.oversight import backtest, reports
-from core import commands
+from clearing.oversight.selectors import backtest, reports
 from core.errors import Invalid
+from core.runtime import commands
 from members.models import Account
 
 

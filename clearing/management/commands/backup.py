@@ -4,7 +4,8 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
-from core import backup, commands
+from core.db import backup
+from core.runtime import commands
 
 
 class Command(commands.Command):

@@ -4,7 +4,7 @@ from typing import Any
 from django.db import connections
 
 from clearing.celery import app
-from core import commands
+from core.runtime import commands
 
 
 class Command(commands.Command):

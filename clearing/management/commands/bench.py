@@ -3,7 +3,7 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from clearing.bench import targets
-from core import commands
+from core.runtime import commands
 
 
 class Command(commands.Command):

@@ -7,9 +7,9 @@ from django.core.management.base import CommandParser
 
 from clearing.cli import CONTRAPARTE
 from clearing.demo import seed
-from core import clock, commands
+from core import clock
 from core.errors import Refused
-from core.runtime import children, home
+from core.runtime import children, commands, home
 from core.runtime.ports import HOST, free_port, listening
 from members.models import Scope, User
 from members.services import tokens

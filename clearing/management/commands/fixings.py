@@ -3,8 +3,9 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
-from core import commands, money
+from core import money
 from core.errors import Invalid
+from core.runtime import commands
 from instruments.models import Fixing
 
 

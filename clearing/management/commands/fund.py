@@ -2,9 +2,9 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
-from clearing.oversight import reports
+from clearing.oversight.selectors import reports
 from clearing.oversight.services import fund
-from core import commands
+from core.runtime import commands
 
 
 class Command(commands.Command):

@@ -4,9 +4,9 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
-from clearing.oversight import impact, reports
-from core import commands
+from clearing.oversight.selectors import impact, reports
 from core.errors import Invalid
+from core.runtime import commands
 from instruments.models import MarginEdition
 
 

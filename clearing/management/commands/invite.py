@@ -3,8 +3,8 @@ from typing import Any
 from django.core.management.base import CommandParser
 from django.db import transaction
 
-from core import commands
 from core.errors import Invalid
+from core.runtime import commands
 from members.models import User
 from members.models.people import STAFF_ROLES
 from members.services import links, second_factor

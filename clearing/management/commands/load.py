@@ -2,10 +2,10 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
-from clearing.importers import IMPORTERS
-from core import commands
-from core.imports import Import
+from clearing.site.file_kinds import IMPORTERS
+from core.runtime import commands
 from core.tables import Options, Source
+from core.tables.loading import Import
 
 
 class Command(commands.Command):

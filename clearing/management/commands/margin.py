@@ -4,8 +4,8 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
-from clearing.margin import calculator, explain, portfolio
-from core import commands
+from clearing.margin import explain, offline, portfolio
+from core.runtime import commands
 from core.tables import Options, Source
 
 
@@ -22,9 +22,9 @@ class Command(commands.Command):
 
     def handle(self, *, positions: str, prices: str, fixings: str | None, day: date, **options: Any) -> None:
         reading = Options.among(options)
-        accounts = calculator.read_positions(Source.from_path(positions), reading, day)
+        accounts = offline.read_positions(Source.from_path(positions), reading, day)
         given = Source.from_path(fixings) if fixings else None
-        market = calculator.read_market(Source.from_path(prices), given, reading, day)
+        market = offline.read_market(Source.from_path(prices), given, reading, day)
         margins = portfolio.margins(market, accounts)
         if options["explain"]:
             trees = {account: explain.explain_holdings(market, held) for account, held in accounts.items()}

@@ -3,9 +3,9 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
-from clearing.oversight import reports
+from clearing.oversight.selectors import reports
 from clearing.oversight.services import rehearsal
-from core import commands
+from core.runtime import commands
 from members import selectors as members
 
 

@@ -5,8 +5,8 @@ from django.core.management.base import CommandParser
 
 from clearing.day.services import verify
 from clearing.day.services.replay import Replay
-from core import commands
 from core.errors import Invalid, Refused
+from core.runtime import commands
 from core.tables import Options, write_csv
 
 

@@ -5,9 +5,10 @@ from typing import Any
 from django.core.management import call_command
 from django.core.management.base import CommandParser
 
-from clearing.prepare import prepare
-from core import backup, commands
-from gateways import restoring
+from clearing.site.prepare import prepare
+from core.db import backup
+from core.runtime import commands
+from gateways.services import restoring
 
 
 class Command(commands.Command):

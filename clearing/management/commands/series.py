@@ -3,8 +3,9 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
-from core import commands, money
+from core import money
 from core.errors import Invalid
+from core.runtime import commands
 from instruments import listing
 from instruments.selectors import market as markets
 from instruments.selectors.rules import rulebook

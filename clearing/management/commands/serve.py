@@ -9,8 +9,9 @@ from django.db import connections
 from django.urls import reverse
 from gunicorn.app.base import BaseApplication
 
-from core import commands, limits
+from core import limits
 from core.db.base import DatabaseWrapper
+from core.runtime import commands
 
 
 class Command(commands.Command):

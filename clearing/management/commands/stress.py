@@ -4,11 +4,11 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from clearing.day.models import Close
-from clearing.oversight import reports
 from clearing.oversight.models import StressResult
+from clearing.oversight.selectors import reports
 from clearing.oversight.services import stress
-from core import commands
 from core.errors import Invalid
+from core.runtime import commands
 
 
 class Command(commands.Command):

@@ -2,8 +2,8 @@ from typing import Any
 
 from django.core.management.base import CommandParser
 
-from core import commands
 from core.errors import Invalid
+from core.runtime import commands
 from members.models import Scope, User
 from members.services import tokens
 

@@ -1,8 +1,8 @@
 from typing import Any
 
 from clearing.day.services import verify
-from core import commands
 from core.errors import Refused
+from core.runtime import commands
 
 
 class Command(commands.Command):

@@ -10,8 +10,9 @@ from django.db import connections
 
 from clearing.celery import app
 from clearing.risk import kernel
-from core import commands, limits
+from core import limits
 from core.db.base import DatabaseWrapper
+from core.runtime import commands
 
 
 class Command(commands.Command):

@@ -18,8 +18,9 @@ from clearing.trades.services.booking import Side
 from collateral import selectors as collateral
 from collateral.models import Purpose
 from collateral.services import calls, cover
-from core import locks, money
+from core import money
 from core.audit import Change
+from core.db import locks
 from core.errors import Conflict, Refused
 from instruments.models import Product, ProvisionalPrice, Series
 from instruments.selectors import market as markets

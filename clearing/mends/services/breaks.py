@@ -8,14 +8,15 @@ from clearing.mends.models import Mend, MendLine
 from clearing.mends.services import recording
 from collateral.models import Asset, Purpose
 from collateral.services import holdings, reopening
-from core import approvals, clock, ledger, locks, money
+from core import approvals, clock, ledger, money
 from core.audit import Change
+from core.db import locks
 from core.errors import Conflict, Invalid
 from core.ledger import Posting
 from core.models import Book, Proposal
-from gateways import books, breaks
 from gateways.models import Break
-from gateways.reconciliation import bank
+from gateways.services import books, breaks
+from gateways.services.reconciliation import bank
 from members.models import Account
 from members.services import events
 

@@ -8,8 +8,9 @@ from django.db import transaction
 
 from clearing.mends.models import Mend, MendLine
 from clearing.mends.services import recording
-from core import locks, money
+from core import money
 from core.audit import Change
+from core.db import locks
 from core.errors import Invalid
 from core.models import Book
 from members.models import Account

@@ -12,8 +12,9 @@ from clearing.mends.models import Mend, MendedPrice, MendLine
 from clearing.mends.services import recording
 from clearing.trades import selectors as trades
 from clearing.trades.models import Leg, Mark
-from core import locks, money, sql
+from core import money
 from core.audit import Change
+from core.db import locks, sql
 from core.errors import Conflict, Invalid
 from instruments import final_prices
 from instruments.models import Fixing, Price, Series

@@ -7,8 +7,8 @@ from django.db import transaction
 from django.db.models import Q, QuerySet
 from django.utils.translation import gettext_noop
 
-from clearing.margin import model as models
 from clearing.margin import portfolio
+from clearing.margin import valuing as models
 from clearing.oversight.models import Default, Draw, Port
 from clearing.oversight.services import waterfall
 from clearing.oversight.services.layers import Layers
@@ -19,11 +19,12 @@ from clearing.trades.services.booking import Booking, Side
 from collateral import selectors as collateral
 from collateral.models import Request
 from collateral.services import calls, moves
-from core import approvals, changes, clock, locks, money
+from core import approvals, changes, clock, money
 from core.audit import Change
+from core.db import locks
 from core.errors import Conflict, Invalid, MissingData, Refused
 from core.models import Proposal
-from gateways import gate
+from gateways.services import gate
 from instruments import bands
 from instruments.bands import Band
 from instruments.models import SessionKind

@@ -11,7 +11,8 @@ from clearing.oversight.services import stress
 from collateral import selectors as collateral
 from collateral.models import Cover, FundShare, Purpose
 from collateral.services import calls
-from core import clock, locks, money
+from core import clock, money
+from core.db import locks
 from core.errors import Refused
 from instruments.selectors.rules import rulebook
 from members.models import Member

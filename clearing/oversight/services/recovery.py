@@ -14,14 +14,15 @@ from clearing.trades import selectors as trades
 from clearing.trades.models import Position
 from collateral.models import Holding, Income, Purpose, Request
 from collateral.services import conversion, holdings, requests
-from core import clock, ledger, locks, money
+from core import clock, ledger, money
 from core.audit import Change
+from core.db import locks
 from core.errors import Conflict, Invalid
 from core.ledger import Posting
 from core.models import Book
-from gateways import gate
-from gateways import services as gateways
 from gateways.models import Transfer
+from gateways.services import gate
+from gateways.services import transfers as gateways
 from instruments.models import Segment
 from members.models import Member
 from members.selectors import in_structure

@@ -12,13 +12,14 @@ from django.db import transaction
 from django.db.models.functions import Coalesce
 
 from clearing.day.models import AccountClose, Close, PositionClose
-from clearing.margin import model as models
-from clearing.oversight import history
+from clearing.margin import valuing as models
 from clearing.oversight.models import Shock, StressResult
+from clearing.oversight.selectors import history
 from clearing.risk import options
-from clearing.risk.model import Contract, Floats, Model
+from clearing.risk.inputs import Contract, Floats, Model
 from collateral.models import Asset, Cover, Holding, Purpose
-from core import locks, money, sql
+from core import money
+from core.db import locks, sql
 from core.errors import Refused
 from instruments.models import Product, Series
 from instruments.selectors import market as markets

@@ -6,17 +6,18 @@ from django.db import transaction
 from django.db.models import QuerySet
 
 from clearing.oversight.models import Default, Draw
-from clearing.oversight.services.layers import OWN_LAYERS, Layer, Layers  # noqa: F401  (these were first here)
+from clearing.oversight.services.layers import Layers
 from clearing.trades import selectors as trades
 from collateral import selectors as collateral
 from collateral.models import Purpose, Request
 from collateral.services import calls, holdings, requests
-from core import locks, money
+from core import money
+from core.db import locks
 from core.errors import Conflict
 from core.ledger import Posting
 from core.models import Book
-from gateways import services as gateways
 from gateways.models import Transfer
+from gateways.services import transfers as gateways
 from instruments.selectors.rules import calendar
 from members.models import Account, Member
 from members.selectors import in_structure

@@ -8,13 +8,13 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
-from clearing.margin.calculator import MAX_QUANTITY
+from clearing.margin.offline import MAX_QUANTITY
 from clearing.trades import selectors
 from clearing.trades.models import Leg, Position, Trade
 from clearing.trades.services import intake
 from core.api import views
 from core.api.serializers import Strict, code_field
-from core.fields import PRICE
+from core.db.fields import PRICE
 from instruments.api import SeriesTerms
 from members.models import Scope
 

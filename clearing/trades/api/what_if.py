@@ -7,12 +7,12 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
-from clearing.margin.calculator import MAX_QUANTITY
+from clearing.margin.offline import MAX_QUANTITY
 from clearing.trades.api.trades import MAX_BATCH, PRICE_LIMITS
 from clearing.trades.services import what_if
 from core.api import views
 from core.api.serializers import Strict, Upload, code_field
-from core.fields import MONEY
+from core.db.fields import MONEY
 from core.tables import Options, Source
 from instruments.api import SeriesTerms
 from instruments.selectors import house_prices

@@ -3,8 +3,9 @@ from typing import Any
 from django.db import models
 from django.db.models import Q
 
-from core import guards, money
-from core.fields import PRICE, finite
+from core import money
+from core.db import guards
+from core.db.fields import PRICE, finite
 from instruments.models import Series
 from members.models import Account, Venue
 

@@ -4,8 +4,8 @@ from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 
 from clearing.trades.models.books import BookDate, Leg
-from core import guards
-from core.fields import CODE, PRICE
+from core.db import guards
+from core.db.fields import CODE, PRICE
 from core.models import Audited
 from instruments.models import Product, Series
 from instruments.models.market import RANGES

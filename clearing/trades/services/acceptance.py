@@ -13,7 +13,8 @@ from clearing.trades.models import Trade
 from clearing.trades.services.booking import Booking, Side
 from clearing.trades.services.eligibility import Eligibility
 from collateral.services import cover
-from core import clock, locks, outbox, sql
+from core import clock, outbox
+from core.db import locks, sql
 from core.errors import Busy, Conflict, Refused, cause
 from instruments.selectors.rules import rulebook
 from members.models import Account, Member

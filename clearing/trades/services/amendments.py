@@ -15,7 +15,8 @@ from clearing.trades.models import Amendment, Leg, Mark, Position, Trade
 from clearing.trades.services import acceptance, eligibility, lots, overdue_moves
 from clearing.trades.services.booking import Booking, Side
 from collateral.services import cover
-from core import clock, locks, money
+from core import clock, money
+from core.db import locks
 from core.errors import Conflict, Forbidden, Invalid, Refused
 from instruments.models import Series, SessionKind
 from instruments.selectors.rules import rulebook

@@ -7,14 +7,15 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
-from clearing.margin import model as models
 from clearing.margin import portfolio
+from clearing.margin import valuing as models
 from clearing.trades.models import Leg
 from clearing.trades.services import delivery_limit, sanity
 from clearing.trades.services.exposure import Exposure, Need, Portfolio, work_out
 from collateral import selectors as collateral
 from collateral.services import cover
-from core import locks, money, sql
+from core import money
+from core.db import locks, sql
 from core.errors import Refused, cause, together
 from instruments.groups import NoParameters
 from instruments.models import Product, ProvisionalPrice, Series

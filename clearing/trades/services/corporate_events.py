@@ -11,7 +11,7 @@ from pathlib import Path
 
 from django.utils.translation import gettext_noop
 
-from clearing.margin import model as models
+from clearing.margin import valuing as models
 from clearing.risk import options
 from clearing.trades.models import CorporateEvent, Leg, Mark, Position
 from clearing.trades.services import shifts

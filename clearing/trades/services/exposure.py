@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 from django.db import transaction
 
-from clearing.margin import model as models
 from clearing.margin import portfolio, triggers
+from clearing.margin import valuing as models
 from clearing.margin.portfolio import Holding
 from clearing.trades import selectors
 from collateral import selectors as collateral
 from collateral.services import calls, cover
-from core import locks, money, sql
+from core import money
+from core.db import locks, sql
 from core.errors import cause
 from instruments.models import Series
 from instruments.models.market import SeriesKey

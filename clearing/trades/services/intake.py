@@ -5,15 +5,16 @@ from typing import Any
 
 from django.db import transaction
 
-from clearing.margin.calculator import MAX_QUANTITY
+from clearing.margin.offline import MAX_QUANTITY
 from clearing.trades import selectors
 from clearing.trades.models import BookDate, Trade
-from core import clock, locks, outbox, sql, tables
+from core import clock, outbox, tables
+from core.db import locks, sql
+from core.db.fields import MAX_PRICE
 from core.errors import Conflict, Invalid
-from core.fields import MAX_PRICE
-from core.imports import Import
 from core.tables import Column, Kind, Options, Problems, Row, Source
 from core.tables.columns import fold
+from core.tables.loading import Import
 from instruments.columns import PRICE_NAMES, QUANTITY, SERIES
 from members.models import Venue
 

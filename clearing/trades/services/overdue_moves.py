@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from clearing.margin import model as models
 from clearing.margin import portfolio
+from clearing.margin import valuing as models
 from clearing.trades.models import Amendment
 from clearing.trades.services import sanity
 from clearing.trades.services.booking import Side
 from core.errors import Refused
-from gateways.gate import OVERDUE
+from gateways.services.gate import OVERDUE
 from instruments.selectors.market import Market
 from members import debts
 from members.models import Account

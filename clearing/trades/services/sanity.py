@@ -3,8 +3,8 @@
 from contextlib import suppress
 from decimal import Decimal
 
-from clearing.margin import model as models
 from clearing.margin import prices
+from clearing.margin import valuing as models
 from clearing.trades.models import Leg, Mark, Trade
 from core import money
 from core.errors import MissingData, Refused

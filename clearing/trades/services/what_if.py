@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from typing import Any
 
-from clearing.margin import calculator, explain
+from clearing.margin import explain, offline
 from clearing.margin import prices as house
 from clearing.margin.portfolio import Holding
 from clearing.trades import selectors
@@ -37,7 +37,7 @@ def portfolio(
 
 def of_file(source: Source, options: Options) -> dict[str, explain.Tree]:
     """Each account of a positions file, at the latest prices."""
-    accounts = calculator.read_positions(source, options, selectors.open_day())
+    accounts = offline.read_positions(source, options, selectors.open_day())
     if len(accounts) > MAX_ACCOUNTS:
         raise TooLarge(
             f"The calculator takes {MAX_ACCOUNTS} accounts at once. The command `margin` takes any number."
@@ -47,7 +47,7 @@ def of_file(source: Source, options: Options) -> dict[str, explain.Tree]:
 
 def holdings_of(positions: Iterable[Values], day: date | None = None) -> list[Holding]:
     rules = rulebook(day or selectors.open_day())
-    return [calculator.holding(rules, values) for values in positions]
+    return [offline.holding(rules, values) for values in positions]
 
 
 def on_account(

@@ -6,7 +6,8 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import NamedTuple
 
-from core import clock, money, sql
+from core import clock, money
+from core.db import sql
 from instruments.models import SessionKind
 from instruments.selectors.rules import rulebook
 from members import debts

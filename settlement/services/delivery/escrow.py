@@ -9,9 +9,9 @@ from typing import Any
 from collateral.models import Asset
 from core import clock, ledger, money
 from core.models import Book
-from gateways import gate
-from gateways import services as gateways
 from gateways.models import Transfer
+from gateways.services import gate
+from gateways.services import transfers as gateways
 from instruments.selectors.rules import rulebook
 from members.models import Member
 from settlement.models import Delivery, Movement, Pair, Party

@@ -8,7 +8,7 @@ from collateral.models import Asset
 from core import clock, ledger, money
 from core.errors import Conflict, gather
 from core.models import Book
-from gateways import services as gateways
+from gateways.services import transfers as gateways
 from instruments.models import SessionKind
 from instruments.selectors import market as markets
 from members.services import events

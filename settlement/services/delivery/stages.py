@@ -6,12 +6,13 @@ from decimal import Decimal
 
 from django.db import transaction
 
-from core import clock, locks, money, outbox, sql
+from core import clock, money, outbox
+from core.db import locks, sql
 from core.errors import MissingData
 from settlement.models import Delivery, Party
 from settlement.services import lateness
 from settlement.services.delivery import arrears, failure, notification, proceeds
-from settlement.services.delivery.arrears import Deadlines, Debt, deadlines  # noqa: F401  (Debt was first here)
+from settlement.services.delivery.arrears import Deadlines, deadlines
 from settlement.services.delivery.escrow import IN, OUT, Escrow
 
 Status = Delivery.Status

@@ -10,7 +10,8 @@ from itertools import pairwise
 from django.db.models import Count, Q, Sum
 
 from collateral.models import Call, Extension, Purpose, Request
-from core import clock, money, sql
+from core import clock, money
+from core.db import sql
 from instruments.calendar import add_months
 from instruments.models import SessionKind
 from instruments.selectors.rules import rulebook

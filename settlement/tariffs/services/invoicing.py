@@ -10,7 +10,8 @@ from django.db.models import Max, Q, QuerySet, Sum
 from django.utils.translation import gettext_noop
 
 from collateral.services import cover
-from core import clock, locks, money
+from core import clock, money
+from core.db import locks
 from core.errors import Invalid
 from instruments.calendar import add_months
 from instruments.models import SessionKind

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 from django.db.models import F, Sum
 
-from core import money, snapshots
+from core import money
+from core.db import snapshots
+from core.db.fields import MAX_AMOUNT
 from core.errors import Refused, cause
-from core.fields import MAX_AMOUNT
 from instruments import final_prices
 from instruments.calendar import DAY, add_months
 from instruments.selectors import market as markets

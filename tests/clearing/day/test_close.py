@@ -4,12 +4,13 @@ from django.test.utils import CaptureQueriesContext
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from clearing.day import selectors
 from clearing.day.models import AccountClose, Close, PositionClose, Session
+from clearing.day.selectors import published
 from clearing.day.services import timetable, verify
 from clearing.day.services.close import close
 from clearing.trades.models import Mark, Trade
-from core import clock, ledger, outbox, sql
+from core import clock, ledger, outbox
+from core.db import sql
 from core.errors import MissingData, Refused
 from core.models import Entry
 from instruments.models import CalendarChange, MarginParameters, SessionHours
@@ -121,7 +122,7 @@ def test_a_close_keeps_its_explanation_when_prices_and_rules_change(house):
     house.close({"TRM 2023-12": 4100})
     house.prices(TODAY, {"TRM 2023-12": 4200})
     MarginParameters.objects.update(fluctuation=50)
-    assert selectors.explanation(AccountClose.objects.first())["margin"] == "129150000.00"
+    assert published.explanation(AccountClose.objects.first())["margin"] == "129150000.00"
     house.at("2023-11-21 10:00")
     house.close({"TRM 2023-12": 4200})
     assert house.cash("A1")["2023-11-22", "variation"] == 50_000_000  # the correction is paid, and not lost

@@ -2,8 +2,8 @@
 
 import pytest
 
-from clearing.day.closing_prices import Board
 from clearing.day.models import Close, SuspectPrice
+from clearing.day.selectors.closing_prices import Board
 from clearing.day.services import adoption, timetable
 from core import approvals, clock
 from core.audit import Change

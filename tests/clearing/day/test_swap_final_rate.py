@@ -2,8 +2,8 @@
 
 import pytest
 
-from clearing.day.closing_prices import Board
 from clearing.day.models import SuspectPrice
+from clearing.day.selectors.closing_prices import Board
 from instruments.models import Price
 from tests.house import D, day
 

@@ -16,7 +16,7 @@ from clearing.oversight.services import defaults, measures, waterfall
 from clearing.trades.models import Amendment, CorporateEvent, Leg, Position
 from clearing.trades.services import amendments
 from collateral.models import Call, Holding, Minimum
-from core import sql
+from core.db import sql
 from core.errors import Refused
 from gateways.models import SimulatedBehaviour, Transfer
 from instruments.models import CalendarChange, MarginEdition, ProductTerms, SessionHours

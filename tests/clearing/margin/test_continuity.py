@@ -6,8 +6,8 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from clearing.margin import attribution, calculator, explain, model, portfolio
-from clearing.risk.model import Model
+from clearing.margin import attribution, explain, offline, portfolio, valuing
+from clearing.risk.inputs import Model
 from instruments.selectors import market as markets
 from tests.clearing.margin.test_margin import margin
 from tests.house import D, day, terms
@@ -37,8 +37,8 @@ FAMILIES = [
 
 
 def holding(market, series, quantity):
-    rate = market.levels.get(calculator.series_key(terms(series)))
-    return calculator.holding(
+    rate = market.levels.get(offline.series_key(terms(series)))
+    return offline.holding(
         market.rules, terms(series) | {"quantity": quantity, "trade_price": rate and rate.price}
     )
 
@@ -93,7 +93,7 @@ def test_an_offset_is_priced_at_the_mean_of_the_dates_held(house):
 def test_a_close_of_the_first_format_keeps_its_rule(house):
     house.prices(TODAY, TRM)
     market = markets.closing(day(TODAY))
-    now = model.build(market, [holding(market, series, 1).series for series in TRM])
+    now = valuing.build(market, [holding(market, series, 1).series for series in TRM])
     stored = Model.from_json(now.to_json() | {"format": 1})
     # By rank: May/Apr 1 at 25, Mar/Jan 8 at 70, Jan/Dec 5 at 20, and May/Dec 7 at 140.
     by_rank = 41_627_250 + 50_000 * (25 + 560 + 100 + 980) * D("0.65")

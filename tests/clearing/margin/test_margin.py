@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from clearing.margin import calculator, explain, groups, portfolio
+from clearing.margin import explain, groups, offline, portfolio
 from core import approvals
 from core.errors import MissingData
 from core.models import Proposal
@@ -23,7 +23,7 @@ def tree(held, on="2023-11-20"):
     market = markets.closing(day(on))
     rows = [(series, *(size if isinstance(size, tuple) else (size, 0))) for series, size in held.items()]
     holdings = [
-        calculator.holding(market.rules, terms(s) | {"quantity": q, "trade_price": D(p)}) for s, q, p in rows
+        offline.holding(market.rules, terms(s) | {"quantity": q, "trade_price": D(p)}) for s, q, p in rows
     ]
     return explain.explain_holdings(market, holdings)
 
@@ -199,7 +199,7 @@ def test_swaps_by_tenor_with_their_unsettled_gain(house):
 )
 def test_a_swap_takes_the_shortest_tenor_that_covers_it(db, series, group):
     market = markets.closing(day("2023-11-20"))
-    held = calculator.holding(market.rules, terms(series) | {"quantity": 1, "trade_price": D(9)})
+    held = offline.holding(market.rules, terms(series) | {"quantity": 1, "trade_price": D(9)})
     assert groups.place(market, held.series).group == group
 
 
@@ -229,7 +229,7 @@ def test_all_that_is_missing_is_listed(house):
 def test_bad_positions_are_named_by_row_and_column(db):
     text = "account,product,expiry,quantity,start\nA,GOLD,2023-12,1,\nA,TRM,2023-10,1,\nA,OIS-IBR,2024-01-22,1,2023-11-22"
     with pytest.raises(BadFile) as refusal:
-        calculator.read_positions(Source("p.csv", text.encode()), Options(), day("2023-11-20"))
+        offline.read_positions(Source("p.csv", text.encode()), Options(), day("2023-11-20"))
     places = [line.split(":")[0] for line in refusal.value.details]
     assert places == [
         "p.csv, row 2, column product",
@@ -240,12 +240,10 @@ def test_bad_positions_are_named_by_row_and_column(db):
 
 def test_margin_scales_and_ignores_order_and_neighbours(db, examples):
     folder, on = examples / "calculator", day("2023-11-20")
-    market = calculator.read_market(
+    market = offline.read_market(
         Source.from_path(folder / "prices.csv"), Source.from_path(folder / "fixings.csv"), Options(), on
     )
-    series = [
-        calculator.holding(market.rules, key._asdict() | {"quantity": 1}).series for key in market.levels
-    ]
+    series = [offline.holding(market.rules, key._asdict() | {"quantity": 1}).series for key in market.levels]
 
     @given(
         st.lists(st.tuples(st.sampled_from(series), st.integers(-50, 50)), max_size=12),

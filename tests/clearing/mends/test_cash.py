@@ -6,7 +6,8 @@ from django.db import DatabaseError, transaction
 from clearing.day.models import SuspectPrice
 from clearing.day.services import verify
 from clearing.oversight.services import defaults, waterfall
-from core import ledger, sql
+from core import ledger
+from core.db import sql
 from core.errors import Conflict, Invalid
 from gateways.models import SimulatedBehaviour, Transfer
 from instruments.models import Fixing

@@ -4,8 +4,8 @@ import random
 
 import pytest
 
-from clearing.day.closing_prices import Board
 from clearing.day.models import SuspectPrice
+from clearing.day.selectors.closing_prices import Board
 from clearing.oversight.services import defaults
 from clearing.trades.models import CorporateEvent
 from clearing.trades.selectors import open_day

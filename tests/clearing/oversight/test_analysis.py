@@ -4,8 +4,8 @@ import re
 
 import pytest
 
-from clearing.oversight import backtest
 from clearing.oversight.models import Shock, StressResult
+from clearing.oversight.selectors import backtest
 from clearing.oversight.services import fund, stress
 from collateral.models import Call, Haircut, Minimum
 from core.errors import Invalid

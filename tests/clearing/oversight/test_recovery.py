@@ -10,8 +10,8 @@ from collateral.models import Haircut, Holding
 from core import approvals, ledger, outbox
 from core.errors import Conflict, Invalid, Refused
 from core.models import Proposal
-from gateways import services as gateways
 from gateways.models import SimulatedBehaviour, Transfer, Withheld
+from gateways.services import transfers as gateways
 from instruments.models import Figure
 from settlement.models import LateEvent, Obligation
 from settlement.tariffs.models import Invoice

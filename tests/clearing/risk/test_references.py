@@ -11,7 +11,7 @@ from marginism import algorithm
 from marginism import model as span
 
 from clearing.risk import kernel, options
-from clearing.risk.model import Contract, Group, Model, Option, Positions
+from clearing.risk.inputs import Contract, Group, Model, Option, Positions
 
 POLYNOMIAL_ERROR = 1.2e-5
 

@@ -3,7 +3,8 @@ from django.db import DatabaseError, transaction
 
 from clearing.trades.models import Leg, Trade
 from clearing.trades.services import acceptance, booking, intake
-from core import locks, outbox
+from core import outbox
+from core.db import locks
 from core.errors import Conflict
 from instruments.models import MarginEdition, MarginParameters
 from tests.house import D, House

@@ -9,7 +9,8 @@ from clearing.margin import prices
 from clearing.trades.models import Position, Trade
 from clearing.trades.services import acceptance, booking, intake
 from collateral.models import Call
-from core import locks, outbox
+from core import outbox
+from core.db import locks
 from instruments import listing
 from instruments.columns import series_key
 from instruments.models import Figure

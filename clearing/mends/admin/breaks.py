@@ -1,0 +1,67 @@
+"""The page of breaks. It is here because booking one can be a mend."""
+
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.db.models import F, QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.utils.translation import gettext_lazy as _
+from unfold.decorators import action
+
+from clearing.mends.services import breaks
+from core.audit import Change
+from core.models import Proposal
+from core.web.admin_bases import ReadOnly, WhyForm
+from gateways.models import Break
+from gateways.services import interventions
+
+
+class BookingForm(WhyForm):
+    field_order = ["to", "account"]
+    to = forms.ChoiceField(
+        label=_("Whose it is"),
+        choices=[
+            (breaks.COLLATERAL, _("An account's collateral")),
+            (breaks.PAYMENT, _("An account's next payment")),
+            (breaks.HOUSE, _("The house's")),
+        ],
+        help_text=_("A positive amount is given to it, and a negative one is taken from it."),
+    )
+    account = forms.CharField(label=_("Account"), max_length=40, required=False)
+
+
+@admin.register(Break)
+class BreakAdmin(ReadOnly):
+    list_display = ["date", "source", "kind", "amount", "asset", "reference", "age", "status"]
+    list_filter = ["ending", "kind", "source"]
+    search_fields = ["reference", "asset"]
+    fields = [*list_display, "entry", "statement", "transfer", "found_at", "stands", "ended_at", "resolution"]
+    actions_detail = ["explain", "book"]
+
+    def get_ordering(self, request: HttpRequest) -> list[Any]:
+        """The open ones first, and the oldest of those."""
+        return [F("ended_at").desc(nulls_first=True), "pk"]
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Break]:
+        return super().get_queryset(request).defer("statement__content")
+
+    @admin.display(description=_("Age in days"), ordering="-found_at")
+    def age(self, one: Break) -> int:
+        return one.age
+
+    @action(description=_("Explain it"), permissions=["act"])
+    def explain(self, request: HttpRequest, object_id: str) -> HttpResponse:
+        def act(one: Break, data: dict[str, Any]) -> Proposal:
+            return interventions.propose_explanation(one, change=Change(request.user, data["reason"]))
+
+        return self.act_on(request, object_id, _("Explain it"), act, WhyForm)
+
+    @action(description=_("Book it"), permissions=["act"])
+    def book(self, request: HttpRequest, object_id: str) -> HttpResponse:
+        def act(one: Break, data: dict[str, Any]) -> Proposal:
+            return breaks.propose(
+                one, data["to"], data["account"], change=Change(request.user, data["reason"])
+            )
+
+        return self.act_on(request, object_id, _("Book it"), act, BookingForm)

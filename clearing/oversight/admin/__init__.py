@@ -1,0 +1,1 @@
+from clearing.oversight.admin import records  # noqa: F401  (importing registers the pages)

@@ -1,0 +1,204 @@
+from collections.abc import Callable
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.http import HttpResponse
+from django.shortcuts import get_object_or_404
+from django.utils.translation import gettext_lazy as _
+from unfold.decorators import action
+
+from clearing.oversight.admin import risk
+from clearing.oversight.models import Default, FundSizing, Measure, Port, Recovery, Shock
+from clearing.oversight.selectors import reports
+from clearing.oversight.services import defaults, measures, proposals, recovery
+from core import wording
+from core.audit import Change
+from core.db.fields import MONEY, POSITIVE
+from core.models import Proposal
+from core.web.admin_bases import (
+    AuditedAdmin,
+    NoteForm,
+    ReadOnly,
+    ReadOnlyRows,
+    WhyForm,
+    band_reason,
+    done,
+    proposed,
+    staff_page,
+)
+from core.web.reports import Report
+from instruments.models import Segment
+from members import selectors as members
+from members.models import Member
+
+
+@admin.register(Shock)
+class ShockAdmin(AuditedAdmin):
+    one_person = True  # calling the fund that they size takes two
+    list_display = ["scenario", "target", "move", "volatility", "active"]
+    search_fields = ["scenario", "target"]
+
+
+@admin.register(FundSizing)
+class SizingAdmin(ReadOnly):
+    list_display = ["member", "segment", "at", "size", "risk", "share", "by"]
+
+
+class MeasureForm(WhyForm):
+    field_order = ["member", "kinds"]
+    member = forms.ModelChoiceField(Member.objects, label=_("Member"))
+    kinds = forms.MultipleChoiceField(
+        label=_("Measures"),
+        choices=wording.choices(Measure.Kind.choices),
+        widget=forms.CheckboxSelectMultiple,
+    )
+
+
+@admin.register(Measure)
+class MeasureAdmin(ReadOnly):
+    list_display = fields = ["member", "kinds", "reason", "at", "lifted_at"]
+    actions_list = ["order"]
+    actions_detail = ["lift"]
+
+    @action(description=_("Order measures"), permissions=["act"])
+    def order(self, request: Any) -> HttpResponse:
+        def act(data: dict[str, Any]) -> HttpResponse:
+            measure = measures.order(
+                data["member"], data["kinds"], change=Change(request.user, data["reason"])
+            )
+            return done(request, _("Done."), measure)
+
+        return staff_page(request, _("Order measures"), MeasureForm, act)
+
+    @action(description=_("Lift them"), permissions=["act"])
+    def lift(self, request: Any, object_id: str) -> HttpResponse:
+        def act(measure: Measure, data: dict[str, Any]) -> Proposal:
+            return proposals.propose_lifting(measure, change=Change(request.user, data["reason"]))
+
+        return self.act_on(request, object_id, _("Lift them"), act, WhyForm)
+
+
+class DeclareForm(WhyForm):
+    field_order = ["member"]
+    member = risk.member_field(_("Member"))
+
+
+class PortForm(WhyForm):
+    field_order = ["client", "receiver"]
+    client = forms.CharField(
+        label=_("Client"), help_text=_("The code of an account, or of a non-clearing member.")
+    )
+    receiver = forms.ModelChoiceField(Member.objects.filter(defaulted=False), label=_("Moves to"))
+
+
+class Ports(ReadOnlyRows):
+    model = Port
+    fields = ["source", "target"]
+
+
+class Recoveries(ReadOnlyRows):
+    model = Recovery
+    fields = ["at", "asset", "quantity", "amount", "transfer"]
+
+
+class ReceiptForm(WhyForm):
+    amount = forms.DecimalField(label=_("What the house received in all"), validators=[POSITIVE], **MONEY)
+    reference = forms.CharField(label=_("The bank's reference"), max_length=35)
+
+
+class SaleForm(ReceiptForm):
+    field_order = ["asset", "quantity", "amount", "reference"]
+    asset = forms.CharField(label=_("Asset"), max_length=40)
+    quantity = forms.DecimalField(label=_("Quantity"), validators=[POSITIVE], **MONEY)
+
+
+class RecoveryForm(ReceiptForm):
+    field_order = ["segment", "amount", "reference"]
+    segment = forms.ChoiceField(label=_("Segment"), choices=wording.choices(Segment.choices))
+
+
+@admin.register(Default)
+class DefaultAdmin(ReadOnly):
+    list_display = ["member", "declared_at", "reason"]
+    inlines = [Ports, Recoveries]
+    actions_list = ["declare"]
+    actions_detail = [
+        "port",
+        "close_out",
+        "apply",
+        {"title": _("End it"), "items": ["sell", "recover", "give_back"]},
+    ]
+
+    def reports(self, default: Default) -> list[Report]:
+        held = [
+            (one.account.code, one.series.code, one.quantity)
+            for one in defaults.open_positions(default.member)
+        ]
+        columns = {"account": _("Account"), "series": _("Series"), "quantity": _("Quantity")}
+        return [
+            Report("positions", _("Still to move or close out"), columns, held, _("Nothing.")),
+            reports.final_account(default, recovery.remaining(default)),
+            reports.seized(recovery.unsold(default)),
+            reports.draws(default.draws.select_related("account")),
+        ]
+
+    @action(description=_("Declare a default"), permissions=["act"])
+    def declare(self, request: Any) -> HttpResponse:
+        def act(data: dict[str, Any]) -> HttpResponse:
+            return proposed(
+                request, defaults.propose(data["member"], change=Change(request.user, data["reason"]))
+            )
+
+        return staff_page(request, _("Declare a default"), DeclareForm, act)
+
+    @action(description=_("Move a client"), permissions=["act"])
+    def port(self, request: Any, object_id: str) -> HttpResponse:
+        return self._propose(request, object_id, _("Move a client"), proposals.propose_port, PortForm)
+
+    @action(description=_("Close out"), permissions=["act"])
+    def close_out(self, request: Any, object_id: str) -> HttpResponse:
+        taker = forms.CharField(
+            label=_("Account that takes the positions"), help_text=_("A series with no price stays.")
+        )
+        prices = risk.price_fields(
+            get_object_or_404(Default, pk=object_id if object_id.isdigit() else 0).member
+        )
+
+        def act(default: Default, data: dict[str, Any]) -> Proposal:
+            taker, change = members.account(request.user, data["taker"]), Change(request.user, data["reason"])
+            return defaults.ask_close_out(default, taker, risk.entered_prices(data), change=change)
+
+        fields = {"taker": taker} | prices | {"reason": band_reason()}
+        return self.act_on(request, object_id, _("Close out"), act, type("Form", (forms.Form,), fields))
+
+    @action(description=_("Apply the loss"), permissions=["act"])
+    def apply(self, request: Any, object_id: str) -> HttpResponse:
+        return self._propose(request, object_id, _("Apply the loss"), proposals.propose_applying, NoteForm)
+
+    @action(description=_("Record a sale"), permissions=["act"])
+    def sell(self, request: Any, object_id: str) -> HttpResponse:
+        return self._propose(request, object_id, _("Record a sale"), proposals.propose_sale, SaleForm)
+
+    @action(description=_("Record a recovery"), permissions=["act"])
+    def recover(self, request: Any, object_id: str) -> HttpResponse:
+        return self._propose(
+            request, object_id, _("Record a recovery"), proposals.propose_recovery, RecoveryForm
+        )
+
+    @action(description=_("Return what is left"), permissions=["act"])
+    def give_back(self, request: Any, object_id: str) -> HttpResponse:
+        return self._propose(request, object_id, _("Return what is left"), proposals.propose_return, WhyForm)
+
+    def _propose(
+        self,
+        request: Any,
+        object_id: str,
+        title: Any,
+        propose: Callable[..., Proposal],
+        form: type[forms.Form],
+    ) -> HttpResponse:
+        def act(default: Default, data: dict[str, Any]) -> Proposal:
+            return propose(default, change=Change(request.user, data.pop("reason")), **data)
+
+        return self.act_on(request, object_id, title, act, form)

@@ -1,0 +1,224 @@
+"""Oversight's results as tables and charts, for its pages and commands alike."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+from django.db.models import QuerySet, Sum
+from django.utils.translation import gettext as _
+from django.utils.translation import gettext_noop
+
+from clearing.oversight.models import Default, Draw, Seizure, StressResult
+from clearing.oversight.selectors.backtest import Backtest
+from clearing.oversight.services.fund import Share
+from collateral.models import Request
+from core import ledger, money, wording
+from core.models import Book
+from core.templatetags.figures import figure
+from core.web import charts
+from core.web.charts import Bar
+from core.web.reports import Report
+from instruments.models import MarginEdition, Segment
+from members.selectors import in_structure
+
+PARAMETERS = ("fluctuation", "scenarios", "volatility_shift", "spread_factor", "spread_minimum", "trigger")
+
+
+def summary(name: str, title: str, tests: Iterable[tuple[Any, Backtest]]) -> Report:
+    columns = {
+        "subject": _("Subject"),
+        "history": _("History"),
+        "days": _("Days"),
+        "trials": _("Trials"),
+        "breaches": _("Breaches"),
+        "coverage": _("Coverage, %"),
+        "kupiec": _("Kupiec's ratio"),
+        "p_value": _("p-value"),
+        "needed_99": _("Needed for 99%"),
+        "needed_99_5": _("Needed for 99.5%"),
+    }
+    rows = [
+        (
+            *(subject, test.name, test.days, len(test.trials), len(test.breaches), test.coverage),
+            *(Decimal(f"{figure:.4f}") for figure in test.kupiec),
+            *(test.needed("99"), test.needed("99.5")),
+        )
+        for subject, test in tests
+    ]
+    return Report(name, title, columns, rows, _("There is too little history."))
+
+
+def breaches(test: Backtest, *, of_account: bool = False) -> Report:
+    title = _("{name}: breaches over {days} day(s)").format(name=test.name, days=test.days)
+    drawn = [Bar(one.end, one.size, one.size > one.cover, one.cover) for one in test.trials]
+    columns = {"start": _("From"), "end": _("To")}
+    if of_account:
+        columns |= {"loss": _("Loss"), "margin": _("Margin")}
+        chart = charts.bars(_("Loss against margin"), drawn)
+    else:
+        columns |= {"move": _("Move, %")}
+        chart = charts.bars(_("Size of each move against the fluctuation, in percent"), drawn)
+    rows = [
+        (one.start, one.end, money.rounded(one.outcome), one.cover)[: len(columns)] for one in test.breaches
+    ]
+    return Report(f"breaches-{test.days}", title, columns, rows, _("No breach."), chart)
+
+
+def stress(results: QuerySet[StressResult]) -> Report:
+    rows = [
+        (one.date, Segment(one.segment), one.member.code, one.scenario, one.loss, one.uncovered)
+        for one in results.select_related("member")
+    ]
+    worst = {(member, segment): uncovered for _day, segment, member, *_rest, uncovered in reversed(rows)}
+    drawn = [
+        Bar(member, value) for (member, _segment), value in sorted(worst.items(), key=lambda pair: -pair[1])
+    ]
+    columns = {
+        "date": _("Close of"),
+        "segment": _("Segment"),
+        "member": _("Member"),
+        "scenario": _("Scenario"),
+        "loss": _("Loss"),
+        "uncovered": _("Beyond collateral"),
+    }
+    chart = charts.bars(_("Worst loss beyond collateral"), drawn)
+    return Report("stress", _("Stress results"), columns, rows, _("No scenario gives a loss."), chart)
+
+
+def fund(shares: Sequence[Share]) -> Report:
+    columns = {
+        "segment": _("Segment"),
+        "member": _("Member"),
+        "size": _("Two largest losses"),
+        "risk": _("Worst loss beyond collateral"),
+        "minimum": _("Minimum"),
+        "share": _("Contribution"),
+        "posted": _("Posted"),
+    }
+    rows = [(Segment(one.segment), one.member.code, *one[2:]) for one in shares]
+    drawn = [
+        Bar(one.member.code, one.share, one.share > one.posted, one.posted) for one in shares if one.share
+    ]
+    chart = charts.bars(_("Each share, against what is posted"), drawn)
+    return Report(
+        "fund", _("Default fund"), columns, rows, _("There is no stress result and no minimum."), chart
+    )
+
+
+def impact(present: Mapping[str, Decimal], proposed: Mapping[str, Decimal]) -> Report:
+    columns = {
+        "member": _("Member"),
+        "present": _("Present"),
+        "proposed": _("Proposed"),
+        "change": _("Change"),
+    }
+    rows = [
+        (member, margin, proposed[member], proposed[member] - margin) for member, margin in present.items()
+    ]
+    chart = charts.bars(
+        _("Proposed margin, against the present one"),
+        [Bar(m, new, new > old, old) for m, old, new, _c in rows],
+    )
+    return Report("impact", _("Each member's margin"), columns, rows, _("No position is held."), chart)
+
+
+def left_out(edition: MarginEdition, rows: Sequence[tuple[str, int]]) -> Report:
+    title = _("Warning: the edition of {day} leaves out series that are held").format(
+        day=edition.effective_from
+    )
+    note = _("They keep their last parameters, and take only trades that reduce positions.")
+    return Report("left-out", title, {"series": _("Series"), "accounts": _("Accounts")}, rows, "", note=note)
+
+
+def differences(first: MarginEdition, second: MarginEdition) -> Report:
+    def figures(edition: MarginEdition) -> dict[tuple[str, str], Any]:
+        rows = {
+            (row.name, name): getattr(row, name) for row in edition.parameters.all() for name in PARAMETERS
+        }
+        for rule in edition.offsets.all():
+            rows |= {
+                (str(rule), name): getattr(rule, name)
+                for name in ("credit", "first_ratio", "second_ratio", "order")
+            }
+        return rows
+
+    old, new = figures(first), figures(second)
+    rows = [(*key, old.get(key), new.get(key)) for key in old | new if old.get(key) != new.get(key)]
+    columns = {
+        "name": _("Name"),
+        "figure": _("Figure"),
+        "first": first.effective_from,
+        "second": second.effective_from,
+    }
+    return Report(
+        "differences", _("What differs"), columns, rows, _("The two editions have the same figures.")
+    )
+
+
+def draws(found: Iterable[Draw]) -> Report:
+    rows = [
+        (Segment(one.segment), Draw.Layer(one.layer), one.account and one.account.code, one.amount)
+        for one in found
+    ]
+    totals = dict.fromkeys(Draw.Layer, money.ZERO)
+    for _segment, layer, _account, amount in rows:
+        totals[layer] += amount
+    drawn = [
+        Bar(_(layer.label), total, layer == Draw.Layer.UNFUNDED) for layer, total in totals.items() if total
+    ]
+    columns = {"segment": _("Segment"), "layer": _("Layer"), "account": _("Account"), "amount": _("Amount")}
+    return Report(
+        "draws",
+        _("Who bears the loss"),
+        columns,
+        rows,
+        _("No loss is applied."),
+        charts.bars(_("By layer"), drawn),
+        note=_("A negative amount is a refund.") if any(row[-1] < 0 for row in rows) else "",
+    )
+
+
+def final_account(default: Default, remaining: Sequence[str]) -> Report:
+    """Who has borne what, after refunds."""
+    sums: dict[tuple[str, str, str], list[Decimal]] = {}
+    for one in default.draws.select_related("account"):
+        key = one.segment, one.layer, one.account.code if one.account else ""
+        sums.setdefault(key, [money.ZERO, money.ZERO])[one.amount < 0] += abs(one.amount)
+    rows: list[tuple[Any, ...]] = [
+        (Segment(segment), Draw.Layer(layer), account, drawn, refunded, drawn - refunded)
+        for (segment, layer, account), (drawn, refunded) in sorted(
+            sums.items(), key=lambda row: (row[0][0], Draw.Layer.values.index(row[0][1]), row[0][2])
+        )
+    ]
+    if claim := ledger.balance(Book.CLAIM, default.member.code):
+        rows.append(("", Book.CLAIM, "", claim, money.ZERO, claim))
+    columns = {
+        "segment": _("Segment"),
+        "layer": _("Layer"),
+        "account": _("Account"),
+        "drawn": _("Drawn"),
+        "refunded": _("Refunded"),
+        "borne": _("Borne"),
+    }
+    returned = Request.objects.filter(
+        in_structure(default.member_id, "account__member"), is_remainder=True, status=Request.Status.SETTLED
+    )
+    totals = returned.order_by("out_asset").values_list("out_asset").annotate(Sum("out_quantity"))
+    notes = [*map(wording.local, remaining or [gettext_noop("The default has ended.")])]
+    notes += [
+        _("Returned: {quantity} of {asset}.").format(quantity=figure(total), asset=asset)
+        for asset, total in totals
+    ]
+    title = _("Account so far") if remaining else _("Final account")
+    return Report("account", title, columns, rows, _("No loss is applied."), note=" ".join(notes))
+
+
+def seized(lots: Iterable[Seizure]) -> Report:
+    columns = {
+        "asset": _("Asset"),
+        "account": _("Account"),
+        "quantity": _("Quantity"),
+        "value": _("Taken for"),
+    }
+    rows = [(one.asset_id, one.account.code, one.quantity, one.value) for one in lots]
+    return Report("seized", _("Still to sell"), columns, rows, _("Nothing."))

@@ -1,0 +1,1 @@
+"""What spans the apps: menus, search, approvals, monitoring and loading files."""

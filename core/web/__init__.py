@@ -1,0 +1,1 @@
+"""The bases of staff screens and of the portal."""

@@ -1,0 +1,89 @@
+"""A computed table that a page shows with its chart, a download carries, and a command prints."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from django import forms
+from django.db.models import Choices
+from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import render
+
+from core import wording
+from core.errors import Refused
+from core.templatetags.figures import figure, pesos
+from core.web import screens, typed_numbers
+
+SHOWN_ROWS = 200
+
+
+class Linked(NamedTuple):
+    text: str
+    url: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass
+class Report:
+    name: str
+    title: Any
+    columns: dict[str, Any]  # a stable name for files, and a label for people
+    rows: Sequence[Sequence[Any]]
+    empty: Any
+    chart: dict[str, Any] | None = None
+    note: Any = ""
+
+    def plain_rows(self) -> list[list[Any]]:
+        return [[cell.text if isinstance(cell, Linked) else cell for cell in row] for row in self.rows]
+
+    @property
+    def header(self) -> list[tuple[Any, bool]]:
+        return [
+            (label, any(isinstance(row[place], Decimal | int) for row in self.rows[:SHOWN_ROWS]))
+            for place, label in enumerate(self.columns.values())
+        ]
+
+    @property
+    def shown(self) -> list[list[dict[str, Any]]]:
+        return [[_cell(value) for value in row] for row in self.rows[:SHOWN_ROWS]]
+
+    @property
+    def is_cut(self) -> bool:
+        return len(self.rows) > SHOWN_ROWS
+
+
+def page(
+    request: HttpRequest,
+    template: str,
+    form_class: Callable[..., forms.BaseForm],
+    make: Callable[[dict[str, Any]], Sequence[Report]],
+    context: dict[str, Any],
+) -> HttpResponse:
+    """The form is in the address, so a result can be linked to and downloaded."""
+    form, reports = typed_numbers.adapted(form_class(request.GET)), list[Report]()
+    if form.is_valid():
+        try:
+            reports = list(make(form.cleaned_data))
+        except Refused as refusal:
+            for line in (refusal.message, *refusal.details):
+                form.add_error(None, line)
+    if form.errors or "export" not in request.GET:
+        return render(request, template, {"form": form, "reports": reports, **context})
+    for report in reports:
+        if report.name == request.GET["export"]:
+            return screens.csv_download(report.name, list(report.columns), report.plain_rows())
+    raise Http404
+
+
+def _cell(value: Any) -> dict[str, Any]:
+    if isinstance(value, Linked):
+        return value._asdict()
+    if isinstance(value, Decimal | int):
+        is_money = isinstance(value, Decimal) and value.as_tuple().exponent == -2
+        return {"text": pesos(value) if is_money else figure(value), "is_number": True}
+    return {
+        "text": wording.local(value.label) if isinstance(value, Choices) else "" if value is None else value
+    }

@@ -1,0 +1,26 @@
+"""The ledger's two books of what is held outside."""
+
+from decimal import Decimal
+
+from core import clock, ledger, money
+from core.db import sql
+from core.models import Book
+from gateways.models import Transfer
+
+
+def enter(key: str, description: str, amount: Decimal, asset: str, *, book: str, owner: str = "") -> None:
+    """A positive amount has come to the house."""
+    held_at = Book.BANK if asset == money.CASH else Book.DEPOSITORY
+    postings = [ledger.Posting(held_at, "", amount, asset), ledger.Posting(book, owner, -amount, asset)]
+    ledger.post(key=key, day=clock.today(), description=description, postings=postings)
+
+
+def unposted() -> list[Transfer]:
+    """Those that are confirmed, and on their way to the ledger."""
+    return sql.records(
+        Transfer,
+        """
+        id IN (SELECT (arguments ->> 'transfer_id')::bigint FROM core_job) AND status = 'confirmed'
+            AND NOT EXISTS (SELECT FROM core_entry WHERE key = 'transfer:' || reference)
+        """,
+    )
