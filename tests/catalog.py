@@ -48,7 +48,7 @@ THEME = (
 
 def wanted():
     texts = {*STATES.replace("-", "\0").split(), *THEME.split("|"), *PIECED.split("|"), *_labels()}
-    for path in (path for package in PACKAGES for path in (ROOT / package).rglob("*.*")):
+    for path in (path for package in (*PACKAGES, "templates") for path in (ROOT / package).rglob("*.*")):
         if path.suffix == ".html":
             texts |= set(_in_template(path.read_text()))
         elif path.suffix == ".py":

@@ -2,7 +2,7 @@
 
 from clearing.settings.apps import *  # noqa: F403
 from clearing.settings.base import *  # noqa: F403
-from clearing.settings.base import DEMO, env
+from clearing.settings.base import DEMO, PAGES, env
 from clearing.settings.connections import *  # noqa: F403
 from clearing.settings.signing_in import *  # noqa: F403
 from clearing.site.navigation import UNFOLD  # noqa: F401
@@ -11,6 +11,7 @@ ROOT_URLCONF = "clearing.urls"
 TEMPLATES = [
     {
         "BACKEND": "django.template.backends.django.DjangoTemplates",
+        "DIRS": [PAGES / "templates"],
         "APP_DIRS": True,
         "OPTIONS": {
             "builtins": [
@@ -28,6 +29,7 @@ TEMPLATES = [
     }
 ]
 STATIC_URL = "/static/"
+STATICFILES_DIRS = [PAGES / "static"]
 WHITENOISE_USE_FINDERS = True  # served from the installed packages, with no collecting step
 
 TIME_ZONE = "America/Bogota"
