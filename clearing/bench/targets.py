@@ -1,13 +1,14 @@
 """The whole run, as a row for each target."""
 
 from collections.abc import Callable, Iterator
+from importlib.util import find_spec
 from typing import NamedTuple
 
 from django.conf import settings
 from django.core.management import call_command
 from django.db import connection
 
-from clearing.bench import day, kernel, market, processes
+from clearing.bench import day, market, processes
 from clearing.bench.timing import seconds
 from core.db import backup
 
@@ -27,9 +28,13 @@ LARGE, SMALL = Size(100_000, 5, 1000), Size(4000, 1, 150)
 
 def run(size: Size, say: Callable[[str], None]) -> Iterator[tuple[str, ...]]:
     settings.OUTBOX_SENDS = settings.STRESS_AFTER_CLOSE = False  # this process does its own jobs
-    say("The margin kernel…")
-    yield _row("margin kernel (accounts/s)", *kernel.accounts_a_second(size.accounts), at_least=30)
+    if find_spec("marginism"):
+        from clearing.bench import kernel
 
+        say("The margin kernel…")
+        yield _row("margin kernel (accounts/s)", *kernel.accounts_a_second(size.accounts), at_least=30)
+    else:
+        say("The margin kernel's row needs its baseline: pip install 'contraparte[bench]'")
     empty = connection.settings_dict["NAME"]
     for name, accounts in (("large", size.accounts), ("tenth", size.accounts // 10)):
         say(f"Building a market of {accounts:,} accounts…")

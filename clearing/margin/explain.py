@@ -16,10 +16,10 @@ from instruments.selectors.market import Market
 Tree = dict[str, Any]
 
 
-def explain_holdings(market: Market, holdings: Sequence[portfolio.Holding]) -> Tree:
-    model = models.build(market, portfolio.series_of(holdings))
-    quantities = [(holding.series.code, holding.quantity) for holding in holdings]
-    return explain(model, quantities, portfolio.unsettled_gain(market, holdings))
+def explain_stakes(market: Market, stakes: Sequence[portfolio.Stake]) -> Tree:
+    model = models.build(market, portfolio.series_of(stakes))
+    quantities = [(stake.series.code, stake.quantity) for stake in stakes]
+    return explain(model, quantities, portfolio.unsettled_gain(market, stakes))
 
 
 def explain(model: Model, quantities: Iterable[tuple[str, int]], unsettled_gain: Decimal) -> Tree:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
-from clearing.margin.portfolio import Holding
+from clearing.margin.portfolio import Stake
 from core import money, tables
 from core.errors import Invalid
 from core.tables import Column, Kind, Options, Problems, Source
@@ -22,7 +22,7 @@ TRADE_PRICE = Column("trade_price", Kind.NUMBER, ("precio de negociación", "tas
 POSITIONS = (replace(ACCOUNT, kind=Kind.TEXT), *SERIES, QUANTITY, TRADE_PRICE)
 
 
-def holding(rules: Rulebook, values: Mapping[str, Any]) -> Holding:
+def stake(rules: Rulebook, values: Mapping[str, Any]) -> Stake:
     series = listing.resolve(rules, series_key(values))
     last_day = series.settlement_date if series.product.delivered else series.expiry_date
     if last_day < rules.day:
@@ -31,15 +31,15 @@ def holding(rules: Rulebook, values: Mapping[str, Any]) -> Holding:
         raise Invalid(f"A quantity is at most {MAX_QUANTITY:,}.", field="quantity")
     if series.start and values.get("trade_price") is None:
         raise Invalid(f"{series} needs the rate at which it was traded.", field="trade_price")
-    return Holding(series, values["quantity"], values["quantity"] * (values.get("trade_price") or money.ZERO))
+    return Stake(series, values["quantity"], values["quantity"] * (values.get("trade_price") or money.ZERO))
 
 
-def read_positions(source: Source, options: Options, day: date) -> dict[str, list[Holding]]:
+def read_positions(source: Source, options: Options, day: date) -> dict[str, list[Stake]]:
     rules, problems = rulebook(day), Problems(source.name)
-    accounts: dict[str, list[Holding]] = {}
+    accounts: dict[str, list[Stake]] = {}
     for row in tables.read(source, POSITIONS, options):
         with problems.at(row.number):
-            accounts.setdefault(row["account"], []).append(holding(rules, row))
+            accounts.setdefault(row["account"], []).append(stake(rules, row))
     problems.refuse_if_any()
     return accounts
 

@@ -1,4 +1,4 @@
-"""Margin in pesos for accounts' holdings: the way into the kernel and back out."""
+"""Margin in pesos for accounts' stakes: the way into the kernel and back out."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from decimal import Decimal
@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
+from clearing.margin import gains
 from clearing.margin import valuing as models
 from clearing.risk import kernel
 from clearing.risk.inputs import Model, Positions
@@ -24,31 +25,27 @@ class Unbelievable(Refused):
         super().__init__(f"Its requirement would be over {money.LARGEST:,} pesos.")
 
 
-class Holding(NamedTuple):
+class Stake(NamedTuple):
+    """A position as a calculation sees it, on the books or not."""
+
     series: Series
     quantity: int
     cost: Decimal = money.ZERO  # Σ quantity × trade price, which matters for a swap
 
 
-def gain(series: Series, quantity: int, price: Decimal, cost: Decimal) -> Decimal:
-    """In pesos, of `quantity` now worth `price`, that cost `cost` in the same terms. Not rounded."""
-    pesos, per = series.point
-    return (quantity * price - cost) * pesos / per
-
-
-def unsettled_gain(market: Market, holdings: Iterable[Holding]) -> Decimal:
+def unsettled_gain(market: Market, stakes: Iterable[Stake]) -> Decimal:
     """On swaps: linear, but settled only at expiry."""
-    swaps = (holding for holding in holdings if holding.series.start)
+    swaps = (stake for stake in stakes if stake.series.start)
     prices = ((one, models.quote(market, one.series) if one.quantity else money.ZERO) for one in swaps)
-    return sum((gain(one.series, one.quantity, price, one.cost) for one, price in prices), money.ZERO)
+    return sum((gains.gain(one.series, one.quantity, price, one.cost) for one, price in prices), money.ZERO)
 
 
-def series_of(holdings: Iterable[Holding]) -> list[Series]:
+def series_of(stakes: Iterable[Stake]) -> list[Series]:
     """Those that need a price."""
-    return list({one.series.code: one.series for one in holdings if one.quantity}.values())
+    return list({one.series.code: one.series for one in stakes if one.quantity}.values())
 
 
-def margins(market: Market, accounts: Mapping[Key, Sequence[Holding]]) -> dict[Key, Decimal]:
+def margins(market: Market, accounts: Mapping[Key, Sequence[Stake]]) -> dict[Key, Decimal]:
     """Or the list of all that is missing."""
     found = margins_apart(market, accounts)
     if lacks := [one for one in found.values() if isinstance(one, Exception)]:
@@ -56,28 +53,24 @@ def margins(market: Market, accounts: Mapping[Key, Sequence[Holding]]) -> dict[K
     return cast(dict[Key, Decimal], found)
 
 
-def margins_apart(
-    market: Market, accounts: Mapping[Key, Sequence[Holding]]
-) -> dict[Key, Decimal | Exception]:
+def margins_apart(market: Market, accounts: Mapping[Key, Sequence[Stake]]) -> dict[Key, Decimal | Exception]:
     """Each account's margin, or why it has none. One that cannot be valued affects no other."""
-    model, lacks = models.build_apart(
-        market, series_of(h for holdings in accounts.values() for h in holdings)
-    )
+    model, lacks = models.build_apart(market, series_of(h for stakes in accounts.values() for h in stakes))
     found: dict[Key, Decimal | Exception] = dict.fromkeys(accounts, money.ZERO)
     valued = dict(accounts)
-    for key, holdings in accounts.items() if lacks else ():
-        if own := [lacks[one.code] for one in series_of(holdings) if one.code in lacks]:
+    for key, stakes in accounts.items() if lacks else ():
+        if own := [lacks[one.code] for one in series_of(stakes) if one.code in lacks]:
             found[key] = together(own)
             del valued[key]
     index = {contract.code: number for number, contract in enumerate(model.contracts)}
     rows = [
-        (number, index[holding.series.code], holding.quantity)
-        for number, holdings in enumerate(valued.values())
-        for holding in holdings
-        if holding.quantity
+        (number, index[stake.series.code], stake.quantity)
+        for number, stakes in enumerate(valued.values())
+        for stake in stakes
+        if stake.quantity
     ]
-    gains = [float(unsettled_gain(market, holdings)) for holdings in valued.values()]
-    return found | dict(zip(valued, run_apart(model, positions(len(valued), rows, gains)), strict=True))
+    unsettled = [float(unsettled_gain(market, stakes)) for stakes in valued.values()]
+    return found | dict(zip(valued, run_apart(model, positions(len(valued), rows, unsettled)), strict=True))
 
 
 def run_apart(model: Model, held: Positions) -> list[Decimal | Exception]:
@@ -90,9 +83,9 @@ def run_apart(model: Model, held: Positions) -> list[Decimal | Exception]:
     return found
 
 
-def positions(accounts: int, rows: Sequence[tuple[int, int, int]], gains: Sequence[float]) -> Positions:
+def positions(accounts: int, rows: Sequence[tuple[int, int, int]], unsettled: Sequence[float]) -> Positions:
     account, contract, quantity = np.array(rows, dtype=np.intp).reshape(-1, 3).T
-    return Positions(accounts, account, contract, quantity.astype(float), np.array(gains, dtype=float))
+    return Positions(accounts, account, contract, quantity.astype(float), np.array(unsettled, dtype=float))
 
 
 def run(model: Model, held: Positions, *, trace: bool = False) -> kernel.Result:

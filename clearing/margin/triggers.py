@@ -7,12 +7,12 @@ from decimal import Decimal
 
 from clearing.margin import groups
 from clearing.margin import valuing as models
-from clearing.margin.portfolio import Holding
+from clearing.margin.portfolio import Stake
 from instruments.selectors import market as markets
 from instruments.selectors.market import Market
 
 
-def accounts_past_trigger(latest: Market, held: Mapping[int, Iterable[Holding]]) -> list[int]:
+def accounts_past_trigger(latest: Market, held: Mapping[int, Iterable[Stake]]) -> list[int]:
     quotes = markets.quotes(latest.day)
     if not quotes:
         return []

@@ -94,7 +94,7 @@ def load_prices(file: Import) -> None:
         _check_jumps(file, problems, code, history, USUAL_JUMP * (2 if series[code].right else 1))
     problems.refuse_if_any()
     file.change.create_all(new)
-    _announce(Price, changed)
+    announce(Price, changed)
 
 
 def _store_fixings(file: Import, fixings: list[tuple[int, Fixing]]) -> None:
@@ -135,7 +135,7 @@ def _store_fixings(file: Import, fixings: list[tuple[int, Fixing]]) -> None:
             _check_jumps(file, problems, name, history, JUMPS.get(kind, USUAL_JUMP))
     problems.refuse_if_any()
     file.change.create_all(new)
-    _announce(Fixing, changed)
+    announce(Fixing, changed)
 
 
 def _check_jumps(file: Import, problems: Problems, name: str, history: History, limit: Decimal) -> None:
@@ -160,7 +160,8 @@ def _span(records: Iterable[Price | Fixing]) -> tuple[date, date]:
     return min(days) - NEIGHBOURS_WITHIN, max(days) + NEIGHBOURS_WITHIN
 
 
-def _announce(kind: type, days: list[date]) -> None:
+def announce(kind: type, days: list[date]) -> None:
+    """Tell the apps above that the figures of these dates were added or corrected."""
     if days:
         prices_changed.send(kind, since=min(days))
 
@@ -168,4 +169,4 @@ def _announce(kind: type, days: list[date]) -> None:
 @receiver(corrections.edited, sender=Price)
 @receiver(corrections.edited, sender=Fixing)
 def _edited(record: Price | Fixing, **_: Any) -> None:
-    _announce(type(record), [record.date])
+    announce(type(record), [record.date])

@@ -11,7 +11,7 @@ from core.db import locks
 from core.errors import Conflict
 from core.models import Proposal
 from instruments.models import Fixing, Price
-from instruments.services.market_data import prices_changed
+from instruments.services import market_data
 
 KIND = "adopt-prices"
 
@@ -37,9 +37,10 @@ def _adopt(proposal: Proposal, change: Change) -> list[str]:
         raise Conflict(f"{day} has closed.", code="too_late")
     rows = {row.key: row for row in Board(day).rows()}
     lines = [_store(rows.get(key), key, change) for key in proposal.arguments["keys"]]
-    prices_changed.send(Price, since=day)
-    if fixings := [rows[key].date for key in proposal.arguments["keys"] if rows[key].series is None]:
-        prices_changed.send(Fixing, since=min(fixings))
+    market_data.announce(Price, [day])
+    market_data.announce(
+        Fixing, [rows[key].date for key in proposal.arguments["keys"] if rows[key].series is None]
+    )
     return lines
 
 

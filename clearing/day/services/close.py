@@ -16,6 +16,7 @@ from clearing.day.models import Close
 from clearing.day.services import billing, equity_accounts, progress
 from clearing.day.services.marking import Marking
 from clearing.margin import portfolio
+from clearing.margin.gains import gain
 from clearing.risk.inputs import Positions
 from clearing.trades import selectors as trades
 from clearing.trades.models import BookDate
@@ -120,7 +121,7 @@ def _margins(
     series = {one.pk: one for one in marking.series}
     gains: dict[int, Decimal] = defaultdict(Decimal)
     for account, pk, size, cost in swaps:
-        gains[account] += portfolio.gain(series[pk], size, marking.prices.get(pk, money.ZERO), cost)
+        gains[account] += gain(series[pk], size, marking.prices.get(pk, money.ZERO), cost)
     lacks: dict[int, list[Exception]] = defaultdict(list)
     for pk, lack in marking.lacks.items():
         for account in positions[0][positions[1] == pk].tolist():

@@ -5,11 +5,12 @@ from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from functools import partial
-from typing import NamedTuple
 
 from django.db.models import Exists, OuterRef, Q
 
+from clearing.margin import gains
 from clearing.margin import valuing as models
+from clearing.margin.gains import Flow
 from clearing.trades.models import Mark, Position
 from core import money
 from core.db import sql
@@ -20,52 +21,28 @@ from instruments.models.market import SeriesKey
 from instruments.selectors.market import Level, Market
 from settlement.services.delivery import notification
 
-
-class _Mark(NamedTuple):
-    series: int
-    style: str
-    flow: int  # its place among the flows at the end of MARK
-    is_option: bool
-    change: Decimal  # in pesos, of one contract that was held all day
-    price: Decimal
-    previous: Decimal
-    pesos: Decimal
-    per: int
-
-
 # One pass over the positions stores each one's cash, and sums it by account for netting.
-MARK = """
-    WITH marks AS (
-        SELECT * FROM unnest(
-            %(series)s::bigint[], %(style)s::text[], %(flow)s::integer[], %(is_option)s::boolean[],
-            %(change)s::numeric[], %(price)s::numeric[], %(previous)s::numeric[], %(pesos)s::numeric[], %(per)s::integer[]
-        ) marks(series_id, style, flow, is_option, change, price, previous, pesos, per)
-    ), marked AS (
+_SUMS = ", ".join(
+    f"sum(premium) {flow.name}"
+    if flow is Flow.PREMIUM
+    else f"sum(amount) FILTER (WHERE flow = {flow}) {flow.name}"
+    for flow in Flow
+)
+_FLOWS = ", ".join(
+    f"('{session}', '{concept}', {flow.name})" for flow, (session, concept) in gains.PAID_IN.items()
+)
+MARK = f"""
+    WITH terms AS (SELECT * FROM {gains.TERMS}), marked AS (
         INSERT INTO day_positionclose (date, account_id, series_id, quantity, traded, amount, premium)
-        SELECT %(day)s, account_id, series_id, quantity, CASE WHEN traded_on = %(day)s THEN day_quantity ELSE 0 END,
-            CASE
-                WHEN style = 'waits' THEN 0
-                WHEN style = 'daily' AND traded_on <> %(day)s THEN quantity * change
-                WHEN style = 'daily' THEN (quantity * price - (quantity - day_quantity) * previous - day_cost) * pesos
-                WHEN is_option THEN quantity * price * pesos
-                ELSE (quantity * price - cost) * pesos / per
-            END,
-            CASE WHEN is_option AND traded_on = %(day)s THEN -day_cost * pesos ELSE 0 END
-        FROM trades_position JOIN marks USING (series_id)
+        SELECT %(day)s, account_id, series_id, quantity, {gains.TRADED}, {gains.AMOUNT}, {gains.PREMIUM}
+        FROM trades_position JOIN terms USING (series_id)
         RETURNING account_id, series_id, amount, premium  -- rounded by their columns, half away from zero
     )
     INSERT INTO flows
     SELECT session, account_id, concept, amount
     FROM (
-        SELECT account_id, sum(amount) FILTER (WHERE flow = 0) variation, sum(amount) FILTER (WHERE flow = 1) last_mark,
-            sum(amount) FILTER (WHERE flow = 2 AND amount <> 0) at_expiry, sum(premium) FILTER (WHERE premium <> 0) premium
-        FROM marked JOIN marks USING (series_id) WHERE amount <> 0 OR premium <> 0 GROUP BY 1
-    ) sums, LATERAL (VALUES
-        ('daily-settlement', 'variation', variation),
-        ('daily-settlement', 'expiry', last_mark),
-        ('expiry-settlement', 'expiry', at_expiry),
-        ('daily-settlement', 'premium', premium)
-    ) flows(session, concept, amount)
+        SELECT account_id, {_SUMS} FROM marked JOIN terms USING (series_id) WHERE amount <> 0 OR premium <> 0 GROUP BY 1
+    ) sums, LATERAL (VALUES {_FLOWS}) flows(session, concept, amount)
     WHERE amount <> 0
 """
 
@@ -105,23 +82,15 @@ class Marking:
     def store(self, previous: date) -> None:
         Mark.objects.bulk_create(self._marks())
         before = dict(Mark.objects.filter(date=previous).values_list("series", "price"))
-        marks = [self._mark(one, before.get(one.pk, money.ZERO)) for one in self.series]
-        sql.execute(
-            MARK, day=self.day, **{name: [getattr(one, name) for one in marks] for name in _Mark._fields}
-        )
+        terms = [
+            gains.Terms.of(one, self.day, before.get(one.pk, money.ZERO), self.prices.get(one.pk, money.ZERO))
+            for one in self.series
+        ]
+        sql.execute(MARK, day=self.day, **gains.columns(terms))
         self._expire()
         for one in self.to_deliver:
             if one.pk in self.prices:
                 notification.begin(one, self.prices[one.pk], one.positions.values_list("account", "quantity"))
-
-    def _mark(self, series: Series, previous: Decimal) -> _Mark:
-        price, (pesos, per) = self.prices.get(series.pk, money.ZERO), series.point
-        daily = series.product.settles_daily
-        # Expiry-only products are paid in the expiry session, and all else, premiums too, in the daily one.
-        flow = 0 if daily and series.final_day > self.day else 1 if daily else 2
-        style = "daily" if daily else "waits" if series.pk not in self.ending else series.product.kind
-        change = ((price - previous) * pesos).normalize()
-        return _Mark(series.pk, style, flow, bool(series.right), change, price, previous, pesos, per)
 
     def check_size(self, contracts: Mapping[int, float]) -> None:
         """Given each series' longs and shorts together. Past this, some sum of the close might not fit its column."""

@@ -27,7 +27,7 @@ class Command(commands.Command):
         market = offline.read_market(Source.from_path(prices), given, reading, day)
         margins = portfolio.margins(market, accounts)
         if options["explain"]:
-            trees = {account: explain.explain_holdings(market, held) for account, held in accounts.items()}
+            trees = {account: explain.explain_stakes(market, held) for account, held in accounts.items()}
             self.stdout.write(json.dumps(trees, indent=2))
         else:
             self.table(("account", "margin"), margins.items())

@@ -6,7 +6,7 @@ from typing import Any
 
 from django.db import transaction
 
-from clearing.margin import portfolio
+from clearing.margin import gains
 from clearing.mends import selectors
 from clearing.mends.models import Mend, MendedPrice, MendLine
 from clearing.mends.services import recording
@@ -19,16 +19,13 @@ from core.errors import Conflict, Invalid
 from instruments import final_prices
 from instruments.models import Fixing, Price, Series
 from instruments.selectors import market as markets
-from instruments.services.market_data import prices_changed
+from instruments.services import market_data
 from members.models import Account
 
 # Each holder's contracts at the end, and what they stood at before the last mark. The difference is taken
 # between two rounded amounts, so that the holder ends with the very centavo that the right price would have paid.
-HOLDERS = """
-    SELECT account_id, -sum(quantity) FILTER (WHERE kind = 'expiry'), coalesce(sum(quantity * CASE
-        WHEN kind = 'expiry' OR %(is_option)s THEN 0
-        WHEN %(is_swap)s OR (date = %(day)s AND kind <> 'reversal') THEN price
-        ELSE %(previous)s END), 0)
+HOLDERS = f"""
+    SELECT account_id, -sum(quantity) FILTER (WHERE kind = 'expiry'), {gains.FINAL_COST}
     FROM trades_leg WHERE series_id = %(series)s
     GROUP BY 1 HAVING sum(quantity) FILTER (WHERE kind = 'expiry') <> 0 ORDER BY 1
 """
@@ -87,17 +84,16 @@ def _differences(series: Series, wrong: Decimal, right: Decimal) -> Iterator[Men
         HOLDERS,
         series=series.pk,
         day=series.final_day,
-        is_option=bool(series.right),
-        is_swap=bool(series.start),
+        style=int(gains.Style.of(series)),
         previous=previous.price if previous else 0,
     )
-    if sum(abs(portfolio.gain(series, int(row[1]), right, money.ZERO)) for row in holders) >= money.LARGEST:
+    if sum(abs(gains.gain(series, int(row[1]), right, money.ZERO)) for row in holders) >= money.LARGEST:
         raise Invalid("At these prices the positions are worth more than the books can hold.", field="price")
     now_in = {row[0]: row[0] for row in holders} | trades.successors()
     accounts = Account.objects.select_related("member").in_bulk(now_in.values())
     for account, quantity, cost in holders:
         paid, due = (
-            money.rounded(portfolio.gain(series, int(quantity), price, cost)) for price in (wrong, right)
+            money.rounded(gains.gain(series, int(quantity), price, cost)) for price in (wrong, right)
         )
         yield recording.line(accounts[now_in[account]], series, amount=due - paid)
 
@@ -115,4 +111,4 @@ def _correct_source(series: Series, price: Decimal, change: Change) -> None:
         for close in Price.objects.filter(series=series, date=series.final_day).exclude(price=price):
             close.price, close.adopted = price, False
             change.save(close)
-    prices_changed.send(Fixing, since=series.final_day)
+    market_data.announce(Fixing, [series.final_day])

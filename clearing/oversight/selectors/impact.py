@@ -41,10 +41,10 @@ def margins_by_member(
     rules = replace(
         market.rules, edition=edition, parameters=tuple(rows.values()), offsets=tuple(edition.offsets.all())
     )
-    holdings = {pk: list(own.holdings.values()) for pk, own in exposure.portfolios.items()}
+    stakes = {pk: list(own.stakes.values()) for pk, own in exposure.portfolios.items()}
     members = dict(Account.objects.order_by().values_list("pk", "member__code"))
     totals: dict[str, Decimal] = defaultdict(Decimal)
-    found = portfolio.margins_apart(replace(market, rules=rules), holdings)
+    found = portfolio.margins_apart(replace(market, rules=rules), stakes)
     kept = collateral.covers(pk for pk, margin in found.items() if isinstance(margin, Exception))
     for pk, margin in found.items():
         totals[members[pk]] += kept[pk].margin if isinstance(margin, Exception) else margin

@@ -84,8 +84,8 @@ class PortfolioMargin(APIView):
     def post(self, request: Request) -> Response:
         """The margin of a portfolio. Nothing is stored."""
         asked = views.valid(TriedPortfolio, request.data)
-        holdings = what_if.holdings_of(asked["positions"], asked.get("date"))
-        tree = what_if.portfolio(holdings, day=asked.get("date"), prices=asked.get("prices", ()))
+        stakes = what_if.stakes_of(asked["positions"], asked.get("date"))
+        tree = what_if.portfolio(stakes, day=asked.get("date"), prices=asked.get("prices", ()))
         return Response(Explained({"margin": tree["margin"], "explanation": tree}).data)
 
 

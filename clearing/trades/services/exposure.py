@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 from django.db import transaction
 
-from clearing.margin import portfolio, triggers
+from clearing.margin import gains, portfolio, triggers
 from clearing.margin import valuing as models
-from clearing.margin.portfolio import Holding
+from clearing.margin.gains import Style
+from clearing.margin.portfolio import Stake
 from clearing.trades import selectors
 from collateral import selectors as collateral
 from collateral.services import calls, cover
@@ -39,33 +40,32 @@ class Need(NamedTuple):
 
 
 class Portfolio:
-    """An account's holdings by series code. It never changes, so it can remember its need and what follows it.
+    """An account's stakes by series code. It never changes, so it can remember its need and what follows it.
 
-    A holding's cost is what has not been settled: a swap's whole cost, an option's premiums of the day, and for
-    the rest the day's trades and the last close's value of what was carried.
+    Their costs are the unsettled ones.
     """
 
-    def __init__(self, holdings: dict[str, Holding]) -> None:
-        self.holdings = holdings
+    def __init__(self, stakes: dict[str, Stake]) -> None:
+        self.stakes = stakes
         self.known: tuple[Market, Need] | None = None
         self._next: dict[tuple[str, int, Decimal], Portfolio] = {}
 
     def plus(self, series: Series, quantity: int, price: Decimal) -> "Portfolio":
         key = (series.code, quantity, price)
         if key not in self._next:
-            stored, held, cost = self.holdings.get(series.code) or Holding(series, 0)
-            changed = Holding(stored, held + quantity, cost + quantity * price)
-            self._next[key] = Portfolio(self.holdings | {series.code: changed})
+            stored, held, cost = self.stakes.get(series.code) or Stake(series, 0)
+            changed = Stake(stored, held + quantity, cost + quantity * price)
+            self._next[key] = Portfolio(self.stakes | {series.code: changed})
         return self._next[key]
 
     def quantity(self, series: Series) -> int:
-        held = self.holdings.get(series.code)
+        held = self.stakes.get(series.code)
         return held.quantity if held else 0
 
     def valued_margin(self, market: Market) -> Decimal | None:
         """Of what is left without the series that cannot be valued, if that much can be."""
-        _, lacks = models.build_apart(market, portfolio.series_of(self.holdings.values()))
-        need = Portfolio({code: one for code, one in self.holdings.items() if code not in lacks}).need(market)
+        _, lacks = models.build_apart(market, portfolio.series_of(self.stakes.values()))
+        need = Portfolio({code: one for code, one in self.stakes.items() if code not in lacks}).need(market)
         return None if need.lack else need.margin
 
     def knows(self, market: Market) -> bool:
@@ -78,19 +78,12 @@ class Portfolio:
         return self.known[1]
 
 
-HOLDINGS = """
-    SELECT account_id, series_id, quantity, CASE
-        WHEN start IS NOT NULL THEN cost
-        WHEN "right" <> '' OR carried = 0 OR final_day < %(day)s THEN paid
-        ELSE paid + carried * price
-    END
+STAKES = f"""
+    SELECT account_id, series_id, quantity, {gains.UNSETTLED_COST}
     FROM trades_position
     JOIN instruments_series series ON series.id = series_id
     LEFT JOIN (SELECT series_id, price FROM trades_mark WHERE date = %(closed)s) marks USING (series_id),
-    LATERAL (
-        SELECT CASE WHEN traded_on = %(day)s THEN day_cost ELSE 0 END paid,
-               CASE WHEN traded_on = %(day)s THEN quantity - day_quantity ELSE quantity END carried
-    ) today
+    LATERAL (SELECT {gains.STYLE} style, CASE WHEN final_day < %(day)s THEN 0 ELSE price END previous) terms
     WHERE %(accounts)s::bigint[] IS NULL OR account_id = ANY(%(accounts)s::bigint[])
 """
 
@@ -100,7 +93,7 @@ class Exposure:
 
     def __init__(self, day: date, accounts: Iterable[int] | None = None) -> None:
         chosen = None if accounts is None else sql.array(accounts)
-        rows = sql.rows(HOLDINGS, day=day, closed=selectors.closed_through(), accounts=chosen)
+        rows = sql.rows(STAKES, day=day, closed=selectors.closed_through(), accounts=chosen)
         series = {
             one.pk: one
             for one in sql.records(
@@ -110,7 +103,7 @@ class Exposure:
         self.portfolios: dict[int, Portfolio] = defaultdict(lambda: Portfolio({}))
         for account, pk, quantity, cost in rows:
             one = series[pk]
-            self.portfolios[account].holdings[one.code] = Holding(one, quantity, cost)
+            self.portfolios[account].stakes[one.code] = Stake(one, quantity, cost)
         self.latest = self.market = markets.latest(day)
 
     def after(self, trades: Iterable[tuple[Series, Decimal]]) -> Market:
@@ -127,26 +120,27 @@ class Exposure:
 def work_out(portfolios: Sequence[Portfolio], market: Market) -> None:
     """The needs of any number of portfolios, in one run of the kernel."""
     margins = portfolio.margins_apart(
-        market, {n: list(own.holdings.values()) for n, own in enumerate(portfolios)}
+        market, {n: list(own.stakes.values()) for n, own in enumerate(portfolios)}
     )
     prices: dict[str, Decimal] = {}
     for own, margin in zip(portfolios, margins.values(), strict=True):
         if isinstance(margin, Exception):
             own.known = market, Need(money.ZERO, money.ZERO, lack=margin)
             continue
-        premiums = gains = money.ZERO
-        for code, (series, quantity, cost) in own.holdings.items():
-            if series.right:
-                premiums += cost * series.multiplier
-            elif not series.start and series.final_day >= market.day:
+        premiums = gained = money.ZERO
+        for code, (series, quantity, cost) in own.stakes.items():
+            style = Style.of(series)
+            if style is Style.OPTION:
+                premiums += gains.premium(series, cost)
+            elif style is Style.DAILY and series.final_day >= market.day:
                 if quantity and code not in prices:
                     prices[code] = market.price(series)
-                gains += (quantity * prices.get(code, money.ZERO) - cost) * series.multiplier
-        owed = max(premiums, money.ZERO) + max(-gains, money.ZERO)
-        if max(owed, gains) >= money.LARGEST:
+                gained += gains.gain(series, quantity, prices.get(code, money.ZERO), cost)
+        owed = max(-premiums, money.ZERO) + max(-gained, money.ZERO)
+        if max(owed, gained) >= money.LARGEST:
             own.known = market, Need(money.ZERO, money.ZERO, lack=portfolio.Unbelievable())
         else:
-            own.known = market, Need(margin, money.rounded(owed), money.rounded(max(gains, money.ZERO)))
+            own.known = market, Need(margin, money.rounded(owed), money.rounded(max(gained, money.ZERO)))
 
 
 @transaction.atomic
@@ -176,7 +170,7 @@ def refresh(accounts: Collection[int] | None = None, *, calling: bool = True) ->
     if not calling:
         return valued
     shaken = triggers.accounts_past_trigger(
-        market, {account: portfolios[account].holdings.values() for account in valued}
+        market, {account: portfolios[account].stakes.values() for account in valued}
     )
     calls.call_extraordinary({account: valued[account].total - valued[account].gain for account in shaken})
     return valued

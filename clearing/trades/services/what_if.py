@@ -6,7 +6,7 @@ from typing import Any
 
 from clearing.margin import explain, offline
 from clearing.margin import prices as house
-from clearing.margin.portfolio import Holding
+from clearing.margin.portfolio import Stake
 from clearing.trades import selectors
 from clearing.trades.services import eligibility
 from clearing.trades.services.exposure import Exposure
@@ -28,11 +28,11 @@ Values = Mapping[str, Any]
 
 
 def portfolio(
-    holdings: Sequence[Holding], *, day: date | None = None, prices: Iterable[Values] = ()
+    stakes: Sequence[Stake], *, day: date | None = None, prices: Iterable[Values] = ()
 ) -> explain.Tree:
     """At a past day's closes and rules, or else at the latest prices. `prices` take the place of stored ones."""
     market = markets.closing(day) if day else markets.latest(selectors.open_day())
-    return explain.explain_holdings(_overridden(market, prices), holdings)
+    return explain.explain_stakes(_overridden(market, prices), stakes)
 
 
 def of_file(source: Source, options: Options) -> dict[str, explain.Tree]:
@@ -42,12 +42,12 @@ def of_file(source: Source, options: Options) -> dict[str, explain.Tree]:
         raise TooLarge(
             f"The calculator takes {MAX_ACCOUNTS} accounts at once. The command `margin` takes any number."
         )
-    return {account: portfolio(holdings) for account, holdings in accounts.items()}
+    return {account: portfolio(stakes) for account, stakes in accounts.items()}
 
 
-def holdings_of(positions: Iterable[Values], day: date | None = None) -> list[Holding]:
+def stakes_of(positions: Iterable[Values], day: date | None = None) -> list[Stake]:
     rules = rulebook(day or selectors.open_day())
-    return [offline.holding(rules, values) for values in positions]
+    return [offline.stake(rules, values) for values in positions]
 
 
 def on_account(
@@ -78,7 +78,7 @@ def on_account(
             {"series": one.code, **_band(market, one), "in_band": house.of(market, one).band.holds(price)}
             for one, price in traded
         ],
-        "explanation": explain.explain_holdings(market, list(after.holdings.values())),
+        "explanation": explain.explain_stakes(market, list(after.stakes.values())),
     }
 
 

@@ -36,9 +36,9 @@ FAMILIES = [
 ]  # fmt: skip
 
 
-def holding(market, series, quantity):
+def stake(market, series, quantity):
     rate = market.levels.get(offline.series_key(terms(series)))
-    return offline.holding(
+    return offline.stake(
         market.rules, terms(series) | {"quantity": quantity, "trade_price": rate and rate.price}
     )
 
@@ -50,7 +50,7 @@ def test_a_tiny_position_changes_a_margin_by_a_tiny_amount(house, prices):
     house.fixings(TODAY, {"DURATION:TFIT16280428": "3.6", "DURATION:TFIT16300632": "5.5"})
     house.fixings("2023-11-21", {"TRM": 4080})
     market = markets.closing(day(TODAY))
-    contracts = {series: holding(market, series, 1) for series in prices}
+    contracts = {series: stake(market, series, 1) for series in prices}
     largest = max(one.series.multiplier for one in contracts.values())
 
     @settings(max_examples=40)
@@ -58,11 +58,11 @@ def test_a_tiny_position_changes_a_margin_by_a_tiny_amount(house, prices):
     @example({series: size for series, size in FIVE_DATES.items() if series in prices and size != 1})
     def holds(sizes):
         held = [
-            holding(market, series, size * 10**6 * int(largest / contracts[series].series.multiplier))
+            stake(market, series, size * 10**6 * int(largest / contracts[series].series.multiplier))
             for series, size in sizes.items()
         ]
         tried = {
-            (series, sign): [*held, holding(market, series, sign)] for series in prices for sign in (1, -1)
+            (series, sign): [*held, stake(market, series, sign)] for series in prices for sign in (1, -1)
         }
         found = portfolio.margins(market, tried | {"without": held})
         for series, sign in tried:
@@ -93,7 +93,7 @@ def test_an_offset_is_priced_at_the_mean_of_the_dates_held(house):
 def test_a_close_of_the_first_format_keeps_its_rule(house):
     house.prices(TODAY, TRM)
     market = markets.closing(day(TODAY))
-    now = valuing.build(market, [holding(market, series, 1).series for series in TRM])
+    now = valuing.build(market, [stake(market, series, 1).series for series in TRM])
     stored = Model.from_json(now.to_json() | {"format": 1})
     # By rank: May/Apr 1 at 25, Mar/Jan 8 at 70, Jan/Dec 5 at 20, and May/Dec 7 at 140.
     by_rank = 41_627_250 + 50_000 * (25 + 560 + 100 + 980) * D("0.65")

@@ -22,10 +22,10 @@ def tree(held, on="2023-11-20"):
     """`held` gives each series' quantity, or for a swap its quantity and rate."""
     market = markets.closing(day(on))
     rows = [(series, *(size if isinstance(size, tuple) else (size, 0))) for series, size in held.items()]
-    holdings = [
-        offline.holding(market.rules, terms(s) | {"quantity": q, "trade_price": D(p)}) for s, q, p in rows
+    stakes = [
+        offline.stake(market.rules, terms(s) | {"quantity": q, "trade_price": D(p)}) for s, q, p in rows
     ]
-    return explain.explain_holdings(market, holdings)
+    return explain.explain_stakes(market, stakes)
 
 
 def margin(held, on="2023-11-20"):
@@ -199,7 +199,7 @@ def test_swaps_by_tenor_with_their_unsettled_gain(house):
 )
 def test_a_swap_takes_the_shortest_tenor_that_covers_it(db, series, group):
     market = markets.closing(day("2023-11-20"))
-    held = offline.holding(market.rules, terms(series) | {"quantity": 1, "trade_price": D(9)})
+    held = offline.stake(market.rules, terms(series) | {"quantity": 1, "trade_price": D(9)})
     assert groups.place(market, held.series).group == group
 
 
@@ -243,7 +243,7 @@ def test_margin_scales_and_ignores_order_and_neighbours(db, examples):
     market = offline.read_market(
         Source.from_path(folder / "prices.csv"), Source.from_path(folder / "fixings.csv"), Options(), on
     )
-    series = [offline.holding(market.rules, key._asdict() | {"quantity": 1}).series for key in market.levels]
+    series = [offline.stake(market.rules, key._asdict() | {"quantity": 1}).series for key in market.levels]
 
     @given(
         st.lists(st.tuples(st.sampled_from(series), st.integers(-50, 50)), max_size=12),
@@ -251,12 +251,12 @@ def test_margin_scales_and_ignores_order_and_neighbours(db, examples):
         st.integers(),
     )
     def holds(rows, times, seed):
-        held = [portfolio.Holding(*row) for row in rows]
+        held = [portfolio.Stake(*row) for row in rows]
         accounts = {
             "plain": held,
             "shuffled": random.Random(seed).sample(held, len(held)),
             "scaled": [one._replace(quantity=one.quantity * times) for one in held],
-            "neighbour": [portfolio.Holding(one, -7) for one in series],
+            "neighbour": [portfolio.Stake(one, -7) for one in series],
         }
         found = portfolio.margins(market, accounts)
         assert found["plain"] == found["shuffled"] == portfolio.margins(market, {"alone": held})["alone"] >= 0
