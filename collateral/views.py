@@ -15,6 +15,7 @@ from collateral.models import Call, Purpose, Request
 from collateral.services import elections, hours, requests
 from core import clock, wording
 from core.db.fields import MONEY
+from core.facts import say
 from core.web import lists
 from members import roles
 from members.models import Scope
@@ -137,7 +138,7 @@ def one_request(request: Any, pk: int) -> HttpResponse:
     return render(
         request,
         "collateral/request.html",
-        {"title": f"{found.get_kind_display()} {pk}", "asked": found, "steps": steps},
+        {"title": say("{kind} {pk}", kind=found.get_kind_display(), pk=pk), "asked": found, "steps": steps},
     )
 
 

@@ -10,6 +10,7 @@ from django.utils import translation
 from core import clock
 from core.audit import Change
 from core.errors import Conflict, Forbidden
+from core.facts import cut, say
 from core.models import Proposal
 
 # It makes the change, and describes it in lines that differ if what it changes has moved since.
@@ -44,7 +45,7 @@ def ask(
     proposal = Proposal(
         kind=kind,
         permission=permission,
-        summary=summary[:300],
+        summary=cut(summary, 300),
         arguments=arguments,
         file=file,
         reason=change.reason,
@@ -72,9 +73,12 @@ def approve(proposal: Proposal, *, by: Any) -> None:
     proposal = _decide(proposal, by, Proposal.Status.APPROVED)
     if not proposal.proposed_by.is_active:
         raise Conflict(
-            f"The login of {proposal.proposed_by} has ended. Someone else must propose this again."
+            say(
+                "The login of {proposed_by} has ended. Someone else must propose this again.",
+                proposed_by=proposal.proposed_by,
+            )
         )
-    change = Change(proposal.proposed_by, f"{proposal.reason} (approved by {by})")
+    change = Change(proposal.proposed_by, say("{reason} (approved by {by})", reason=proposal.reason, by=by))
     if (effect := _act(proposal, change)) != proposal.effect:
         raise Conflict(
             "What this would change has moved since it was proposed. Propose it again.", details=effect

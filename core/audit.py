@@ -13,13 +13,14 @@ from simple_history.utils import bulk_create_with_history
 from core import clock
 from core.db import guards
 from core.errors import Invalid
+from core.facts import dotted, joined, named, say
 
 Record = TypeVar("Record", bound=models.Model)
 origin: ContextVar[str] = ContextVar("origin", default="")  # set while a shell's command runs
 
 
 def with_origin(reason: str | None) -> str:
-    return " · ".join(filter(None, [reason, origin.get()]))
+    return dotted(reason, origin.get())
 
 
 @dataclass(frozen=True)
@@ -43,15 +44,20 @@ class Change:
         except ValidationError as error:
             (name, texts), *others = error.message_dict.items()
             if not others and name != NON_FIELD_ERRORS:
-                raise Invalid(f"{name}: {' '.join(texts)}", field=name) from None
+                raise Invalid(named(name, joined(" ", texts)), field=name) from None
             problems = [
-                text if field == NON_FIELD_ERRORS else f"{field}: {text}"
+                text if field == NON_FIELD_ERRORS else named(field, text)
                 for field, texts in error.message_dict.items()
                 for text in texts
             ]
-            raise Invalid(f"This {record._meta.verbose_name} is not valid:", details=problems) from None
+            raise Invalid(
+                say("This {verbose_name} is not valid:", verbose_name=record._meta.verbose_name),
+                details=problems,
+            ) from None
         if frozen := _fixed_changes(record):
-            raise Invalid(f"The {', '.join(frozen)} of {record} cannot change.")
+            raise Invalid(
+                say("The {frozen} of {record} cannot change.", frozen=joined(", ", frozen), record=record)
+            )
         self.sign(record).save()
         return record
 

@@ -10,6 +10,7 @@ from django.db.models import Model
 
 from core.db import locks
 from core.errors import Conflict
+from core.facts import say
 
 # Each is given the stored record, which is None for a new one, and the changed record.
 Obstacles = Callable[[Any, Any], Iterable[str]]
@@ -54,7 +55,7 @@ def guarded(record: Model) -> Iterator[None]:
             locks.acquire([locks.DAY])
             if found := obstacles(record):
                 raise Conflict(
-                    f"Work under way stands in the way of this change to {record}.",
+                    say("Work under way stands in the way of this change to {record}.", record=record),
                     code="under_way",
                     details=found,
                 )

@@ -10,6 +10,7 @@ from django.dispatch import Signal
 
 from core import approvals, changes, money
 from core.audit import Change
+from core.facts import joined, named, say
 from core.models import Proposal
 
 # Sent with `record`, once a person's edit of it is stored.
@@ -23,9 +24,11 @@ def propose(record: Model, changed: Iterable[str], *, change: Change) -> Proposa
         "edit",
         change=change,
         permission=f"{meta.app_label}.change_{meta.model_name}",
-        summary=f"Add {meta.verbose_name_raw}: {record}"
+        summary=say("Add {verbose_name_raw}: {record}", verbose_name_raw=meta.verbose_name_raw, record=record)
         if is_new
-        else f"Change {meta.verbose_name_raw}: {record}",
+        else say(
+            "Change {verbose_name_raw}: {record}", verbose_name_raw=meta.verbose_name_raw, record=record
+        ),
         record=serializers.serialize("json", [record], fields=fields),
         fields=fields,
         is_new=is_new,
@@ -45,7 +48,7 @@ def _edit(proposal: Proposal, change: Change) -> list[str]:
         old, new = None if is_new else getattr(record, name), getattr(given, name)
         setattr(record, name, new)
         if _text(old) != _text(new):
-            lines.append(f"{name.replace('_', ' ')}: {_text(old)} → {_text(new)}")
+            lines.append(named(name.replace("_", " "), joined(" → ", (_text(old), _text(new)))))
     edited.send(type(record), record=change.save(record))
     return lines
 

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+from core.facts import joined, named, say
+
 
 class Refused(Exception):
     """The house will not do this, and has stored nothing of it."""
@@ -20,7 +22,14 @@ class Refused(Exception):
         self.details = list(details)
 
     def __str__(self) -> str:
-        return "\n  ".join([self.message, *self.details])
+        return joined("\n  ", [self.message, *self.details])
+
+    @property
+    def of_the_field(self) -> str:
+        """The message without the field's name before it, for where that is shown already."""
+        figures = getattr(self.message, "figures", {})
+        is_named = "text" in figures and self.message == named(self.field, figures["text"])
+        return str(figures["text"]) if is_named else self.message
 
 
 class Invalid(Refused):
@@ -81,10 +90,11 @@ def together(errors: Sequence[Exception]) -> Exception:
 def cause(error: Exception) -> str:
     """In one line, for staff."""
     if isinstance(error, MissingData):
-        return f"It needs {'; '.join(error.details)}"
+        return say("It needs {details}", details=joined("; ", error.details))
     text = (
-        " ".join([error.message, *error.details])
+        joined(" ", [error.message, *error.details])
         if isinstance(error, Refused)
-        else f"{type(error).__name__}: {error}"
+        else named(type(error).__name__, error)
     )
-    return " ".join(text.replace("\0", "").split())
+    line = " ".join(text.replace("\0", "").split())
+    return text if line == text else line

@@ -28,9 +28,13 @@ def from_float(value: float) -> Decimal:
     return rounded(Decimal(f"{value:.6f}"))
 
 
+class Plain(str):
+    """Digits that a sentence may write in its reader's way."""
+
+
 def plain(value: Decimal) -> str:
     """A price or quantity without padding or an exponent: 4100, 12.215."""
-    return f"{value.normalize():f}"
+    return Plain(f"{value.normalize():f}")
 
 
 def allocate(total: Decimal, weights: Mapping[Key, Decimal]) -> dict[Key, Decimal]:

@@ -17,6 +17,7 @@ from core import approvals
 from core.audit import Change
 from core.db import sql
 from core.errors import Busy, Conflict, cause
+from core.facts import say
 from core.models import Job, Proposal
 from core.runtime import breaker, logs
 
@@ -127,7 +128,7 @@ def drain() -> None:
 
 def propose_dropping(stored: Job, *, change: Change) -> Proposal:
     """For work that can never be done. The proposal keeps what the job was."""
-    summary = f"Give up the job {stored}"
+    summary = say("Give up the job {stored}", stored=stored)
     return approvals.propose(
         "drop-job", change=change, permission="core.change_job", summary=summary, job=stored.pk
     )
@@ -138,7 +139,7 @@ def _drop(proposal: Proposal, change: Change) -> list[str]:
     stored = Job.objects.select_for_update().filter(pk=proposal.arguments["job"], failures__gt=0).first()
     if stored is None:
         raise Conflict("Only a job that is failing can be given up.")
-    effect = [f"{stored} is never done.", json.dumps(stored.arguments, sort_keys=True)]
+    effect = [say("{stored} is never done.", stored=stored), json.dumps(stored.arguments, sort_keys=True)]
     stored.delete()
     return effect
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from core import money
 from core.errors import Invalid, MissingData
+from core.facts import say
 from instruments import groups
 from instruments.models import Series
 from instruments.selectors.market import Market
@@ -28,7 +29,7 @@ class Band(NamedTuple):
 
     def __str__(self) -> str:
         low, high = (money.plain(money.rounded(edge, 6)) for edge in (self.low, self.high))
-        return f"from {low} to {high}"
+        return say("from {low} to {high}", low=low, high=high)
 
 
 def around(market: Market, series: Series, price: Decimal, *, months: int = 0) -> Band:

@@ -4,6 +4,7 @@ from datetime import date
 from decimal import Decimal
 
 from core.errors import Invalid
+from core.facts import say
 from instruments.calendar import add_months
 from instruments.models import Bond
 
@@ -23,7 +24,7 @@ def modified_duration(bond: Bond, day: date, yield_percent: Decimal) -> Decimal:
 def _present_values(bond: Bond, day: date, yield_percent: Decimal) -> list[tuple[Decimal, Decimal]]:
     """Each flow's time in years, and its present value per 100 of nominal."""
     if day >= bond.maturity:
-        raise Invalid(f"{bond} matured on {bond.maturity}.")
+        raise Invalid(say("{bond} matured on {maturity}.", bond=bond, maturity=bond.maturity))
     coupons = [add_months(bond.maturity, -12 * years) for years in range(bond.maturity.year - day.year + 1)]
     coupons = [coupon for coupon in coupons if coupon > day]
     times = [Decimal((coupons[-1] - day).days) / 365 + years for years in range(len(coupons))]

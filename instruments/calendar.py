@@ -9,6 +9,7 @@ from functools import cache
 import holidays
 
 from core.errors import Invalid
+from core.facts import say
 
 DAY = timedelta(days=1)
 
@@ -18,7 +19,12 @@ def _holidays(market: str, year: int) -> frozenset[date]:
     known = holidays.financial_holidays(market, years=year)
     if not known.start_year <= year <= known.end_year:
         raise Invalid(
-            f"The calendar knows the years {known.start_year} to {known.end_year}, and not {year}.",
+            say(
+                "The calendar knows the years {start_year} to {end_year}, and not {year}.",
+                start_year=known.start_year,
+                end_year=known.end_year,
+                year=year,
+            ),
             code="beyond_calendar",
         )
     return frozenset(known)

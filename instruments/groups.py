@@ -5,6 +5,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from core.errors import MissingData
+from core.facts import say
 from instruments import listing, monthly
 from instruments.calendar import add_months, months_between
 from instruments.models import MarginParameters, Series
@@ -32,7 +33,7 @@ def place(market: Market, series: Series) -> Placement:
     if row is None and market.of_books:
         row = next(filter(None, (_covering(market, series, rows) for rows in rules.earlier_parameters)), None)
     if row is None:
-        raise NoParameters([f"margin parameters for {series} on {rules.day}"])
+        raise NoParameters([say("margin parameters for {series} on {day}", series=series, day=rules.day)])
     # A later edition may use a kept row's name for a group with other figures.
     together = row.name if current else f"{row.name} ({row.edition.effective_from})"
     names = {Grouping.TOGETHER: together, Grouping.PRODUCT: chosen.code}

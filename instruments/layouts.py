@@ -9,6 +9,7 @@ from django.core.exceptions import ValidationError
 
 from core import money, tables
 from core.errors import Invalid
+from core.facts import say
 from core.tables import BadFile, Column, Kind, Options, Problems, Row, Source
 from instruments import listing
 from instruments.calendar import every_day
@@ -54,7 +55,7 @@ def _series(name: str) -> Callable[[Row], Iterator[Fixing]]:
 
 def _trm_range(row: Row) -> Iterator[Fixing]:
     if not 0 <= (row["to"] - row["from"]).days <= LONGEST_VALIDITY:
-        raise Invalid(f"A TRM cannot be valid from {row['from']} to {row['to']}.")
+        raise Invalid(say("A TRM cannot be valid from {start} to {to}.", start=row["from"], to=row["to"]))
     for day in every_day(row["from"], row["to"]):
         yield Fixing(name="TRM", date=day, value=row["value"])
 
@@ -74,7 +75,7 @@ def _bond(row: Row) -> Iterator[Fixing]:
 
 def _wage(row: Row) -> Iterator[Fixing]:
     if not 1900 <= row["year"] <= 2200:
-        raise Invalid(f"{row['year']} is not a year.")
+        raise Invalid(say("{year} is not a year.", year=row["year"]))
     yield Fixing(name="SMMLV", date=date(row["year"], 1, 1), value=row["value"])
 
 
@@ -163,16 +164,24 @@ def recognise(source: Source, options: Options, name: str | None = None) -> Layo
         is_ibr and tables.has_header(source, EFFECTIVE, options)
     ):
         raise BadFile(
-            f"{source.name} does not say that its IBR is nominal, and the Banco de la República's column IBR is "
-            "the effective rate, which would misprice every OIS. Load a file with a column “IBR nominal”."
+            say(
+                "{name} does not say that its IBR is nominal, and the Banco de la República's column IBR is "
+                "the effective rate, which would misprice every OIS. Load a file with a column “IBR nominal”.",
+                name=source.name,
+            )
         )
     if not tables.has_header(source, HISTORY, options):
         raise BadFile(
-            f"{source.name} is in no known layout. It needs the columns date, name and value; or date, product, "
-            "expiry and price; or date and close; or a publisher's own."
+            say(
+                "{name} is in no known layout. It needs the columns date, name and value; or date, product, "
+                "expiry and price; or date and close; or a publisher's own.",
+                name=source.name,
+            )
         )
     if not name:
-        raise BadFile(f"{source.name} does not say which series it holds. Name it, as in --as ECOPETROL.")
+        raise BadFile(
+            say("{name} does not say which series it holds. Name it, as in --as ECOPETROL.", name=source.name)
+        )
     return Layout("a history of closes", HISTORY, _series(name.upper()))
 
 
@@ -187,7 +196,15 @@ def read_fixings(source: Source, options: Options, layout: Layout = LAYOUTS[0]) 
                 _check(fixing)
                 number, first = seen.setdefault((fixing.name, fixing.date), (row.number, fixing))
                 if first.value != fixing.value and first.finality == fixing.finality:
-                    raise Invalid(f"{fixing} is {fixing.value} here, and {first.value} in row {number}.")
+                    raise Invalid(
+                        say(
+                            "{fixing} is {value} here, and {other_value} in row {number}.",
+                            fixing=fixing,
+                            value=fixing.value,
+                            other_value=first.value,
+                            number=number,
+                        )
+                    )
     problems.refuse_if_any()
     by_row: dict[int, list[Fixing]] = {}
     for number, fixing in seen.values():
@@ -209,7 +226,7 @@ def read_prices(source: Source, options: Options) -> dict[int, Price]:
             _check(price)
             number, first = seen.setdefault((series.code, price.date), (row.number, price))
             if (first.price, first.volatility) != (price.price, price.volatility):
-                raise Invalid(f"{price} has another price in row {number}.")
+                raise Invalid(say("{price} has another price in row {number}.", price=price, number=number))
     problems.refuse_if_any()
     return dict(seen.values())
 

@@ -7,6 +7,7 @@ from decimal import Decimal
 
 from core import money
 from core.errors import Invalid, MissingData, Refused
+from core.facts import say
 from instruments.calendar import DAY, add_months, month_end
 from instruments.models import Product, ProductStatus, ProductTerms, Series
 from instruments.models.market import SeriesKey
@@ -20,9 +21,13 @@ Status = ProductStatus.Status
 
 def product(rules: Rulebook, code: str) -> Product:
     if code not in rules.products:
-        raise Invalid(f"There is no product {code}.", code="unknown_product", field="product")
+        raise Invalid(say("There is no product {code}.", code=code), code="unknown_product", field="product")
     if code not in rules.terms:
-        raise Invalid(f"{code} has not started on {rules.day}.", code="product_not_active", field="product")
+        raise Invalid(
+            say("{code} has not started on {day}.", code=code, day=rules.day),
+            code="product_not_active",
+            field="product",
+        )
     return rules.products[code]
 
 
@@ -37,7 +42,9 @@ def resolve(rules: Rulebook, key: SeriesKey) -> Series:
     ):
         if needed != bool(getattr(key, name)):
             raise Invalid(
-                f"{chosen} needs a {name}." if needed else f"{chosen} takes no {name}.",
+                say("{chosen} needs a {name}.", chosen=chosen, name=name)
+                if needed
+                else say("{chosen} takes no {name}.", chosen=chosen, name=name),
                 code="invalid_terms",
                 field=name,
             )
@@ -57,7 +64,11 @@ def resolve(rules: Rulebook, key: SeriesKey) -> Series:
     )
     set_dates(rules, series)
     if key.start and key.start >= series.expiry_date:
-        raise Invalid(f"{series} does not mature after its start.", code="series_not_listed", field="expiry")
+        raise Invalid(
+            say("{series} does not mature after its start.", series=series),
+            code="series_not_listed",
+            field="expiry",
+        )
     return series
 
 
@@ -98,12 +109,17 @@ def listed(rules: Rulebook, code: str) -> list[Series]:
 def why_none(rules: Rulebook, code: str) -> str:
     status = rules.statuses.get(code)
     if status is None:
-        return f"{code} has not started on {rules.day}."
+        return say("{code} has not started on {day}.", code=code, day=rules.day)
     if status.status != Status.ACTIVE:
-        return f"{code} is {status.status} since {status.effective_from}."
-    return f"{code} lists no expiry" + (
-        f" on {rules.day}." if rules.terms[code].by_month else ": the parties agree it."
-    )
+        return say(
+            "{code} is {status} since {effective_from}.",
+            code=code,
+            status=status.status,
+            effective_from=status.effective_from,
+        )
+    if rules.terms[code].by_month:
+        return say("{code} lists no expiry on {day}.", code=code, day=rules.day)
+    return say("{code} lists no expiry: the parties agree it.", code=code)
 
 
 def cycle(rules: Rulebook, code: str) -> list[Series]:
@@ -142,7 +158,9 @@ def tradable(rules: Rulebook, key: SeriesKey) -> Series:
         _check_term(rules, series)
         is_listed = _is_agreeable(rules, series, key)
     if not is_listed or _has_ended(rules, series):
-        raise Refused(f"{series} is not listed on {rules.day}.", code="series_not_listed")
+        raise Refused(
+            say("{series} is not listed on {day}.", series=series, day=rules.day), code="series_not_listed"
+        )
     return series
 
 
@@ -150,7 +168,7 @@ def strikes(rules: Rulebook, code: str, spot: Decimal) -> list[Decimal]:
     """The ladder around the money. It is the least that is listed: other strikes list when traded."""
     terms = rules.terms[code]
     if terms.strike_step is None:
-        raise MissingData([f"the strike step of {code}"])
+        raise MissingData([say("the strike step of {code}", code=code)])
     middle = int(money.rounded(spot / terms.strike_step, 0))
     rungs = range(max(middle - terms.strikes_each_side, 1), middle + terms.strikes_each_side + 1)
     return [rung * terms.strike_step for rung in rungs]
@@ -165,7 +183,10 @@ def _check_term(rules: Rulebook, series: Series) -> None:
         last = add_months(series.start or rules.day, terms.longest_months)
         limits.append(max(last, rules.calendar.roll(last, terms.roll)))
     if limits and series.expiry_date > min(limits):
-        raise Refused(f"{series} runs past {min(limits)}, the longest term.", code="term_too_long")
+        raise Refused(
+            say("{series} runs past {limits}, the longest term.", series=series, limits=min(limits)),
+            code="term_too_long",
+        )
 
 
 def _has_ended(rules: Rulebook, series: Series) -> bool:
@@ -221,7 +242,11 @@ def _named_day(terms: ProductTerms, expiry: str) -> date:
     except ValueError:
         pass
     shape = "a month, such as 2024-03" if terms.by_month else "a date, such as 2024-03-15"
-    raise Invalid(f"The expiry of {terms.product_id} is {shape}.", code="series_not_listed", field="expiry")
+    raise Invalid(
+        say("The expiry of {product} is {shape}.", product=terms.product_id, shape=shape),
+        code="series_not_listed",
+        field="expiry",
+    )
 
 
 def _anchor(terms: ProductTerms, named: date) -> date:

@@ -8,6 +8,7 @@ from functools import partial
 
 from core import money
 from core.errors import MissingData
+from core.facts import say
 from instruments import bonds
 from instruments.calendar import DAY, Calendar, add_months
 from instruments.models import MarginParameters, MonthlyFigure, OffsetRule, Product
@@ -80,7 +81,14 @@ def _in_force(market: Market, name: str, compute: Callable[[], Figure]) -> Decim
         except MissingData as missing:
             if not known:
                 raise MissingData(
-                    [f"{name} for {month:%Y-%m}, or {missing.details[-1]} to compute it"]
+                    [
+                        say(
+                            "{name} for {month:%Y-%m}, or {details} to compute it",
+                            name=name,
+                            month=month,
+                            details=missing.details[-1],
+                        )
+                    ]
                 ) from None
     return known[max(known)]
 
@@ -89,9 +97,9 @@ def _duration(rules: Rulebook, fixings: Fixings, code: str) -> Figure:
     day = duration_day(rules.calendar, rules.day.replace(day=1))
     rate = fixings.on(f"YIELD:{code}", day)
     if code not in rules.bonds or rules.bonds[code].maturity <= day:
-        raise MissingData([f"the terms of a live bond {code}"])
+        raise MissingData([say("the terms of a live bond {code}", code=code)])
     value = bonds.modified_duration(rules.bonds[code], day, rate)
-    return money.rounded(value, PLACES), f"a yield of {money.plain(rate)}% on {day}"
+    return money.rounded(value, PLACES), say("a yield of {rate}% on {day}", rate=money.plain(rate), day=day)
 
 
 def _hedge(rules: Rulebook, fixings: Fixings, rule: OffsetRule, share: str) -> Figure:
@@ -101,20 +109,34 @@ def _hedge(rules: Rulebook, fixings: Fixings, rule: OffsetRule, share: str) -> F
     days = rules.calendar.business_days(max([first, *events]), last)
     index = next(_products(rules, rule.first)).underlying
     if not days or any(day not in fixings.history(name) for name in (share, index) for day in days):
-        raise MissingData([f"every close of {share} and {index} from {max([first, *events])} to {last}"])
+        raise MissingData(
+            [
+                say(
+                    "every close of {share} and {index} from {what} to {last}",
+                    share=share,
+                    index=index,
+                    what=max([first, *events]),
+                    last=last,
+                )
+            ]
+        )
     beta = rule.credit / 100 * _row(rules, rule.second).fluctuation / _row(rules, rule.first).fluctuation
     ratios = [
         own / level for own, level in zip(fixings.each(share, days), fixings.each(index, days), strict=True)
     ]
     value = beta * sum(ratios) / len(days)
-    return money.rounded(value, PLACES), f"{len(days)} closes from {days[0]} to {last}"
+    return money.rounded(value, PLACES), say(
+        "{count} closes from {days} to {last}", count=len(days), days=days[0], last=last
+    )
 
 
 def _row(rules: Rulebook, offset_name: str) -> MarginParameters:
     for rows in (rules.parameters, *rules.earlier_parameters):
         if found := next((row for row in rows if (row.offset_name or row.name) == offset_name), None):
             return found
-    raise MissingData([f"margin parameters for {offset_name} on {rules.day}"])
+    raise MissingData(
+        [say("margin parameters for {offset_name} on {day}", offset_name=offset_name, day=rules.day)]
+    )
 
 
 def _products(rules: Rulebook, offset_name: str) -> Iterator[Product]:

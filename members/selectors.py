@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 from django.db.models import Model, Q, QuerySet
 
 from core.errors import Refused
+from core.facts import say
 from members.models import Account, ApiToken, Event, Member, User
 
 Row = TypeVar("Row", bound=Model)
@@ -37,7 +38,7 @@ def account(user: Any, code: str) -> Account:
     """A stranger's account gets the same answer as one that does not exist."""
     if found := accounts(user).filter(code=code).first():
         return found
-    raise Refused(f"You have no account {code}.", code="unknown_account", field="account")
+    raise Refused(say("You have no account {code}.", code=code), code="unknown_account", field="account")
 
 
 def client_accounts(user: Any) -> QuerySet[Account]:
@@ -57,7 +58,7 @@ def member(code: str, *, field: str = "receiver") -> Member:
     """Who is a member is public."""
     if found := Member.objects.filter(code=code).first():
         return found
-    raise Refused(f"There is no member {code}.", code="unknown_member", field=field)
+    raise Refused(say("There is no member {code}.", code=code), code="unknown_member", field=field)
 
 
 def events(user: Any) -> QuerySet[Event]:

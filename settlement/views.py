@@ -9,6 +9,7 @@ from django.utils.translation import gettext_lazy as _
 from django_tables2 import Column
 
 from core.errors import Forbidden
+from core.facts import say
 from core.web import lists
 from core.web.reports import page
 from members import roles
@@ -87,7 +88,13 @@ def notify(request: Any, pk: int) -> HttpResponse:
             notification.notify(party, user=request.user, asset=data["asset"])
         return reverse("deliveries")
 
-    return portal.form_page(request, _("Notify"), NoticeForm, act, intro=f"{party.delivery.series}, {party}")
+    return portal.form_page(
+        request,
+        _("Notify"),
+        NoticeForm,
+        act,
+        intro=say("{series}, {party}", series=party.delivery.series, party=party),
+    )
 
 
 @login_required

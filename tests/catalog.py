@@ -4,6 +4,7 @@ import ast
 import os
 import re
 import tomllib
+from functools import cache
 from pathlib import Path
 
 import polib
@@ -13,8 +14,8 @@ PO = ROOT / "core/locale/es_CO/LC_MESSAGES/django.po"
 PACKAGES = ("clearing", "settlement", "collateral", "gateways", "members", "instruments", "core")
 # The shell, the API and files for machines are in English.
 NOT_SHOWN = re.compile(
-    r"migrations|management|runtime|/api|demo|/risk/|/(cli|prepare|verify|invariants|replay|ledger|outbox"
-    r"|iso20022|columns|middleware|shipped|wording|charts|money|monitoring)\.py|core/db/(?!shell)|/bench/|/settings/"
+    r"migrations|management|runtime|/api|demo|/risk/|/(cli|prepare|verify|invariants|replay|ledger"
+    r"|iso20022|columns|middleware|shipped|wording|gains|charts|money|monitoring)\.py|core/db/(?!shell|fields)|/bench/|/settings/"
 )
 MARKERS = ("_", "gettext", "gettext_lazy", "gettext_noop")
 NOT_TEXT = (
@@ -22,21 +23,20 @@ NOT_TEXT = (
     "execute",
     "rows",
     "value",
-    "warning",
-    "exception",
     "RuntimeError",
-    "by_system",
+    "LookupError",
     "compile",
     "format_html",
     "Condition",
 )
 STATES = "Late Sent Pending Stopped Running Done Open Closed Waiting Scheduled Refused Default-notice Ended Missing Awaited Suspect Loaded new corrected unchanged"
-PIECED = "The tier {0} in the month {1}|The tier {0} in the quarter {1}|The tier {0} by term or rank {1}|of any size|mean|clearing|non-clearing"
-PIECED += (
+PIECES = (
+    "in the month|in the quarter|by term or rank|of any size|mean|clearing|non-clearing|nothing|none yet|no rows| or | and "
     "|a month, such as 2024-03|a date, such as 2024-03-15|a number|a whole number|a date|a date and time"
-    "|a month (2024-03) or a date|an amount with at most two decimals|a number below {0}"
-    "|Deposit {0}|Release {0}|Substitution {0}"
+    "|a month (2024-03) or a date|an amount with at most two decimals"
 )
+# Names that only look like sentences: of a column in SQL, a form's field, a product and a haircut's source.
+NAMES = ("sum(premium) {}", "price {}", "{}, adjusted on {}", "As {}")
 THEME = (
     "Filters|Apply Filters|Clear all filters|Type to search|No results found|Reset filters|Select value|Select all rows|Run"
     "|This page yielded into no results. Create a new item or reset your filters.|More actions|Toggle sidebar|Previous|Next"
@@ -47,19 +47,31 @@ THEME = (
 
 
 def wanted():
-    texts = {*STATES.replace("-", "\0").split(), *THEME.split("|"), *PIECED.split("|"), *_labels()}
-    for path in (path for package in (*PACKAGES, "templates") for path in (ROOT / package).rglob("*.*")):
-        if path.suffix == ".html":
-            texts |= set(_in_template(path.read_text()))
-        elif path.suffix == ".py":
-            shown = not NOT_SHOWN.search(str(path.relative_to(ROOT)))
-            texts |= set(_in_python(ast.parse(path.read_text()), shown=shown))
+    texts = {*STATES.replace("-", "\0").split(), *THEME.split("|"), *PIECES.split("|"), *_labels()}
+    for path in (ROOT / "templates").rglob("*.html"):
+        texts |= set(_in_template(path.read_text()))
+    texts |= {node.value for _, node in _in_source() if isinstance(node, ast.Constant)}
     figures = tomllib.loads((ROOT / "instruments/rulebook/figures.toml").read_text())["rows"]
     return {
         text.replace("\0", " ")
         for text in texts | {row["meaning"] for row in figures}
-        if re.search("[A-Za-z]{2}", text)
+        if re.search("[A-Za-z]{2}", re.sub(r"\{.*?\}", "", text))
     }
+
+
+def untranslatable():
+    """Where a sentence is built with an f-string, which keeps no facts, in place of `say`."""
+    return [f"{path}:{node.lineno}" for path, node in _in_source() if isinstance(node, ast.JoinedStr)]
+
+
+@cache
+def _in_source():
+    paths = (path.relative_to(ROOT) for package in PACKAGES for path in (ROOT / package).rglob("*.py"))
+    return [
+        (path, node)
+        for path in paths
+        for node in _in_python(ast.parse((ROOT / path).read_text()), shown=not NOT_SHOWN.search(str(path)))
+    ]
 
 
 def _labels():
@@ -94,40 +106,53 @@ def _in_template(source):
 
 
 def _in_python(node, *, shown):
-    """Marked text, and in what people see, any sentence. An f-string becomes a pattern."""
+    """Marked text, and in what people see, any sentence."""
     if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
         return
     if isinstance(node, ast.FunctionDef) and node.name == "breaches" and not node.args.args:
         return
     if isinstance(node, ast.Call):
         name = getattr(node.func, "id", getattr(node.func, "attr", ""))
-        if name in MARKERS and node.args and isinstance(node.args[0], ast.Constant):
-            yield node.args[0].value
+        if (
+            (name in MARKERS or (shown and name == "say"))
+            and node.args
+            and isinstance(node.args[0], ast.Constant)
+        ):
+            yield node.args[0]
+            for figure in node.keywords:
+                yield from _in_python(figure, shown=shown)
             return
-        shown = shown and name not in NOT_TEXT
+        shown = shown and name not in NOT_TEXT and not ast.unparse(node.func).startswith("log.")
     if isinstance(node, ast.JoinedStr | ast.Constant):
-        slots = iter(range(10))
         parts = node.values if isinstance(node, ast.JoinedStr) else [node]
-        text = "".join(
-            str(part.value) if isinstance(part, ast.Constant) else f"{{{next(slots, 9)}}}" for part in parts
-        )
+        text = "".join(str(part.value) if isinstance(part, ast.Constant) else "{}" for part in parts)
         is_sentence = re.search(r"[a-z]{2}", text) and " " in text and (text[0].isupper() or parts != [node])
-        if shown and is_sentence and not re.search(r"SELECT |UPDATE | AND |^\s*\n|=", text):
-            yield text
+        if (
+            shown
+            and is_sentence
+            and text not in NAMES
+            and not re.search(r"SELECT |UPDATE | AND |^\s*\n|=", text)
+        ):
+            yield node
         return
     for child in ast.iter_child_nodes(node):
         yield from _in_python(child, shown=shown)
 
 
 def update():
+    """A text that has left the source stays, marked as retired, since stored rows may still hold it."""
     old = {entry.msgid: entry.msgstr for entry in polib.pofile(str(PO))} if PO.exists() else {}
+    current = wanted()
     catalog = polib.POFile(wrapwidth=0)
     catalog.metadata = {
         "Language": "es_CO",
         "Content-Type": "text/plain; charset=UTF-8",
         "Plural-Forms": "nplurals=2; plural=(n != 1);",
     }
-    catalog.extend(polib.POEntry(msgid=text, msgstr=old.get(text, "")) for text in sorted(wanted()))
+    catalog.extend(
+        polib.POEntry(msgid=text, msgstr=old.get(text, ""), comment="" if text in current else "Retired")
+        for text in sorted(current | {text for text in old if old[text]})
+    )
     catalog.save(str(PO))
     catalog.save_as_mofile(str(PO.with_suffix(".mo")))
     print(

@@ -23,7 +23,7 @@ from core import clock, ledger, money
 from core.audit import Change
 from core.db import sql
 from core.models import Book
-from gateways.services import transfers as gateways
+from gateways.services import transfers
 from instruments import listing
 from instruments.calendar import add_months
 from instruments.models import Segment, Series
@@ -190,7 +190,7 @@ def _collateral(day: date, change: Change) -> None:
     funded = list(filter(_is_funded, accounts))
     for asset, book, codes in ((money.CASH, Book.BANK, funded), (bond, Book.DEPOSITORY, funded[::98])):
         postings = [ledger.Posting(Purpose.POSITION, code, -COLLATERAL, asset) for code in codes]
-        postings += gateways.witnessed([ledger.Posting(book, "", COLLATERAL * len(codes), asset)])
+        postings += transfers.witnessed([ledger.Posting(book, "", COLLATERAL * len(codes), asset)])
         ledger.post(key=f"bench:{asset}", day=day, description="Invented collateral", postings=postings)
     holdings.revalue(accounts.values())
 

@@ -1,8 +1,9 @@
 from django.db import models
 from django.db.models import F, Q
 
-from core.db import guards
+from core.db import guards, texts
 from core.db.fields import MONEY, PRICE
+from core.facts import joined, say
 from instruments.models import Series, SessionKind
 from members.models import Account
 
@@ -17,7 +18,9 @@ class Session(models.Model):
     closes_at = models.DateTimeField()
     opened_at = models.DateTimeField(null=True, blank=True)
     closed_at = models.DateTimeField(null=True, blank=True)
-    obstacles = models.JSONField(default=list, blank=True, help_text="What stops it, and the day after it.")
+    obstacles = texts.SentencesField(
+        default=list, blank=True, help_text="What stops it, and the day after it."
+    )
 
     class Meta:
         ordering = ["-date", "opens_at", "closes_at", "pk"]
@@ -25,7 +28,7 @@ class Session(models.Model):
         indexes = [models.Index(name="unfinished", fields=["date"], condition=Q(closed_at=None))]
 
     def __str__(self) -> str:
-        return self.get_kind_display() + (f": {self.scope}" if self.scope else "")
+        return joined(": ", (self.get_kind_display(), self.scope))
 
     @property
     def state(self) -> str:
@@ -47,7 +50,7 @@ class Close(models.Model):
         triggers = [guards.append_only()]
 
     def __str__(self) -> str:
-        return f"Close of {self.date}"
+        return say("Close of {date}", date=self.date)
 
 
 class PositionClose(models.Model):
@@ -72,14 +75,14 @@ class PositionClose(models.Model):
         triggers = [guards.append_only()]
 
     def __str__(self) -> str:
-        return f"{self.account} {self.series} on {self.date}"
+        return say("{account} {series} on {date}", account=self.account, series=self.series, date=self.date)
 
 
 class AccountClose(models.Model):
     date = models.DateField()
     account = models.ForeignKey(Account, models.PROTECT, related_name="closes", db_constraint=False)
     margin = models.DecimalField(**MONEY)
-    unvalued = models.TextField(
+    unvalued = texts.SentenceField(
         "why it cannot be valued", blank=True, db_default="", default="", help_text="It kept its last margin."
     )
     unsettled_gain = models.DecimalField(max_digits=30, decimal_places=8, help_text="On swaps.")
@@ -96,7 +99,7 @@ class AccountClose(models.Model):
         triggers = [guards.append_only()]
 
     def __str__(self) -> str:
-        return f"{self.account} on {self.date}"
+        return say("{account} on {date}", account=self.account, date=self.date)
 
 
 class SuspectPrice(models.Model):
@@ -112,7 +115,7 @@ class SuspectPrice(models.Model):
     name = models.CharField(max_length=120, help_text="A series or an underlying.")
     value = models.DecimalField(**PRICE)
     previous = models.DecimalField("compared with", **PRICE)
-    resolution = models.CharField(max_length=500, blank=True, help_text="What staff did about it.")
+    resolution = texts.SentenceField(max_length=500, blank=True, help_text="What staff did about it.")
 
     class Meta:
         ordering = ["-pk"]
@@ -121,7 +124,7 @@ class SuspectPrice(models.Model):
         ]
 
     def __str__(self) -> str:
-        return f"{self.name} on {self.date}"
+        return say("{name} on {date}", name=self.name, date=self.date)
 
     @property
     def about(self) -> models.Q:

@@ -5,8 +5,7 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
-from clearing.margin import portfolio
-from clearing.margin import valuing as models
+from clearing.margin import portfolio, valuing
 from clearing.risk.inputs import Contract, Group, Model
 from clearing.risk.kernel import Taken
 from clearing.risk.scan import Scan
@@ -17,7 +16,7 @@ Tree = dict[str, Any]
 
 
 def explain_stakes(market: Market, stakes: Sequence[portfolio.Stake]) -> Tree:
-    model = models.build(market, portfolio.series_of(stakes))
+    model = valuing.build(market, portfolio.series_of(stakes))
     quantities = [(stake.series.code, stake.quantity) for stake in stakes]
     return explain(model, quantities, portfolio.unsettled_gain(market, stakes))
 

@@ -8,6 +8,7 @@ from typing import Any
 from clearing.margin.portfolio import Stake
 from core import money, tables
 from core.errors import Invalid
+from core.facts import say
 from core.tables import Column, Kind, Options, Problems, Source
 from instruments import layouts, listing
 from instruments.columns import QUANTITY, SERIES, series_key
@@ -26,11 +27,19 @@ def stake(rules: Rulebook, values: Mapping[str, Any]) -> Stake:
     series = listing.resolve(rules, series_key(values))
     last_day = series.settlement_date if series.product.delivered else series.expiry_date
     if last_day < rules.day:
-        raise Invalid(f"{series} expired on {series.expiry_date}.", code="series_not_listed", field="expiry")
+        raise Invalid(
+            say("{series} expired on {expiry_date}.", series=series, expiry_date=series.expiry_date),
+            code="series_not_listed",
+            field="expiry",
+        )
     if abs(values["quantity"]) > MAX_QUANTITY:
-        raise Invalid(f"A quantity is at most {MAX_QUANTITY:,}.", field="quantity")
+        raise Invalid(
+            say("A quantity is at most {max_quantity:,}.", max_quantity=MAX_QUANTITY), field="quantity"
+        )
     if series.start and values.get("trade_price") is None:
-        raise Invalid(f"{series} needs the rate at which it was traded.", field="trade_price")
+        raise Invalid(
+            say("{series} needs the rate at which it was traded.", series=series), field="trade_price"
+        )
     return Stake(series, values["quantity"], values["quantity"] * (values.get("trade_price") or money.ZERO))
 
 

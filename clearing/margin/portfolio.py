@@ -6,12 +6,12 @@ from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from clearing.margin import gains
-from clearing.margin import valuing as models
+from clearing.margin import gains, valuing
 from clearing.risk import kernel
 from clearing.risk.inputs import Model, Positions
 from core import money
 from core.errors import MissingData, Refused, together
+from core.facts import say
 from instruments.models import Series
 from instruments.selectors.market import Market
 
@@ -22,7 +22,7 @@ class Unbelievable(Refused):
     code = "trade_too_large"
 
     def __init__(self) -> None:
-        super().__init__(f"Its requirement would be over {money.LARGEST:,} pesos.")
+        super().__init__(say("Its requirement would be over {largest:,} pesos.", largest=money.LARGEST))
 
 
 class Stake(NamedTuple):
@@ -36,7 +36,7 @@ class Stake(NamedTuple):
 def unsettled_gain(market: Market, stakes: Iterable[Stake]) -> Decimal:
     """On swaps: linear, but settled only at expiry."""
     swaps = (stake for stake in stakes if stake.series.start)
-    prices = ((one, models.quote(market, one.series) if one.quantity else money.ZERO) for one in swaps)
+    prices = ((one, valuing.quote(market, one.series) if one.quantity else money.ZERO) for one in swaps)
     return sum((gains.gain(one.series, one.quantity, price, one.cost) for one, price in prices), money.ZERO)
 
 
@@ -55,7 +55,7 @@ def margins(market: Market, accounts: Mapping[Key, Sequence[Stake]]) -> dict[Key
 
 def margins_apart(market: Market, accounts: Mapping[Key, Sequence[Stake]]) -> dict[Key, Decimal | Exception]:
     """Each account's margin, or why it has none. One that cannot be valued affects no other."""
-    model, lacks = models.build_apart(market, series_of(h for stakes in accounts.values() for h in stakes))
+    model, lacks = valuing.build_apart(market, series_of(h for stakes in accounts.values() for h in stakes))
     found: dict[Key, Decimal | Exception] = dict.fromkeys(accounts, money.ZERO)
     valued = dict(accounts)
     for key, stakes in accounts.items() if lacks else ():

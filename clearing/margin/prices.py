@@ -3,8 +3,9 @@
 from decimal import Decimal
 from typing import NamedTuple
 
-from clearing.margin import valuing as models
+from clearing.margin import valuing
 from core import money
+from core.facts import dotted, named
 from instruments import bands
 from instruments.bands import Band
 from instruments.models import Series
@@ -28,14 +29,14 @@ class Priced(NamedTuple):
 
 
 def working(series: Series, source: Source, basis: tuple[Point, ...]) -> str:
-    named = ((one.key or series.product.underlying, money.rounded(one.value, PLACES)) for one in basis)
-    return " · ".join([str(source.label), *(f"{name}: {money.plain(value)}" for name, value in named)])
+    points = ((one.key or series.product.underlying, money.rounded(one.value, PLACES)) for one in basis)
+    return dotted(source.label, *(named(name, money.plain(value)) for name, value in points))
 
 
 def of(market: Market, series: Series) -> Priced:
     """Or the list of what is missing for it."""
     if (memo := ("band", series.code, series.expiry_date)) not in market.memo:
-        price, found = models.value(market, series), market.house_price(series)
+        price, found = valuing.value(market, series), market.house_price(series)
         band = bands.around(
             market, series, price, months=found.months_from(series.expiry_date) if found else 0
         )

@@ -5,8 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal
 
-from clearing.margin import groups
-from clearing.margin import valuing as models
+from clearing.margin import groups, valuing
 from clearing.margin.portfolio import Stake
 from instruments.selectors import market as markets
 from instruments.selectors.market import Market
@@ -20,7 +19,7 @@ def accounts_past_trigger(latest: Market, held: Mapping[int, Iterable[Stake]]) -
     series = {one.series.code: one.series for own in held.values() for one in own if one.quantity}
     placed, shaken = {}, set()
     for code, one in series.items():
-        with suppress(*models.CANNOT_VALUE):  # it is in nobody's group, or its underlying had no close
+        with suppress(*valuing.CANNOT_VALUE):  # it is in nobody's group, or its underlying had no close
             placed[code] = placement = groups.place(start, one)
             product = start.rules.products[one.product_id]
             if product.underlying in latest.spots and _past(
@@ -29,7 +28,7 @@ def accounts_past_trigger(latest: Market, held: Mapping[int, Iterable[Stake]]) -
                 shaken.add(placement.group)
     # A series with no close of its own moves with its neighbours, which may be in another group.
     for one in [*series.values(), *(quote.series for quote in quotes if quote.series)]:
-        with suppress(*models.CANNOT_VALUE):
+        with suppress(*valuing.CANNOT_VALUE):
             if not one.right:
                 placement = groups.place(start, one)
                 before, now = (one.price_of(market.price(one)) for market in (start, latest))

@@ -3,7 +3,7 @@ from django.db import models
 
 from clearing.trades.models import Trade
 from core import money
-from core.db import guards
+from core.db import guards, texts
 from core.db.fields import MONEY, PRICE
 from core.models import Book, Proposal
 from instruments.models import Series
@@ -24,10 +24,10 @@ class Mend(models.Model):
     kind = models.CharField(max_length=20, choices=Kind)
     date = models.DateField(db_index=True, help_text="The day that was open.")
     at = models.DateTimeField("when")
-    subject = models.CharField(
+    subject = texts.SentenceField(
         max_length=120, blank=True, help_text="The trade, the series or the bank's reference."
     )
-    reason = models.CharField(max_length=500)
+    reason = texts.SentenceField(max_length=500)
     made_by = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
     proposal = models.OneToOneField(Proposal, models.PROTECT, null=True, blank=True, related_name="mend")
     trade = models.OneToOneField(Trade, models.PROTECT, null=True, blank=True, related_name="mend")

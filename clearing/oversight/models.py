@@ -5,8 +5,9 @@ from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 
 from collateral.models import Asset
-from core.db import guards
+from core.db import guards, texts
 from core.db.fields import MONEY, PERCENT
+from core.facts import named, say
 from core.models import Audited
 from gateways.models import Transfer
 from instruments.models import Product, Segment
@@ -34,7 +35,7 @@ class Shock(Audited):
         constraints = [models.UniqueConstraint(name="one_shock_a_target", fields=["scenario", "target"])]
 
     def __str__(self) -> str:
-        return f"{self.scenario}: {self.target}"
+        return named(self.scenario, self.target)
 
     def clean(self) -> None:
         products = Product.objects.filter(models.Q(code=self.target) | models.Q(underlying=self.target))
@@ -63,7 +64,7 @@ class StressResult(models.Model):
         ]
 
     def __str__(self) -> str:
-        return f"{self.member}, {self.scenario}, {self.date}"
+        return say("{member}, {scenario}, {date}", member=self.member, scenario=self.scenario, date=self.date)
 
 
 class FundSizing(models.Model):
@@ -82,7 +83,7 @@ class FundSizing(models.Model):
         triggers = [guards.append_only()]
 
     def __str__(self) -> str:
-        return f"{self.member} {self.segment}"
+        return say("{member} {segment}", member=self.member, segment=self.segment)
 
 
 class Measure(models.Model):
@@ -95,7 +96,7 @@ class Measure(models.Model):
 
     member = models.ForeignKey(Member, models.PROTECT, related_name="measures")
     kinds = ArrayField(models.CharField(max_length=10, choices=Kind), verbose_name="measures")
-    reason = models.CharField(max_length=300)
+    reason = texts.SentenceField(max_length=300)
     at = models.DateTimeField()
     lifted_at = models.DateTimeField(null=True, blank=True)
     before = models.JSONField(help_text="What lifting restores.")
@@ -111,7 +112,7 @@ class Measure(models.Model):
 
 class Default(models.Model):
     member = models.OneToOneField(Member, models.PROTECT, related_name="+")
-    reason = models.CharField(max_length=500)
+    reason = texts.SentenceField(max_length=500)
     declared_at = models.DateTimeField()
 
     class Meta:
@@ -160,7 +161,7 @@ class Draw(models.Model):
         triggers = [guards.append_only()]
 
     def __str__(self) -> str:
-        return f"{self.layer} {self.amount}"
+        return say("{layer} {amount}", layer=self.layer, amount=self.amount)
 
 
 class Shortfall(models.Model):
@@ -194,7 +195,7 @@ class Seizure(models.Model):
         triggers = [guards.never_deleted(), guards.fixed("default", "segment", "layer", "account")]
 
     def __str__(self) -> str:
-        return f"{self.asset_id} of {self.account}"
+        return say("{asset} of {account}", asset=self.asset_id, account=self.account)
 
 
 class Disposal(models.Model):

@@ -14,6 +14,7 @@ from clearing.oversight.services import defaults, invariants, recovery, stress  
 from clearing.trades.services import corporate_events
 from collateral.services import income
 from core import outbox
+from core.facts import dotted
 from core.web.admin_bases import admin_url
 
 verify.CHECKS["defaults"] = invariants.breaches
@@ -36,7 +37,7 @@ def _defaults() -> Iterator[attention.Item]:
     for default in Default.objects.select_related("member"):
         if remaining := recovery.remaining(default):
             is_urgent = bool(invariants.kept_from_the_layers(default))
-            text = " · ".join([default.member.code, *remaining])
+            text = dotted(default.member.code, *remaining)
             yield attention.Item(
                 _("Default"),
                 text,

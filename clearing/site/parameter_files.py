@@ -5,6 +5,7 @@ from datetime import date
 from collateral.models import Asset, Haircut
 from core import tables
 from core.errors import Invalid
+from core.facts import say
 from core.tables import Column, Kind, Problems
 from core.tables.loading import Import
 from instruments.models import MarginEdition, MarginParameters
@@ -46,7 +47,12 @@ def load_parameters(file: Import) -> None:
             edition = MarginEdition.objects.filter(effective_from__lte=day).first()
             if edition is None or not edition.parameters.filter(name=row["name"]).exists():
                 raise Invalid(
-                    f"The edition in force on {day} has no parameters called {row['name']}.", field="name"
+                    say(
+                        "The edition in force on {day} has no parameters called {name}.",
+                        day=day,
+                        name=row["name"],
+                    ),
+                    field="name",
                 )
             if edition.effective_from != day:
                 edition = copy_edition(edition, effective_from=day, article=article, change=file.change)
@@ -66,7 +72,7 @@ def load_haircuts(file: Import) -> None:
     for row in tables.read(file.source, HAIRCUTS, file.options):
         with problems.at(row.number):
             if row["asset"] not in assets:
-                raise Invalid(f"There is no asset {row['asset']}.", field="asset")
+                raise Invalid(say("There is no asset {asset}.", asset=row["asset"]), field="asset")
             key = {"asset": assets[row["asset"]], "effective_from": row["effective_from"]}
             file.upsert(Haircut, key, {"percent": row["haircut"], "article": row["article"] or "6.3.2"})
     problems.refuse_if_any()

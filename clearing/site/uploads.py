@@ -22,6 +22,7 @@ from core.api import views
 from core.api.serializers import Upload
 from core.audit import Change, Record
 from core.errors import Forbidden
+from core.facts import dotted, named, say
 from core.models import Proposal
 from core.tables import Options, Source
 from core.tables.loading import Import
@@ -57,9 +58,9 @@ class Watched(Import):
 
     def describe(self, subject: object, values: dict[str, object]) -> None:
         given = (
-            f"{name.replace('_', ' ')}: {value}" for name, value in values.items() if value not in (None, "")
+            named(name.replace("_", " "), value) for name, value in values.items() if value not in (None, "")
         )
-        self.items.append(" · ".join([str(subject), *given]))
+        self.items.append(dotted(subject, *given))
 
 
 def _takes_two(kind: str, file: Watched) -> bool:
@@ -77,7 +78,7 @@ def _run(user: Any, data: dict[str, Any]) -> tuple[Import, Proposal | None]:
     name = user.venue.code if user.venue else data.get("name") or None
     file = Watched(
         source,
-        Change(user, data.get("reason") or f"Loaded from {source.name}"),
+        Change(user, data.get("reason") or say("Loaded from {name}", name=source.name)),
         options,
         data.get("confirm", False),
         name,
@@ -92,7 +93,7 @@ def _run(user: Any, data: dict[str, Any]) -> tuple[Import, Proposal | None]:
         "import",
         change=file.change,
         permission=importer.permission,
-        summary=f"Load {source.name}",
+        summary=say("Load {name}", name=source.name),
         file=source.content,
         importer=data["kind"],
         source=source.name,

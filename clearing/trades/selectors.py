@@ -8,6 +8,7 @@ from clearing.trades.models import Amendment, CorporateEvent, Leg, Position, Tra
 from core import clock
 from core.db import sql
 from core.errors import Refused
+from core.facts import say
 from instruments.models import Series
 from instruments.selectors.rules import Rulebook, calendar
 from members.models import Account
@@ -71,7 +72,9 @@ def has_ended(series: Series, *, traded_on: date, day: date) -> bool:
 def held_series(account: Account, code: str) -> Series:
     if position := account.positions.filter(series__code=code).select_related("series").first():
         return position.series
-    raise Refused(f"{account} holds no {code}.", code="not_held", field="series")
+    raise Refused(
+        say("{account} holds no {code}.", account=account, code=code), code="not_held", field="series"
+    )
 
 
 def amendments(user: Any) -> QuerySet[Amendment]:

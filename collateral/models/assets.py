@@ -10,6 +10,7 @@ from collateral.models.cover import MEMBER_PURPOSES, Purpose
 from core import money
 from core.db import guards
 from core.db.fields import AT_MOST_AN_AMOUNT, CODE, MONEY, PERCENT, PRICE
+from core.facts import say
 from core.models import Audited
 from core.templatetags.figures import pesos
 from instruments.models import Segment
@@ -66,7 +67,7 @@ class Haircut(DatedRule):
         constraints = [models.UniqueConstraint(name="one_haircut_a_day", fields=["asset", "effective_from"])]
 
     def __str__(self) -> str:
-        return f"{self.asset_id} from {self.effective_from}"
+        return say("{asset} from {effective_from}", asset=self.asset_id, effective_from=self.effective_from)
 
     def clean(self) -> None:
         if self.asset_id == money.CASH:
@@ -89,7 +90,13 @@ class Minimum(DatedRule):
         ]
 
     def __str__(self) -> str:
-        return f"{self.purpose}, {self.segment}, {self.member_kind} from {self.effective_from}"
+        return say(
+            "{purpose}, {segment}, {member_kind} from {effective_from}",
+            purpose=self.purpose,
+            segment=self.segment,
+            member_kind=self.member_kind,
+            effective_from=self.effective_from,
+        )
 
 
 class FundShare(models.Model):
@@ -143,7 +150,7 @@ class Holding(models.Model):
         ]
 
     def __str__(self) -> str:
-        return f"{self.asset_id} of {self.account}"
+        return say("{asset} of {account}", asset=self.asset_id, account=self.account)
 
     def quantity_worth(self, amount: Decimal) -> Decimal:
         """The least that is worth this much after the haircut, or all that is not being released."""

@@ -4,6 +4,7 @@ from django.db import models
 from django.db.models import F, Q
 
 from core import money
+from core.db import texts
 from core.db.fields import MONEY
 from members.models import Account, Member
 
@@ -62,7 +63,7 @@ class Cover(models.Model):
         db_default=False,
         help_text="Declared equity-only, it held something else at the last close.",
     )
-    unvalued = models.TextField(
+    unvalued = texts.SentenceField(
         "why it cannot be valued",
         blank=True,
         db_default="",

@@ -3,6 +3,7 @@ from django.db import models
 from collateral.models.assets import Asset
 from core.db import guards
 from core.db.fields import MONEY, PRICE
+from core.facts import say
 from gateways.models import Transfer
 
 
@@ -29,4 +30,6 @@ class Income(models.Model):
         triggers = [guards.never_deleted(), guards.fixed("asset", "kind", "date")]
 
     def __str__(self) -> str:
-        return f"{self.get_kind_display()} of {self.asset_id} on {self.date}"
+        return say(
+            "{kind} of {asset} on {date}", kind=self.get_kind_display(), asset=self.asset_id, date=self.date
+        )

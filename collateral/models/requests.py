@@ -5,8 +5,9 @@ from django.db.models import Q
 from collateral.models.assets import Asset
 from collateral.models.cover import Purpose
 from core import money
-from core.db import guards
+from core.db import guards, texts
 from core.db.fields import MONEY
+from core.facts import say
 from gateways.models import Transfer
 from members.models import Account, Member
 
@@ -52,7 +53,7 @@ class Request(models.Model):
     is_remainder = models.BooleanField(default=False, help_text="The house returns what a default has left.")
     status = models.CharField(max_length=10, choices=Status, default=Status.RECEIVED)
     reason = models.CharField(max_length=40, blank=True)
-    detail = models.TextField(blank=True)
+    detail = texts.SentenceField(blank=True)
     transfer = models.OneToOneField(Transfer, models.PROTECT, null=True, blank=True, related_name="request")
     requested_by = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
     received_at = models.DateTimeField()
@@ -70,7 +71,7 @@ class Request(models.Model):
         ]
 
     def __str__(self) -> str:
-        return f"{self.get_kind_display()} {self.pk}"
+        return say("{kind} {number}", kind=self.get_kind_display(), number=self.pk)
 
     @property
     def subject(self) -> str:
@@ -97,7 +98,7 @@ class Extension(models.Model):
         triggers = [guards.append_only()]
 
     def __str__(self) -> str:
-        return f"{self.member} until {self.until}"
+        return say("{member} until {until}", member=self.member, until=self.until)
 
 
 class Call(models.Model):
@@ -139,4 +140,4 @@ class Call(models.Model):
         triggers = [guards.never_deleted(), guards.final_once("status", "met", "lapsed")]
 
     def __str__(self) -> str:
-        return f"Call {self.pk} on {self.account}"
+        return say("Call {number} on {account}", number=self.pk, account=self.account)

@@ -13,6 +13,7 @@ from collateral.models import MEMBER_PURPOSES, Call, Purpose
 from collateral.services import cover
 from core import clock, money, outbox
 from core.db import sql
+from core.facts import say
 from instruments.models import Quote, SessionKind
 from instruments.selectors.rules import rulebook
 from members import debts
@@ -146,8 +147,9 @@ def chase_one(call_id: int) -> None:
         else:
             call.status, call.escalated_at = Call.Status.ESCALATED, now
             _save(call, "escalated")
-            outbox.enqueue(
-                "members.mail_staff", role=Role.RISK_OFFICER, text=f"{call} for {call.amount:,} is overdue."
+            events.alert(
+                Role.RISK_OFFICER,
+                say("{call} for {amount:,} is overdue.", call=call, amount=call.amount),
             )
 
 

@@ -7,6 +7,7 @@ from collateral.models import MEMBER_PURPOSES, Holding, Income, Purpose, Request
 from collateral.services import holdings
 from core import clock, ledger, money
 from core.errors import MissingData, Refused
+from core.facts import say
 from core.models import Book
 from members.models import Account, Member
 
@@ -15,15 +16,21 @@ def check_terms(request: Request) -> None:
     account, incoming = request.account, request.in_asset
     if incoming:
         if account.closed:
-            raise Refused(f"{account} is closed.", code="account_closed")
+            raise Refused(say("{account} is closed.", account=account), code="account_closed")
         if incoming.code not in selectors.haircuts(clock.today()):
             raise Refused(
-                f"{incoming} has no haircut or is about to mature, so it is not eligible.",
+                say(
+                    "{incoming} has no haircut or is about to mature, so it is not eligible.",
+                    incoming=incoming,
+                ),
                 code="not_eligible",
             )
         held_at = Book.BANK if incoming.code == money.CASH else Book.DEPOSITORY
         if ledger.balance(held_at, "", incoming.code) >= money.LARGEST:
-            raise Refused(f"The house holds all the {incoming} that its books can.", code="not_eligible")
+            raise Refused(
+                say("The house holds all the {incoming} that its books can.", incoming=incoming),
+                code="not_eligible",
+            )
         if incoming.is_equity and request.purpose != Purpose.POSITION:
             raise Refused("Shares and ETFs can be posted only as position margin.", code="not_eligible")
         if request.purpose in MEMBER_PURPOSES and (
@@ -37,7 +44,10 @@ def check_terms(request: Request) -> None:
         if is_held and not request.is_remainder:
             raise Refused("The house is holding this member's collateral.", code="collateral_held")
         if Income.objects.filter(asset=request.out_asset_id, kind=Income.Kind.PRINCIPAL, credited_at=None):
-            raise Refused(f"{request.out_asset} has matured, and is being repaid in cash.", code="matured")
+            raise Refused(
+                say("{out_asset} has matured, and is being repaid in cash.", out_asset=request.out_asset),
+                code="matured",
+            )
         leaving = Request.objects.filter(
             account=account, purpose=request.purpose, out_asset=request.out_asset_id, status__in=Request.LIVE
         )
@@ -45,7 +55,12 @@ def check_terms(request: Request) -> None:
         free = held - leaving.exclude(pk=request.pk).aggregate(total=Sum("out_quantity", default=0))["total"]
         if free < request.out_quantity:
             raise Refused(
-                f"{account} has {free:,} of {request.out_asset_id} that is not already leaving.",
+                say(
+                    "{account} has {free:,} of {out_asset} that is not already leaving.",
+                    account=account,
+                    free=free,
+                    out_asset=request.out_asset_id,
+                ),
                 code="not_held",
             )
 
@@ -74,10 +89,10 @@ def check_valued(request: Request) -> None:
     unpriced = set(account.holdings.filter(exclusion__in=Holding.UNVALUED).values_list("asset", flat=True))
     causes = [cover.unvalued]
     if cover.required and request.out_asset_id not in unpriced:
-        causes += [f"It needs the price of {one}" for one in sorted(unpriced)]
+        causes += [say("It needs the price of {item}", item=one) for one in sorted(unpriced)]
     if any(causes):
         raise Refused(
-            f"{account} cannot be valued, and so can release nothing.",
+            say("{account} cannot be valued, and so can release nothing.", account=account),
             code="cannot_be_valued",
             details=filter(None, causes),
         )
@@ -90,9 +105,20 @@ def check_cover(request: Request) -> None:
     if purpose in MEMBER_PURPOSES:
         needed = selectors.guarantee_required(clearer, account.segment, purpose, clock.today())
         if needed is None:
-            raise MissingData([f"the minimum {purpose} guarantee in the {account.segment} segment"])
+            raise MissingData(
+                [
+                    say(
+                        "the minimum {purpose} guarantee in the {segment} segment",
+                        purpose=purpose,
+                        segment=account.segment,
+                    )
+                ]
+            )
         if (left := selectors.guarantee(clearer, account.segment, purpose)) < needed:
-            raise Refused(f"It would leave {left:,} against the {needed:,} required.", code="below_minimum")
+            raise Refused(
+                say("It would leave {left:,} against the {needed:,} required.", left=left, needed=needed),
+                code="below_minimum",
+            )
     else:
         left = cover.position + (cover.extraordinary if purpose == Purpose.EXTRAORDINARY else 0)
         required = cover.required
@@ -100,7 +126,12 @@ def check_cover(request: Request) -> None:
             required += selectors.covers([final])[final].uncovered
         if left < required:
             raise Refused(
-                f"It would leave {account} with {left:,} against the {required:,} required.",
+                say(
+                    "It would leave {account} with {left:,} against the {required:,} required.",
+                    account=account,
+                    left=left,
+                    required=required,
+                ),
                 code="insufficient_collateral",
             )
 

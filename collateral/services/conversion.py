@@ -14,7 +14,7 @@ from core import ledger, money
 from core.audit import Change
 from core.models import Balance, Book
 from gateways.models import Transfer
-from gateways.services import transfers as gateways
+from gateways.services import transfers
 from members.models import Account
 
 Status = Request.Status
@@ -68,14 +68,14 @@ def convert(old: str, new: str, factor: Decimal, *, day: date, change: Change) -
 
 def exchange(book: str, owner: str, old: requests.Lot, new: requests.Lot) -> Iterator[ledger.Posting]:
     for asset, quantity in ((old[0], -old[1]), new):
-        yield from gateways.witnessed([ledger.Posting(Book.DEPOSITORY, "", quantity, asset)])
+        yield from transfers.witnessed([ledger.Posting(Book.DEPOSITORY, "", quantity, asset)])
         yield ledger.Posting(book, owner, -quantity, asset)
 
 
 def convert_transfer(transfer: Transfer, old: str, new: str, factor: Decimal) -> None:
     """The depository carries an open instruction through the event. One that has not passed the gate is made anew."""
     asset, quantity = transfer.lot
-    if asset == old and transfer.status == Transfer.Status.SENT and not gateways.stop(transfer, EVENT):
+    if asset == old and transfer.status == Transfer.Status.SENT and not transfers.stop(transfer, EVENT):
         transfer.new_asset, transfer.new_quantity = new, shares(quantity, factor)
         transfer.save(update_fields=["new_asset", "new_quantity"])
 

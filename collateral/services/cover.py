@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
-from core.db import locks, sql
+from core.db import locks, sql, texts
 from members.models import Account
 from members.selectors import lock_name
 
@@ -49,7 +49,7 @@ def set_unvalued(causes: Mapping[int, str], *, and_no_other: bool = False) -> No
             WHERE cover.account_id = given.account_id AND unvalued <> given.cause
             """,
             ids=sql.array(causes),
-            causes=list(causes.values()),
+            causes=[texts.pack(one) for one in causes.values()],
             all=and_no_other,
         )
 

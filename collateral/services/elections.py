@@ -8,6 +8,7 @@ from collateral.models import Asset
 from collateral.services import cover, holdings
 from core.audit import Change
 from core.errors import Refused
+from core.facts import say
 from members import roles
 from members.models import Account
 
@@ -23,7 +24,9 @@ def declare_equity_only(*, user: Any, account: Account, declared: bool) -> Accou
             asset__kind__in=[Asset.Kind.SHARE, Asset.Kind.ETF], counted__gt=0
         ).exists()
     ):
-        raise Refused(f"Release or substitute the shares of {account} first.", code="shares_posted")
+        raise Refused(
+            say("Release or substitute the shares of {account} first.", account=account), code="shares_posted"
+        )
     if account.equity_only != declared:
         account.equity_only = declared
         Change(user, "Declared by the member").save(account)

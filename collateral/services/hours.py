@@ -10,6 +10,7 @@ from collateral.models import Extension, Investment, Request
 from collateral.services import cover
 from core import clock, money
 from core.errors import Refused
+from core.facts import say
 from instruments.models import SessionKind
 from instruments.selectors.rules import rulebook
 from members import roles
@@ -59,12 +60,19 @@ def extend(*, user: Any, until: time, deposits_only: bool = False) -> Extension:
         rules.minutes("extension-notice-minutes"),
     )
     if end > latest:
-        raise Refused(f"Hours end by {latest:%H:%M} at the latest.", code="outside_hours", field="until")
+        raise Refused(
+            say("Hours end by {latest:%H:%M} at the latest.", latest=latest),
+            code="outside_hours",
+            field="until",
+        )
     sessions = [SessionKind.DEPOSITS] if deposits_only else [SessionKind.DEPOSITS, SessionKind.RELEASES]
     ends = {session: _ends(user.member, session, now) for session in sessions}
     in_time = {session for session, ends_at in ends.items() if now <= ends_at - notice}
     if not in_time:
-        raise Refused(f"It had to be asked for by {max(ends.values()) - notice:%H:%M}.", code="too_late")
+        raise Refused(
+            say("It had to be asked for by {values:%H:%M}.", values=max(ends.values()) - notice),
+            code="too_late",
+        )
     if all(end <= ends[session] for session in in_time):
         raise Refused(
             "What can still be extended already runs until then.", code="nothing_to_extend", field="until"

@@ -14,10 +14,11 @@ from collateral.services import holdings, requests
 from core import clock, ledger, money, outbox
 from core.db import locks
 from core.errors import Conflict
+from core.facts import say
 from core.ledger import Posting
 from core.models import Balance, Book, Line
 from gateways.models import Transfer
-from gateways.services import transfers as gateways
+from gateways.services import transfers
 from gateways.services.reconciliation import depository
 from instruments.calendar import add_months
 from instruments.models import Fixing
@@ -66,7 +67,7 @@ def _expect(income: Income, rate: Decimal) -> bool:
         rate *= markets.opening(clock.today()).fixings.on(asset.unit, income.date)
     income.rate = money.rounded(rate, 8)
     if amount := money.rounded(income.quantity * rate / (100 if asset.kind == Asset.Kind.BOND else 1)):
-        income.transfer = gateways.expect(
+        income.transfer = transfers.expect(
             quantity=amount, description=str(income), on_answer="collateral.income_answered"
         )
         income.save()
@@ -93,7 +94,7 @@ def _is_at_rest(bond: Asset) -> bool:
     """Cancel the requests that would move it, and say whether none is left."""
     moving = Request.objects.filter(Q(in_asset=bond) | Q(out_asset=bond), ended_at=None)
     for request in moving.all():
-        requests.withdraw(request, f"{bond} has matured, and is being repaid in cash.")
+        requests.withdraw(request, say("{bond} has matured, and is being repaid in cash.", bond=bond))
     return not moving.exists()
 
 
@@ -134,7 +135,7 @@ def _credit(income: Income) -> None:
     shares = money.allocate(income.transfer.quantity, holders)
     named = Account.objects.filter(code__in=[owner for book, owner in holders if book != Book.SEIZED])
     accounts = {old.code: new for old, new in selectors.now_in(named.select_related("member")).items()}
-    gateways.post(income.transfer, book=Book.TRANSIT, owner="")
+    transfers.post(income.transfer, book=Book.TRANSIT, owner="")
     postings = [Posting(Book.TRANSIT, "", income.transfer.quantity)]
     for (book, owner), share in shares.items():
         if income.kind == Kind.PRINCIPAL:
@@ -158,7 +159,7 @@ def _credit(income: Income) -> None:
         key=f"income:{income.pk}",
         day=clock.today(),
         description=str(income),
-        postings=gateways.witnessed(postings),
+        postings=transfers.witnessed(postings),
     )
     holdings.revalue(account.pk for account in accounts.values())
     for (book, owner), share in shares.items():

@@ -9,8 +9,9 @@ from django.db.models import Sum
 from collateral.models import Investment, Purpose
 from core import ledger, money
 from core.audit import Change
+from core.facts import say
 from core.models import Book, Line
-from gateways.services import transfers as gateways
+from gateways.services import transfers
 from members.models import Account
 
 
@@ -32,8 +33,8 @@ def share_out(day: date) -> list[tuple[int, Decimal]]:
         ledger.post(
             key=f"interest:{earned.date}",
             day=day,
-            description=f"Interest earned on {earned.date}",
-            postings=gateways.witnessed(
+            description=say("Interest earned on {date}", date=earned.date),
+            postings=transfers.witnessed(
                 [
                     ledger.Posting(Book.BANK, "", earned.interest),
                     ledger.Posting(Book.INTEREST, "", -earned.interest),

@@ -10,6 +10,7 @@ from collateral.models import Cover, Purpose
 from collateral.services import holdings
 from core import clock, ledger, money
 from core.audit import Change
+from core.facts import say
 from core.models import Balance
 from members.models import Account
 from members.selectors import in_structure
@@ -52,7 +53,9 @@ def _follow(origin: Account, final: Account, wanted: Decimal) -> None:
             wanted -= one.worth_of(quantity)
             if one.asset.is_equity and not final.equity_only:
                 final.equity_only = True
-                Change.by_system("delivery", f"As {origin}, whose shares it takes").sign(final).save()
+                Change.by_system("delivery", say("As {origin}, whose shares it takes", origin=origin)).sign(
+                    final
+                ).save()
     _move(f"follow:{uuid.uuid4().hex}", origin, final, lots)
 
 
@@ -60,7 +63,7 @@ def _move(key: str, source: Account, target: Account, lots: list[tuple[str, str,
     ledger.post(
         key=key,
         day=clock.today(),
-        description=f"The collateral of {source} moves to {target}",
+        description=say("The collateral of {source} moves to {target}", source=source, target=target),
         postings=[
             ledger.Posting(purpose, account.code, sign * quantity, asset)
             for purpose, asset, quantity in lots

@@ -6,6 +6,7 @@ from collateral import selectors
 from collateral.models import Purpose, Request
 from collateral.services import calls, holdings
 from core import clock, money
+from core.facts import joined
 from gateways.models import Transfer
 from gateways.services import returns
 from gateways.services.returns import Return
@@ -25,7 +26,7 @@ def _request(back: Return) -> bool:
     # A substitution's other asset has come for good.
     whole = Request.objects.filter(transfer=back.transfer).exclude(kind=Request.Kind.SUBSTITUTION)
     with pgtrigger.ignore("collateral.Request:final_once"):
-        detail = f"The payment came back. {back.transfer.reason}".strip()
+        detail = joined(" ", ("The payment came back.", back.transfer.reason))
         whole.update(status=Request.Status.REFUSED, reason="transfer_refused", detail=detail)
     revalue(account, has_lost=is_deposit)
     return True

@@ -18,10 +18,10 @@ from collateral.services import checks, cover, holdings, hours
 from core import clock, ledger, money, outbox
 from core.db import sql
 from core.errors import Conflict, Invalid, Refused
+from core.facts import joined, say
 from core.models import Book
 from gateways.models import Transfer
-from gateways.services import gate
-from gateways.services import transfers as gateways
+from gateways.services import gate, transfers
 from instruments.selectors.rules import rulebook
 from members import roles
 from members.models import Account, Scope
@@ -89,7 +89,14 @@ def cancel(request: Request, *, user: Any) -> Request:
     if request.status == Status.RECEIVED:
         _become(request, Status.CANCELLED)
     elif request.status != Status.CANCELLED:
-        raise Conflict(f"{request} is {request.status}, and can no longer be cancelled.", code="too_late")
+        raise Conflict(
+            say(
+                "{request} is {status}, and can no longer be cancelled.",
+                request=request,
+                status=request.status,
+            ),
+            code="too_late",
+        )
     return request
 
 
@@ -101,7 +108,7 @@ def withdraw(request: Request, why: str) -> None:
     advance(request.pk)
     request = _locked(request.pk)
     transfer = request.transfer
-    if request.ended_at or (transfer and not (transfer.has_failed or gateways.stop(transfer, why))):
+    if request.ended_at or (transfer and not (transfer.has_failed or transfers.stop(transfer, why))):
         return
     if request.in_asset_id and request.status in (Status.RELEASING, Status.RETURNING):
         _keep_incoming(request)
@@ -152,7 +159,9 @@ def _step(request: Request, *, checked: bool = False) -> None:
     elif transfer.status == Transfer.Status.CONFIRMED:
         _confirmed(request, transfer)
     elif request.status != Status.RETURNING:
-        refusal = Refused(f"The transfer was refused. {transfer.reason}".strip(), code="transfer_refused")
+        refusal = Refused(
+            joined(" ", ("The transfer was refused.", transfer.reason)), code="transfer_refused"
+        )
         _fail(request, refusal, has_incoming=request.status == Status.RELEASING and bool(request.in_asset))
     elif now >= transfer.answered_at + rulebook(now.date()).minutes("retry-minutes"):
         _instruct(request, Status.RETURNING)
@@ -161,7 +170,7 @@ def _step(request: Request, *, checked: bool = False) -> None:
 def _confirmed(request: Request, transfer: Transfer) -> None:
     owner, is_substitution = request.account.code, request.kind == Request.Kind.SUBSTITUTION
     in_transit = is_substitution and request.status != Status.RELEASING
-    gateways.post(transfer, book=Book.TRANSIT if in_transit else request.purpose, owner=owner)
+    transfers.post(transfer, book=Book.TRANSIT if in_transit else request.purpose, owner=owner)
     if request.status == Status.RETURNING:
         _become(request, Status.REFUSED)
     elif in_transit:
@@ -178,7 +187,10 @@ def _keep_incoming(request: Request) -> None:
     sides = ((Book.TRANSIT, quantity), (request.purpose, -quantity))
     postings = [ledger.Posting(book, owner, amount, str(request.in_asset_id)) for book, amount in sides]
     ledger.post(
-        key=request.subject, day=clock.today(), description=f"{request} for {owner}", postings=postings
+        key=request.subject,
+        day=clock.today(),
+        description=say("{request} for {owner}", request=request, owner=owner),
+        postings=postings,
     )
 
 
@@ -200,11 +212,11 @@ def _check(request: Request, *, at_the_gate: bool = False) -> None:
                 request.withheld, request.is_even = weighed.withheld, weighed.is_even
             checks.check_leaving(request)
             if at_the_gate:
-                gate.check(gateways.draft(direction=Direction.OUT, **_terms(request, Status.RELEASING)))
+                gate.check(transfers.draft(direction=Direction.OUT, **_terms(request, Status.RELEASING)))
 
 
 def _fail(request: Request, refusal: Refused, *, has_incoming: bool) -> None:
-    request.reason, request.detail = refusal.code, " ".join([refusal.message, *refusal.details])
+    request.reason, request.detail = refusal.code, joined(" ", [refusal.message, *refusal.details])
     if has_incoming and request.account.member.clearing_member.defaulted:
         _keep_incoming(request)
         _become(request, Status.REFUSED)
@@ -221,9 +233,9 @@ def _instruct(request: Request, status: Request.Status) -> None:
         f"{request.subject} {request.account.code} {request.received_at.timestamp()} {terms['quantity']:.2f}"
     )
     if status == Status.RECEIVING:
-        request.transfer = gateways.instruct(direction=Direction.IN, **terms)
+        request.transfer = transfers.instruct(direction=Direction.IN, **terms)
     else:
-        request.transfer = gateways.offer(request.subject, account_id=request.account_id, **terms)
+        request.transfer = transfers.offer(request.subject, account_id=request.account_id, **terms)
     if request.transfer is None and request.kind == Request.Kind.RELEASE:
         status = Status.RECEIVED  # it is withheld, and its member can still cancel it
     if request.transfer or status != request.status:
@@ -238,7 +250,7 @@ def _terms(request: Request, status: Request.Status) -> dict[str, Any]:
         "member": request.account.member.clearing_member,
         "asset": request.out_asset if outgoing else request.in_asset,
         "quantity": (request.out_quantity if outgoing else request.in_quantity) or money.ZERO,
-        "description": f"{request} for {request.account}",
+        "description": say("{request} for {account}", request=request, account=request.account),
         "on_answer": "collateral.transfer_answered",
         "ground": request.ground if outgoing else Transfer.Ground.COLLATERAL,
     }
@@ -278,12 +290,22 @@ def _lot(lot: Lot | None, side: str) -> tuple[Asset | None, Decimal | None]:
         return None, None
     asset, quantity = Asset.objects.filter(code=lot[0]).first(), lot[1]
     if asset is None:
-        raise Invalid(f"There is no asset {lot[0]}.", code="unknown_asset", field=f"{side}_asset")
+        raise Invalid(
+            say("There is no asset {lot}.", lot=lot[0]), code="unknown_asset", field=f"{side}_asset"
+        )
     places = 0 if asset.is_equity else 2
     if quantity > MAX_QUANTITY:
-        raise Invalid(f"A quantity is at most {MAX_QUANTITY:,}.", field=f"{side}_quantity")
+        raise Invalid(
+            say("A quantity is at most {max_quantity:,}.", max_quantity=MAX_QUANTITY),
+            field=f"{side}_quantity",
+        )
     if quantity <= 0 or quantity != money.rounded(quantity, places):
         raise Invalid(
-            f"A quantity of {asset} is above zero, with at most {places} decimals.", field=f"{side}_quantity"
+            say(
+                "A quantity of {asset} is above zero, with at most {places} decimals.",
+                asset=asset,
+                places=places,
+            ),
+            field=f"{side}_quantity",
         )
     return asset, quantity

@@ -16,6 +16,7 @@ from django.utils import timezone
 from simple_history.signals import pre_create_historical_record
 
 from core.audit import Change, origin, with_origin
+from core.facts import say
 from core.models import ShellChange
 
 Act = ShellChange.Act
@@ -100,4 +101,4 @@ def history(change: ShellChange) -> list[Any]:
 
 
 def _mark(run: uuid.UUID, who: str) -> str:
-    return f"From the shell of {who}, run {run.hex[:8]}"
+    return say("From the shell of {who}, run {hex}", who=who, hex=run.hex[:8])

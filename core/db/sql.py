@@ -12,6 +12,7 @@ from django.db.models.base import ModelState
 from numpy.typing import NDArray
 
 from core import limits
+from core.db import texts
 
 Record = TypeVar("Record", bound=models.Model)
 
@@ -48,11 +49,14 @@ def records(model: type[Record], where: str, **parameters: Any) -> list[Record]:
     found = rows(f"SELECT {columns} FROM {model._meta.db_table} WHERE {where}", **parameters)
     names = [field.attname for field in fields]
     made = [model.__new__(model) for _ in found]
+    sentences = [field.attname for field in fields if isinstance(field, texts.SentenceField)]
     for record, row in zip(
         made, found, strict=True
     ):  # as unpickling does, in a fifth of the constructor's time
         record.__dict__.update(zip(names, row, strict=True), _state=ModelState())
         record._state.adding, record._state.db = False, DEFAULT_DB_ALIAS
+        for name in sentences:
+            record.__dict__[name] = texts.unpack(record.__dict__[name])
     return made
 
 

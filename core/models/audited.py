@@ -5,14 +5,14 @@ from django.db import models
 from simple_history.models import HistoricalRecords
 
 from core import changes, clock
-from core.db import guards
+from core.db import guards, texts
 
 
 class SealedHistory(HistoricalRecords):
     """History that the database lets nobody rewrite."""
 
     def __init__(self, **options: Any) -> None:
-        reason = models.TextField(null=True)
+        reason = texts.SentenceField(null=True)
         super().__init__(history_change_reason_field=reason, **options)
 
     def create_historical_record(self, instance: Any, history_type: str, using: str | None = None) -> None:

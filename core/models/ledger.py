@@ -2,7 +2,7 @@ import pgtrigger
 from django.db import models
 from django.db.models.functions import Now
 
-from core.db import guards
+from core.db import guards, texts
 from core.db.fields import MONEY, finite
 
 
@@ -36,7 +36,7 @@ class Entry(models.Model):
     key = models.CharField(max_length=200, unique=True, help_text="Names the event, so that it posts once.")
     business_date = models.DateField(db_index=True)
     recorded_at = models.DateTimeField(db_default=Now())
-    description = models.TextField()
+    description = texts.SentenceField()
 
     class Meta:
         verbose_name = "ledger entry"

@@ -1,6 +1,8 @@
 from django.db import models
 from django.utils import timezone
 
+from core.db import texts
+
 
 class SimulatedTime(models.Model):
     """While this one row exists, it is the time for every process on these books."""
@@ -31,7 +33,7 @@ class Job(models.Model):
     created_at = models.DateTimeField(default=timezone.now)
     resend_at = models.DateTimeField(db_index=True)
     failures = models.PositiveIntegerField(default=0)
-    last_error = models.TextField(blank=True)
+    last_error = texts.SentenceField(blank=True)
 
     def __str__(self) -> str:
         return f"{self.name} #{self.pk}"

@@ -1,7 +1,7 @@
 from django.conf import settings
 from django.db import models
 
-from core.db import guards
+from core.db import guards, texts
 
 
 class Proposal(models.Model):
@@ -14,10 +14,10 @@ class Proposal(models.Model):
 
     kind = models.CharField(max_length=40)
     permission = models.CharField(max_length=100, help_text="What both people must hold.")
-    summary = models.CharField(max_length=300)
+    summary = texts.SentenceField(max_length=300)
     arguments = models.JSONField()
     file = models.BinaryField(default=b"")
-    effect = models.JSONField(default=list)
+    effect = texts.SentencesField(default=list)
     reason = models.CharField(max_length=500)
     proposed_by = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
     proposed_at = models.DateTimeField()

@@ -1,5 +1,6 @@
 """A released module or name that has moved still imports as it did."""
 
+import re
 import sys
 from functools import partial
 from importlib import import_module
@@ -79,7 +80,17 @@ MOVED = {
     "settlement.selectors": "settlement.selectors.records",
     "settlement.services.delivery.stages:Debt": "settlement.services.delivery.arrears:Debt",
 }
-AFFECTED = {old.partition(":")[0] for old in MOVED}
+# Constants that a release offered, and that nothing of ours reads any more.
+RETIRED = {
+    "core.wording:LONGEST": 600,
+    "core.wording:SLOT": re.compile(r"\{\d\}"),
+    "core.wording:FIELD": re.compile(r"([a-z_ ]+): (.+)"),
+    "core.wording:NUMBER": re.compile(r"-?\d{1,3}(,\d{3})+(\.\d+)?|-?\d+\.\d+"),
+    "core.web.admin_columns:PROSE": tuple(
+        str.split("basis description detail explanation figures meaning obstacle obstacles summary")
+    ),
+}
+AFFECTED = {old.partition(":")[0] for old in (*MOVED, *RETIRED)}
 
 
 class Finder(MetaPathFinder):
@@ -106,6 +117,8 @@ class _Forwarding(SourceFileLoader):
 
 def _forward(module: ModuleType, name: str) -> Any:
     own = module.__name__
+    if f"{own}:{name}" in RETIRED:
+        return RETIRED[f"{own}:{name}"]
     home, _, new = MOVED.get(f"{own}:{name}", f"{MOVED.get(own, '')}:{name}").partition(":")
     submodules = {one.name for one in iter_modules(vars(module).get("__path__", []))}
     if not home or name.startswith("__") or name in submodules:

@@ -8,6 +8,7 @@ from typing import Any
 
 from core.clock import BOGOTA
 from core.db.fields import CODE, CODE_PATTERN
+from core.facts import joined, say
 from core.tables import dates, numbers
 from core.tables.columns import Column, Kind, fold
 from core.tables.problems import Problems
@@ -43,17 +44,33 @@ class Cells:
                     if self.column.required:
                         raise ValueError("it is empty.")
                 elif not found:
-                    raise ValueError(f"{_shown(cell)} is not {self._expected()}.")
+                    raise ValueError(
+                        say("{cell} is not {expected}.", cell=_shown(cell), expected=self._expected())
+                    )
                 elif style in found or "" in found:
                     value = self._finish(found[style if style in found else ""], cell)
                 elif style:
-                    raise ValueError(f"{_shown(cell)} is not written like the rest ({self.option}: {style}).")
+                    raise ValueError(
+                        say(
+                            "{cell} is not written like the rest ({option}: {style}).",
+                            cell=_shown(cell),
+                            option=self.option,
+                            style=style,
+                        )
+                    )
                 elif len(set(found.values())) == 1:
                     value = self._finish(next(iter(found.values())), cell)
                 elif not doubted:
                     doubted = True
-                    either = " or ".join(map(str, found.values()))
-                    raise ValueError(f"{_shown(cell)} is ambiguous: {either}. {ADVICE[self.option or '']}")
+                    either = joined(" or ", map(str, found.values()))
+                    raise ValueError(
+                        say(
+                            "{cell} is ambiguous: {either}. {advice}",
+                            cell=_shown(cell),
+                            either=either,
+                            advice=ADVICE[self.option or ""],
+                        )
+                    )
             except ValueError as error:
                 problems.add(row, self.heading, str(error))
             yield value
@@ -62,16 +79,18 @@ class Cells:
         kind = self.column.kind
         if kind in PLACES:
             if abs(value) >= numbers.LIMIT:
-                raise ValueError(f"{_shown(cell)} is too large.")
+                raise ValueError(say("{cell} is too large.", cell=_shown(cell)))
             kept = value.quantize(Decimal(1).scaleb(-PLACES[kind]))
             if kind is Kind.NUMBER:
                 return value if value == kept else kept
             if value != kept:
-                raise ValueError(f"{_shown(cell)} is not {self._expected()}.")
+                raise ValueError(
+                    say("{cell} is not {expected}.", cell=_shown(cell), expected=self._expected())
+                )
             return int(value) if kind is Kind.WHOLE else kept
         if kind is Kind.TIME:
             if not isinstance(value, datetime):
-                raise ValueError(f"{_shown(cell)} has no hour.")
+                raise ValueError(say("{cell} has no hour.", cell=_shown(cell)))
             return value.astimezone(BOGOTA)
         if kind in DATED and isinstance(value, date):
             day = value.date() if isinstance(value, datetime) else value
@@ -80,12 +99,19 @@ class Cells:
 
     def _expected(self) -> str:
         return {
-            Kind.TEXT: f"text of at most {MAX_TEXT} characters",
-            Kind.CODE: f"a code of at most {CODE['max_length']} letters, digits and _ . : -",
-            Kind.CHOICE: "one of " + ", ".join(dict.fromkeys(map(_spelling, self.column.choices.values()))),
+            Kind.TEXT: say("text of at most {max_text} characters", max_text=MAX_TEXT),
+            Kind.CODE: say(
+                "a code of at most {max_length} letters, digits and _ . : -", max_length=CODE["max_length"]
+            ),
+            Kind.CHOICE: say(
+                "one of {choices}",
+                choices=", ".join(dict.fromkeys(map(_spelling, self.column.choices.values()))),
+            ),
             Kind.WHOLE: "a whole number",
             Kind.AMOUNT: "an amount with at most two decimals",
-            Kind.NUMBER: "a number" + (f" below {self.column.below}" if self.column.below else ""),
+            Kind.NUMBER: say("a number below {limit}", limit=str(self.column.below))
+            if self.column.below
+            else "a number",
             Kind.DATE: "a date",
             Kind.TIME: "a date and time",
             Kind.EXPIRY: "a month (2024-03) or a date",

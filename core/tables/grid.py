@@ -16,6 +16,7 @@ from typing import Any
 from django.core.files.uploadedfile import UploadedFile
 
 from core.errors import TooLarge
+from core.facts import say
 from core.tables.problems import BadFile
 
 MAX_BYTES = 64 * 2**20
@@ -46,7 +47,9 @@ class Source:
             with Path(path).open("rb") as file:
                 return cls(str(path), file.read(MAX_BYTES + 1))
         except OSError as error:
-            raise BadFile(f"{path} cannot be read: {error.strerror}.") from None
+            raise BadFile(
+                say("{path} cannot be read: {strerror}.", path=path, strerror=error.strerror)
+            ) from None
 
     @classmethod
     def from_upload(cls, upload: UploadedFile) -> "Source":
@@ -54,13 +57,21 @@ class Source:
 
     def __post_init__(self) -> None:
         if len(self.content) > MAX_BYTES:
-            raise TooLarge(f"{self.name} is over the limit of {MAX_BYTES // 2**20} MB.")
+            raise TooLarge(
+                say(
+                    "{name} is over the limit of {max_bytes} MB.",
+                    name=self.name,
+                    max_bytes=MAX_BYTES // 2**20,
+                )
+            )
 
     def grids(self) -> list[Grid]:
         if self.content.startswith(b"PK\x03\x04"):
             return [Grid(iter(rows), sheet=name) for name, rows in self._sheets]
         if self.content.startswith(b"\xd0\xcf\x11\xe0"):
-            raise BadFile(f"{self.name} is an old or protected Excel file. Save it as .xlsx or CSV.")
+            raise BadFile(
+                say("{name} is an old or protected Excel file. Save it as .xlsx or CSV.", name=self.name)
+            )
         return [Grid(self._split(separator), separator=separator) for separator in SEPARATORS]
 
     @cached_property
@@ -73,11 +84,17 @@ class Source:
             if encoding == "cp1252" and (twice := re.search(rb"\xc3[\x81-\xbf]", self.content)):
                 row = self.content.count(b"\n", 0, twice.start()) + 1
                 raise BadFile(
-                    f"{self.name} mixes UTF-8, as in row {row}, with another encoding. Save it again."
+                    say(
+                        "{name} mixes UTF-8, as in row {row}, with another encoding. Save it again.",
+                        name=self.name,
+                        row=row,
+                    )
                 )
             if "\x00" not in text:
                 return unicodedata.normalize("NFC", text).translate(INVISIBLE)
-        raise BadFile(f"{self.name} is not text in UTF-8, UTF-16 or Windows-1252, nor an .xlsx workbook.")
+        raise BadFile(
+            say("{name} is not text in UTF-8, UTF-16 or Windows-1252, nor an .xlsx workbook.", name=self.name)
+        )
 
     def _encodings(self) -> list[str]:
         head = self.content[:200]
@@ -100,7 +117,9 @@ class Source:
                 yield number, [_tidy(cell) for cell in cells]
                 number = reader.line_num + 1
         except csv.Error as error:
-            raise BadFile(f"{self.name}, row {number}: {error}.") from None
+            raise BadFile(
+                say("{name}, row {number}: {error}.", name=self.name, number=number, error=error)
+            ) from None
 
     @cached_property
     def _sheets(self) -> list[tuple[str, list[tuple[int, list[Any]]]]]:
@@ -109,14 +128,22 @@ class Source:
         try:
             with zipfile.ZipFile(io.BytesIO(self.content)) as archive:
                 if sum(item.file_size for item in archive.infolist()) > MAX_UNPACKED_BYTES:
-                    raise TooLarge(f"{self.name} unpacks to over {MAX_UNPACKED_BYTES // 2**20} MB.")
+                    raise TooLarge(
+                        say(
+                            "{name} unpacks to over {max_unpacked_bytes} MB.",
+                            name=self.name,
+                            max_unpacked_bytes=MAX_UNPACKED_BYTES // 2**20,
+                        )
+                    )
             with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
                 book = openpyxl.load_workbook(io.BytesIO(self.content), read_only=True, data_only=True)
                 return [(sheet.title, list(self._cells(sheet))) for sheet in book.worksheets]
         except TooLarge:
             raise
         except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise
-            raise BadFile(f"{self.name} is not a readable .xlsx workbook ({error}).") from None
+            raise BadFile(
+                say("{name} is not a readable .xlsx workbook ({error}).", name=self.name, error=error)
+            ) from None
 
     def _cells(self, sheet: Any) -> Iterator[tuple[int, list[Any]]]:
         sheet.reset_dimensions()  # some writers record a wrong size, which would cut rows off
@@ -126,7 +153,7 @@ class Source:
 
     def _check_size(self, row: int) -> None:
         if row > MAX_ROWS:
-            raise TooLarge(f"{self.name} has over {MAX_ROWS:,} rows.")
+            raise TooLarge(say("{name} has over {max_rows:,} rows.", name=self.name, max_rows=MAX_ROWS))
 
 
 def _value(cell: Any) -> Any:

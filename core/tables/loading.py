@@ -8,6 +8,7 @@ from django.db import transaction
 
 from core.audit import Change, Record
 from core.errors import Conflict
+from core.facts import joined, named, say
 from core.tables import Options, Source
 
 PREVIEW_LINES = {"new": 20, "corrected": 1000}  # whoever approves a correction must see it
@@ -37,12 +38,15 @@ class Import:
     def count(self, outcome: str, what: object) -> None:
         self.counts[outcome] += 1
         if self.counts[outcome] <= PREVIEW_LINES.get(outcome, 0):
-            self.preview.append(f"{outcome}: {what}")
+            self.preview.append(named(outcome, what))
 
     def doubt(self, message: str) -> None:
         if not self.confirm:
             raise Conflict(
-                f"{message} If that is right, accept corrections and jumps (in a shell, --confirm).",
+                say(
+                    "{message} If that is right, accept corrections and jumps (in a shell, --confirm).",
+                    message=message,
+                ),
                 code="needs_confirmation",
             )
 
@@ -56,19 +60,37 @@ class Import:
             self.fields |= {name for name, value in values.items() if value}
             self.count("new", record)
         elif changed := {name: value for name, value in values.items() if getattr(record, name) != value}:
-            differences = ", ".join(
-                f"{name} from {getattr(record, name)} to {new}" for name, new in changed.items()
+            differences = joined(
+                ", ",
+                (
+                    say("{name} from {record} to {new}", name=name, record=getattr(record, name), new=new)
+                    for name, new in changed.items()
+                ),
             )
             if ask:
-                self.doubt(f"This changes {record}: {differences}.")
+                self.doubt(
+                    say("This changes {record}: {differences}.", record=record, differences=differences)
+                )
             for name, value in changed.items():
                 setattr(record, name, value)
             self.fields |= changed.keys()
-            self.count("corrected", f"{self.change.save(record)} ({differences})")
+            self.count(
+                "corrected",
+                say("{record} ({differences})", record=self.change.save(record), differences=differences),
+            )
         else:
             self.count("unchanged", record)
         return record
 
     @property
     def summary(self) -> str:
-        return ", ".join(f"{number:,} {outcome}" for outcome, number in self.counts.items()) or "no rows"
+        return (
+            joined(
+                ", ",
+                (
+                    say("{number:,} {outcome}", number=number, outcome=outcome)
+                    for outcome, number in self.counts.items()
+                ),
+            )
+            or "no rows"
+        )

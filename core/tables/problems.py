@@ -2,6 +2,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from core.errors import Invalid, Refused
+from core.facts import joined, say
 
 
 class BadFile(Invalid):
@@ -17,9 +18,15 @@ class Problems:
 
     def add(self, row: int, column: str | None, cause: str) -> None:
         text = (
-            f"{self.file}, row {row}, column {column}: {cause}"
+            say(
+                "{file}, row {row}, column {column}: {cause}",
+                file=self.file,
+                row=row,
+                column=column,
+                cause=cause,
+            )
             if column
-            else f"{self.file}, row {row}: {cause}"
+            else say("{file}, row {row}: {cause}", file=self.file, row=row, cause=cause)
         )
         self.found.append((row, text))
 
@@ -29,10 +36,10 @@ class Problems:
         try:
             yield
         except Refused as refusal:
-            cause = " ".join([refusal.message.removeprefix(f"{refusal.field}: "), *refusal.details])
+            cause = joined(" ", [refusal.of_the_field, *refusal.details])
             self.add(row, refusal.field or column, cause)
 
     def refuse_if_any(self) -> None:
         if self.found:
             ordered = [text for _, text in sorted(self.found, key=lambda problem: problem[0])]
-            raise BadFile(f"Nothing was taken from {self.file}:", details=ordered)
+            raise BadFile(say("Nothing was taken from {file}:", file=self.file), details=ordered)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from core.facts import joined, say
 from core.tables.cells import Cells, readings
 from core.tables.columns import Column, Kind, Options, fold
 from core.tables.grid import Grid, Source
@@ -97,18 +98,45 @@ def _header(source: Source, columns: Sequence[Column], options: Options) -> _Hea
     headers = sorted(_headers(source, columns, options), key=lambda h: (len(h.missing), -len(h.places)))
     wanted = ", ".join(column.name for column in columns if column.required)
     if not headers or not headers[0].places:
-        where = f"Sheet {options.sheet!r} of {source.name}" if options.sheet else source.name
-        raise BadFile(f"{where} has no header row. It needs the columns {wanted}.")
+        where = (
+            say("Sheet {sheet!r} of {name}", sheet=options.sheet, name=source.name)
+            if options.sheet
+            else source.name
+        )
+        raise BadFile(
+            say("{where} has no header row. It needs the columns {wanted}.", where=where, wanted=wanted)
+        )
     best = headers[0]
     if best.missing:
-        raise BadFile(f"{source.name}, row {best.number}: the header lacks {', '.join(best.missing)}.")
+        raise BadFile(
+            say(
+                "{name}, row {number}: the header lacks {missing}.",
+                name=source.name,
+                number=best.number,
+                missing=joined(", ", best.missing),
+            )
+        )
     sheets = [header.grid.sheet for header in headers if header.grid.sheet and not header.missing]
     if len(sheets) > 1:
-        raise BadFile(f"{source.name} has this table in sheets {', '.join(sheets)}. Choose one with --sheet.")
+        raise BadFile(
+            say(
+                "{name} has this table in sheets {sheets}. Choose one with --sheet.",
+                name=source.name,
+                sheets=joined(", ", sheets),
+            )
+        )
     for name, places in best.places.items():
         if len(places) > 1:
-            twins = " and ".join(repr(best.cells[place]) for place in places)
-            raise BadFile(f"{source.name}, row {best.number}: {twins} both name the column {name}.")
+            twins = joined(" and ", (repr(best.cells[place]) for place in places))
+            raise BadFile(
+                say(
+                    "{name}, row {number}: {twins} both name the column {other_name}.",
+                    name=source.name,
+                    number=best.number,
+                    twins=twins,
+                    other_name=name,
+                )
+            )
     return best
 
 

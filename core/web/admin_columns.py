@@ -11,21 +11,11 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from core import wording
+from core.db.texts import SentenceField, SentencesField
+from core.facts import joined
 from core.templatetags.figures import figure, pesos
 
 NAMED_IN_WORDS = ("delivery", "edition", "round")
-PROSE = (
-    "basis",
-    "description",
-    "detail",
-    "explanation",
-    "figures",
-    "meaning",
-    "obstacle",
-    "obstacles",
-    "summary",
-    "unvalued",
-)
 
 
 def shown_column(model: type[models.Model], name: Any) -> Any:
@@ -36,7 +26,7 @@ def shown_column(model: type[models.Model], name: Any) -> Any:
         field = model._meta.get_field(name) if isinstance(name, str) else None
     except FieldDoesNotExist:
         return _state_column(name) if name in ("state", "status") else name
-    if (name in PROSE or name in NAMED_IN_WORDS) and not getattr(field, "choices", None):
+    if isinstance(field, SentenceField | SentencesField) or name in ("meaning", *NAMED_IN_WORDS):
         return _prose_column(field, name)
     if not isinstance(field, models.DecimalField | models.BigIntegerField) or field.primary_key:
         return name
@@ -72,7 +62,7 @@ def _prose_column(field: Any, name: str) -> Any:
     @admin.display(description=field.verbose_name, ordering=name)
     def column(record: models.Model) -> str:
         text = getattr(record, name)
-        return " ".join(map(wording.local, text if isinstance(text, list) else str(text or "").splitlines()))
+        return wording.local(joined(" ", text if isinstance(text, list) else [text]))
 
     column.__name__ = name
     return column

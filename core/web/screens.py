@@ -11,6 +11,7 @@ from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 
 from core.errors import Refused, TooLarge
+from core.facts import say
 from core.tables import write_csv
 from core.tables.writer import write_xlsx
 from core.web import typed_numbers
@@ -37,7 +38,7 @@ def form_page(
             done = act(form.cleaned_data)
         except Refused as refusal:
             field = refusal.field if refusal.field in form.fields else None
-            form.add_error(field, refusal.message.removeprefix(f"{field}: "))
+            form.add_error(field, refusal.of_the_field if field else refusal.message)
             for detail in refusal.details[:SHOWN_DETAILS]:
                 form.add_error(None, detail)
             if (hidden := len(refusal.details) - SHOWN_DETAILS) > 0:
@@ -51,7 +52,12 @@ def form_page(
 
 def exportable(records: Any) -> Any:
     if records[MAX_EXPORT_ROWS:].exists():
-        raise TooLarge(f"An export holds at most {MAX_EXPORT_ROWS:,} rows. Narrow the filters.")
+        raise TooLarge(
+            say(
+                "An export holds at most {max_export_rows:,} rows. Narrow the filters.",
+                max_export_rows=MAX_EXPORT_ROWS,
+            )
+        )
     return records
 
 

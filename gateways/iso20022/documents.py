@@ -9,6 +9,7 @@ from lxml import etree
 
 from core import money
 from core.errors import Invalid
+from core.facts import say
 
 NAMESPACE = "urn:iso:std:iso:20022:tech:xsd:"
 MAX_BYTES, MAX_STATEMENT_BYTES = 2**20, 32 * 2**20
@@ -24,14 +25,14 @@ def messages(content: bytes) -> list[tuple[str, Any]]:
     """
     limit = MAX_STATEMENT_BYTES if b"camt.053" in content[:10_000].replace(b"\0", b"") else MAX_BYTES
     if len(content) > limit:
-        raise Invalid(f"It is over {limit // 2**20} MB.")
+        raise Invalid(say("It is over {limit} MB.", limit=limit // 2**20))
     parser = etree.XMLParser(
         resolve_entities=False, no_network=True, load_dtd=False, remove_comments=True, remove_pis=True
     )
     try:
         root = etree.fromstring(content.strip(b" \t\r\n") if b"\0" not in content else content, parser)
     except etree.XMLSyntaxError as error:
-        raise Invalid(f"It is not XML: {error.msg}") from None
+        raise Invalid(say("It is not XML: {msg}", msg=error.msg)) from None
     if root.getroottree().docinfo.doctype:
         raise Invalid("It has a document type declaration.")
     return list(_messages(root))
@@ -76,5 +77,5 @@ def flag(element: Any, path: str) -> bool:
 def number(element: Any) -> Decimal:
     given = (element.text or "").strip()
     if not NUMBER.fullmatch(given) or (value := Decimal(given)) != money.rounded(value):
-        raise Invalid(f"“{given[:40]}” is not an amount with at most two decimals.")
+        raise Invalid(say("“{given}” is not an amount with at most two decimals.", given=given[:40]))
     return money.rounded(value)

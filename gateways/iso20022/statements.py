@@ -9,6 +9,7 @@ from django.conf import settings
 
 from core import clock, money
 from core.errors import Invalid
+from core.facts import say
 from gateways.iso20022.documents import every, first, flag, number, references, text, texts
 from gateways.iso20022.replies import payment_party
 from instruments.calendar import DAY
@@ -51,7 +52,11 @@ def pages(found: list[tuple[str, Any]]) -> list[Page]:
     own = [(body, one) for body, one in given if _is_the_houses(one)]
     if given and not own:
         raise Invalid(
-            f"It is the statement of another account than {settings.HOUSE_CASH_ACCOUNT} in {money.CASH}."
+            say(
+                "It is the statement of another account than {house_cash_account} in {cash}.",
+                house_cash_account=settings.HOUSE_CASH_ACCOUNT,
+                cash=money.CASH,
+            )
         )
     if len({_account(one) for _, one in own}) > 1:
         raise Invalid(
@@ -74,7 +79,7 @@ def _page(body: Any, statement: Any) -> Page:
     paging = first(body, "GrpHdr/MsgPgntn") if paging is None else paging
     place, is_last = text(paging, "PgNb") or "1", paging is None or _flag(paging, "LastPgInd")
     if not (place.isascii() and place.isdigit() and len(place) < 9 and 0 < int(place) <= MAX_PAGES):
-        raise Invalid(f"“{place[:40]}” is not the number of a page.")
+        raise Invalid(say("“{place}” is not the number of a page.", place=place[:40]))
     given = every(statement, "Bal")
     balances = {text(one, "Tp/CdOrPrtry/Cd"): one for one in given if text(one, "Tp/SubTp/Cd") != "INTM"}
     opening = balances.get("OPBD", balances.get("PRCD")) if int(place) == 1 else None
@@ -132,7 +137,7 @@ def _line(entry: Any, details: Any, amount: Decimal) -> Line:
 
 def _flag(element: Any, path: str) -> bool:
     if (given := text(element, path)).lower() not in ("", "true", "1", "false", "0"):
-        raise Invalid(f"“{given[:40]}” is neither true nor false.")
+        raise Invalid(say("“{given}” is neither true nor false.", given=given[:40]))
     return flag(element, path)
 
 
@@ -144,7 +149,11 @@ def _signed(amount: Any, holder: Any) -> Decimal:
         )
     if amount.get("Ccy", money.CASH) != money.CASH:
         raise Invalid(
-            f"It has an amount in {amount.get('Ccy')[:10]}, and the house's account is in {money.CASH}."
+            say(
+                "It has an amount in {amount}, and the house's account is in {cash}.",
+                amount=amount.get("Ccy")[:10],
+                cash=money.CASH,
+            )
         )
     return number(amount) if side == "CRDT" else money.ZERO - number(amount)
 
@@ -165,5 +174,5 @@ def _moment(given: str) -> datetime | None:
         if not 2000 <= moment.year < 2100:
             raise ValueError
     except ValueError:
-        raise Invalid(f"“{given[:40]}” is not a date.") from None
+        raise Invalid(say("“{given}” is not a date.", given=given[:40])) from None
     return clock.local(moment) if moment.tzinfo else moment.replace(tzinfo=clock.BOGOTA)

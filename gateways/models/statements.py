@@ -4,8 +4,9 @@ from django.contrib.postgres.fields import ArrayField
 from django.db import models
 
 from core import clock, money
-from core.db import guards
+from core.db import guards, texts
 from core.db.fields import MONEY
+from core.facts import dotted, say
 from gateways.models.transfers import Transfer
 
 
@@ -100,7 +101,7 @@ class Break(models.Model):
     stands = models.BooleanField("still differs", default=True)
     ending = models.CharField(max_length=10, choices=Ending, blank=True)
     ended_at = models.DateTimeField(null=True, blank=True)
-    resolution = models.CharField(max_length=700, blank=True)
+    resolution = texts.SentenceField(max_length=700, blank=True)
 
     class Meta:
         ordering = ["-pk"]
@@ -114,9 +115,11 @@ class Break(models.Model):
         ]
 
     def __str__(self) -> str:
-        figure = "" if self.amount is None else f"{self.amount:,} {self.asset}"
+        figure = (
+            "" if self.amount is None else say("{amount:,} {asset}", amount=self.amount, asset=self.asset)
+        )
         parts = (self.get_source_display(), self.date, self.get_kind_display(), figure, self.reference)
-        return " · ".join(str(part) for part in parts if part)
+        return dotted(*parts)
 
     @property
     def age(self) -> int:

@@ -3,7 +3,7 @@ from decimal import Decimal
 import pgtrigger
 from django.db import models
 
-from core.db import guards
+from core.db import guards, texts
 from core.db.fields import MONEY, finite
 from members.models import Account, Agent, Member
 
@@ -40,10 +40,10 @@ class Transfer(models.Model):
     isin = models.CharField("ISIN", max_length=12, blank=True)
     is_nominal = models.BooleanField(default=False, help_text="The quantity is a bond's nominal.")
     is_trade = models.BooleanField(default=False, help_text="It settles a trade, and is not collateral.")
-    description = models.CharField(max_length=140)
+    description = texts.SentenceField(max_length=140)
     priority = models.PositiveSmallIntegerField(default=1)
     status = models.CharField(max_length=10, choices=Status, default=Status.SENT)
-    reason = models.CharField(max_length=200, blank=True)
+    reason = texts.SentenceField(max_length=200, blank=True)
     ground = models.CharField(max_length=10, choices=Ground, blank=True, default="")
     new_asset = models.CharField(max_length=40, blank=True, help_text="After a corporate event.")
     new_quantity = models.DecimalField(**MONEY, null=True, blank=True, help_text="After a corporate event.")
@@ -120,11 +120,11 @@ class Withheld(models.Model):
     subject = models.CharField(max_length=80, unique=True)
     member = models.ForeignKey(Member, models.PROTECT, related_name="+")
     account = models.ForeignKey(Account, models.PROTECT, null=True, blank=True, related_name="+")
-    description = models.CharField(max_length=140)
+    description = texts.SentenceField(max_length=140)
     asset = models.CharField(max_length=40)
     quantity = models.DecimalField(**MONEY)
     reason = models.CharField(max_length=40)
-    detail = models.TextField()
+    detail = texts.SentenceField()
     since = models.DateTimeField()
 
     class Meta:
@@ -155,12 +155,12 @@ class Reply(models.Model):
     reference = models.CharField(max_length=200)
     transfer = models.ForeignKey(Transfer, models.PROTECT, null=True, blank=True, related_name="replies")
     outcome = models.CharField(max_length=10, choices=Outcome, blank=True)
-    reason = models.CharField(max_length=200, blank=True)
+    reason = texts.SentenceField(max_length=200, blank=True)
     effect = models.CharField(max_length=12, choices=Effect, db_index=True)
     quantity = models.DecimalField(**MONEY, null=True, blank=True, help_text="Of a partial settlement.")
     part = models.CharField(max_length=64, blank=True, editable=False)  # the same in a repeat of that part
     received_at = models.DateTimeField()
-    resolution = models.CharField(max_length=500, blank=True, help_text="What staff did about it.")
+    resolution = texts.SentenceField(max_length=500, blank=True, help_text="What staff did about it.")
 
     class Meta:
         verbose_name_plural = "replies"

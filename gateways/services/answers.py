@@ -8,6 +8,7 @@ from django.conf import settings
 from django.db import transaction
 
 from core import money
+from core.facts import joined, say
 from core.tables.columns import fold
 from gateways.iso20022 import Answer, Party
 from gateways.models import Reply, Transfer
@@ -71,7 +72,7 @@ def take(answer: Answer, *, via: str) -> Reply:
         ["Its references name different orders."] if len(found) > 1 else [*_disagreements(answer, transfer)]
     )
     if doubts:
-        said = f"{doubts[0]} {answer.reason}".strip()
+        said = joined(" ", (doubts[0], answer.reason))
         return transfers.keep(
             transfer.reference, transfer, Effect.CONTRADICTS, outcome=answer.outcome, reason=said
         )
@@ -113,7 +114,9 @@ def _take_part(answer: Answer, transfer: Transfer, via: str) -> Reply:
     """The order is confirmed once its parts add up. One that does not say that it is a part goes to staff too."""
     whole, known, quantity = transfer.lot[1], _parts(transfer), answer.quantity
     stated = _stated(answer, transfer)
-    misfit = f"It is for {quantity:,}, which does not fit the order of {whole:,}."
+    misfit = say(
+        "It is for {quantity:,}, which does not fit the order of {whole:,}.", quantity=quantity, whole=whole
+    )
 
     def keep(effect: str, reason: str, part: str = "") -> Reply:
         said: dict[str, Any] = {
@@ -139,8 +142,12 @@ def _take_part(answer: Answer, transfer: Transfer, via: str) -> Reply:
     if transfer.has_failed or transfer.is_at_the_gate or transfer.gateway not in ("", via):
         return keep(Effect.CONTRADICTS, "It settles a part of an order that is not with the depository.")
     if total < whole and not answer.is_part:
-        return keep(Effect.CONTRADICTS, f"It is for {quantity:,}, and the order is for {whole:,}.", name)
-    reply = keep(Effect.PART, f"{total:,.2f} of {whole:,} have settled.", name)
+        return keep(
+            Effect.CONTRADICTS,
+            say("It is for {quantity:,}, and the order is for {whole:,}.", quantity=quantity, whole=whole),
+            name,
+        )
+    reply = keep(Effect.PART, say("{total:,.2f} of {whole:,} have settled.", total=total, whole=whole), name)
     if total < whole:
         return reply
     return transfers.receive(reference=transfer.reference, outcome=Outcome.CONFIRMED, via=via)
@@ -153,8 +160,10 @@ def _disagreements(answer: Answer, transfer: Transfer) -> Iterator[str]:
         yield answer.doubt
     for amount, currency in answer.amounts:
         if amount != transfer.quantity or currency not in ("", transfer.asset):
-            said = f"{amount:,} {currency or money.CASH}"
-            yield f"It is for {said}, and the order is for {transfer.quantity:,}."
+            said = say("{amount:,} {currency}", amount=amount, currency=currency or money.CASH)
+            yield say(
+                "It is for {said}, and the order is for {quantity:,}.", said=said, quantity=transfer.quantity
+            )
     if answer.direction not in ("", transfer.direction):
         yield "It is in the other direction."
     if not _is_same_security(answer, transfer):
@@ -162,7 +171,11 @@ def _disagreements(answer: Answer, transfer: Transfer) -> Iterator[str]:
     settled = sum(parts(transfer).values())
     quantities = (None, transfer.quantity, transfer.lot[1], transfer.lot[1] - settled)
     if answer.outcome != Outcome.CONFIRMED and answer.quantity not in quantities:
-        yield f"It is for {answer.quantity:,}, and the order is for {transfer.lot[1]:,}."
+        yield say(
+            "It is for {quantity:,}, and the order is for {lot:,}.",
+            quantity=answer.quantity,
+            lot=transfer.lot[1],
+        )
     if not all(_is_same_party(party, transfer) for party in answer.parties):
         yield "It names another party."
     if answer.outcome == Outcome.REFUSED and transfer.status == Transfer.Status.SENT and settled:

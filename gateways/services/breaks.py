@@ -7,6 +7,7 @@ from typing import Any
 from django.db.models import Sum
 
 from core import clock, ledger, money, outbox
+from core.facts import cut, say
 from core.models import Book
 from gateways.models import Break, Statement, StatementEntry, Transfer
 from gateways.services import books, references
@@ -31,13 +32,19 @@ def end(one: Break, ending: str, resolution: str = "") -> None:
     """An explanation leaves the difference where it is."""
     one.stands = one.stands and ending == Break.Ending.EXPLAINED
     one.ending, one.ended_at = ending, one.ended_at or clock.now()
-    one.resolution = resolution[:700] or one.resolution
+    one.resolution = cut(resolution, 700) or one.resolution
     one.save()
 
 
 def suspend(entry: StatementEntry, transfer: Transfer | None) -> None:
     """The bank has moved it, so the ledger does. Whose it is, two people will say."""
-    books.enter(f"suspense:{entry.pk}", f"Not ordered: {entry}", entry.amount, money.CASH, book=Book.SUSPENSE)
+    books.enter(
+        f"suspense:{entry.pk}",
+        say("Not ordered: {entry}", entry=entry),
+        entry.amount,
+        money.CASH,
+        book=Book.SUSPENSE,
+    )
     ours = [one.lower() for one in entry.references if references.DERIVED.fullmatch(one.lower())]
     find(
         Kind.UNKNOWN,
@@ -56,7 +63,11 @@ def identify(one: Break, key: str) -> None:
     assert one.entry
     amount = -one.entry.amount
     books.enter(
-        f"suspense:{one.entry.pk}:out", f"Identified: {one.entry}", amount, money.CASH, book=Book.SUSPENSE
+        f"suspense:{one.entry.pk}:out",
+        say("Identified: {entry}", entry=one.entry),
+        amount,
+        money.CASH,
+        book=Book.SUSPENSE,
     )
     one.entry.matches = key
     one.entry.save()

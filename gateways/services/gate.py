@@ -10,6 +10,7 @@ from django.utils.translation import gettext_noop
 from core import clock, money
 from core.db import sql
 from core.errors import Refused
+from core.facts import say
 from core.models import Book
 from gateways.models import Transfer, Withheld
 from gateways.models.link import FILES
@@ -47,10 +48,11 @@ def check(transfer: Transfer) -> None:
     assert member
     _check_outside(transfer)
     if transfer.ground != Ground.REMAINDER and debts.in_default(member):
-        raise Shut(f"{member} is in default.", code=OVERDUE)
+        raise Shut(say("{member} is in default.", member=member), code=OVERDUE)
     if transfer.ground != Ground.EXCHANGE and debts.any_past_due(member):
         raise Shut(
-            f"{member} is overdue: a payment, a delivery or a call is past its deadline.", code=OVERDUE
+            say("{member} is overdue: a payment, a delivery or a call is past its deadline.", member=member),
+            code=OVERDUE,
         )
     for require in _conditions:
         require(transfer)
@@ -83,17 +85,23 @@ def _check_outside(transfer: Transfer) -> None:
             "The books have been restored. Nothing leaves until two people open the gate.", code="restored"
         )
     if is_short:
-        raise Shut(f"The bank does not have a payment that {transfer.member} made.", code="unreconciled")
+        raise Shut(
+            say("The bank does not have a payment that {member} made.", member=transfer.member),
+            code="unreconciled",
+        )
     if in_doubt and transfer.on_answer:
         raise Shut(
-            f"The order {in_doubt} was refused and also confirmed, and may have been paid.",
+            say(
+                "The order {in_doubt} was refused and also confirmed, and may have been paid.",
+                in_doubt=in_doubt,
+            ),
             code="may_be_paid",
         )
     # A request is granted all the same, and a payment made another way needs neither.
     party, is_an_order = transfer.party, transfer.reference and transfer.on_answer
     is_by_file = FILES in (gateway, settings.GATEWAY) and transfer.asset == money.CASH
     if is_an_order and is_by_file and party and not (party.bic or party.cash_account):
-        raise Shut(f"{party} has neither an account nor a BIC.", code="no_account")
+        raise Shut(say("{party} has neither an account nor a BIC.", party=party), code="no_account")
 
 
 def withhold(subject: str, transfer: Transfer, shut: Shut, account_id: int | None) -> None:

@@ -10,6 +10,7 @@ from django.db import InterfaceError, OperationalError, transaction
 
 from core.db import locks
 from core.errors import Busy, Invalid, Refused, cause
+from core.facts import dotted, joined, say
 from core.tables import Source
 from core.tables.loading import Import
 from gateways.iso20022 import documents, replies, statements
@@ -34,7 +35,8 @@ def apart(name: str) -> Iterator[list[Reply]]:
     except Exception as error:
         if not isinstance(error, Refused):
             log.exception("%s could not be taken", name)
-        reason = cause(error).encode(errors="replace").decode()
+        said = cause(error)
+        reason = said if said.isprintable() else said.encode(errors="replace").decode()
         kept.append(transfers.keep(name, None, Reply.Effect.UNREADABLE, reason=reason))
 
 
@@ -78,13 +80,13 @@ def _take_statements(found: list[tuple[str, Any]], via: str) -> None:
 def load_statement(file: Import) -> None:
     stated = statements.pages(documents.messages(file.source.content))
     if not stated:
-        raise Invalid(f"{file.source.name} is no camt.053 statement.")
+        raise Invalid(say("{name} is no camt.053 statement.", name=file.source.name))
     for page in stated:
         statement = pages.take(page)
-        balance = "" if page.closing is None else f" · {page.closing:,}"
-        file.count("new" if statement else "unchanged", f"{page.name} · {page.day}{balance}")
+        balance = None if page.closing is None else say("{amount:,}", amount=page.closing)
+        file.count("new" if statement else "unchanged", dotted(page.name, page.day, balance))
         file.preview += [
-            f"{line.amount:,} · {' '.join(line.references)} {line.text}".strip()
+            dotted(say("{amount:,}", amount=line.amount), joined(" ", (*line.references, line.text)))
             for line in page.lines[:1000]
             if statement and line.is_booked
         ]
@@ -95,7 +97,9 @@ def load_holdings(file: Import) -> None:
     held, day = depository.read(file.source, file.options)
     statement = depository.take(held, name=PurePath(file.source.name).name, day=day)
     for asset, quantity in held.items():
-        file.count("new" if statement else "unchanged", f"{quantity:,} {asset}")
+        file.count(
+            "new" if statement else "unchanged", say("{quantity:,} {asset}", quantity=quantity, asset=asset)
+        )
     _tell(file, statement)
 
 

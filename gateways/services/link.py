@@ -9,6 +9,7 @@ from django.db.models import Max
 
 from core import clock
 from core.db import locks, sql
+from core.facts import dotted
 from core.models import Entry
 from gateways import tally
 from gateways.models import Link
@@ -31,7 +32,7 @@ def claim(gateway: str) -> bool:
     if link is None or (link.is_simulated and gateway != SIMULATOR):
         link = _take_over(gateway)
     if link.gateway != gateway:
-        Link.objects.update(stray=f"{socket.gethostname()} · {gateway}"[:200], stray_seen_at=clock.now())
+        Link.objects.update(stray=dotted(socket.gethostname(), gateway)[:200], stray_seen_at=clock.now())
     return link.gateway == gateway
 
 

@@ -10,6 +10,7 @@ from core import approvals, clock
 from core.audit import Change
 from core.db import locks, sql
 from core.errors import Conflict
+from core.facts import say
 from core.models import Proposal
 from gateways import tally
 from gateways.models import Break, Link, Statement
@@ -68,10 +69,10 @@ def obstacles(current: Link) -> Iterator[str]:
         and not _is_fresh(source, day, shut_at)
     ]
     for source, missing in lacking:
-        yield f"The {source}'s statement of {missing} has not come."
+        yield say("The {source}'s statement of {missing} has not come.", source=source, missing=missing)
     yield from (str(one) for one in breaks.OPEN.order_by("pk")[:20])
     for one in _gone(shut_at)[:20]:
-        yield f"Break {one.pk} has left the house, and could leave again. Book it."
+        yield say("Break {number} has left the house, and could leave again. Book it.", number=one.pk)
 
 
 def _is_fresh(source: str, day: date, shut_at: datetime) -> bool:
@@ -112,5 +113,8 @@ def _open(proposal: Proposal, change: Change) -> list[str]:
     Link.objects.update(shut_at=None)
     transfers.send_waiting()
     return [
-        f"The gate, shut since {clock.local(current.shut_at):%Y-%m-%d %H:%M}, is opened. What it has withheld leaves."
+        say(
+            "The gate, shut since {shut_at:%Y-%m-%d %H:%M}, is opened. What it has withheld leaves.",
+            shut_at=clock.local(current.shut_at),
+        )
     ]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from django.utils.translation import gettext_noop
 
 from core import clock, money, outbox
+from core.facts import say
 from core.models import Book, Entry, Line
 from gateways.models import Break, Transfer
 from gateways.services import books, breaks
@@ -66,5 +67,8 @@ def come_back(transfer: Transfer, reason: str) -> None:
 
 
 def _reverse(transfer: Transfer, book: str, owner: str) -> None:
-    amount, description = -transfer.quantity * transfer.sign, f"Came back: {transfer.description}"
+    amount, description = (
+        -transfer.quantity * transfer.sign,
+        say("Came back: {description}", description=transfer.description),
+    )
     books.enter(transfer.return_key, description, amount, money.CASH, book=book, owner=owner)

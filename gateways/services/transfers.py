@@ -11,6 +11,7 @@ from django.utils.module_loading import import_string
 from core import clock, money, outbox
 from core.db import locks, sql
 from core.errors import Conflict
+from core.facts import cut, say
 from core.ledger import Posting
 from gateways import tally
 from gateways.models import Reply, Transfer
@@ -105,7 +106,7 @@ def draft(
         isin=asset.isin if asset else "",
         is_nominal=bool(asset and asset.kind == "bond"),
         quantity=quantity,
-        description=description[:140],
+        description=cut(description, 140),
         ground=ground,
         sent_at=clock.now(),
         **terms,
@@ -113,8 +114,8 @@ def draft(
 
 
 def _grant(transfer: Transfer, purpose: str) -> Transfer:
-    named = (purpose or transfer.description, transfer.member, transfer.direction, transfer.asset)
-    transfer.reference = references.following(" ".join(map(str, named)))
+    terms = (purpose or transfer.description, transfer.member, transfer.direction, transfer.asset)
+    transfer.reference = references.following(" ".join(map(str, terms)))
     if not _adopt(transfer):
         if transfer.direction == Transfer.Direction.OUT:
             gate.check(transfer)
@@ -194,7 +195,7 @@ def stop(transfer: Transfer, reason: str) -> bool:
     waiting = Transfer.objects.filter(
         pk=transfer.pk, direction=Transfer.Direction.OUT, status=Transfer.Status.SENT, passed_at=None
     )
-    if not waiting.update(status=Transfer.Status.STOPPED, reason=reason[:200], answered_at=clock.now()):
+    if not waiting.update(status=Transfer.Status.STOPPED, reason=cut(reason, 200), answered_at=clock.now()):
         return False
     transfer.refresh_from_db()
     outbox.enqueue(transfer.on_answer, transfer_id=transfer.pk)
@@ -206,7 +207,10 @@ def record(
 ) -> Transfer:
     """A payment that the bank has already made, on no order of the house's."""
     if Transfer.objects.filter(reference__iexact=reference).exists():
-        raise Conflict(f"The reference {reference} belongs to another payment.", field="reference")
+        raise Conflict(
+            say("The reference {reference} belongs to another payment.", reference=reference),
+            field="reference",
+        )
     now = clock.now()
     transfer = Transfer(
         reference=reference,
@@ -214,7 +218,7 @@ def record(
         direction=direction,
         asset=money.CASH,
         quantity=quantity,
-        description=description[:140],
+        description=cut(description, 140),
         status=Transfer.Status.CONFIRMED,
         ground=Transfer.Ground.SETTLEMENT,
         sent_at=now,
@@ -249,7 +253,7 @@ def receive(
     elif transfer.is_at_the_gate and outcome in (Outcome.CONFIRMED, Outcome.RETURNED):
         effect, reason = Effect.CONTRADICTS, "The house has not sent it yet."
     elif (effect := _effect(transfer, outcome)) == Effect.APPLIED:
-        _apply(transfer, outcome, reason[:200], is_vouched_for=not via)
+        _apply(transfer, outcome, cut(reason, 200), is_vouched_for=not via)
     return keep(reference, transfer, effect, outcome=outcome, reason=reason)
 
 
@@ -257,7 +261,7 @@ def keep(reference: str, transfer: Transfer | None, effect: str, *, reason: str 
     return Reply.objects.create(
         reference=reference[:200],
         transfer=transfer,
-        reason=reason[:200],
+        reason=cut(reason, 200),
         effect=effect,
         received_at=clock.now(),
         **said,

@@ -4,6 +4,7 @@ from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 
 from core.db.fields import AT_MOST_A_PRICE, PERCENT, POSITIVE, PRICE
+from core.facts import joined, say
 from instruments.models.rule import DatedRule, Rule
 
 NOT_NEGATIVE = MinValueValidator(0)
@@ -18,7 +19,7 @@ class MarginEdition(DatedRule):
         constraints = [models.UniqueConstraint(name="one_edition_a_day", fields=["effective_from"])]
 
     def __str__(self) -> str:
-        return f"Edition of {self.effective_from}"
+        return say("Edition of {effective_from}", effective_from=self.effective_from)
 
 
 class MarginParameters(Rule):
@@ -74,7 +75,7 @@ class MarginParameters(Rule):
             rivals = rivals.exclude(band=self.band, band_from__gte=self.band_below)
             rivals = rivals.exclude(band=self.band, band_below__lte=self.band_from)
         if rival := rivals.exclude(pk=self.pk).first():
-            raise ValidationError(f"The row {rival} already covers some of these series.")
+            raise ValidationError(say("The row {rival} already covers some of these series.", rival=rival))
 
 
 class OffsetRule(Rule):
@@ -98,4 +99,6 @@ class OffsetRule(Rule):
     def clean(self) -> None:
         rows = MarginParameters.objects.filter(edition=self.edition_id).values_list("name", "offset_name")
         if unknown := {self.first, self.second} - {offset_name or name for name, offset_name in rows}:
-            raise ValidationError(f"The edition has no parameters called {', '.join(sorted(unknown))}.")
+            raise ValidationError(
+                say("The edition has no parameters called {unknown}.", unknown=joined(", ", sorted(unknown)))
+            )

@@ -6,8 +6,9 @@ from django.core.exceptions import ValidationError
 from django.db import models
 
 from core import money
-from core.db import guards
+from core.db import guards, texts
 from core.db.fields import CODE, MAX_AMOUNT, MAX_PRICE, PRICE, finite
+from core.facts import say
 from core.models import Audited
 from instruments.models.products import Product
 
@@ -31,7 +32,7 @@ class SeriesKey(NamedTuple):
 
     def __str__(self) -> str:
         strike = money.plain(self.strike) if self.strike else ""
-        start = f"from {self.start}" if self.start else ""
+        start = say("from {start}", start=self.start) if self.start else ""
         return " ".join(filter(None, (self.product, self.expiry, strike, self.right, start)))
 
 
@@ -108,16 +109,27 @@ class Price(Audited):
         triggers = [guards.stamps("market")]
 
     def __str__(self) -> str:
-        return f"{self.series} on {self.date}"
+        return say("{series} on {date}", series=self.series, date=self.date)
 
     def clean(self) -> None:
         if hasattr(self, "series"):
             needed = "volatility" if self.series.product.is_option else "price"
             if (getattr(self, needed) or 0) <= 0:
-                raise ValidationError({needed: f"{self.series} needs a {needed} above zero."})
+                raise ValidationError(
+                    {needed: say("{series} needs a {needed} above zero.", series=self.series, needed=needed)}
+                )
             for name, most in (("price", self.series.highest_quote), ("volatility", MAX_PERCENT)):
                 if abs(getattr(self, name) or 0) > most:
-                    raise ValidationError({name: f"A {name} of {self.series} is at most {most:,}."})
+                    raise ValidationError(
+                        {
+                            name: say(
+                                "A {name} of {series} is at most {most:,}.",
+                                name=name,
+                                series=self.series,
+                                most=most,
+                            )
+                        }
+                    )
 
 
 class Fixing(Audited):
@@ -139,7 +151,7 @@ class Fixing(Audited):
         triggers = [guards.stamps("market")]
 
     def __str__(self) -> str:
-        return f"{self.name} on {self.date}"
+        return say("{name} on {date}", name=self.name, date=self.date)
 
     @property
     def finality(self) -> float:
@@ -152,13 +164,19 @@ class Fixing(Audited):
         kind = self.name.partition(":")[0]
         least, most = RANGES.get(kind, (-MAX_PRICE, MAX_PRICE))
         if self.value > most or (self.value < least and self.value):
-            raise ValidationError({"value": f"{self.name} is from {least:,} to {most:,}."})
+            raise ValidationError(
+                {
+                    "value": say(
+                        "{name} is from {least:,} to {most:,}.", name=self.name, least=least, most=most
+                    )
+                }
+            )
         if kind in ("CPI", "HEDGE", "USD-RATE", "YIELD"):
             return
         if self.value < 0 or (
             self.value == 0 and kind not in ("DIVIDEND", "VOLUME", "TRADED-VALUE", "DURATION")
         ):
-            raise ValidationError({"value": f"{self.name} must be above zero."})
+            raise ValidationError({"value": say("{name} must be above zero.", name=self.name)})
 
 
 class MonthlyFigure(models.Model):
@@ -167,7 +185,7 @@ class MonthlyFigure(models.Model):
     name = models.CharField(max_length=40)
     month = models.DateField(help_text="The first day of the month in which it applies.")
     value = models.DecimalField(**PRICE)
-    basis = models.CharField(max_length=200)
+    basis = texts.SentenceField(max_length=200)
 
     class Meta:
         ordering = ["-month", "name"]
@@ -175,7 +193,7 @@ class MonthlyFigure(models.Model):
         triggers = [guards.stamps("market"), guards.append_only()]
 
     def __str__(self) -> str:
-        return f"{self.name} for {self.month:%Y-%m}"
+        return say("{name} for {month:%Y-%m}", name=self.name, month=self.month)
 
 
 class Quote(models.Model):
@@ -209,4 +227,4 @@ class ProvisionalPrice(models.Model):
         triggers = [guards.stamps("quotes")]
 
     def __str__(self) -> str:
-        return f"{self.series} on {self.date}"
+        return say("{series} on {date}", series=self.series, date=self.date)

@@ -5,6 +5,7 @@ from django.db import models
 
 from core.db import guards
 from core.db.fields import AT_MOST_A_PRICE, CODE, PERCENT, POSITIVE, PRICE
+from core.facts import say
 from instruments.models.rule import DatedRule, Rule
 
 
@@ -152,7 +153,9 @@ class ProductTerms(DatedRule):
         constraints = [models.UniqueConstraint(name="one_terms_a_day", fields=["product", "effective_from"])]
 
     def __str__(self) -> str:
-        return f"{self.product_id} from {self.effective_from}"
+        return say(
+            "{product} from {effective_from}", product=self.product_id, effective_from=self.effective_from
+        )
 
     def clean(self) -> None:
         if self.anchor and self.by_month != bool(self.quarterly or self.serial):
@@ -187,7 +190,12 @@ class ProductStatus(DatedRule):
         constraints = [models.UniqueConstraint(name="one_status_a_day", fields=["product", "effective_from"])]
 
     def __str__(self) -> str:
-        return f"{self.product_id} {self.status} from {self.effective_from}"
+        return say(
+            "{product} {status} from {effective_from}",
+            product=self.product_id,
+            status=self.status,
+            effective_from=self.effective_from,
+        )
 
 
 class Suspension(Rule):
@@ -202,7 +210,7 @@ class Suspension(Rule):
         ordering = ["-first_day"]
 
     def __str__(self) -> str:
-        return f"{self.underlying} from {self.first_day}"
+        return say("{underlying} from {first_day}", underlying=self.underlying, first_day=self.first_day)
 
 
 class Bond(Rule):

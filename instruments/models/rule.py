@@ -4,6 +4,7 @@ from django.db import models
 
 from core.db import guards
 from core.db.fields import MAX_AMOUNT, PRICE
+from core.facts import say
 from core.models import Audited
 
 # By a word in a figure's name. Any other is in pesos.
@@ -42,9 +43,9 @@ class Figure(DatedRule):
         constraints = [models.UniqueConstraint(name="one_figure_a_day", fields=["name", "effective_from"])]
 
     def __str__(self) -> str:
-        return f"{self.name} from {self.effective_from}"
+        return say("{name} from {effective_from}", name=self.name, effective_from=self.effective_from)
 
     def clean(self) -> None:
         most = next((most for word, most in HIGHEST.items() if word in self.name), MAX_AMOUNT / 10)
         if self.value is not None and self.value > most:
-            raise ValidationError({"value": f"{self.name} is at most {most:,.0f}."})
+            raise ValidationError({"value": say("{name} is at most {most:,.0f}.", name=self.name, most=most)})

@@ -5,6 +5,7 @@ from django.core.exceptions import ValidationError
 from django.db import models
 
 from core import clock
+from core.facts import joined, say
 from instruments.models.rule import DatedRule, Rule
 
 
@@ -43,7 +44,11 @@ class SessionHours(DatedRule):
         ]
 
     def __str__(self) -> str:
-        return f"{self.kind} {self.scope}".strip() + f" from {self.effective_from}"
+        return say(
+            "{name} from {effective_from}",
+            name=joined(" ", (self.kind, self.scope)),
+            effective_from=self.effective_from,
+        )
 
     def clean(self) -> None:
         if self.opens and self.closes and not self.opens < self.closes <= (self.extends_to or self.closes):
@@ -69,7 +74,7 @@ class CalendarChange(Rule):
         ordering = ["-date"]
 
     def __str__(self) -> str:
-        return f"{self.date} {'open' if self.is_business_day else 'closed'}"
+        return say("{date} {state}", date=self.date, state="open" if self.is_business_day else "closed")
 
     def clean(self) -> None:
         stored = CalendarChange.objects.filter(pk=self.pk).values_list("date", flat=True)

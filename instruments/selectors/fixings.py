@@ -7,6 +7,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from core.errors import MissingData
+from core.facts import say
 from instruments.models import Fixing, MonthlyFigure
 
 # Far enough back for the longest swap, and for a hedge ratio's 252 days.
@@ -50,7 +51,7 @@ class Fixings:
 
     def each(self, name: str, days: list[date]) -> list[Decimal]:
         history = self.history(name)
-        if missing := [f"{name} on {day}" for day in days if day not in history]:
+        if missing := [say("{name} on {day}", name=name, day=day) for day in days if day not in history]:
             raise MissingData(missing)
         return [history[day] for day in days]
 
@@ -58,7 +59,7 @@ class Fixings:
         history = self.history(name)
         found = max((known for known in history if day - within <= known <= day), default=None)
         if found is None:
-            raise MissingData([f"{name} on {day}"])
+            raise MissingData([say("{name} on {day}", name=name, day=day)])
         return Dated(found, history[found])
 
     def factor(self, share: str, *, after: date, until: date) -> Decimal:

@@ -16,6 +16,7 @@ from django.db.models import TextChoices
 
 from core import money
 from core.errors import MissingData, Refused
+from core.facts import say
 from instruments import listing
 from instruments.calendar import months_between, years
 from instruments.models import Product, Series
@@ -129,7 +130,9 @@ def _carried(market: "Market", product: Product, point: Point, day: date) -> Dec
     spot = float(point.value) * math.exp(-carry * span(point.date)) + dividends(point.date)
     price = Decimal(f"{(spot - dividends(day)) * math.exp(carry * span(day)):.{PLACES}f}")
     if price <= 0:
-        raise MissingData([f"dividends of {product.underlying} that are below its price"])
+        raise MissingData(
+            [say("dividends of {underlying} that are below its price", underlying=product.underlying)]
+        )
     return price
 
 

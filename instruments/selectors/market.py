@@ -11,6 +11,7 @@ from typing import Any
 from core import clock, money
 from core.db import snapshots
 from core.errors import MissingData
+from core.facts import say
 from instruments.calendar import Calendar
 from instruments.models import Price, Product, ProvisionalPrice, Quote, Series
 from instruments.models.market import SeriesKey
@@ -67,13 +68,17 @@ class Market:
     def price(self, series: Series) -> Decimal:
         level = self.level(series)
         if level is None or level.price is None:
-            raise MissingData([f"the price of {series} on {self.prices_of}"])
+            raise MissingData(
+                [say("the price of {series} on {prices_of}", series=series, prices_of=self.prices_of)]
+            )
         return level.price
 
     def volatility(self, series: Series) -> Decimal:
         level = self.level(series)
         if level is None or level.volatility is None:
-            raise MissingData([f"the volatility of {series} on {self.prices_of}"])
+            raise MissingData(
+                [say("the volatility of {series} on {prices_of}", series=series, prices_of=self.prices_of)]
+            )
         return level.volatility
 
     def spot(self, product: Product) -> Decimal:

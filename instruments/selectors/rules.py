@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from core.db import snapshots
 from core.errors import MissingData
+from core.facts import say
 from instruments.calendar import Calendar
 from instruments.models import (
     Bond,
@@ -55,7 +56,7 @@ class Rulebook:
 
     def figure(self, name: str) -> Decimal:
         if name not in self.figures:
-            raise MissingData([f"the figure {name} on {self.day}"])
+            raise MissingData([say("the figure {name} on {day}", name=name, day=self.day)])
         return self.figures[name]
 
     def minutes(self, name: str) -> timedelta:
@@ -63,7 +64,15 @@ class Rulebook:
 
     def hours(self, kind: str, scope: str = "") -> SessionHours:
         if (kind, scope) not in self.timetable:
-            raise MissingData([f"the hours of the session {f'{kind} {scope}'.strip()} on {self.day}"])
+            raise MissingData(
+                [
+                    say(
+                        "the hours of the session {what} on {day}",
+                        what=f"{kind} {scope}".strip(),
+                        day=self.day,
+                    )
+                ]
+            )
         return self.timetable[kind, scope]
 
 

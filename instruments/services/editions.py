@@ -6,6 +6,7 @@ from django.db import transaction
 
 from core import approvals
 from core.audit import Change
+from core.facts import say
 from core.models import Proposal
 from instruments.models import MarginEdition
 
@@ -35,7 +36,11 @@ def propose_copy(source: MarginEdition, *, effective_from: date, article: str, c
         "edition",
         change=change,
         permission="instruments.change_marginedition",
-        summary=f"Copy the edition of {source.effective_from} to {effective_from}",
+        summary=say(
+            "Copy the edition of {effective_from} to {other_effective_from}",
+            effective_from=source.effective_from,
+            other_effective_from=effective_from,
+        ),
         source=source.pk,
         day=effective_from.isoformat(),
         article=article,

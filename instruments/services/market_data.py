@@ -12,6 +12,7 @@ from django.dispatch import Signal, receiver
 from core import clock, corrections, money, tables
 from core.db import locks
 from core.errors import Conflict, Invalid
+from core.facts import joined, named, say
 from core.tables import Problems
 from core.tables.loading import Import
 from instruments import layouts
@@ -48,11 +49,18 @@ def load(file: Import) -> None:
         load_prices(file)
         return
     layout = layouts.recognise(file.source, file.options, file.name)
-    file.notes.append(f"Read as {layout.title}.")
+    file.notes.append(say("Read as {title}.", title=layout.title))
     fixings = layouts.read_fixings(file.source, file.options, layout)
     names = {fixing.name for row in fixings.values() for fixing in row}
     if file.name and names and file.name.upper() not in names:
-        raise Invalid(f"{file.source.name} holds {', '.join(sorted(names)[:5])}, and not {file.name}.")
+        raise Invalid(
+            say(
+                "{name} holds {names}, and not {other_name}.",
+                name=file.source.name,
+                names=joined(", ", sorted(names)[:5]),
+                other_name=file.name,
+            )
+        )
     _store_fixings(file, [(number, fixing) for number, row in fixings.items() for fixing in row])
 
 
@@ -80,14 +88,29 @@ def load_prices(file: Import) -> None:
         if old is None:
             if price.date > today:
                 with problems.at(number, "date"):
-                    file.doubt(f"{price.date} has not come yet.")
+                    file.doubt(say("{date} has not come yet.", date=price.date))
             new.append(price)
-            file.count("new", f"{price}: {money.plain(_figure(price))}")
+            file.count("new", named(price, money.plain(_figure(price))))
             continue
         with problems.at(number):
             if not old.adopted:  # the provider's price takes the place of the house's own, unasked
-                file.doubt(f"{price} is stored as {money.plain(_figure(old))}, and here is {_figure(price)}.")
-            file.count("corrected", f"{old}: {money.plain(_figure(old))} → {money.plain(_figure(price))}")
+                file.doubt(
+                    say(
+                        "{price} is stored as {old}, and here is {other_price}.",
+                        price=price,
+                        old=money.plain(_figure(old)),
+                        other_price=_figure(price),
+                    )
+                )
+            file.count(
+                "corrected",
+                say(
+                    "{old}: {other_old} → {price}",
+                    old=old,
+                    other_old=money.plain(_figure(old)),
+                    price=money.plain(_figure(price)),
+                ),
+            )
             old.price, old.volatility, old.adopted = price.price, price.volatility, False
             file.change.save(old)
     for code, history in histories.items():
@@ -120,14 +143,27 @@ def _store_fixings(file: Import, fixings: list[tuple[int, Fixing]]) -> None:
         changed.append(fixing.date)
         if old is None:
             new.append(fixing)
-            file.count("new", f"{fixing}: {money.plain(fixing.value)}")
+            file.count("new", named(fixing, money.plain(fixing.value)))
             continue
         with problems.at(number):
             if old.finality == fixing.finality:
                 file.doubt(
-                    f"{fixing} is stored as {money.plain(old.value)}, and here is {money.plain(fixing.value)}."
+                    say(
+                        "{fixing} is stored as {value}, and here is {other_value}.",
+                        fixing=fixing,
+                        value=money.plain(old.value),
+                        other_value=money.plain(fixing.value),
+                    )
                 )
-            file.count("corrected", f"{old}: {money.plain(old.value)} → {money.plain(fixing.value)}")
+            file.count(
+                "corrected",
+                say(
+                    "{old}: {value} → {other_value}",
+                    old=old,
+                    value=money.plain(old.value),
+                    other_value=money.plain(fixing.value),
+                ),
+            )
             old.value, old.version = fixing.value, fixing.version
             file.change.save(old)
     for name, history in histories.items():
@@ -144,14 +180,21 @@ def _check_jumps(file: Import, problems: Problems, name: str, history: History, 
         if (row or later_row) and close_together and max(before, after) > limit * min(before, after):
             with problems.at(later_row or row):
                 file.doubt(
-                    f"{name} jumps from {money.plain(before)} on {day} to {money.plain(after)} on {later}."
+                    say(
+                        "{name} jumps from {before} on {day} to {after} on {later}.",
+                        name=name,
+                        before=money.plain(before),
+                        day=day,
+                        after=money.plain(after),
+                        later=later,
+                    )
                 )
 
 
 def _figure(price: Price) -> Decimal:
     figure = price.volatility if price.series.right else price.price
     if figure is None:
-        raise Conflict(f"{price} is stored without its figure.")
+        raise Conflict(say("{price} is stored without its figure.", price=price))
     return figure
 
 

@@ -9,6 +9,7 @@ from django.db import transaction
 from core import clock
 from core.db.fields import MAX_PRICE
 from core.errors import Invalid, MissingData
+from core.facts import say
 from instruments import listing
 from instruments.columns import series_key
 from instruments.models import Product, Quote
@@ -41,13 +42,20 @@ def enter(rows: Iterable[Mapping[str, Any]], *, by: Any) -> list[Quote]:
                 last = market.spot(spots[name])
         else:
             raise Invalid(
-                f"{name} is no underlying with a spot price. For a series, give its expiry.", field="name"
+                say("{name} is no underlying with a spot price. For a series, give its expiry.", name=name),
+                field="name",
             )
         if not 0 < quote.price <= most:
-            raise Invalid(f"A price is above zero and at most {most:,}.", field="price")
+            raise Invalid(say("A price is above zero and at most {most:,}.", most=most), field="price")
         if last and not last / USUAL_JUMP <= quote.price <= last * USUAL_JUMP:
             raise Invalid(
-                f"{quote} cannot be {quote.price:f}: it closed at {last.normalize():f}.", field="price"
+                say(
+                    "{quote} cannot be {price:f}: it closed at {last:f}.",
+                    quote=quote,
+                    price=quote.price,
+                    last=last.normalize(),
+                ),
+                field="price",
             )
         quotes.append(quote)
     Quote.objects.bulk_create(quotes)

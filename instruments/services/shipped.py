@@ -10,6 +10,7 @@ from typing import Any
 from django.db import transaction
 
 from core.audit import Change, Record
+from core.facts import say
 from instruments.models import (
     Bond,
     Figure,
@@ -42,7 +43,7 @@ def load_files(paths: Iterator[Path], loader: Callable[[Data, Change], None]) ->
         digest = hashlib.sha256(text.encode()).hexdigest()
         if not ShippedFile.objects.filter(name=path.name, digest=digest).exists():
             with transaction.atomic():
-                change = Change.by_system("rulebook", f"Loaded from {path.name}")
+                change = Change.by_system("rulebook", say("Loaded from {name}", name=path.name))
                 loader(tomllib.loads(text, parse_float=Decimal), change)
                 ShippedFile.objects.update_or_create(name=path.name, defaults={"digest": digest})
 

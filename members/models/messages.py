@@ -2,7 +2,8 @@ from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext
 
-from core.db import guards
+from core.db import guards, texts
+from core.facts import Text
 from core.templatetags.figures import pesos
 from core.wording import local
 from members.models.parties import Member
@@ -21,7 +22,7 @@ class Event(models.Model):
     kind = models.CharField(max_length=60)
     subject = models.CharField(max_length=60, blank=True, db_index=True)
     wording = models.TextField()
-    data = models.JSONField(default=dict)
+    data = texts.SentencesField(default=dict)
 
     class Meta:
         constraints = [models.UniqueConstraint(name="one_event_a_place", fields=["member", "sequence"])]
@@ -38,7 +39,11 @@ class Event(models.Model):
     def text(self) -> str:
         """In the reader's language."""
         shown = {
-            name: pesos(value) if name == "amount" else local(value) if name in ("what", "detail") else value
+            name: pesos(value)
+            if name == "amount"
+            else local(value)
+            if name in ("what", "detail") or isinstance(value, Text)
+            else value
             for name, value in self.data.items()
         }
         return gettext(self.wording).format(**shown)

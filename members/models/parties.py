@@ -11,6 +11,7 @@ from stdnum.co import nit
 from core import money
 from core.db import guards
 from core.db.fields import AT_MOST_AN_AMOUNT, CODE, MONEY, PERCENT
+from core.facts import say
 from core.models import Audited
 from instruments.models import Segment
 
@@ -188,7 +189,13 @@ class Account(Audited):
     def clean(self) -> None:
         if self.member_id and not self.closed and self.segment not in self.member.segments:
             raise ValidationError(
-                {"segment": f"{self.member} does not take part in the {self.segment} segment."}
+                {
+                    "segment": say(
+                        "{member} does not take part in the {segment} segment.",
+                        member=self.member,
+                        segment=self.segment,
+                    )
+                }
             )
         if self.final_account and self.final_account.member_id != self.member_id:
             raise ValidationError({"final_account": "It must be the same member's."})

@@ -7,6 +7,7 @@ from django.core.exceptions import ValidationError
 from django.db import models
 from django.utils import timezone
 
+from core.facts import joined
 from core.models.audited import SealedHistory
 from core.wording import local
 from members.models.parties import Member, Venue
@@ -103,4 +104,4 @@ class ApiToken(models.Model):
 
     @property
     def scope_names(self) -> str:
-        return ", ".join(local(Scope(one).label) for one in self.scopes)
+        return local(joined(", ", (Scope(one).label for one in self.scopes)))

@@ -1,4 +1,5 @@
 from core.audit import Change
+from core.facts import say
 from members.models import Account
 
 
@@ -6,7 +7,7 @@ def final_account(account: Account, segment: str) -> Account:
     """Where the account's deliveries settle. If its member has named no open one, the house opens one."""
     if account.final_account is None or account.final_account.closed:
         change, member = (
-            Change.by_system("delivery", f"Opened for the deliveries of {account}"),
+            Change.by_system("delivery", say("Opened for the deliveries of {account}", account=account)),
             account.member,
         )
         if segment not in member.segments:

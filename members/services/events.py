@@ -9,8 +9,8 @@ from django.db.models import QuerySet
 from django.utils import translation
 from django.utils.translation import gettext as _
 
-from core import clock, outbox
-from core.db import locks, sql
+from core import clock, facts, outbox
+from core.db import locks, sql, texts
 from core.runtime import breaker
 from core.wording import local
 from members.models import Event, Member, User
@@ -29,13 +29,13 @@ def tell(
 ) -> None:
     """`wording` is a format for `data`. A clearing member also hears what its non-clearing members hear."""
     told = {pk for member in members for pk in (member.pk, copy_to_clearers and member.clearer_id) if pk}
-    texts = {
-        name: f"{clock.local(one):%Y-%m-%d %H:%M}" if isinstance(one, datetime) else str(one)
+    figures = {
+        name: f"{clock.local(one):%Y-%m-%d %H:%M}" if isinstance(one, datetime) else facts.english(one)
         for name, one in data.items()
     }
     now = clock.now()
     events = [
-        Event(member_id=pk, at=now, kind=kind, subject=subject, wording=wording, data=texts)
+        Event(member_id=pk, at=now, kind=kind, subject=subject, wording=wording, data=figures)
         for pk in sorted(told)
     ]
     if Event.objects.bulk_create(events):
@@ -81,8 +81,14 @@ def mail(member_id: int, ids: list[int]) -> None:
     _send(User.objects.filter(member=member_id), compose)
 
 
+def alert(role: str, text: str) -> None:
+    """Have the staff in this role told by e-mail."""
+    outbox.enqueue("members.mail_staff", role=role, text=texts.pack(text))
+
+
 def mail_staff(role: str, text: str) -> None:
-    _send(User.objects.filter(role=role), lambda: (local(text), local(text)))
+    said = texts.unpack(text)
+    _send(User.objects.filter(role=role), lambda: (local(said), local(said)))
 
 
 def _send(readers: QuerySet[User], compose: Callable[[], tuple[str, str]]) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from core import tables
+from core.facts import say
 from core.tables import Column, Kind, Problems, Row
 from core.tables.columns import YES_NO, fold
 from core.tables.loading import Import
@@ -84,5 +85,11 @@ def _unique(rows: list[Row], key: str, problems: Problems) -> list[Row]:
     first: dict[str, Row] = {}
     for row in rows:
         if first.setdefault(row[key], row) != row:
-            problems.add(row.number, key, f"{row[key]} is in row {first[row[key]].number} with other values.")
+            problems.add(
+                row.number,
+                key,
+                say(
+                    "{row} is in row {number} with other values.", row=row[key], number=first[row[key]].number
+                ),
+            )
     return list(first.values())

@@ -12,6 +12,7 @@ from django.utils.translation import gettext as _
 from redis import RedisError
 
 from core import outbox
+from core.db import texts
 from core.errors import Invalid
 from core.wording import local
 from members.models import User
@@ -48,7 +49,7 @@ def send_if_known(username: str) -> None:
 def warn(user: User, text: str) -> None:
     """So that a takeover cannot pass unseen."""
     if user.email:
-        outbox.enqueue("members.mail_warning", to=user.email, language=user.language, text=text)
+        outbox.enqueue("members.mail_warning", to=user.email, language=user.language, text=texts.pack(text))
 
 
 def mail_link(user_id: int, to: str) -> None:
@@ -62,7 +63,7 @@ def mail_link(user_id: int, to: str) -> None:
 def mail_warning(to: str, language: str, text: str) -> None:
     with translation.override(language):
         advice = _("If you did not expect this, tell the house at once.")
-        _mail(to, _("Your login has changed"), f"{local(text)} {advice}")
+        _mail(to, _("Your login has changed"), f"{local(texts.unpack(text))} {advice}")
 
 
 def _mail(to: str, title: str, body: str) -> None:

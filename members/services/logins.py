@@ -7,6 +7,7 @@ from django.db import transaction
 from core import approvals
 from core.audit import Change
 from core.errors import Conflict, Invalid
+from core.facts import dotted, named, say
 from core.models import Proposal
 from members.models import User
 from members.models.people import MOVE_MONEY
@@ -21,7 +22,9 @@ def propose(user: User, names: list[str], *, change: Change) -> Proposal:
         "login",
         change=change,
         permission=DECIDES,
-        summary=f"Change the login {user}" if user.pk else f"Add the login {user}",
+        summary=say("Change the login {user}", user=user)
+        if user.pk
+        else say("Add the login {user}", user=user),
         user=user.pk,
         values=[[name, user.serializable_value(name)] for name in names],
     )
@@ -34,12 +37,21 @@ def _change(proposal: Proposal, change: Change) -> list[str]:
     old = User.objects.get(pk=pk) if pk else None
     for name, value in proposal.arguments["values"]:
         setattr(user, getattr(User._meta.get_field(name), "attname", name), value)
-        lines.append(f"{name.replace('_', ' ')}: {_text(old, name)} → {_text(user, name)}")
+        lines.append(
+            named(name.replace("_", " "), say("{old} → {new}", old=_text(old, name), new=_text(user, name)))
+        )
     if old is None:
         add(user, change=change)
         return [*lines, _address(user)]
     if user.email != old.email:
-        links.warn(old, f"The e-mail address of {user} is now {_text(user, 'email')}.")
+        links.warn(
+            old,
+            say(
+                "The e-mail address of {user} is now {other_user}.",
+                user=user,
+                other_user=_text(user, "email"),
+            ),
+        )
     moved_money = old.is_superuser or old.role in MOVE_MONEY
     if user.role in MOVE_MONEY and not (moved_money and old.member_id == user.member_id):
         _start_afresh(user, change=change)
@@ -87,7 +99,7 @@ def reset(user: User, *, change: Change) -> Proposal | None:
     """End its lockout now. Forgetting the second factor of a login that moves money waits for a second person."""
     known_browsers.end_lockout(user)
     if (app := second_factor.app(user)) and is_guarded(user):
-        summary = f"Forget the second factor of {user}"
+        summary = say("Forget the second factor of {user}", user=user)
         return approvals.ask(
             "second-factor", change=change, permission=DECIDES, summary=summary, user=user.pk, app=app.pk
         )
@@ -99,14 +111,14 @@ def reset(user: User, *, change: Change) -> Proposal | None:
 def _forget_approved(proposal: Proposal, change: Change) -> list[str]:
     user = User.objects.select_for_update().get(pk=proposal.arguments["user"])
     if (app := second_factor.app(user)) is None or app.pk != proposal.arguments["app"]:
-        raise Conflict(f"The second factor of {user} has changed since this was proposed.")
+        raise Conflict(say("The second factor of {user} has changed since this was proposed.", user=user))
     _forget(user, change)
     return ["Whoever knows its password can then set up another.", _standing(user), _address(user)]
 
 
 def _forget(user: User, change: Change) -> None:
     if second_factor.is_set(user):
-        links.warn(user, f"The second factor of {user} has been reset.")
+        links.warn(user, say("The second factor of {user} has been reset.", user=user))
     second_factor.forget(user)
     change.sign(user).save()
 
@@ -117,11 +129,15 @@ def is_guarded(user: User) -> bool:
 
 
 def _standing(user: User) -> str:
-    return " · ".join(str(part) for part in (user, user.get_role_display(), user.member, user.venue) if part)
+    return dotted(user, user.get_role_display(), user.member, user.venue)
 
 
 def _address(user: User) -> str:
-    return f"Whoever reads {user.email} can set its password." if user.email else "It has no e-mail address."
+    return (
+        say("Whoever reads {email} can set its password.", email=user.email)
+        if user.email
+        else "It has no e-mail address."
+    )
 
 
 def _text(user: User | None, name: str) -> str:

@@ -6,6 +6,7 @@ from django.db import transaction
 
 from core.audit import Change
 from core.errors import Forbidden, Invalid
+from core.facts import say
 from core.models import Proposal
 from members import roles
 from members.models import Account, Member, User
@@ -34,7 +35,7 @@ def save_user(user: User, *, change: Change, **fields: Any) -> Proposal | None:
         change.save(user).email = email
         return logins.propose(user, ["email"], change=change)
     if email != user.email:
-        links.warn(user, f"The e-mail address of {user} is now {email or '—'}.")
+        links.warn(user, say("The e-mail address of {user} is now {email}.", user=user, email=email or "—"))
     user.email = email
     change.save(user)
     return None
@@ -61,8 +62,10 @@ def _prefixed(code: str, member: Member) -> str:
     prefix = f"{member.code}-"
     name = code[len(prefix) :] if code.lower().startswith(prefix.lower()) else code
     if not name:
-        raise Invalid(f"Give the account a name after {prefix}", field="code")
+        raise Invalid(say("Give the account a name after {prefix}", prefix=prefix), field="code")
     for other in Member.objects.filter(code__startswith=prefix):  # who is a member is public
         if (prefix + name).startswith(f"{other.code}-"):
-            raise Invalid(f"Names that begin with {other.code}- are another member's.", field="code")
+            raise Invalid(
+                say("Names that begin with {code}- are another member's.", code=other.code), field="code"
+            )
     return prefix + name

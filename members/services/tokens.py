@@ -11,6 +11,7 @@ from core import approvals
 from core.audit import Change
 from core.db import sql
 from core.errors import Forbidden, Invalid
+from core.facts import dotted, joined, say
 from core.models import Proposal
 from members.models import ApiToken, Scope, User
 
@@ -22,9 +23,14 @@ def issue(*, user: User, name: str, scopes: Iterable[str], change: Change, days:
     """A new token's secret, which cannot be read again. Tokens expire in real time, even in the demo."""
     scopes = sorted(set(scopes))
     if beyond := set(scopes) - user.scopes:
-        raise Invalid(f"{user} may not hold the scope {', '.join(sorted(beyond))}.", field="scopes")
+        raise Invalid(
+            say("{user} may not hold the scope {beyond}.", user=user, beyond=joined(", ", sorted(beyond))),
+            field="scopes",
+        )
     if not 1 <= days <= LONGEST_DAYS:
-        raise Invalid(f"A token lasts from 1 to {LONGEST_DAYS} days.", field="days")
+        raise Invalid(
+            say("A token lasts from 1 to {longest_days} days.", longest_days=LONGEST_DAYS), field="days"
+        )
     secret = f"ctp_{secrets.token_urlsafe(32)}"
     expires_at = timezone.now() + timedelta(days=days)
     change.save(ApiToken(user=user, name=name, digest=_digest(secret), scopes=scopes, expires_at=expires_at))
@@ -48,7 +54,7 @@ def hand_out(
 
 
 def propose_enabling(token: ApiToken, *, change: Change) -> Proposal:
-    summary = f"Let a token act as {token.user}"
+    summary = say("Let a token act as {user}", user=token.user)
     return approvals.propose(
         "token", change=change, permission="members.change_apitoken", summary=summary, token=token.pk
     )
@@ -62,15 +68,19 @@ def _enable(proposal: Proposal, change: Change) -> list[str]:
     token.revoked = False
     change.save(token)
     return [
-        " · ".join(map(str, (token, token.user.get_role_display(), token.scope_names))),
-        f"Whoever holds it can use it until {token.expires_at:%Y-%m-%d}.",
+        dotted(token, token.user.get_role_display(), token.scope_names),
+        say("Whoever holds it can use it until {expires_at:%Y-%m-%d}.", expires_at=token.expires_at),
     ]
 
 
 def _check_is_a_programs(user: User) -> None:
     if user.is_staff or (user.is_a_persons and not user.venue_id):
         raise Forbidden(
-            f"Only {user} may hold a token that acts in its name. For a program, add a login with no e-mail address.",
+            say(
+                "Only {user} may hold a token that acts in its name. For a program, add a login with no "
+                "e-mail address.",
+                user=user,
+            ),
             field="scopes",
         )
 

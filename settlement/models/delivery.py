@@ -3,8 +3,9 @@ from django.db import models
 
 from collateral.models import Asset
 from core import money
-from core.db import guards
+from core.db import guards, texts
 from core.db.fields import MONEY, POSITIVE, PRICE
+from core.facts import say
 from core.models import Audited
 from gateways.models import Transfer
 from instruments.models import Product, Series
@@ -32,7 +33,9 @@ class Deliverable(Audited):
         constraints = [models.UniqueConstraint(name="one_deliverable", fields=["product", "expiry", "asset"])]
 
     def __str__(self) -> str:
-        return f"{self.asset_id} for {self.product_id} {self.expiry}"
+        return say(
+            "{asset} for {product} {expiry}", asset=self.asset_id, product=self.product_id, expiry=self.expiry
+        )
 
 
 class Delivery(models.Model):
@@ -52,7 +55,7 @@ class Delivery(models.Model):
     share = models.CharField(max_length=40, blank=True, help_text="After a corporate event.")
     factor = models.DecimalField(**PRICE, default=1, help_text="New shares for each old one.")
     started_at = models.DateTimeField(null=True, blank=True)
-    obstacle = models.TextField(blank=True, help_text="What it lacks in order to go on.")
+    obstacle = texts.SentenceField(blank=True, help_text="What it lacks in order to go on.")
 
     class Meta:
         verbose_name_plural = "deliveries"
@@ -60,7 +63,7 @@ class Delivery(models.Model):
         triggers = [guards.never_deleted(), guards.fixed("series", "price")]
 
     def __str__(self) -> str:
-        return f"Delivery of {self.series}"
+        return say("Delivery of {series}", series=self.series)
 
 
 class Party(models.Model):
@@ -137,7 +140,7 @@ class Pair(models.Model):
         triggers = [guards.never_deleted(), guards.final_once("status", "delivered", "cash")]
 
     def __str__(self) -> str:
-        return f"Pair {self.pk}"
+        return say("Pair {number}", number=self.pk)
 
 
 class Movement(models.Model):

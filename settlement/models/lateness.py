@@ -1,6 +1,6 @@
 from django.db import models
 
-from core.db import guards
+from core.db import guards, texts
 from core.db.fields import MONEY
 from members.models import Member
 
@@ -10,7 +10,7 @@ class LateEvent(models.Model):
 
     subject = models.CharField(max_length=80, unique=True)
     member = models.ForeignKey(Member, models.PROTECT, related_name="late_events")
-    description = models.CharField(max_length=200)
+    description = texts.SentenceField(max_length=200)
     amount = models.DecimalField(**MONEY)
     began_at = models.DateTimeField()
     default_notice_at = models.DateTimeField(null=True, blank=True)

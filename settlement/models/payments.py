@@ -8,6 +8,7 @@ from django.db.models.functions import Abs
 from core import money
 from core.db import guards
 from core.db.fields import MONEY, finite
+from core.facts import say
 from gateways.models import Transfer
 from instruments.models import SessionKind
 from members.models import Account, Member
@@ -68,7 +69,7 @@ class Round(models.Model):
         triggers = [guards.never_deleted(), guards.final_once("status", "settled")]
 
     def __str__(self) -> str:
-        return f"{self.get_session_display()} of {self.pay_date}"
+        return say("{session} of {pay_date}", session=self.get_session_display(), pay_date=self.pay_date)
 
 
 class Obligation(models.Model):
@@ -122,7 +123,7 @@ class Obligation(models.Model):
         ]
 
     def __str__(self) -> str:
-        return f"{self.member}, {self.round}"
+        return say("{member}, {round}", member=self.member, round=self.round)
 
     @property
     def subject(self) -> str:
@@ -169,7 +170,9 @@ class CashFlow(models.Model):
         triggers = [guards.append_only()]
 
     def __str__(self) -> str:
-        return f"{self.account} {self.concept} {self.amount}"
+        return say(
+            "{account} {concept} {amount}", account=self.account, concept=self.concept, amount=self.amount
+        )
 
 
 class PendingFlow(models.Model):
@@ -191,4 +194,6 @@ class PendingFlow(models.Model):
     kept = models.DecimalField(**KEPT)
 
     def __str__(self) -> str:
-        return f"{self.account} {self.concept} {self.amount}"
+        return say(
+            "{account} {concept} {amount}", account=self.account, concept=self.concept, amount=self.amount
+        )

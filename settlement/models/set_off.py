@@ -1,7 +1,8 @@
 from django.db import models
 
-from core.db import guards
+from core.db import guards, texts
 from core.db.fields import MONEY
+from core.facts import say
 from members.models import Account, Member
 from settlement.models.payments import KEPT, Concept, Obligation
 
@@ -11,8 +12,8 @@ class SetOff(models.Model):
 
     member = models.ForeignKey(Member, models.PROTECT, related_name="+")
     at = models.DateTimeField()
-    credit = models.CharField("owed to it", max_length=200)
-    debt = models.CharField("owed by it", max_length=200)
+    credit = texts.SentenceField("owed to it", max_length=200)
+    debt = texts.SentenceField("owed by it", max_length=200)
     amount = models.DecimalField(**MONEY)
 
     class Meta:
@@ -21,7 +22,7 @@ class SetOff(models.Model):
         triggers = [guards.append_only()]
 
     def __str__(self) -> str:
-        return f"Set-off {self.pk}"
+        return say("Set-off {number}", number=self.pk)
 
 
 class Part(models.Model):

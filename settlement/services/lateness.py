@@ -6,8 +6,9 @@ from typing import Any
 
 from django.utils.translation import gettext_noop
 
-from core import clock, outbox
+from core import clock
 from core.db import sql
+from core.facts import say
 from gateways.services import gate
 from members.models import Member, Role
 from members.services import events
@@ -40,8 +41,9 @@ def pursue(
             gettext_noop("Notice of default. {what}: {amount} was not met by {until}."),
             **data,
         )
-        outbox.enqueue(
-            "members.mail_staff", role=Role.RISK_OFFICER, text=f"Default notice to {member}: {description}."
+        events.alert(
+            Role.RISK_OFFICER,
+            say("Default notice to {member}: {description}.", member=member, description=description),
         )
     return is_new
 

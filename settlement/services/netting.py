@@ -14,6 +14,7 @@ from django.db.models.functions import Coalesce
 from collateral.models import Cover
 from core import clock, ledger, money
 from core.db import sql
+from core.facts import lowered, say
 from core.models import Book
 from instruments.models import SessionKind
 from instruments.selectors.rules import rulebook
@@ -109,7 +110,10 @@ def _claim_fees(day: date) -> None:
     for code, amount in fees:
         postings = [ledger.Posting(Book.CLAIM, code, -amount), ledger.Posting(Book.INCOME, "", amount)]
         ledger.post(
-            key=f"claim:{code}:{day}", day=day, description=f"Fees claimed from {code}", postings=postings
+            key=f"claim:{code}:{day}",
+            day=day,
+            description=say("Fees claimed from {code}", code=code),
+            postings=postings,
         )
 
 
@@ -199,7 +203,7 @@ def _add_to_round(day: date, round_: Round, totals: Iterable[tuple[Any, ...]], k
     ledger.post(
         key=f"round:{round_.pay_date}:{round_.session}{key}",
         day=day,
-        description=f"Obligations for the {str(round_).lower()}",
+        description=say("Obligations for the {round}", round=lowered(round_)),
         postings=[
             *(ledger.Posting(Book.MEMBER, codes[pk], -net) for pk, net in nets.items()),
             *(ledger.Posting(book, owner, amount) for (book, owner), amount in books.items()),

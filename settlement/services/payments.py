@@ -12,10 +12,10 @@ from collateral.services import cover, holdings, moves
 from core import clock, ledger, outbox
 from core.db import locks, sql
 from core.errors import Conflict
+from core.facts import say
 from core.models import Book
 from gateways.models import Transfer
-from gateways.services import gate
-from gateways.services import transfers as gateways
+from gateways.services import gate, transfers
 from instruments.selectors.rules import rulebook
 from members.models import Member
 from members.services import events
@@ -55,7 +55,7 @@ def order_again(obligation: Obligation) -> None:
     cover.lock([obligation.member_id])
     obligation.refresh_from_db()
     if obligation.member.defaulted:
-        raise Conflict(f"{obligation.member} is in default: apply its loss instead.")
+        raise Conflict(say("{member} is in default: apply its loss instead.", member=obligation.member))
     if obligation.settled_at or not (obligation.transfer and obligation.transfer.has_failed):
         raise Conflict("Only a refused order can be sent again.")
     _order(obligation)
@@ -65,14 +65,17 @@ def record_payment(obligation: Obligation, *, reference: str) -> None:
     """It was paid outside the house's orders, under this reference of the bank's. The caller holds the day."""
     obligation.refresh_from_db()
     if obligation.settled_at or not obligation.amount:
-        raise Conflict(f"Nothing is left to pay of {obligation}.", code="too_late")
+        raise Conflict(say("Nothing is left to pay of {obligation}.", obligation=obligation), code="too_late")
     if obligation.may_be_paid:
         raise Conflict(
-            f"A payment order for {obligation.member} may yet be paid. Record the bank's answer to it first.",
+            say(
+                "A payment order for {member} may yet be paid. Record the bank's answer to it first.",
+                member=obligation.member,
+            ),
             code="order_outstanding",
         )
     direction = Transfer.Direction.OUT if obligation.amount > 0 else Transfer.Direction.IN
-    obligation.transfer = gateways.record(reference=reference, direction=direction, **_terms(obligation))
+    obligation.transfer = transfers.record(reference=reference, direction=direction, **_terms(obligation))
     settle(obligation, clock.now())
     advance(obligation.round_id)
 
@@ -155,9 +158,9 @@ def _order(obligation: Obligation) -> None:
     terms: dict[str, Any] = _terms(obligation) | {"on_answer": "settlement.payment_answered"}
     terms["purpose"] = f"round:{obligation.round.pay_date}:{obligation.round.session}"
     if obligation.amount > 0:
-        obligation.transfer = gateways.offer(obligation.subject, **terms)
+        obligation.transfer = transfers.offer(obligation.subject, **terms)
     else:
-        obligation.transfer = gateways.instruct(direction=Transfer.Direction.IN, **terms)
+        obligation.transfer = transfers.instruct(direction=Transfer.Direction.IN, **terms)
     obligation.save()
 
 
@@ -168,7 +171,7 @@ def _terms(obligation: Obligation) -> dict[str, Any]:
 def settle(obligation: Obligation, now: datetime) -> None:
     """Its order is confirmed, or set-off has left nothing of it. The caller holds its member, or the day."""
     if obligation.transfer and obligation.may_be_paid:
-        gateways.post(obligation.transfer, book=Book.MEMBER, owner=obligation.member.code)
+        transfers.post(obligation.transfer, book=Book.MEMBER, owner=obligation.member.code)
     elif obligation.set_off:
         gate.forget(obligation.subject)
     if obligation.round.is_extended:
@@ -217,7 +220,7 @@ def _post_margin(obligation: Obligation, now: datetime) -> None:
     ledger.post(
         key=f"margin-paid:{obligation.pk}{again}",
         day=now.date(),
-        description=f"Margin calls become collateral: {obligation}",
+        description=say("Margin calls become collateral: {obligation}", obligation=obligation),
         postings=postings,
     )
     holdings.revalue(accounts)

@@ -6,6 +6,7 @@ from django.db import transaction
 
 from core import approvals
 from core.audit import Change
+from core.facts import dotted, say
 from core.models import Proposal
 from instruments import bands
 from settlement.models import Pair, Party
@@ -19,7 +20,7 @@ def propose_buy_in(pair: Pair, *, cost: Decimal, change: Change) -> Proposal:
         "buy-in",
         change=change,
         permission="settlement.change_pair",
-        summary=f"Record a buy-in for {pair}",
+        summary=say("Record a buy-in for {pair}", pair=pair),
         pair=pair.pk,
         cost=str(cost),
     )
@@ -30,7 +31,7 @@ def propose_buy_in(pair: Pair, *, cost: Decimal, change: Change) -> Proposal:
 
 
 def propose_cash(pair: Pair, *, change: Change) -> Proposal:
-    summary = f"Settle {pair} in cash"
+    summary = say("Settle {pair} in cash", pair=pair)
     return approvals.propose(
         "pair-in-cash", change=change, permission="settlement.change_pair", summary=summary, pair=pair.pk
     )
@@ -42,8 +43,12 @@ def _settle_in_cash(proposal: Proposal, change: Change) -> list[str]:
     interventions.settle_in_cash(pair)
     pair.refresh_from_db()
     return [
-        f"{pair.quantity:,} of {pair.asset_id} are not delivered.",
-        f"The buyer gets a difference of {pair.difference:,} and a penalty of {pair.penalty:,}.",
+        say("{quantity:,} of {asset} are not delivered.", quantity=pair.quantity, asset=pair.asset_id),
+        say(
+            "The buyer gets a difference of {difference:,} and a penalty of {penalty:,}.",
+            difference=pair.difference,
+            penalty=pair.penalty,
+        ),
     ]
 
 
@@ -52,7 +57,7 @@ def propose_bond(party: Party, asset: str, *, change: Change) -> Proposal:
         "delivered-bond",
         change=change,
         permission="settlement.change_party",
-        summary=f"Choose the bond that {party.account} delivers",
+        summary=say("Choose the bond that {account} delivers", account=party.account),
         party=party.pk,
         asset=asset,
     )
@@ -63,4 +68,7 @@ def _choose_bond(proposal: Proposal, change: Change) -> list[str]:
     party = Party.objects.get(pk=proposal.arguments["party"])
     before = party.asset_id or "—"
     notification.notify(party, user=change.actor, asset=proposal.arguments["asset"])
-    return [f"{party.delivery} · {party.account}", f"asset: {before} → {party.asset_id}"]
+    return [
+        dotted(party.delivery, party.account),
+        say("asset: {before} → {asset}", before=before, asset=party.asset_id),
+    ]

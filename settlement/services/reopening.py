@@ -5,9 +5,9 @@ import pgtrigger
 from collateral.models import Purpose
 from collateral.services import holdings
 from core import clock, ledger, money, outbox
+from core.facts import say
 from gateways.models import Transfer
-from gateways.services import returns
-from gateways.services import transfers as gateways
+from gateways.services import returns, transfers
 from gateways.services.returns import Return
 from settlement.models import LateEvent, Movement, Obligation, Round
 from settlement.services import netting, payments
@@ -32,7 +32,7 @@ def _obligation(back: Return) -> bool:
     ledger.post(
         key=f"margin-returned:{back.transfer.pk}",
         day=now.date(),
-        description=f"Margin is called again: {obligation}",
+        description=say("Margin is called again: {obligation}", obligation=obligation),
         postings=[one._replace(amount=-one.amount) for one in postings],
     )
     obligation.settled_at, obligation.reopened_at = None, now
@@ -45,7 +45,7 @@ def _obligation(back: Return) -> bool:
             round_.save()
     if round_.status == Round.Status.COLLECTING:
         for payout in Transfer.objects.filter(obligation__round=round_, obligation__amount__gt=0):
-            gateways.stop(payout, "A debtor's payment has come back.")
+            transfers.stop(payout, "A debtor's payment has come back.")
     holdings.revalue(accounts)
     netting.refresh_unpaid()
     outbox.enqueue("settlement.advance_round", round_id=round_.pk)

@@ -12,6 +12,7 @@ from collateral.models import Call
 from collateral.services import calls, holdings
 from core import clock, ledger, money, outbox
 from core.db import locks, sql
+from core.facts import say
 from core.models import Book
 from gateways.services import gate
 from members import debts
@@ -75,7 +76,7 @@ def _set_off(member: Member, credit: Side, debt: Side, now: datetime) -> None:
     ledger.post(
         key=f"set-off:{made.pk}",
         day=now.date(),
-        description=f"{credit.what} is set off against {debt.what}",
+        description=say("{what} is set off against {other_what}", what=credit.what, other_what=debt.what),
         postings=[
             ledger.Posting(credit.book, credit.owner, amount),
             ledger.Posting(debt.book, debt.owner, -amount),

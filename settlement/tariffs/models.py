@@ -6,8 +6,9 @@ from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.db.models import Q
 
-from core.db import guards
+from core.db import guards, texts
 from core.db.fields import AT_MOST_A_PRICE, MONEY, PRICE
+from core.facts import joined, say
 from core.models import Audited
 from instruments.models.rule import DatedRule
 from members.models import Member
@@ -78,7 +79,11 @@ class Tariff(DatedRule):
         ]
 
     def __str__(self) -> str:
-        return f"{self.fee} {self.applies_to}".strip() + f" from {self.effective_from}"
+        return say(
+            "{name} from {effective_from}",
+            name=joined(" ", (self.fee, self.applies_to)),
+            effective_from=self.effective_from,
+        )
 
     def clean(self) -> None:
         bounds = self.bounds or []
@@ -102,7 +107,7 @@ class Terminal(Audited):
     until = models.DateField(null=True, blank=True)
 
     def __str__(self) -> str:
-        return f"{self.member} {self.kind}"
+        return say("{member} {kind}", member=self.member, kind=self.kind)
 
 
 class MakerCertificate(Audited):
@@ -162,7 +167,7 @@ class InvoiceLine(models.Model):
     quantity = models.DecimalField(**MONEY)
     rate = models.DecimalField(max_digits=30, decimal_places=12)
     amount = models.DecimalField(**MONEY)
-    explanation = models.TextField()
+    explanation = texts.SentenceField()
     first_day = models.DateField()
     last_day = models.DateField()
 
@@ -171,7 +176,7 @@ class InvoiceLine(models.Model):
         triggers = [guards.append_only()]
 
     def __str__(self) -> str:
-        return f"{self.fee} {self.subject}"
+        return say("{fee} {subject}", fee=self.fee, subject=self.subject)
 
     @property
     def is_of_trades(self) -> bool:
@@ -202,7 +207,7 @@ class Charge(models.Model):
         default=0, help_text="The term, rank, count or days that the rate depends on."
     )
     rate = models.DecimalField(max_digits=30, decimal_places=12, null=True, blank=True)
-    explanation = models.TextField(blank=True)
+    explanation = texts.SentenceField(blank=True)
     status = models.CharField(max_length=10, choices=Status, db_index=True)
     line = models.ForeignKey(InvoiceLine, models.PROTECT, null=True, blank=True, related_name="charges")
 

@@ -5,10 +5,8 @@ from decimal import Decimal
 
 import polib
 import pytest
-from django.utils import translation
 
 from collateral.models import Request
-from core.wording import local
 from instruments.models import MarginParameters
 from tests import catalog
 
@@ -25,26 +23,8 @@ def test_every_text_is_translated_and_compiled():
         )
 
 
-@pytest.mark.parametrize(
-    ("stored", "shown"),
-    [
-        (
-            "It would leave A1 with 1,000.50 against the 2,000.00 required.",
-            "A1 quedaría con 1.000,50 frente a 2.000,00 exigidos.",
-        ),
-        (
-            "f.csv, row 3, column asset: There is no asset XYZ.",
-            "f.csv, fila 3, columna activo: No existe el activo XYZ.",
-        ),
-        ("0.15% of the amount (art. 10.1)", "0,15% del importe (art. 10.1)"),
-        ("Daily settlement of 2023-11-21", "Liquidación diaria de 2023-11-21"),
-        ("There is no account {0.__class__}.", "No existe la cuenta {0.__class__}."),
-    ],
-)
-def test_a_stored_sentence_is_shown_in_spanish_with_its_numbers(stored, shown):
-    with translation.override("es-co"):
-        assert local(stored) == shown
-    assert local(stored) == stored
+def test_no_sentence_is_built_without_its_facts():
+    assert catalog.untranslatable() == [], "Use core.facts.say in place of an f-string."
 
 
 def test_pages_follow_the_browser_and_then_the_switch(house):

@@ -11,6 +11,7 @@ from unfold.decorators import action
 from clearing.day.models import AccountClose, Close, Session, SuspectPrice
 from clearing.day.selectors import published
 from clearing.trades.models import Mark
+from core.facts import named
 from core.web.admin_bases import Large, ReadOnly, WhyForm
 from core.web.admin_filters import Days
 from core.web.reports import Report
@@ -74,7 +75,7 @@ class SuspectAdmin(ReadOnly):
     @action(description=_("Say what was done"), permissions=["act"])
     def resolve(self, request: Any, object_id: str) -> HttpResponse:
         def act(doubt: SuspectPrice, data: dict[str, Any]) -> None:
-            doubt.resolution = doubt.resolution or f"{request.user}: {data['reason']}"
+            doubt.resolution = doubt.resolution or named(request.user, data["reason"])
             doubt.save()
 
         return self.act_on(request, object_id, _("Say what was done"), act, WhyForm)

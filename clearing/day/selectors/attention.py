@@ -11,6 +11,7 @@ from clearing.day.models import SuspectPrice
 from clearing.trades import selectors as trades
 from clearing.trades.services import delivery_limit
 from collateral.models import Asset, Call, Cover, Holding, Income
+from core.facts import cut, dotted
 from core.models import Job, Proposal
 from core.templatetags.figures import figure, pesos
 from core.web.admin_bases import admin_url
@@ -45,7 +46,7 @@ def _approvals() -> Iterator[Item]:
         .defer("file")
         .select_related("proposed_by")[:SHOWN]
     ):
-        yield Item(_("Approval"), f"{one.summary} · {one.proposed_by}", _("Decide it"), admin_url(one))
+        yield Item(_("Approval"), dotted(one.summary, one.proposed_by), _("Decide it"), admin_url(one))
 
 
 def _defaults() -> Iterator[Item]:
@@ -53,7 +54,7 @@ def _defaults() -> Iterator[Item]:
         "member", "round"
     )
     for one in unmet[:SHOWN]:
-        text = f"{one} · {pesos(one.amount)}"
+        text = dotted(one, pesos(one.amount))
         yield Item(
             _("Default"), text, _("Apply the loss"), reverse("admin:oversight_default_changelist"), "late"
         )
@@ -63,10 +64,10 @@ def _settlement() -> Iterator[Item]:
     for late in LateEvent.objects.filter(ended_at=None).select_related("member")[:SHOWN]:
         model, pk = late.subject.split(":")[:2]
         kind = _("Default notice") if late.default_notice_at else _("Late")
-        text = f"{late.member} · {late.description} · {pesos(late.amount)}"
+        text = dotted(late.member, late.description, pesos(late.amount))
         yield Item(kind, text, _("Pursue it"), reverse(f"admin:settlement_{model}_change", args=[pk]), "late")
     for delivery in Delivery.objects.exclude(status=Delivery.Status.DONE).select_related("series")[:SHOWN]:
-        text = f"{delivery.series} · {delivery.get_status_display()} {delivery.obstacle}"
+        text = dotted(delivery.series, delivery.get_status_display(), delivery.obstacle)
         is_stuck = delivery.obstacle or delivery.status == Delivery.Status.FAILED
         yield Item(
             _("Delivery"),
@@ -86,10 +87,10 @@ def _restored() -> Iterator[Item]:
 def _outside() -> Iterator[Item]:
     if stray := link.with_stray():
         text = _("A process has another gateway than the books. Check its CONTRAPARTE_GATEWAY_FOLDER.")
-        yield Item(_("Gateway"), f"{text} · {stray.stray}", _("Look into it"), admin_url(stray), "late")
+        yield Item(_("Gateway"), dotted(text, stray.stray), _("Look into it"), admin_url(stray), "late")
     for one in breaks.OPEN.order_by("pk")[:SHOWN]:
         age = _("Days open: {number}").format(number=one.age)
-        yield Item(_("Break"), f"{one} · {age}", _("Explain or book it"), admin_url(one), "late")
+        yield Item(_("Break"), dotted(one, age), _("Explain or book it"), admin_url(one), "late")
     if more := breaks.OPEN[SHOWN:].count():
         text, address = (
             _("And {number} more.").format(number=more),
@@ -102,7 +103,7 @@ def _outside() -> Iterator[Item]:
             if reply.effect == Reply.Effect.APPLIED
             else reply.get_effect_display()
         )
-        text = " · ".join(filter(None, (reply.reference, str(what), reply.reason)))
+        text = dotted(reply.reference, what, reply.reason)
         yield Item(_("Reply"), text, _("Look into it"), admin_url(reply))
     for transfer in gateways.unanswered().order_by("pk")[:SHOWN]:
         why = transfer.replies.exclude(reason="").values_list("reason", flat=True)[:1]
@@ -112,12 +113,12 @@ def _outside() -> Iterator[Item]:
             transfer.reference,
             *why,
         )
-        yield Item(_("Unanswered"), " · ".join(facts), _("Look into it"), admin_url(transfer))
+        yield Item(_("Unanswered"), dotted(*facts), _("Look into it"), admin_url(transfer))
 
 
 def _withheld() -> Iterator[Item]:
     for one in Withheld.objects.select_related("member")[:SHOWN]:
-        text = f"{one.member} · {one} · {figure(one.quantity)} {one.asset} · {one.detail}"
+        text = dotted(one.member, one, f"{figure(one.quantity)} {one.asset}", one.detail)
         yield Item(
             _("Withheld"), text, _("See the debts"), reverse("all-debts", query={"member": one.member_id})
         )
@@ -128,7 +129,7 @@ def _income() -> Iterator[Item]:
         is_refused = one.transfer.has_failed
         action, record = (_("Expect it again"), one) if is_refused else (_("Record its answer"), one.transfer)
         yield Item(
-            _("Not yet received"), f"{one} · {pesos(one.transfer.quantity)}", action, admin_url(record)
+            _("Not yet received"), dotted(one, pesos(one.transfer.quantity)), action, admin_url(record)
         )
     posted = Holding.objects.filter(asset__kind=Asset.Kind.BOND).exclude(
         asset__in=Bond.objects.values("code")
@@ -144,7 +145,7 @@ def _income() -> Iterator[Item]:
 
 def _risk() -> Iterator[Item]:
     for call in Call.objects.filter(ended_at=None).select_related("account")[:SHOWN]:
-        text = f"{call.account} · {call.get_purpose_display()} · {pesos(call.amount)}"
+        text = dotted(call.account, call.get_purpose_display(), pesos(call.amount))
         yield Item(
             _("Overdue call") if call.escalated_at else _("Call"),
             text,
@@ -164,7 +165,7 @@ def _set_apart() -> Iterator[Item]:
     for trade in trades.set_aside().order_by("pk")[:SHOWN]:
         yield Item(
             _("Trade set aside"),
-            f"{trade} · {trade.figures[:150]}",
+            dotted(trade, cut(trade.figures, 150)),
             _("Retry or reject it"),
             admin_url(trade),
             "late",
@@ -173,7 +174,7 @@ def _set_apart() -> Iterator[Item]:
     for cover in unvalued.order_by("pk")[:SHOWN]:
         yield Item(
             _("Cannot be valued"),
-            f"{cover.account} · {cover.unvalued[:300]}",
+            dotted(cover.account, cut(cover.unvalued, 300)),
             _("Look into it"),
             admin_url(cover),
             "late",
@@ -192,13 +193,13 @@ def _set_apart() -> Iterator[Item]:
         .select_related("account")
         .order_by("pk")[:SHOWN]
     ):
-        text = f"{held.account} · {held.asset_id} · {held.get_exclusion_display()}"
+        text = dotted(held.account, held.asset_id, held.get_exclusion_display())
         yield Item(_("Cannot be valued"), text, _("Load a file"), reverse("import"), "late")
 
 
 def _prices() -> Iterator[Item]:
     for doubt in SuspectPrice.objects.filter(resolution="")[:SHOWN]:
-        text = f"{doubt} · {doubt.get_kind_display()} · {figure(doubt.previous)} → {figure(doubt.value)}"
+        text = dotted(doubt, doubt.get_kind_display(), f"{figure(doubt.previous)} → {figure(doubt.value)}")
         yield Item(_("Suspect price"), text, _("Look into it"), admin_url(doubt), "late")
     market = markets.latest(trades.open_day())
     firsts = ProvisionalPrice.objects.filter(date=market.day).select_related("series").order_by("pk")
@@ -207,14 +208,14 @@ def _prices() -> Iterator[Item]:
     )
     for one in islice(standing, SHOWN):
         product, *terms = one.series.key
-        named = {"name": product} | {
+        query = {"name": product} | {
             name: value for name, value in zip(SeriesKey._fields[1:], terms, strict=True) if value
         }
         if one.series.strike:
-            named["strike"] = figure(one.series.strike)
-        text = f"{one.series} · {Source.PROVISIONAL.label} · {figure(one.price)}"
+            query["strike"] = figure(one.series.strike)
+        text = dotted(one.series, Source.PROVISIONAL.label, figure(one.price))
         yield Item(
-            _("No price"), text, _("Enter a price"), reverse("admin:instruments_quote_enter", query=named)
+            _("No price"), text, _("Enter a price"), reverse("admin:instruments_quote_enter", query=query)
         )
 
 
@@ -225,14 +226,14 @@ def _billing() -> Iterator[Item]:
         .values_list("explanation", flat=True)
     )
     for lack in waiting.distinct()[:3]:
-        yield Item(_("Fee"), lack[:150], _("Load a file"), reverse("import"))
+        yield Item(_("Fee"), cut(lack, 150), _("Load a file"), reverse("import"))
 
 
 def _machinery() -> Iterator[Item]:
     for job in Job.objects.filter(failures__gt=0)[:SHOWN]:
         yield Item(
             _("Failing job"),
-            f"{job.name} · {job.last_error[:150]}",
+            dotted(job.name, cut(job.last_error, 150)),
             _("Look into it"),
             admin_url(job),
             "late",

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 from django.db.models import Exists, F, OuterRef, Q, Sum, TextChoices
 
-from clearing.margin import prices
-from clearing.margin import valuing as models
+from clearing.margin import prices, valuing
 from clearing.trades.models import Leg, Position, Trade
 from collateral.models import Asset
 from core import money
+from core.facts import dotted, say
 from instruments import final_prices, monthly
 from instruments.models import Fixing, Price, Series
 from instruments.selectors import market as markets
@@ -125,9 +125,9 @@ class Board:
         if row.value is not None:
             row.source = self._sources.get(row.key, "")
         elif before and not product.has_spot:
-            row.offer = Offer(history[before], f"The figure of {before}")
+            row.offer = Offer(history[before], say("The figure of {before}", before=before))
         elif use == Use.FINAL and not series.right and (offer := self._offer(series)):
-            row.offer = Offer(offer.value, f"{series} · {offer.working}")
+            row.offer = Offer(offer.value, dotted(series, offer.working))
         elif spot := _known(partial(self.latest.spot, product)):
             source = Source.QUOTE if product.underlying in self.latest.spots else Source.CLOSE
             row.offer = Offer(money.rounded(spot, PLACES), str(source.label))
@@ -139,14 +139,16 @@ class Board:
         spot = _known(partial(self.closing.spot, product)) if product.has_spot else None
         if series.pk in self._traded:
             contracts, mean = self._traded[series.pk]
-            working = f"The mean of the day's trades, weighted by their {contracts:,} contracts"
+            working = say(
+                "The mean of the day's trades, weighted by their {contracts:,} contracts", contracts=contracts
+            )
             if not series.right:
                 return Offer(mean, working)
             market = replace(self.latest, spots={product.underlying: spot}) if spot else self.latest
-            with suppress(*models.CANNOT_VALUE):
-                implied = models.level_at_trade(market, series, mean).volatility or money.ZERO
-                premium = f"The volatility of a premium of {money.plain(mean)}"
-                return Offer(money.rounded(implied, PLACES), f"{working} · {premium}")
+            with suppress(*valuing.CANNOT_VALUE):
+                implied = valuing.level_at_trade(market, series, mean).volatility or money.ZERO
+                premium = say("The volatility of a premium of {mean}", mean=money.plain(mean))
+                return Offer(money.rounded(implied, PLACES), dotted(working, premium))
         found = self.latest.house_price(series)
         if found is None or not (
             figure := found.level.volatility or (not series.right and found.level.price)
@@ -157,12 +159,18 @@ class Board:
         keys = (series.key, *(point.key for point in found.basis))
         is_fresh = any(key and self.latest.sources.get(key) == Source.QUOTE for key in keys)
         if spot and not (series.right or is_fresh) and (last := _known(partial(self.latest.spot, product))):
-            moved = (
-                f"{money.plain(figure)} × {money.plain(spot)} / {money.plain(money.rounded(last, PLACES))}"
+            moved = say(
+                "{figure} × {spot} / {last}",
+                figure=money.plain(figure),
+                spot=money.plain(spot),
+                last=money.plain(money.rounded(last, PLACES)),
             )
             figure, working = (
                 figure * spot / last,
-                " · ".join([working, f"Moved with {product.underlying}: {moved}"]),
+                dotted(
+                    working,
+                    say("Moved with {underlying}: {moved}", underlying=product.underlying, moved=moved),
+                ),
             )
         return Offer(money.rounded(figure, PLACES), working)
 
@@ -171,21 +179,21 @@ class Board:
         for product in {one.product for one in self.held if one.right and one.final_day > self.day}:
             figures |= {
                 name: partial(market.rate, name)
-                for name in (models.DOMESTIC_RATE, product.foreign_rate)
+                for name in (valuing.DOMESTIC_RATE, product.foreign_rate)
                 if name
             }
-        named = {}
+        groups = {}
         for row in market.rules.parameters:
             own = {one.product for one in self.held if one.product.margin_class in row.classes}
             if own:
-                named[row.offset_name or row.name] = own
+                groups[row.offset_name or row.name] = own
             for product in own if row.band == row.Band.DURATION else ():
                 figures[f"DURATION:{product.underlying}"] = partial(
                     monthly.duration, market, product.underlying
                 )
         for rule in market.rules.offsets:
             for product in (
-                named.get(rule.second, ()) if rule.hedged and rule.credit and rule.first in named else ()
+                groups.get(rule.second, ()) if rule.hedged and rule.credit and rule.first in groups else ()
             ):
                 figures[f"HEDGE:{product.underlying}"] = partial(
                     monthly.hedge_ratio, market, rule, product.underlying
@@ -238,13 +246,13 @@ class Board:
             "name", *told
         )
         return {
-            f"{name}@{day}": f"{reason} · {user}"
+            f"{name}@{day}": dotted(reason, user)
             for rows in (closes, fixings)
             for name, day, reason, user in rows.order_by("history_id")
         }
 
 
 def _known(figure: Callable[[], Decimal]) -> Decimal | None:
-    with suppress(*models.CANNOT_VALUE):
+    with suppress(*valuing.CANNOT_VALUE):
         return figure()
     return None

@@ -9,6 +9,7 @@ from core import approvals, money
 from core.audit import Change
 from core.db import locks
 from core.errors import Conflict
+from core.facts import dotted, say
 from core.models import Proposal
 from instruments.models import Fixing, Price
 from instruments.services import market_data
@@ -22,7 +23,7 @@ def propose(keys: Collection[str] | None = None, *, change: Change) -> Proposal:
     chosen = sorted(row.key for row in Board(day).rows() if row.offer) if keys is None else sorted(keys)
     if not chosen:
         raise Conflict("The house has nothing to propose.")
-    summary = f"Adopt the house's proposals for the close of {day}"
+    summary = say("Adopt the house's proposals for the close of {day}", day=day)
     return approvals.propose(
         KIND, change=change, permission="instruments.change_price", summary=summary, day=str(day), keys=chosen
     )
@@ -34,7 +35,7 @@ def _adopt(proposal: Proposal, change: Change) -> list[str]:
     locks.acquire(["market data"])
     day = date.fromisoformat(proposal.arguments["day"])
     if day != trades.open_day():
-        raise Conflict(f"{day} has closed.", code="too_late")
+        raise Conflict(say("{day} has closed.", day=day), code="too_late")
     rows = {row.key: row for row in Board(day).rows()}
     lines = [_store(rows.get(key), key, change) for key in proposal.arguments["keys"]]
     market_data.announce(Price, [day])
@@ -46,9 +47,9 @@ def _adopt(proposal: Proposal, change: Change) -> list[str]:
 
 def _store(row: Wanted | None, key: str, change: Change) -> str:
     if row is None or row.offer is None:
-        raise Conflict(f"The house proposes nothing for {key}. It may have come meanwhile.")
+        raise Conflict(say("The house proposes nothing for {key}. It may have come meanwhile.", key=key))
     value, working = row.offer
-    change = Change(change.actor, " · ".join(["The house's proposal", working, change.reason]))
+    change = Change(change.actor, dotted("The house's proposal", working, change.reason))
     if row.series:
         figure = {"volatility" if row.series.right else "price": value}
         change.save(Price(series=row.series, date=row.date, adopted=True, **figure))
@@ -59,4 +60,4 @@ def _store(row: Wanted | None, key: str, change: Change) -> str:
         )
         fixing.value, fixing.version = value, Fixing.ADOPTED
         change.save(fixing)
-    return f"{row.name} · {row.date} · {money.plain(value)} · {working}"
+    return dotted(row.name, row.date, money.plain(value), working)

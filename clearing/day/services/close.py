@@ -26,6 +26,7 @@ from collateral.services import calls, cover, holdings, interest, moves
 from core import clock, limits, money, outbox
 from core.db import locks, sql
 from core.errors import Refused, cause, together
+from core.facts import say
 from instruments import monthly
 from instruments.models import SessionKind
 from instruments.selectors import market as markets
@@ -47,7 +48,10 @@ def close(day: date) -> Close:
     if done := Close.objects.filter(date=day).first():
         return done
     if day != trades.open_day():
-        raise Refused(f"{day} cannot close: the open day is {trades.open_day()}.", code="out_of_order")
+        raise Refused(
+            say("{day} cannot close: the open day is {open_day}.", day=day, open_day=trades.open_day()),
+            code="out_of_order",
+        )
     progress.reach("prices")
     sql.execute("SET LOCAL work_mem = '256MB'")
     acceptance.decide_waiting()

@@ -8,13 +8,13 @@ from functools import partial
 
 from django.db.models import Exists, OuterRef, Q
 
-from clearing.margin import gains
-from clearing.margin import valuing as models
+from clearing.margin import gains, valuing
 from clearing.margin.gains import Flow
 from clearing.trades.models import Mark, Position
 from core import money
 from core.db import sql
 from core.errors import Refused, gather
+from core.facts import say
 from instruments import final_prices
 from instruments.models import Price, Series
 from instruments.models.market import SeriesKey
@@ -71,7 +71,7 @@ class Marking:
         live = [one for one in priced if one.pk not in self.ending]
         # A delivered future has no close on its last day: it is margined at its final price.
         fixed = {one.key: Level(self.prices[one.pk]) for one in live if one.final_day <= self.day}
-        self.model, lacks = models.build_apart(market.with_levels(fixed), live)
+        self.model, lacks = valuing.build_apart(market.with_levels(fixed), live)
         self.live: list[Series] = [one for one in live if one.code not in lacks]
         self.lacks = {
             one.pk: lacks[one.code] for one in live if one.code in lacks
@@ -103,7 +103,10 @@ class Marking:
         if sum(worth.values()) >= 10 * money.LARGEST:
             largest = max(worth, key=worth.__getitem__)
             raise Refused(
-                f"At its price, {largest} is worth more than the books can hold. Correct the price."
+                say(
+                    "At its price, {largest} is worth more than the books can hold. Correct the price.",
+                    largest=largest,
+                )
             )
 
     def _marks(self) -> Iterator[Mark]:

@@ -5,6 +5,7 @@ from datetime import datetime
 from clearing.day.services import timetable
 from core import clock, outbox
 from core.errors import Refused
+from core.facts import say
 
 
 def run_until(moment: datetime, *, brisk: bool = False) -> None:
@@ -19,7 +20,9 @@ def run_until(moment: datetime, *, brisk: bool = False) -> None:
         _arrive(at := max(due, at))
         if overdue and (lacking := timetable.obstacles()):
             raise Refused(
-                f"{due:%Y-%m-%d} stopped at {due:%H:%M}, for want of:", code="day_stopped", details=lacking
+                say("{due:%Y-%m-%d} stopped at {due:%H:%M}, for want of:", due=due),
+                code="day_stopped",
+                details=lacking,
             )
     if at < moment:
         _arrive(moment)

@@ -12,16 +12,18 @@ from django.db.models import Q
 
 from clearing.day.models import SuspectPrice
 from clearing.day.selectors.closing_prices import held_series
-from clearing.margin import valuing as models
+from clearing.margin import valuing
 from clearing.mends.models import MendedPrice
 from clearing.trades import selectors as trades
 from clearing.trades.models import Mark
-from core import money, outbox
+from core import money
 from core.db import locks
+from core.facts import joined, say
 from instruments import final_prices, groups
 from instruments.models import Price, Series
 from instruments.selectors import market as markets
 from members.models import Role
+from members.services import events
 
 Kind = SuspectPrice.Kind
 
@@ -43,8 +45,8 @@ def check(*, past_too: bool = True) -> None:
         if not (found.pop(_key(stored), None) or stored.resolution):
             stored.delete()
     if new := SuspectPrice.objects.bulk_create(found.values()):
-        text = f"Look at these prices: {', '.join(map(str, new[:20]))}"
-        outbox.enqueue("members.mail_staff", role=Role.RISK_OFFICER, text=text)
+        text = say("Look at these prices: {str}", str=joined(", ", new[:20]))
+        events.alert(Role.RISK_OFFICER, text)
     if past_too:
         _resolve_mended()
 
@@ -56,7 +58,7 @@ def _far(day: date) -> Iterator[SuspectPrice]:
     def compare(
         series: Series, kind: str, name: str, *figures: Callable[[], Decimal]
     ) -> Iterator[SuspectPrice]:
-        with suppress(*models.CANNOT_VALUE):  # it has not come, or there is nothing to compare it with
+        with suppress(*valuing.CANNOT_VALUE):  # it has not come, or there is nothing to compare it with
             row, (now, was) = groups.place(before, series).row, (figure() for figure in figures)
             percent = (row.volatility_shift or 0) if series.right and name == series.code else row.fluctuation
             if abs(series.price_of(now) - series.price_of(was)) * 100 > percent * series.price_of(was):
@@ -88,7 +90,7 @@ def _not_as_compounded(ending: Iterable[Series]) -> Iterator[SuspectPrice]:
     for one in ending:
         market = markets.closing(one.final_day)
         if one.start and final_prices.has_supplied_rate(market, one):
-            with suppress(*models.CANNOT_VALUE):  # an overnight rate has not come
+            with suppress(*valuing.CANNOT_VALUE):  # an overnight rate has not come
                 own = final_prices.compounded(
                     market.fixings, market.rules.calendar, one.product.underlying, one.start, one.expiry_date
                 )
@@ -113,7 +115,7 @@ def _revised(day: date) -> Iterator[SuspectPrice]:
         .values_list("series", "price")
     )
     for mark in recent.filter(series__delivery=None).select_related("series").order_by("date"):
-        with suppress(*models.CANNOT_VALUE):
+        with suppress(*valuing.CANNOT_VALUE):
             series, settled = mark.series, mended.get(mark.series_id, mark.price)
             final = final_prices.final_price(markets.closing(mark.date), series)
             if (now := final_prices.settles_at(series, final)) != settled:
@@ -125,7 +127,7 @@ def _revised(day: date) -> Iterator[SuspectPrice]:
 def _resolve_mended() -> None:
     for doubt in SuspectPrice.objects.filter(kind=Kind.FINAL, resolution=""):
         if mended := MendedPrice.objects.filter(doubt.about, series__final_day=doubt.date).last():
-            doubt.resolution = f"Mended by {mended.mend}"
+            doubt.resolution = say("Mended by {mend}", mend=mended.mend)
             doubt.save()
 
 

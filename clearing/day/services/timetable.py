@@ -19,6 +19,7 @@ from collateral.services import calls, income, requests
 from core import clock, outbox
 from core.db import locks, sql
 from core.errors import MissingData, Refused, cause
+from core.facts import say
 from core.models import Job
 from gateways.models import Transfer
 from gateways.services import gate
@@ -189,7 +190,8 @@ def _close_is_in_time(transfer: Transfer) -> None:
         hours = rulebook(day).timetable.get((SessionKind.CLOSE, ""))
         if hours and clock.now() >= hours.opens_on(day):
             raise gate.Shut(
-                f"The close of {day} is overdue. Nothing is released until it has run.", code="close_overdue"
+                say("The close of {day} is overdue. Nothing is released until it has run.", day=day),
+                code="close_overdue",
             )
 
 

@@ -15,6 +15,7 @@ from collateral.models import MEMBER_PURPOSES, Cover, Holding, Request
 from collateral.services import calls, holdings
 from core import changes, clock
 from core.errors import Refused
+from core.facts import say
 from instruments.calendar import Calendar
 from instruments.models import CalendarChange, Figure, SessionHours, SessionKind
 from instruments.selectors.rules import calendar
@@ -33,11 +34,11 @@ def _change_of_clearer(old: Member, new: Member) -> Iterator[str]:
     """A member that leaves a defaulter cannot wait for what that one owes, nor for a limit."""
     before, after = old.clearing_member, new.clearing_member
     for request in LIVE_REQUESTS.filter(account__member=old).exclude(status=Request.Status.RECEIVED):
-        yield f"{request} has a transfer under way through {before}."
+        yield say("{request} has a transfer under way through {before}.", request=request, before=before)
     if new.clearer and after.suspended:
-        yield f"{after} is suspended, and can take nothing on."
+        yield say("{after} is suspended, and can take nothing on.", after=after)
     elif new.clearer and debts.overdue(after):
-        yield f"{after} is overdue."
+        yield say("{after} is overdue.", after=after)
     elif not new.suspended:
         yield from _ineligible(new)
     if not old.clearer:
@@ -45,26 +46,26 @@ def _change_of_clearer(old: Member, new: Member) -> Iterator[str]:
     if old.clearer and before.defaulted:
         return
     if debts.overdue(before):
-        yield f"{before} is overdue."
+        yield say("{before} is overdue.", before=before)
     for delivery in UNFINISHED.filter(
         parties__account__member=old, parties__clearer__isnull=False
     ).distinct():
-        yield f"{delivery} is under way."
+        yield say("{delivery} is under way.", delivery=delivery)
     if PendingFlow.objects.filter(account__member=old).exists():
-        yield f"{old} has cash that waits for the next close."
+        yield say("{old} has cash that waits for the next close.", old=old)
     unsettled = list(Obligation.objects.filter(member=before, settled_at=None))
     for obligation in unsettled:
         if any(
             rows.objects.filter(obligation=obligation, account__member=old).exists()
             for rows in (CashFlow, CarriedFlow)
         ):
-            yield f"{obligation} is not settled."
+            yield say("{obligation} is not settled.", obligation=obligation)
     uncovered = sum(
         collateral.limit_used(one.account, one, one.required)
         for one in Cover.objects.filter(member=old, moves_limit=True).select_related("account__member")
     )
     if uncovered and uncovered > collateral.limits([after])[after.pk].available:
-        yield f"{after} would pass its intraday limit."
+        yield say("{after} would pass its intraday limit.", after=after)
 
 
 def _ineligible(member: Member) -> Iterator[str]:
@@ -79,9 +80,9 @@ def _ineligible(member: Member) -> Iterator[str]:
 
 def _as_clearing_member(member: Member) -> Iterator[str]:
     if Holding.objects.filter(account__member=member, purpose__in=MEMBER_PURPOSES).exists():
-        yield f"{member} has guarantees of a clearing member posted."
+        yield say("{member} has guarantees of a clearing member posted.", member=member)
     for call in calls.LIVE.filter(account__member=member, purpose__in=MEMBER_PURPOSES):
-        yield f"{call} is under way."
+        yield say("{call} is under way.", call=call)
 
 
 @changes.converts(Member, "clearer_id")
@@ -97,7 +98,11 @@ def _under_the_new_clearer(old: Member, new: Member) -> None:
 def _leaving_a_segment(old: Member, new: Member) -> Iterator[str]:
     for one in HELD.filter(account__member__clearer=old).exclude(account__segment__in=new.segments or []):
         if one.account.segment in old.segments:
-            yield f"{one.account} holds {one.series} in a segment that its clearing member would leave."
+            yield say(
+                "{account} holds {series} in a segment that its clearing member would leave.",
+                account=one.account,
+                series=one.series,
+            )
 
 
 @changes.refuses(Account, "closed")
@@ -105,11 +110,11 @@ def _closing(old: Account, new: Account) -> Iterator[str]:
     if new.closed:
         yield from _deliveries(old)
         for one in HELD.filter(account=old)[: changes.SHOWN]:
-            yield f"{old} holds {one.series}."
+            yield say("{old} holds {series}.", old=old, series=one.series)
         for request in LIVE_REQUESTS.filter(account=old, in_asset__isnull=False):
-            yield f"{request} is under way."
+            yield say("{request} is under way.", request=request)
         for offer in Amendment.objects.filter(source=old, status=Amendment.Status.WAITING):
-            yield f"{offer} is under way."
+            yield say("{offer} is under way.", offer=offer)
 
 
 @changes.refuses(Account, "final_account_id")
@@ -117,7 +122,7 @@ def _change_of_final_account(old: Account, new: Account) -> Iterator[str]:
     if old.final_account and not old.final_account.closed:
         yield from _deliveries(old, paired=True)
         if collateral.covers([old.final_account.pk])[old.final_account.pk].uncovered:
-            yield f"{old.final_account} is not covered."
+            yield say("{final_account} is not covered.", final_account=old.final_account)
 
 
 def _deliveries(account: Account, *, paired: bool = False) -> Iterator[str]:
@@ -126,7 +131,7 @@ def _deliveries(account: Account, *, paired: bool = False) -> Iterator[str]:
     )
     for delivery in UNFINISHED.filter(pk__in=theirs.values("delivery")):
         if not (paired and delivery.status == Delivery.Status.NOTIFYING):
-            yield f"{delivery} is under way."
+            yield say("{delivery} is under way.", delivery=delivery)
 
 
 @changes.refuses(CalendarChange)
@@ -143,7 +148,9 @@ def _opening_a_day(old: CalendarChange | None, new: CalendarChange) -> Iterator[
                 Round.objects.filter(status=Round.Status.SCHEDULED),
             ]
             if dates := [one.pay_date for rows in later for one in rows.filter(pay_date__gt=day)]:
-                yield f"Payments are already scheduled for {min(dates)}, after {day}."
+                yield say(
+                    "Payments are already scheduled for {dates}, after {day}.", dates=min(dates), day=day
+                )
 
 
 @changes.converts(CalendarChange)
@@ -176,7 +183,11 @@ def _terms_of_delivery(old: SessionHours | Figure | None, new: SessionHours | Fi
             else rule.name.startswith(("buy-in-days", "failed-delivery"))
         ):
             for delivery in UNFINISHED.filter(series__settlement_date__gte=rule.effective_from):
-                yield f"{delivery} is under way. Date the change after {delivery.series.settlement_date}."
+                yield say(
+                    "{delivery} is under way. Date the change after {settlement_date}.",
+                    delivery=delivery,
+                    settlement_date=delivery.series.settlement_date,
+                )
             return
 
 

@@ -3,6 +3,7 @@ from typing import Any
 from django.core.management.base import CommandParser
 
 from clearing.site.file_kinds import IMPORTERS
+from core.facts import say
 from core.runtime import commands
 from core.tables import Options, Source
 from core.tables.loading import Import
@@ -26,7 +27,7 @@ class Command(commands.Command):
 
     def handle(self, *, file: str, kind: str, dry_run: bool, **options: Any) -> None:
         source = Source.from_path(file)
-        change = self.change(options["reason"] or f"Loaded from {source.name}")
+        change = self.change(options["reason"] or say("Loaded from {name}", name=source.name))
         done = Import(source, change, Options.among(options), options["confirm"], options["name"])
         done.run(IMPORTERS[kind].load, dry_run=dry_run)
         for line in [*done.notes, *(done.preview if dry_run else [])]:

@@ -7,7 +7,7 @@ from typing import Any
 from django.db import transaction
 from django.db.models import Q
 
-from clearing.margin import portfolio
+from clearing.margin.gains import gain as gain_of
 from clearing.mends import selectors
 from clearing.mends.models import Mend, MendLine
 from clearing.mends.services import recording, tracing
@@ -22,6 +22,7 @@ from core import money
 from core.audit import Change
 from core.db import locks
 from core.errors import Conflict, Refused
+from core.facts import say
 from instruments.models import Product, ProvisionalPrice, Series
 from instruments.selectors import market as markets
 from instruments.selectors.rules import calendar
@@ -46,7 +47,8 @@ def by_venue(trade: Trade, *, change: Change, replacement: Trade | None = None) 
             return done
     elif trade.legs.filter(date__lte=trades.closed_through()).exists():
         raise Conflict(
-            f"The day of {trade} has closed. Only the house's staff can now annul it.", code="too_late"
+            say("The day of {trade} has closed. Only the house's staff can now annul it.", trade=trade),
+            code="too_late",
         )
     mend = annul(trade, change=change, replacement=replacement)
     if mend.lines.filter(Q(member__defaulted=True) | Q(member__clearer__defaulted=True)).exists():
@@ -61,10 +63,12 @@ def annul(trade: Trade, *, change: Change, replacement: Trade | None = None, **n
     """No risk check refuses the annulment. A replacement passes the usual ones, or neither happens."""
     _take(trade)
     if trade.status in (Status.REJECTED, Status.ANNULLED):
-        raise Conflict(f"{trade} is already {trade.status}.", code="not_accepted")
+        raise Conflict(
+            say("{trade} is already {status}.", trade=trade, status=trade.status), code="not_accepted"
+        )
     if replacement and intake.submit(venue=trade.venue, drafts=[replacement])[0] is not replacement:
         raise Conflict(
-            f"The new trade needs an id of its own, and {replacement} is taken.",
+            say("The new trade needs an id of its own, and {replacement} is taken.", replacement=replacement),
             code="id_conflict",
             field="id",
         )
@@ -127,7 +131,7 @@ def _undo(trade: Trade, first: Leg, shares: dict[Account, tracing.Share]) -> lis
             account,
             series,
             0 if has_ended else -share.quantity,
-            money.rounded(-portfolio.gain(series, share.quantity, price, share.cost)),
+            money.rounded(-gain_of(series, share.quantity, price, share.cost)),
         )
         for account, share in shares.items()
     )
@@ -152,17 +156,29 @@ def _check_standing(first: Leg, shares: dict[Account, tracing.Share], *, has_end
     # One dated on a holiday is applied at the next close.
     after, until = (calendar().add(day, -1) for day in (first.date, series.final_day))
     if event := events.filter(date__gt=after, date__lte=until).first():
-        raise Conflict(f"The corporate event in {event} has converted {series}. {way_out}", code="converted")
+        raise Conflict(
+            say(
+                "The corporate event in {event} has converted {series}. {way_out}",
+                event=event,
+                series=series,
+                way_out=way_out,
+            ),
+            code="converted",
+        )
     if has_ended and series.product.delivered:
         cash_settled = series.legs.filter(kind=Leg.Kind.EXPIRY).exists()
         if Delivery.objects.filter(series=series).exists() or not cash_settled:
             raise Conflict(
-                f"{series} has gone to delivery. An adjustment can put its cash right.", code="in_delivery"
+                say("{series} has gone to delivery. An adjustment can put its cash right.", series=series),
+                code="in_delivery",
             )
     for account, share in shares.items():
         if share.quantity and account.closed and not has_ended:
             raise Conflict(
-                f"{account} is closed, and would be left with a position. Reopen it first.",
+                say(
+                    "{account} is closed, and would be left with a position. Reopen it first.",
+                    account=account,
+                ),
                 code="account_closed",
             )
 
@@ -194,7 +210,8 @@ def _accept(trade: Trade) -> list[MendLine]:
     acceptance.decide(trades.open_day(), [trade])
     if trade.status != Status.ACCEPTED:
         raise Refused(
-            f"The new trade would be rejected, so nothing changes. {trade.detail}", code=trade.reason
+            say("The new trade would be rejected, so nothing changes. {detail}", detail=trade.detail),
+            code=trade.reason,
         )
     return [recording.line(leg.account, leg.series, leg.quantity) for leg in trade.legs.order_by("pk")]
 

@@ -12,6 +12,7 @@ from core import approvals, clock, ledger, money
 from core.audit import Change
 from core.db import locks
 from core.errors import Conflict, Invalid
+from core.facts import named, say
 from core.ledger import Posting
 from core.models import Book, Proposal
 from gateways.models import Break
@@ -28,7 +29,7 @@ def propose(one: Break, to: str, account: str = "", *, change: Change) -> Propos
         "book-break",
         change=change,
         permission="gateways.change_break",
-        summary=f"Book break {one.pk}",
+        summary=say("Book break {number}", number=one.pk),
         id=one.pk,
         to=to,
         account=account,
@@ -48,23 +49,28 @@ def _book(proposal: Proposal, change: Change) -> list[str]:
             "Securities are booked to collateral or to the house, and only if they are a known asset.",
             field="to",
         )
-    what = f"Break {one.pk}"
+    what = say("Break {number}", number=one.pk)
     if one.kind not in Break.IN_SUSPENSE:
         books.enter(f"break:{one.pk}", what, amount, one.asset, book=Book.SUSPENSE)
     if account is None:
         _move(one, Book.ERRORS, "")
-        effect = f"The house's book of mistakes gets {amount:,} {one.asset}."
+        effect = say("The house's book of mistakes gets {amount:,} {asset}.", amount=amount, asset=one.asset)
     elif to == COLLATERAL:
         _to_collateral(one, account, amount)
-        effect = f"The collateral of {account} changes by {amount:,} {one.asset}."
+        effect = say(
+            "The collateral of {account} changes by {amount:,} {asset}.",
+            account=account,
+            amount=amount,
+            asset=one.asset,
+        )
     else:
         told = Change(change.actor, proposal.reason)
         mend = recording.begin(Mend.Kind.ADJUSTMENT, what, told, proposal=proposal if proposal.pk else None)
         lines = [recording.line(account, amount=amount), MendLine(book=Book.SUSPENSE, amount=-amount)]
         recording.finish(mend, recording.pay(mend, lines))
-        effect = f"The next payment of {account} changes by {amount:,}."
+        effect = say("The next payment of {account} changes by {amount:,}.", account=account, amount=amount)
     described = str(one)
-    breaks.end(one, Break.Ending.BOOKED, f"{change.actor}: {change.reason}")
+    breaks.end(one, Break.Ending.BOOKED, named(change.actor, change.reason))
     return [described, effect]
 
 
@@ -73,13 +79,20 @@ def _account(to: str, code: str) -> Account | None:
         raise Invalid("Name an account, unless it is booked to the house.", field="account")
     account = Account.objects.filter(code=code, closed=False).select_related("member").first()
     if code and account is None:
-        raise Invalid(f"There is no open account {code}.", field="account")
+        raise Invalid(say("There is no open account {code}.", code=code), field="account")
     return account
 
 
 def _to_collateral(one: Break, account: Account, amount: Decimal) -> None:
     if (free := holdings.free(Purpose.POSITION, account.code, one.asset)) < -amount:
-        raise Conflict(f"{account} has only {free:,} {one.asset} to take it from.")
+        raise Conflict(
+            say(
+                "{account} has only {free:,} {asset} to take it from.",
+                account=account,
+                free=free,
+                asset=one.asset,
+            )
+        )
     _move(one, Purpose.POSITION, account.code)
     reopening.revalue(account, has_lost=amount < 0)
     wording = gettext_noop(
@@ -96,5 +109,8 @@ def _move(one: Break, book: str, owner: str) -> None:
         Posting(book, owner, -one.bookable, one.asset),
     ]
     ledger.post(
-        key=f"break:{one.pk}:booked", day=clock.today(), description=f"Break {one.pk}", postings=postings
+        key=f"break:{one.pk}:booked",
+        day=clock.today(),
+        description=say("Break {number}", number=one.pk),
+        postings=postings,
     )

@@ -12,6 +12,7 @@ from core import money
 from core.audit import Change
 from core.db import locks
 from core.errors import Invalid
+from core.facts import joined, say
 from core.models import Book
 from members.models import Account
 from settlement.models import Obligation
@@ -28,7 +29,15 @@ def settle(obligation: Obligation, *, reference: str, amount: Decimal, change: C
     locks.acquire([locks.DAY])
     obligation.refresh_from_db()
     if amount != obligation.left:
-        raise Invalid(f"{obligation} is for {obligation.left:,}, and not {amount:,}.", field="amount")
+        raise Invalid(
+            say(
+                "{obligation} is for {left:,}, and not {amount:,}.",
+                obligation=obligation,
+                left=obligation.left,
+                amount=amount,
+            ),
+            field="amount",
+        )
     payments.record_payment(obligation, reference=reference)
     mend = recording.begin(Mend.Kind.PAYMENT, reference, change, obligation=obligation, **named)
     return recording.finish(
@@ -42,13 +51,20 @@ def adjust(amounts: Sequence[tuple[Account | str, Decimal]], *, change: Change, 
     locks.acquire([locks.DAY])
     owners = [owner for owner, _ in amounts]
     if not all(0 < abs(amount) <= MAX_AMOUNT and amount == money.rounded(amount) for _, amount in amounts):
-        raise Invalid(f"An amount is in whole centavos, is not zero, and is at most {MAX_AMOUNT:,}.")
+        raise Invalid(
+            say(
+                "An amount is in whole centavos, is not zero, and is at most {max_amount:,}.",
+                max_amount=MAX_AMOUNT,
+            )
+        )
     if len(set(owners)) < len(owners) or not any(isinstance(owner, Account) for owner in owners):
         raise Invalid("An adjustment names at least one account, and each account or book once.")
     if any(isinstance(owner, str) and owner not in BOOKS for owner in owners):
-        raise Invalid(f"An adjustment can name the books {', '.join(BOOKS)}.")
+        raise Invalid(say("An adjustment can name the books {books}.", books=joined(", ", BOOKS)))
     if total := sum(amount for _, amount in amounts):
-        raise Invalid(f"The amounts must add up to zero, and add up to {total:,}.", code="unbalanced")
+        raise Invalid(
+            say("The amounts must add up to zero, and add up to {total:,}.", total=total), code="unbalanced"
+        )
     mend = recording.begin(Mend.Kind.ADJUSTMENT, "", change, **named)
     lines = [
         recording.line(owner, amount=amount)

@@ -16,6 +16,7 @@ from core import money
 from core.audit import Change
 from core.db import locks, sql
 from core.errors import Conflict, Invalid
+from core.facts import named, say
 from instruments import final_prices
 from instruments.models import Fixing, Price, Series
 from instruments.selectors import market as markets
@@ -32,22 +33,29 @@ HOLDERS = f"""
 
 
 @transaction.atomic
-def correct(series: Series, price: Decimal, *, change: Change, **named: Any) -> Mend:
+def correct(series: Series, price: Decimal, *, change: Change, **fields: Any) -> Mend:
     """`price` is the underlying's, or a swap's floating rate. It goes for every series that ended on that figure."""
     locks.acquire([locks.DAY])
     if series.final_day > trades.closed_through():
         raise Conflict(
-            f"{series} has not taken its final price yet. Correct the stored figure.", code="not_final"
+            say("{series} has not taken its final price yet. Correct the stored figure.", series=series),
+            code="not_final",
         )
     if not 0 < price <= series.highest_quote:
-        raise Invalid(f"A price is above zero and at most {series.highest_quote:,}.", field="price")
+        raise Invalid(
+            say("A price is above zero and at most {highest_quote:,}.", highest_quote=series.highest_quote),
+            field="price",
+        )
     if hasattr(series, "delivery"):
         raise Conflict(
-            f"{series} is delivered at the price to which it was marked, so the two errors cancel. "
-            "An adjustment can put right whatever is left.",
+            say(
+                "{series} is delivered at the price to which it was marked, so the two errors cancel. An "
+                "adjustment can put right whatever is left.",
+                series=series,
+            ),
             code="in_delivery",
         )
-    mend, lines = recording.begin(Mend.Kind.FINAL_PRICE, series, change, **named), list[MendLine]()
+    mend, lines = recording.begin(Mend.Kind.FINAL_PRICE, series, change, **fields), list[MendLine]()
     for one in _ended_with(series):
         wrong, right = selectors.final_price(one), final_prices.settles_at(one, price)
         if wrong != right:
@@ -55,9 +63,10 @@ def correct(series: Series, price: Decimal, *, change: Change, **named: Any) -> 
             lines += _differences(one, wrong, right)
     if not mend.prices.exists():
         raise Conflict(
-            f"Nothing that ended with {series} is settled at another price.", code="nothing_to_mend"
+            say("Nothing that ended with {series} is settled at another price.", series=series),
+            code="nothing_to_mend",
         )
-    _correct_source(series, price, Change(change.actor, f"{mend}: {change.reason}"))
+    _correct_source(series, price, Change(change.actor, named(mend, change.reason)))
     return recording.finish(mend, recording.pay(mend, lines))
 
 

@@ -15,6 +15,7 @@ from clearing.trades.services import intake
 from core import approvals, money
 from core.audit import Change
 from core.errors import Forbidden, Invalid
+from core.facts import dotted, say
 from core.models import Proposal
 from instruments.models import Series
 from members.models import Account
@@ -47,7 +48,7 @@ def preview_terms(kind: str, terms: Terms, *, change: Change) -> list[MendLine]:
 
 def propose(kind: str, terms: Terms, *, change: Change) -> Proposal:
     subject = terms.get("trade") or terms.get("series") or terms.get("member")
-    summary = " · ".join(filter(None, (str(Mend.Kind(kind).label), subject)))
+    summary = dotted(Mend.Kind(kind).label, subject)
     return approvals.propose(
         KIND, change=change, permission=PERMISSION, summary=summary, mend=kind, terms=_stored(terms)
     )
@@ -62,25 +63,49 @@ def _approved(proposal: Proposal, change: Change) -> list[str]:
     lines, effect = _lines(mend), list[str]()
     if new := mend.replacement:
         effect.append(
-            f"{new.buyer} buys {new.quantity:,} from {new.seller} at {money.plain(new.price)}, as {new}."
+            say(
+                "{buyer} buys {quantity:,} from {seller} at {price}, as {new}.",
+                buyer=new.buyer,
+                quantity=new.quantity,
+                seller=new.seller,
+                price=money.plain(new.price),
+                new=new,
+            )
         )
     if mend.obligation:
-        effect.append(f"{mend.obligation} is settled against {mend.subject}.")
+        effect.append(
+            say(
+                "{obligation} is settled against {subject}.", obligation=mend.obligation, subject=mend.subject
+            )
+        )
     effect += [
-        f"{one.series}: {money.plain(one.previous)} → {money.plain(one.price)}" for one in mend.prices.all()
+        say(
+            "{series}: {previous} → {price}",
+            series=one.series,
+            previous=money.plain(one.previous),
+            price=money.plain(one.price),
+        )
+        for one in mend.prices.all()
     ]
-    effect += [" · ".join(_words(one)) for one in lines[:SHOWN_LINES]]
+    effect += [dotted(*_words(one)) for one in lines[:SHOWN_LINES]]
     return (
-        [*effect, f"It moves {sum(max(one.amount, money.ZERO) for one in lines):,} pesos in all."]
+        [
+            *effect,
+            say("It moves {total:,} pesos in all.", total=sum(max(one.amount, money.ZERO) for one in lines)),
+        ]
         if not mend.obligation
         else effect
     )
 
 
 def _words(line: MendLine) -> list[str]:
-    moved = [f"It takes {line.quantity:,} contracts"] if line.quantity else []
+    moved = [say("It takes {quantity:,} contracts", quantity=line.quantity)] if line.quantity else []
     if line.amount:
-        moved.append(f"It is paid {line.amount:,}" if line.amount > 0 else f"It pays {-line.amount:,}")
+        moved.append(
+            say("It is paid {amount:,}", amount=line.amount)
+            if line.amount > 0
+            else say("It pays {amount:,}", amount=-line.amount)
+        )
     return [line.owner, *([str(line.series)] if line.series else []), *moved]
 
 
@@ -94,7 +119,12 @@ def _stored(terms: Terms) -> dict[str, Any]:
 
 def _make(kind: str, terms: Terms, change: Change, **named: Any) -> Mend:
     if kind == Mend.Kind.FINAL_PRICE:
-        series = _one(Series, "series", f"There is no series {terms['series']}.", code=terms["series"])
+        series = _one(
+            Series,
+            "series",
+            say("There is no series {series}.", series=terms["series"]),
+            code=terms["series"],
+        )
         return final_price.correct(series, Decimal(terms["price"]), change=change, **named)
     if kind == Mend.Kind.PAYMENT:
         which = {
@@ -103,7 +133,10 @@ def _make(kind: str, terms: Terms, change: Change, **named: Any) -> Mend:
             "round__session": terms["session"],
         }
         obligation = _one(
-            Obligation, "member", f"{terms['member']} has no obligation in that round.", **which
+            Obligation,
+            "member",
+            say("{member} has no obligation in that round.", member=terms["member"]),
+            **which,
         )
         paid = {"reference": terms["reference"], "amount": Decimal(terms["amount"])}
         return cash.settle(obligation, **paid, change=change, **named)
@@ -113,7 +146,12 @@ def _make(kind: str, terms: Terms, change: Change, **named: Any) -> Mend:
         )
     which = {"venue__code": terms["venue"], "reference": terms["trade"]}
     trade, replacement = (
-        _one(Trade, "trade", f"{terms['venue']} sent no trade {terms['trade']}.", **which),
+        _one(
+            Trade,
+            "trade",
+            say("{venue} sent no trade {trade}.", venue=terms["venue"], trade=terms["trade"]),
+            **which,
+        ),
         None,
     )
     if new := terms.get("replacement"):
@@ -126,7 +164,10 @@ def _owner(line: Terms) -> Account | str:
     if bool(line.get("account")) == bool(line.get("book")):
         raise Invalid("Each line names either an account or a book.")
     return line.get("book") or _one(
-        Account, "account", f"There is no account {line['account']}.", code=line["account"]
+        Account,
+        "account",
+        say("There is no account {account}.", account=line["account"]),
+        code=line["account"],
     )
 
 

@@ -13,6 +13,7 @@ from clearing.trades import selectors as trades
 from core import clock, ledger, money
 from core.audit import Change
 from core.errors import Invalid
+from core.facts import named
 from core.models import Book
 from instruments.models import Series
 from members.models import Account, Member
@@ -36,13 +37,13 @@ WORDINGS = {
 }
 
 
-def begin(kind: str, subject: object, change: Change, **named: Any) -> Mend:
+def begin(kind: str, subject: object, change: Change, **fields: Any) -> Mend:
     """The caller holds the day."""
     if not change.reason.strip():
         raise Invalid("A mend needs its reason.", field="reason")
     made = {"made_by": change.actor, "reason": change.reason, "date": trades.open_day(), "at": clock.now()}
     number = Mend.objects.aggregate(last=Max("pk", default=0))["last"] + 1  # a preview must leave no gap
-    return Mend.objects.create(pk=number, kind=kind, subject=str(subject), **made, **named)
+    return Mend.objects.create(pk=number, kind=kind, subject=str(subject), **made, **fields)
 
 
 def line(
@@ -62,7 +63,7 @@ def pay(mend: Mend, lines: list[MendLine]) -> list[MendLine]:
     postings = [ledger.Posting(one.book, "", -one.amount) for one in lines if one.book]
     postings.append(ledger.Posting(Book.MENDS, "", -sum(amounts.values(), money.ZERO)))
     ledger.post(
-        key=f"mend:{mend.pk}", day=clock.today(), description=f"{mend}: {mend.reason}", postings=postings
+        key=f"mend:{mend.pk}", day=clock.today(), description=named(mend, mend.reason), postings=postings
     )
     netting.adjust(str(mend), amounts, open_day=mend.date)
     return lines

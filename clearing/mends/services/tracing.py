@@ -9,6 +9,7 @@ from clearing.trades.models import Leg, Trade
 from clearing.trades.services import lots
 from clearing.trades.services.lots import Share
 from core.errors import Conflict
+from core.facts import say
 from members.models import Account
 
 __all__ = ["Share", "shares"]
@@ -25,8 +26,12 @@ def shares(trade: Trade) -> dict[Account, Share]:
             and with_it.held[step.account].quantity != without.held[step.account].quantity
         ):
             raise Conflict(
-                f"{trade} was closed out in a default on {step.date}, at a price that a third party took. "
-                "Mend what is left to mend with an adjustment.",
+                say(
+                    "{trade} was closed out in a default on {date}, at a price that a third party took. Mend "
+                    "what is left to mend with an adjustment.",
+                    trade=trade,
+                    date=step.date,
+                ),
                 code="closed_out",
             )
         with_it.take(step)

@@ -17,6 +17,7 @@ from clearing.trades.models import Mark
 from core import money
 from core.db import sql
 from core.errors import Invalid, MissingData
+from core.facts import say
 from instruments.models import Series
 from instruments.selectors import market as markets
 from members.models import Account
@@ -73,7 +74,10 @@ def of_history(
         raise Invalid("A backtest looks at least one day ahead, over dates that end after they start.")
     moves = history.moves(name, days, first, last)
     if not moves:
-        raise Invalid(f"No {days}-day move of {name} is stored between these dates.", code="no_history")
+        raise Invalid(
+            say("No {days}-day move of {name} is stored between these dates.", days=days, name=name),
+            code="no_history",
+        )
     return Backtest(name, days, [Trial(*move, abs(move.percent), fluctuation) for move in moves])
 
 

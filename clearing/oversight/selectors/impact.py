@@ -16,6 +16,7 @@ from clearing.trades.services.exposure import Exposure
 from collateral import selectors as collateral
 from core import approvals
 from core.errors import Invalid, MissingData, Refused
+from core.facts import joined, say
 from core.models import Proposal
 from core.web.reports import Report
 from instruments import groups
@@ -36,7 +37,12 @@ def margins_by_member(
     rows = {row.name: copy.copy(row) for row in edition.parameters.all()}
     for name, fluctuation in (fluctuations or {}).items():
         if name not in rows or not (fluctuation.is_finite() and 0 < fluctuation <= 100):
-            raise Invalid(f"Name one of the edition's groups, with a percent up to 100: {', '.join(rows)}.")
+            raise Invalid(
+                say(
+                    "Name one of the edition's groups, with a percent up to 100: {rows}.",
+                    rows=joined(", ", rows),
+                )
+            )
         rows[name].fluctuation = fluctuation
     rules = replace(
         market.rules, edition=edition, parameters=tuple(rows.values()), offsets=tuple(edition.offsets.all())
@@ -99,4 +105,4 @@ def of_proposal(proposal: Proposal) -> list[Report]:
 
 
 def _unknown(refusal: Refused) -> Report:
-    return replace(reports.impact({}, {}), empty=" ".join([refusal.message, *refusal.details[:5]]))
+    return replace(reports.impact({}, {}), empty=joined(" ", [refusal.message, *refusal.details[:5]]))

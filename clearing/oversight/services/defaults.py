@@ -7,8 +7,8 @@ from django.db import transaction
 from django.db.models import Q, QuerySet
 from django.utils.translation import gettext_noop
 
-from clearing.margin import portfolio
-from clearing.margin import valuing as models
+from clearing.margin import valuing
+from clearing.margin.gains import gain as gain_of
 from clearing.oversight.models import Default, Draw, Port
 from clearing.oversight.services import waterfall
 from clearing.oversight.services.layers import Layers
@@ -23,6 +23,7 @@ from core import approvals, changes, clock, money
 from core.audit import Change
 from core.db import locks
 from core.errors import Conflict, Invalid, MissingData, Refused
+from core.facts import joined, say
 from core.models import Proposal
 from gateways.services import gate
 from instruments import bands
@@ -38,7 +39,7 @@ from settlement.services import owing
 
 
 def propose(member: Member, *, change: Change) -> Proposal:
-    summary = f"Declare {member} in default"
+    summary = say("Declare {member} in default", member=member)
     return approvals.propose(
         "default", change=change, permission="oversight.change_default", summary=summary, member=member.pk
     )
@@ -46,7 +47,12 @@ def propose(member: Member, *, change: Change) -> Proposal:
 
 @approvals.action("default")
 def _approved(proposal: Proposal, change: Change) -> list[str]:
-    return [f"{declare(Member.objects.get(pk=proposal.arguments['member']), change=change)} is in default."]
+    return [
+        say(
+            "{objects} is in default.",
+            objects=declare(Member.objects.get(pk=proposal.arguments["member"]), change=change),
+        )
+    ]
 
 
 @transaction.atomic
@@ -55,9 +61,16 @@ def declare(member: Member, *, change: Change) -> Default:
     locks.acquire([locks.DAY])
     member.refresh_from_db()
     if member.clearer:
-        raise Invalid(f"{member} is not a clearing member: {member.clearer} answers for it.", field="member")
+        raise Invalid(
+            say(
+                "{member} is not a clearing member: {clearer} answers for it.",
+                member=member,
+                clearer=member.clearer,
+            ),
+            field="member",
+        )
     if member.defaulted:
-        raise Conflict(f"{member} is already in default.", field="member")
+        raise Conflict(say("{member} is already in default.", member=member), field="member")
     member.suspended = member.collateral_held = member.defaulted = True
     change.save(member)
     waterfall.halt(member)
@@ -76,16 +89,24 @@ def port_account(default: Default, source: Account, receiver: Member, *, change:
     """To a new account of the receiver's, since an account never changes its member."""
     _check_receiver(receiver)
     if not clients(default.member).filter(pk=source.pk).exists():
-        raise Invalid(f"{source} is not a client's account that is still with {default.member}.")
+        raise Invalid(
+            say(
+                "{source} is not a client's account that is still with {member}.",
+                source=source,
+                member=default.member,
+            )
+        )
     _check_repaid(default, [source])
     if Request.objects.filter(account=source, ended_at=None).exists():
-        raise Conflict(f"{source} has a request for collateral under way. It must end first.")
+        raise Conflict(
+            say("{source} has a request for collateral under way. It must end first.", source=source)
+        )
     positions = list(source.positions.select_related("series__product", "account"))
     delivering = Party.objects.filter(Q(account=source) | Q(settles_in=source)).exclude(
         delivery__status="done"
     )
     if delivering.exists():
-        raise Conflict(f"{source} has a delivery under way. It must end first.")
+        raise Conflict(say("{source} has a delivery under way. It must end first.", source=source))
     kept = {name: getattr(source, name) for name in ("kind", "segment", "holder", "equity_only")}
     code = f"{source.code}.{receiver.code}"
     target = change.save(
@@ -110,7 +131,13 @@ def port_member(default: Default, member: Member, receiver: Member, *, change: C
     _check_receiver(receiver)
     member.refresh_from_db()
     if member.clearer_id != default.member_id or receiver.kind != Member.Kind.GENERAL:
-        raise Invalid(f"{member} must be cleared by {default.member}, and move to a general clearing member.")
+        raise Invalid(
+            say(
+                "{member} must be cleared by {other_member}, and move to a general clearing member.",
+                member=member,
+                other_member=default.member,
+            )
+        )
     _check_repaid(default, member.accounts.all())
     member.clearer = receiver
     for one in (
@@ -146,7 +173,7 @@ def _bands(member: Member) -> dict[str, Band | None]:
     for series in {one.series for one in open_positions(member)}:
         try:
             found[series.code] = sanity.band(market, series)
-        except models.CANNOT_VALUE:
+        except valuing.CANNOT_VALUE:
             found[series.code] = None
     return dict(sorted(found.items()))
 
@@ -161,7 +188,7 @@ def ask_close_out(
         "close-out",
         change=change,
         permission="oversight.change_default",
-        summary=f"Close out {default.member}",
+        summary=say("Close out {member}", member=default.member),
         default=default.pk,
         taker=taker.pk,
         prices={code: str(price) for code, price in prices.items()},
@@ -175,7 +202,14 @@ def _approved_close_out(proposal: Proposal, change: Change) -> list[str]:
     prices = {code: Decimal(price) for code, price in sorted(given["prices"].items())}
     locks.acquire([locks.DAY])
     lines = _outside(default.member, prices) + [
-        f"{taker} takes {one.quantity:,} of {one.series} from {one.account} at {money.plain(prices[one.series.code])}."
+        say(
+            "{taker} takes {quantity:,} of {series} from {account} at {prices}.",
+            taker=taker,
+            quantity=one.quantity,
+            series=one.series,
+            account=one.account,
+            prices=money.plain(prices[one.series.code]),
+        )
         for one in open_positions(default.member)
         if one.series.code in prices
     ]
@@ -185,9 +219,14 @@ def _approved_close_out(proposal: Proposal, change: Change) -> list[str]:
 
 def _outside(member: Member, prices: Mapping[str, Decimal]) -> list[str]:
     return [
-        f"{money.plain(prices[code])} is outside the band of {code}, which runs {band}."
+        say(
+            "{prices} is outside the band of {code}, which runs {band}.",
+            prices=money.plain(prices[code]),
+            code=code,
+            band=band,
+        )
         if band
-        else f"The house has no price for {code}."
+        else say("The house has no price for {code}.", code=code)
         for code, band in _bands(member).items()
         if code in prices and not (band and band.holds(prices[code]))
     ]
@@ -199,19 +238,26 @@ def close_out(default: Default, taker: Account, prices: Mapping[str, Decimal]) -
     _check_receiver(taker.member)
     positions = [one for one in open_positions(default.member) if one.series.code in prices]
     if unheld := prices.keys() - {one.series.code for one in positions}:
-        raise Invalid(f"{default.member} has nothing to close out in {', '.join(sorted(unheld))}.")
+        raise Invalid(
+            say(
+                "{member} has nothing to close out in {unheld}.",
+                member=default.member,
+                unheld=joined(", ", sorted(unheld)),
+            )
+        )
     if not positions or not all(price.is_finite() and 0 <= price <= 10**9 for price in prices.values()):
         raise Invalid("Enter at least one price, from 0 to 1,000,000,000.")
     if other := sorted({one.series.code for one in positions if one.account.segment != taker.segment}):
-        raise Invalid(f"{taker} is in another segment than {', '.join(other)}.")
+        raise Invalid(
+            say("{taker} is in another segment than {other}.", taker=taker, other=joined(", ", other))
+        )
     worth = sum(
-        abs(portfolio.gain(one.series, one.quantity, prices[one.series.code], money.ZERO))
-        for one in positions
+        abs(gain_of(one.series, one.quantity, prices[one.series.code], money.ZERO)) for one in positions
     )
     if worth >= money.LARGEST:
         raise Invalid("At these prices the positions are worth more than the books can hold.")
     for one, cost in zip(positions, _hand_over(positions, taker, Leg.Kind.CLOSE_OUT), strict=True):
-        gain = money.rounded(portfolio.gain(one.series, one.quantity, prices[one.series.code], cost))
+        gain = money.rounded(gain_of(one.series, one.quantity, prices[one.series.code], cost))
         PendingFlow.objects.bulk_create(
             PendingFlow(
                 session=SessionKind.DAILY_SETTLEMENT,
@@ -223,7 +269,7 @@ def close_out(default: Default, taker: Account, prices: Mapping[str, Decimal]) -
         )
     owing.refresh()
     wording = gettext_noop("Positions of {member} are closed out at: {prices}.")
-    entered = ", ".join(f"{code} {money.plain(price)}" for code, price in prices.items())
+    entered = joined(", ", (joined(" ", (code, money.plain(price))) for code, price in prices.items()))
     events.tell(
         [default.member, taker.member], "default.closed-out", wording, member=default.member, prices=entered
     )
@@ -233,9 +279,13 @@ def _check_receiver(member: Member) -> None:
     locks.acquire([locks.DAY])
     member.refresh_from_db()
     if member.suspended or member.clearing_member.suspended:
-        raise Refused(f"{member} is suspended, and can take nothing on.", code="member_suspended")
+        raise Refused(
+            say("{member} is suspended, and can take nothing on.", member=member), code="member_suspended"
+        )
     if debts.overdue(member.clearing_member):
-        raise Refused(f"{member.clearing_member} is overdue.", code=gate.OVERDUE)
+        raise Refused(
+            say("{clearing_member} is overdue.", clearing_member=member.clearing_member), code=gate.OVERDUE
+        )
 
 
 def _check_repaid(default: Default, accounts: Iterable[Account]) -> None:
@@ -258,7 +308,11 @@ def _arrears(default: Default, accounts: list[Account]) -> list[str]:
     layers = Layers(default)
     short, owners = layers.shortfalls(), {layers.origins.get(account, account) for account in accounts}
     found = [
-        f"Others bear {short[owner]:,} of the loss of {owner}. Close it out instead."
+        say(
+            "Others bear {short:,} of the loss of {owner}. Close it out instead.",
+            short=short[owner],
+            owner=owner,
+        )
         for owner in owners
         if owner in short
         and (layers.borne_by_others(owner.segment) or default.draws.filter(layer=Draw.Layer.UNFUNDED))
@@ -295,6 +349,6 @@ def _lots(position: Position) -> list[tuple[int, Decimal]]:
     if carried := position.quantity - sum(quantity for quantity, _ in lots):
         mark = Mark.objects.filter(series=series, date=trades.closed_through()).first()
         if mark is None and not series.right:
-            raise MissingData([f"the last mark of {series}"])
+            raise MissingData([say("the last mark of {series}", series=series)])
         lots.append((carried, mark.price if mark and not series.right else money.ZERO))
     return lots

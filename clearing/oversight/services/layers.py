@@ -14,6 +14,7 @@ from collateral.models import MEMBER_PURPOSES, Holding, Purpose, Request
 from collateral.services import holdings, requests
 from core import clock, ledger, money
 from core.errors import Conflict, Refused
+from core.facts import say
 from core.ledger import Posting
 from core.models import Book, Entry
 from instruments.selectors.rules import rulebook
@@ -69,7 +70,10 @@ class Layers:
         for segment in self._segments():
             self._settle(segment, money.ZERO, ())  # a gain may have found no account but in another segment
         if not self.rehearsing and (short := [draw for draw in self.draws if draw.layer == Layer.UNFUNDED]):
-            details = [f"The {draw.segment} segment lacks {draw.amount:,}." for draw in short]
+            details = [
+                say("The {segment} segment lacks {amount:,}.", segment=draw.segment, amount=draw.amount)
+                for draw in short
+            ]
             raise Refused(
                 "The layers do not meet the loss, and none was applied.", code="unfunded", details=details
             )
@@ -115,7 +119,12 @@ class Layers:
         ]
 
     def credit(self, account: Account, amount: Decimal, purpose: str = Purpose.POSITION) -> None:
-        self.pay(f"The gain of {account} becomes its collateral", purpose, account.code, -amount)
+        self.pay(
+            say("The gain of {account} becomes its collateral", account=account),
+            purpose,
+            account.code,
+            -amount,
+        )
         holdings.revalue([account.pk])
 
     def pay(self, what: object, book: str, owner: str, amount: Decimal) -> None:
@@ -125,7 +134,10 @@ class Layers:
     def post(self, what: object, postings: list[Posting]) -> None:
         if any(posting.amount for posting in postings):
             self.step += 1
-            key, description = f"default:{self.default.pk}:{self.step}", f"Default of {self.member}. {what}"
+            key, description = (
+                f"default:{self.default.pk}:{self.step}",
+                say("Default of {member}. {what}", member=self.member, what=what),
+            )
             ledger.post(key=key, day=self.now.date(), description=description, postings=postings)
 
     def _segments(self) -> list[str]:
@@ -205,9 +217,11 @@ class Layers:
             status__in=[Request.Status.RELEASING, Request.Status.RETURNING],
         )
         for request in sending.all():
-            requests.withdraw(request, f"{self.member} is in default.")
+            requests.withdraw(request, say("{member} is in default.", member=self.member))
         if not self.rehearsing and (sent := sending.filter(status=Request.Status.RELEASING).first()):
-            raise Conflict(f"{sent} is sending collateral out. Record the answer to its transfer first.")
+            raise Conflict(
+                say("{sent} is sending collateral out. Record the answer to its transfer first.", sent=sent)
+            )
 
     def _draw_own(self, segment: str, wanted: Decimal, *, everywhere: bool = False) -> Decimal:
         if wanted <= 0:
@@ -262,7 +276,12 @@ class Layers:
             for pk, part in money.allocate(min(gain, sum(borne.values(), money.ZERO)), borne).items():
                 account = Account.objects.get(pk=pk) if pk else None
                 book = OWN_LAYERS.get(layer, (Purpose.DEFAULT_FUND,))[-1] if account else Book.TRANCHE
-                self.pay(f"Refund: {layer.label}", book, account.code if account else segment, -part)
+                self.pay(
+                    say("Refund: {label}", label=layer.label),
+                    book,
+                    account.code if account else segment,
+                    -part,
+                )
                 self._note(segment, layer, account, -part)
                 gain -= part
             holdings.revalue(filter(None, borne))
@@ -270,7 +289,10 @@ class Layers:
             accounts = [one for one in (*gainers, *self.own) if one.segment == segment] or self.own
             if not accounts:
                 raise Refused(
-                    f"{self.member} has no account of its own to take what is left. Open one.",
+                    say(
+                        "{member} has no account of its own to take what is left. Open one.",
+                        member=self.member,
+                    ),
                     code="no_account",
                 )
             self.credit(accounts[0], gain)
@@ -302,7 +324,13 @@ class Layers:
         """The house takes them, and credits their value as cash."""
         worth, owner = holding.worth_of(quantity), holding.account.code
         self.post(
-            f"{quantity:,} of {holding.asset} is taken from {owner} for {worth:,}",
+            say(
+                "{quantity:,} of {asset} is taken from {owner} for {worth:,}",
+                quantity=quantity,
+                asset=holding.asset,
+                owner=owner,
+                worth=worth,
+            ),
             [
                 Posting(holding.purpose, owner, quantity, holding.asset_id),
                 Posting(Book.SEIZED, self.member.code, -quantity, holding.asset_id),

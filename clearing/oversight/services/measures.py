@@ -12,6 +12,7 @@ from collateral.services import cover
 from core import clock
 from core.audit import Change
 from core.errors import Conflict, Invalid
+from core.facts import joined, say
 from members.models import Member
 from members.services import events
 from settlement.tariffs.models import Charge, Fee
@@ -30,9 +31,11 @@ def order(member: Member, kinds: Sequence[str], *, change: Change) -> Measure:
     cover.lock([member.clearing_member_id])
     member.refresh_from_db()
     if not kinds or set(kinds) - set(EFFECTS):
-        raise Invalid(f"Choose among the measures {', '.join(EFFECTS)}.", field="kinds")
+        raise Invalid(
+            say("Choose among the measures {effects}.", effects=joined(", ", EFFECTS)), field="kinds"
+        )
     if member.measures.filter(lifted_at=None, kinds__overlap=list(kinds)).exists():
-        raise Conflict(f"{member} is already under one of these measures.", field="kinds")
+        raise Conflict(say("{member} is already under one of these measures.", member=member), field="kinds")
     effects = dict(EFFECTS[kind] for kind in kinds)
     before = {name: str(getattr(member, name)) for name in effects}
     measure = Measure.objects.create(

@@ -11,6 +11,7 @@ from clearing.oversight.services import defaults, fund, measures, recovery, wate
 from core import approvals
 from core.audit import Change
 from core.errors import Conflict, Invalid
+from core.facts import dotted, say
 from core.models import Proposal
 from members.models import Member
 
@@ -26,7 +27,7 @@ def propose_lifting(measure: Measure, *, change: Change) -> Proposal:
         "lift-measures",
         change=change,
         permission="oversight.change_measure",
-        summary=f"Lift the preventive measures on {measure.member}",
+        summary=say("Lift the preventive measures on {member}", member=measure.member),
         measure=measure.pk,
     )
 
@@ -34,25 +35,45 @@ def propose_lifting(measure: Measure, *, change: Change) -> Proposal:
 def propose_port(default: Default, *, client: str, receiver: Member, change: Change) -> Proposal:
     """`client` is the code of an account, or of a non-clearing member."""
     terms = {"client": client, "receiver": receiver.code}
-    return _propose("default-port", f"Move a client of {default.member}", default, change, terms)
+    return _propose(
+        "default-port", say("Move a client of {member}", member=default.member), default, change, terms
+    )
 
 
 def propose_applying(default: Default, *, change: Change) -> Proposal:
-    return _propose("default-loss", f"Apply the loss of {default.member}", default, change, {})
+    return _propose(
+        "default-loss", say("Apply the loss of {member}", member=default.member), default, change, {}
+    )
 
 
 def propose_sale(default: Default, *, change: Change, **terms: Any) -> Proposal:
     return _propose(
-        "default-sale", f"Record a sale of what was seized from {default.member}", default, change, terms
+        "default-sale",
+        say("Record a sale of what was seized from {member}", member=default.member),
+        default,
+        change,
+        terms,
     )
 
 
 def propose_recovery(default: Default, *, change: Change, **terms: Any) -> Proposal:
-    return _propose("default-recovery", f"Record a recovery from {default.member}", default, change, terms)
+    return _propose(
+        "default-recovery",
+        say("Record a recovery from {member}", member=default.member),
+        default,
+        change,
+        terms,
+    )
 
 
 def propose_return(default: Default, *, change: Change) -> Proposal:
-    return _propose("default-remainder", f"Return what is left to {default.member}", default, change, {})
+    return _propose(
+        "default-remainder",
+        say("Return what is left to {member}", member=default.member),
+        default,
+        change,
+        {},
+    )
 
 
 def _propose(kind: str, summary: str, default: Default, change: Change, terms: dict[str, Any]) -> Proposal:
@@ -70,7 +91,12 @@ def _propose(kind: str, summary: str, default: Default, change: Change, terms: d
 @approvals.action("fund-call")
 def _call_fund(proposal: Proposal, change: Change) -> list[str]:
     return [
-        f"{one.member} must hold {one.share:,} in the {one.segment} fund."
+        say(
+            "{member} must hold {share:,} in the {segment} fund.",
+            member=one.member,
+            share=one.share,
+            segment=one.segment,
+        )
         for one in fund.call(by=change.actor)
     ]
 
@@ -79,7 +105,7 @@ def _call_fund(proposal: Proposal, change: Change) -> list[str]:
 def _lift(proposal: Proposal, change: Change) -> list[str]:
     measure = Measure.objects.get(pk=proposal.arguments["measure"])
     measures.lift(measure, change=change)
-    return [f"This measure ends: {Measure.Kind(kind).label}" for kind in measure.kinds]
+    return [say("This measure ends: {kind}", kind=Measure.Kind(kind).label) for kind in measure.kinds]
 
 
 @approvals.action("default-port")
@@ -88,18 +114,27 @@ def _port(proposal: Proposal, change: Change) -> list[str]:
     receiver = Member.objects.get(code=proposal.arguments["receiver"])
     if account := defaults.clients(default.member).filter(code=client).first():
         target = defaults.port_account(default, account, receiver, change=change)
-        return [f"{account} moves to {receiver} as {target}, with its positions and collateral."]
+        return [
+            say(
+                "{account} moves to {receiver} as {target}, with its positions and collateral.",
+                account=account,
+                receiver=receiver,
+                target=target,
+            )
+        ]
     if cleared := default.member.cleared.filter(code=client).first():
         defaults.port_member(default, cleared, receiver, change=change)
-        return [f"{cleared} will be cleared by {receiver}."]
-    raise Invalid(f"{client} is not a client of {default.member}.", field="client")
+        return [say("{cleared} will be cleared by {receiver}.", cleared=cleared, receiver=receiver)]
+    raise Invalid(
+        say("{client} is not a client of {member}.", client=client, member=default.member), field="client"
+    )
 
 
 @approvals.action("default-loss")
 def _apply(proposal: Proposal, change: Change) -> list[str]:
     default = _default(proposal)
     return [
-        f"The house takes over what {default.member} owes and is owed.",
+        say("The house takes over what {member} owes and is owed.", member=default.member),
         *_lines(waterfall.apply(default)),
     ]
 
@@ -112,8 +147,14 @@ def _sell(proposal: Proposal, change: Change) -> list[str]:
     held, value = sum(lot.quantity for lot in lots), sum(lot.value for lot in lots)
     draws = recovery.sell(default, asset, quantity, amount, reference=given["reference"])
     return [
-        f"{quantity:,} of {asset} are sold for {amount:,}, under the reference {given['reference']}.",
-        f"The house took {held:,} of it for {value:,}.",
+        say(
+            "{quantity:,} of {asset} are sold for {amount:,}, under the reference {reference}.",
+            quantity=quantity,
+            asset=asset,
+            amount=amount,
+            reference=given["reference"],
+        ),
+        say("The house took {held:,} of it for {value:,}.", held=held, value=value),
         *_lines(draws),
     ]
 
@@ -122,7 +163,14 @@ def _sell(proposal: Proposal, change: Change) -> list[str]:
 def _recover(proposal: Proposal, change: Change) -> list[str]:
     given, amount = proposal.arguments, Decimal(proposal.arguments["amount"])
     draws = recovery.recover(_default(proposal), given["segment"], amount, reference=given["reference"])
-    return [f"{amount:,} is recovered, under the reference {given['reference']}.", *_lines(draws)]
+    return [
+        say(
+            "{amount:,} is recovered, under the reference {reference}.",
+            amount=amount,
+            reference=given["reference"],
+        ),
+        *_lines(draws),
+    ]
 
 
 @approvals.action("default-remainder")
@@ -133,16 +181,26 @@ def _return(proposal: Proposal, change: Change) -> list[str]:
     lines = [
         *_lines(default.draws.filter(pk__gt=last)),
         *(
-            f"{lot.quantity:,} of {lot.asset} is seized, and must be sold first."
+            say(
+                "{quantity:,} of {asset} is seized, and must be sold first.",
+                quantity=lot.quantity,
+                asset=lot.asset,
+            )
             for lot in recovery.unsold(default)
         ),
         *(
-            f"{one.out_quantity:,} of {one.out_asset} is returned from {one.account}. {one.detail}".strip()
+            say(
+                "{out_quantity:,} of {out_asset} is returned from {account}. {detail}",
+                out_quantity=one.out_quantity,
+                out_asset=one.out_asset,
+                account=one.account,
+                detail=one.detail,
+            ).strip()
             for one in returned
         ),
     ]
     if not lines:
-        raise Conflict(f"{default.member} has nothing left.", code="nothing_to_return")
+        raise Conflict(say("{member} has nothing left.", member=default.member), code="nothing_to_return")
     return lines
 
 
@@ -152,12 +210,14 @@ def _default(proposal: Proposal) -> Default:
 
 def _lines(draws: Iterable[Draw]) -> list[str]:
     return [
-        " · ".join(
-            [str(one.get_layer_display()), *([one.account.code] if one.account else []), _outcome(one.amount)]
-        )
+        dotted(one.get_layer_display(), one.account and one.account.code, _outcome(one.amount))
         for one in draws
     ]
 
 
 def _outcome(amount: Decimal) -> str:
-    return f"It bears {amount:,}" if amount > 0 else f"It gets back {-amount:,}"
+    return (
+        say("It bears {amount:,}", amount=amount)
+        if amount > 0
+        else say("It gets back {amount:,}", amount=-amount)
+    )

@@ -18,11 +18,11 @@ from core import clock, ledger, money
 from core.audit import Change
 from core.db import locks
 from core.errors import Conflict, Invalid
+from core.facts import say
 from core.ledger import Posting
 from core.models import Book
 from gateways.models import Transfer
-from gateways.services import gate
-from gateways.services import transfers as gateways
+from gateways.services import gate, transfers
 from instruments.models import Segment
 from members.models import Member
 from members.selectors import in_structure
@@ -43,19 +43,21 @@ def sell(default: Default, asset: str, quantity: Decimal, proceeds: Decimal, *, 
     places = 0 if lots and lots[0].asset.is_equity else 2
     if not 0 < quantity <= held or quantity != money.rounded(quantity, places):
         raise Invalid(
-            f"The house holds {held:,} of {asset} for this default.", code="not_held", field="quantity"
+            say("The house holds {held:,} of {asset} for this default.", held=held, asset=asset),
+            code="not_held",
+            field="quantity",
         )
     if Income.objects.filter(asset=asset, kind=Income.Kind.PRINCIPAL, credited_at=None).exists():
-        raise Conflict(f"{asset} has matured, and is being repaid in cash.", code="matured")
+        raise Conflict(say("{asset} has matured, and is being repaid in cash.", asset=asset), code="matured")
     layers, sold, left = Layers(default), {}, quantity
     for lot in lots:
         sold[lot] = min(lot.quantity, left)
         left -= sold[lot]
-    what = f"Sale of {quantity:,} of {asset}"
+    what = say("Sale of {quantity:,} of {asset}", quantity=quantity, asset=asset)
     transfer = _receive(default, proceeds, reference, what, Book.SEIZED)
     layers.post(
         what,
-        gateways.witnessed(
+        transfers.witnessed(
             [
                 Posting(Book.SEIZED, default.member.code, quantity, asset),
                 Posting(Book.DEPOSITORY, "", -quantity, asset),
@@ -73,11 +75,12 @@ def recover(default: Default, segment: str, amount: Decimal, *, reference: str) 
     """Record what the defaulter or its estate has paid, for its loss in a segment."""
     locks.acquire([locks.DAY])
     if segment not in Segment.values:
-        raise Invalid(f"There is no segment {segment}.", field="segment")
+        raise Invalid(say("There is no segment {segment}.", segment=segment), field="segment")
     layers = Layers(default)
     if (borne := [one for one in Segment.values if layers.borne_by_others(one)]) and segment not in borne:
         raise Invalid(
-            f"Others bear its loss in the {borne[0]} segment, and not in this one.", field="segment"
+            say("Others bear its loss in the {borne} segment, and not in this one.", borne=borne[0]),
+            field="segment",
         )
     transfer = _receive(default, amount, reference, "Recovery", Book.DEFAULT)
     Recovery.objects.create(default=default, at=layers.now, amount=amount, transfer=transfer)
@@ -95,7 +98,9 @@ def return_remainder(default: Default, *, change: Change) -> list[Request]:
     member = default.member
     if obstacles := list(_at_risk(default)):
         raise Conflict(
-            f"The default of {member} has not run its course.", code="under_way", details=obstacles
+            say("The default of {member} has not run its course.", member=member),
+            code="under_way",
+            details=obstacles,
         )
     for one in Member.objects.filter(in_structure(member.pk)):
         invoicing.issue_accrued(one)
@@ -181,23 +186,29 @@ def _nothing_is_owed(transfer: Transfer) -> None:
         and transfer.ground == Transfer.Ground.REMAINDER
         and (waterfall.unsettled(member).exists() or owing.pending(member).exists())
     ):
-        raise gate.Shut(f"{member} is in default, and has cash that is not settled.", code=gate.OVERDUE)
+        raise gate.Shut(
+            say("{member} is in default, and has cash that is not settled.", member=member), code=gate.OVERDUE
+        )
 
 
 def _receive(default: Default, amount: Decimal, reference: str, what: str, book: str) -> Transfer:
     if not 0 < amount <= MAX_AMOUNT or amount != money.rounded(amount):
         raise Invalid(
-            f"An amount is in whole centavos, above zero, and at most {MAX_AMOUNT:,}.", field="amount"
+            say(
+                "An amount is in whole centavos, above zero, and at most {max_amount:,}.",
+                max_amount=MAX_AMOUNT,
+            ),
+            field="amount",
         )
-    member, description = default.member, f"Default of {default.member}. {what}"
-    transfer = gateways.record(
+    member, description = default.member, say("Default of {member}. {what}", member=default.member, what=what)
+    transfer = transfers.record(
         reference=reference,
         member=member,
         direction=Transfer.Direction.IN,
         quantity=amount,
         description=description,
     )
-    gateways.post(transfer, book=book, owner=member.code)
+    transfers.post(transfer, book=book, owner=member.code)
     return transfer
 
 
@@ -210,7 +221,7 @@ def _realise(layers: Layers, sold: Mapping[Seizure, Decimal], cash: Mapping[Seiz
         if quantity:
             lot.disposals.create(date=layers.now.date(), quantity=quantity)
         loss = value - cash[lot]
-        layers.pay(f"{lot} is realised", Book.SEIZED, layers.member.code, -loss)
+        layers.pay(say("{lot} is realised", lot=lot), Book.SEIZED, layers.member.code, -loss)
         if lot.layer == Layer.CLIENT:
             layers.losses[lot.account] += loss
         elif lot.layer == Layer.SURVIVORS and loss < 0:
@@ -228,9 +239,9 @@ def _at_risk(default: Default) -> Iterator[str]:
     for request in Request.objects.filter(
         in_structure(member.pk, "account__member"), ended_at=None, is_remainder=False
     ):
-        yield f"{request} is under way."
+        yield say("{request} is under way.", request=request)
     for escrow in arrears.under_way(member):
-        yield f"{escrow.delivery} is under way."
+        yield say("{delivery} is under way.", delivery=escrow.delivery)
     if waterfall.unsettled(member).exists() or owing.pending(member).exclude(concept=Concept.FEE).exists():
         yield "Cash is left to settle. Apply the loss."
     taken = {"concept": Concept.CLOSE_OUT, "amount__lt": 0, "account__member__defaulted": False}
@@ -241,7 +252,7 @@ def _at_risk(default: Default) -> Iterator[str]:
     ):
         yield "A taker has yet to pay for a close-out."
     for asset, quantity in unsold(default).order_by("asset").values_list("asset").annotate(Sum("quantity")):
-        yield f"{quantity:,} of {asset} are left to sell."
+        yield say("{quantity:,} of {asset} are left to sell.", quantity=quantity, asset=asset)
 
 
 def _collateral(member: Member) -> QuerySet[Holding]:

@@ -10,6 +10,7 @@ from clearing.oversight.models import Default, Draw
 from clearing.oversight.services import defaults, waterfall
 from core.audit import Change
 from core.errors import Conflict, Invalid
+from core.facts import joined, say
 from members import debts
 from members.models import Account, Member
 
@@ -22,7 +23,12 @@ def rehearse(member: Member, *, prices: Mapping[str, Decimal], receiver: Member 
     latest = defaults.latest_prices(member)
     if unheld := prices.keys() - latest.keys():
         raise Invalid(
-            f"{member} holds no {', '.join(sorted(unheld))}. It holds: {', '.join(latest) or 'nothing'}."
+            say(
+                "{member} holds no {unheld}. It holds: {latest}.",
+                member=member,
+                unheld=joined(", ", sorted(unheld)),
+                latest=", ".join(latest) or "nothing",
+            )
         )
     if receiver:
         for account in defaults.clients(member).filter(closed=False):
@@ -62,5 +68,9 @@ def _any_taker(member: Member, segment: str) -> Account:
         if not debts.overdue(taker.member):
             return taker
     raise Invalid(
-        f"No other clearing member has an account in the {segment} segment to take on those of {member}."
+        say(
+            "No other clearing member has an account in the {segment} segment to take on those of {member}.",
+            segment=segment,
+            member=member,
+        )
     )

@@ -12,7 +12,7 @@ from django.db import transaction
 from django.db.models.functions import Coalesce
 
 from clearing.day.models import AccountClose, Close, PositionClose
-from clearing.margin import valuing as models
+from clearing.margin import valuing
 from clearing.oversight.models import Shock, StressResult
 from clearing.oversight.selectors import history
 from clearing.risk import options
@@ -85,8 +85,8 @@ def _without_margin(day: date, margined: Iterable[Contract]) -> Iterator[Contrac
     )
     others = Series.objects.filter(pk__in=held.values("series"), final_day__gt=day)
     for one in others.exclude(code__in=[contract.code for contract in margined]):
-        with suppress(*models.CANNOT_VALUE):
-            price, option = models.valued(markets.closing(day), one)
+        with suppress(*valuing.CANNOT_VALUE):
+            price, option = valuing.valued(markets.closing(day), one)
             yield Contract(
                 one.code, 0, one.expiry_date.isoformat(), float(one.multiplier), price, price, option
             )

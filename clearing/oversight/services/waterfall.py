@@ -14,10 +14,11 @@ from collateral.services import calls, holdings, requests
 from core import money
 from core.db import locks
 from core.errors import Conflict
+from core.facts import say
 from core.ledger import Posting
 from core.models import Book
 from gateways.models import Transfer
-from gateways.services import transfers as gateways
+from gateways.services import transfers
 from instruments.selectors.rules import calendar
 from members.models import Account, Member
 from members.selectors import in_structure
@@ -39,7 +40,7 @@ def apply(default: Default, *, rehearsing: bool = False) -> list[Draw]:
     layers = take_over(default, rehearsing=rehearsing)
     draws = layers.run()
     if not (layers.step > layers.first_step or layers.has_settled or rehearsing):
-        raise Conflict(f"{default.member} has nothing unsettled.", code="nothing_to_apply")
+        raise Conflict(say("{member} has nothing unsettled.", member=default.member), code="nothing_to_apply")
     stages.advance_all()
     return draws
 
@@ -51,7 +52,12 @@ def take_over(default: Default, *, rehearsing: bool = False) -> Layers:
     halt(member, remainder_too=unsettled(member).exists() or owing.pending(member).exists())
     obligations = list(unsettled(member).select_related("transfer", "round"))
     if not rehearsing and any(one.may_be_paid for one in obligations):
-        raise Conflict(f"A payment order for {member} may yet be paid. Record the bank's answer to it first.")
+        raise Conflict(
+            say(
+                "A payment order for {member} may yet be paid. Record the bank's answer to it first.",
+                member=member,
+            )
+        )
     layers = Layers(default, rehearsing=rehearsing)
     taken = [(part, Book.MEMBER.value, member.code) for one in obligations for part in owing.parts(one)]
     exchanged = SetOffPart.objects.filter(set_off__member=member)  # they add up to zero
@@ -94,7 +100,7 @@ def take_over(default: Default, *, rehearsing: bool = False) -> Layers:
 
 def halt(member: Member, *, remainder_too: bool = False) -> None:
     """Cancel whatever has not gone out. The caller holds the day."""
-    theirs, why = in_structure(member.pk, "account__member"), f"{member} is in default."
+    theirs, why = in_structure(member.pk, "account__member"), say("{member} is in default.", member=member)
     for request in Request.objects.filter(
         theirs, ended_at=None, is_remainder__in=[False, remainder_too]
     ).order_by("pk"):
@@ -102,7 +108,7 @@ def halt(member: Member, *, remainder_too: bool = False) -> None:
     for transfer in member.transfers.filter(
         status=Transfer.Status.SENT, passed_at=None, ground=Transfer.Ground.SETTLEMENT
     ):
-        gateways.stop(transfer, why)
+        transfers.stop(transfer, why)
     calls.withdraw(calls.LIVE.filter(theirs))
 
 
@@ -154,5 +160,13 @@ def _post_securities(layers: Layers, account: Account, asset: str, quantity: Dec
         Posting(Book.DELIVERY, "", quantity, asset),
         Posting(Purpose.POSITION, account.code, -quantity, asset),
     ]
-    layers.post(f"{quantity:,} of {asset} become the collateral of {account}", postings)
+    layers.post(
+        say(
+            "{quantity:,} of {asset} become the collateral of {account}",
+            quantity=quantity,
+            asset=asset,
+            account=account,
+        ),
+        postings,
+    )
     holdings.revalue([account.pk])

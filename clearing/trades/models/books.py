@@ -4,8 +4,9 @@ from django.db import models
 from django.db.models import Q
 
 from core import money
-from core.db import guards
+from core.db import guards, texts
 from core.db.fields import PRICE, finite
+from core.facts import say
 from instruments.models import Series
 from members.models import Account, Venue
 
@@ -58,8 +59,8 @@ class Trade(models.Model):
     received_at = models.DateTimeField(db_index=True)
     status = models.CharField(max_length=10, choices=Status, default=Status.RECEIVED)
     reason = models.CharField(max_length=40, blank=True)
-    detail = models.TextField(blank=True)
-    figures = models.TextField(
+    detail = texts.SentenceField(blank=True)
+    figures = texts.SentenceField(
         blank=True, help_text="The amounts behind a rejection. The venue is not told them."
     )
     decided_at = models.DateTimeField(null=True, blank=True)
@@ -179,7 +180,7 @@ class Mark(models.Model):
         triggers = [guards.append_only()]
 
     def __str__(self) -> str:
-        return f"{self.series} on {self.date}"
+        return say("{series} on {date}", series=self.series, date=self.date)
 
 
 class BookDate(models.Model):

@@ -6,6 +6,7 @@ from django.db import models
 from clearing.trades.models.books import BookDate, Leg
 from core.db import guards
 from core.db.fields import CODE, PRICE
+from core.facts import say
 from core.models import Audited
 from instruments.models import Product, Series
 from instruments.models.market import RANGES
@@ -79,7 +80,7 @@ class Amendment(models.Model):
         ]
 
     def __str__(self) -> str:
-        return f"{self.get_kind_display()} {self.pk}"
+        return say("{kind} {number}", kind=self.get_kind_display(), number=self.pk)
 
     @property
     def detail(self) -> str:
@@ -115,7 +116,7 @@ class CorporateEvent(Audited):
         triggers = [guards.final_once("applied", "true")]
 
     def __str__(self) -> str:
-        return f"{self.underlying} on {self.date}"
+        return say("{underlying} on {date}", underlying=self.underlying, date=self.date)
 
     def clean(self) -> None:
         if self.applied:

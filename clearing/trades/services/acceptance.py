@@ -14,8 +14,9 @@ from clearing.trades.services.booking import Booking, Side
 from clearing.trades.services.eligibility import Eligibility
 from collateral.services import cover
 from core import clock, outbox
-from core.db import locks, sql
+from core.db import locks, sql, texts
 from core.errors import Busy, Conflict, Refused, cause
+from core.facts import joined, say
 from instruments.selectors.rules import rulebook
 from members.models import Account, Member
 
@@ -63,7 +64,7 @@ def reject(trade: Trade, *, why: str) -> None:
 def _set_aside(trade: Trade) -> QuerySet[Trade]:
     found = selectors.set_aside().filter(pk=trade.pk)
     if not found.select_for_update():
-        raise Conflict(f"{trade} is not set aside.", code="too_late")
+        raise Conflict(say("{trade} is not set aside.", trade=trade), code="too_late")
     return found
 
 
@@ -121,7 +122,7 @@ def _answering(trade: Trade) -> Iterator[None]:
         raise
     except Refused as refusal:
         trade.status, trade.reason = Trade.Status.REJECTED, refusal.code
-        trade.detail, trade.figures = refusal.message, "\n".join(refusal.details)
+        trade.detail, trade.figures = refusal.message, joined("\n", refusal.details)
 
 
 def _accounts(trades: list[Trade]) -> dict[str, Account]:
@@ -153,7 +154,7 @@ def _record(trades: list[Trade], now: datetime) -> None:
         now=now,
         pk=sql.array(trade.pk for trade in trades),
         **{
-            name: [str(getattr(trade, name)) for trade in trades]
+            name: [str(texts.pack(getattr(trade, name))) for trade in trades]
             for name in ("status", "reason", "detail", "figures")
         },
     )

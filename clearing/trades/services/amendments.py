@@ -18,6 +18,7 @@ from collateral.services import cover
 from core import clock, money
 from core.db import locks
 from core.errors import Conflict, Forbidden, Invalid, Refused
+from core.facts import say
 from instruments.models import Series, SessionKind
 from instruments.selectors.rules import rulebook
 from members import roles
@@ -94,7 +95,16 @@ def move_position(
     }
     own, other = (held.get(account.pk, Position()) for account in (source, target))
     if not 0 < quantity <= abs(own.quantity):
-        raise Refused(f"{source} holds {own.quantity:,} of {series}.", code="not_held", field="quantity")
+        raise Refused(
+            say(
+                "{source} holds {quantity:,} of {series}.",
+                source=source,
+                quantity=own.quantity,
+                series=series,
+            ),
+            code="not_held",
+            field="quantity",
+        )
     signed = quantity if own.quantity > 0 else -quantity
     if kind == Kind.ADJUSTMENT and (
         source.member_id != target.member_id or signed * other.quantity > -(quantity**2)
@@ -108,7 +118,16 @@ def move_position(
     step = lots.Step(day, kind, source.pk, -signed, taker=target.pk)
     moving = lots.until_now(series, [source.pk, target.pk]).transfer(step)
     if sum(lot.size for lot in moving) != quantity:
-        raise Refused(f"{source} holds {own.quantity:,} of {series}.", code="not_held", field="quantity")
+        raise Refused(
+            say(
+                "{source} holds {quantity:,} of {series}.",
+                source=source,
+                quantity=own.quantity,
+                series=series,
+            ),
+            code="not_held",
+            field="quantity",
+        )
     asked = Amendment(
         kind=kind, date=day, series=series, quantity=signed, source=source, receiver=target.member
     )
@@ -195,7 +214,11 @@ def _begin(user: Any, *parties: Member) -> date:
     hours = rulebook(day).hours(SessionKind.ADMINISTRATION)
     if not hours.opens_on(day) <= clock.now() < hours.closes_on(day):
         raise Refused(
-            f"Trades are managed from {hours.opens:%H:%M} to {hours.closes:%H:%M} on a business day.",
+            say(
+                "Trades are managed from {opens:%H:%M} to {closes:%H:%M} on a business day.",
+                opens=hours.opens,
+                closes=hours.closes,
+            ),
             code="outside_hours",
         )
     return day
@@ -203,7 +226,7 @@ def _begin(user: Any, *parties: Member) -> date:
 
 def _check_source(source: Account, series: Series, traded_on: date, day: date) -> None:
     if selectors.has_ended(series, traded_on=traded_on, day=day):
-        raise Refused(f"{series} has ended.", code="series_not_listed")
+        raise Refused(say("{series} has ended.", series=series), code="series_not_listed")
     if Member.objects.filter(Q(defaulted=True) | Q(clearer__defaulted=True), pk=source.member_id).exists():
         raise Refused("Only the house moves the positions of a member in default.", code="member_suspended")
 
@@ -223,7 +246,9 @@ def _how_many(leg: Leg, asked: int | None, day: date) -> int:
     quantity = left if asked is None else asked
     if not 0 < quantity <= left:
         raise Refused(
-            f"{left:,} contracts of this trade are left to move.", code="not_held", field="quantity"
+            say("{left:,} contracts of this trade are left to move.", left=left),
+            code="not_held",
+            field="quantity",
         )
     return quantity
 
@@ -246,7 +271,9 @@ def _of_leg(kind: str, day: date, leg: Leg, quantity: int, receiver: Member, use
 def _waiting(amendment: Amendment) -> Amendment:
     amendment.refresh_from_db()
     if amendment.status != Status.WAITING:
-        raise Conflict(f"{amendment} is {amendment.status}.", code="too_late")
+        raise Conflict(
+            say("{amendment} is {status}.", amendment=amendment, status=amendment.status), code="too_late"
+        )
     return amendment
 
 

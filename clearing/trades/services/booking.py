@@ -7,8 +7,8 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
-from clearing.margin import portfolio
-from clearing.margin import valuing as models
+from clearing.margin import portfolio, valuing
+from clearing.margin.gains import gain
 from clearing.trades.models import Leg
 from clearing.trades.services import delivery_limit, sanity
 from clearing.trades.services.exposure import Exposure, Need, Portfolio, work_out
@@ -17,6 +17,7 @@ from collateral.services import cover
 from core import money
 from core.db import locks, sql
 from core.errors import Refused, cause, together
+from core.facts import say
 from instruments.groups import NoParameters
 from instruments.models import Product, ProvisionalPrice, Series
 from instruments.selectors import market as markets
@@ -153,9 +154,15 @@ class Booking:
         if others := [lack for lack in lacks if not isinstance(lack, portfolio.Unbelievable)]:
             raise together(others)
         if kind == TRADE:
-            if growing and models.placement(market, series).is_kept:
+            if growing and valuing.placement(market, series).is_kept:
                 raise NoParameters(
-                    [f"margin parameters for {series} on {self.day}, without which it can only be reduced"]
+                    [
+                        say(
+                            "margin parameters for {series} on {day}, without which it can only be reduced",
+                            series=series,
+                            day=self.day,
+                        )
+                    ]
                 )
             sanity.check_trade(market, series, quantity, price)
         for pk in growing:
@@ -178,9 +185,9 @@ class Booking:
         )
         lost: dict[int, Decimal] = defaultdict(Decimal)
         for account, series, quantity, price, kind, *_ in sides:
-            with suppress(*models.CANNOT_VALUE):
+            with suppress(*valuing.CANNOT_VALUE):
                 if kind == TRADE:
-                    lost[account.id] -= portfolio.gain(
+                    lost[account.id] -= gain(
                         series, quantity, sanity.band(market, series).price, quantity * price
                     )
 
@@ -215,7 +222,7 @@ class Booking:
             net < before.get(pk, 0) and -net * series.multiplier > most for pk, net in after.items()
         ):
             raise Refused(
-                f"The seller would pass the delivery limit of {most:,.0f} shares.",
+                say("The seller would pass the delivery limit of {most:,.0f} shares.", most=most),
                 code="delivery_limit_exceeded",
             )
         self.nets[series.code] = after
@@ -232,15 +239,28 @@ class Booking:
         ):
             if short := self._uncovered(account.id, need):
                 return Refused(
-                    f"{account} lacks the collateral for this.",
+                    say("{account} lacks the collateral for this.", account=account),
                     code="insufficient_collateral",
-                    details=[f"It would need {need.total:,} and be short by {short:,}."],
+                    details=[
+                        say(
+                            "It would need {total:,} and be short by {short:,}.",
+                            total=need.total,
+                            short=short,
+                        )
+                    ],
                 )
         elif (excess := used[clearer.pk] - self.limits[clearer.pk].total) > 0:
             return Refused(
-                f"{account} would take its clearing member past the intraday limit.",
+                say("{account} would take its clearing member past the intraday limit.", account=account),
                 code="limit_exceeded",
-                details=[f"{clearer} would exceed {self.limits[clearer.pk].total:,} by {excess:,}."],
+                details=[
+                    say(
+                        "{clearer} would exceed {total:,} by {excess:,}.",
+                        clearer=clearer,
+                        total=self.limits[clearer.pk].total,
+                        excess=excess,
+                    )
+                ],
             )
         return None
 

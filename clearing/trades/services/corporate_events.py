@@ -11,7 +11,7 @@ from pathlib import Path
 
 from django.utils.translation import gettext_noop
 
-from clearing.margin import valuing as models
+from clearing.margin import valuing
 from clearing.risk import options
 from clearing.trades.models import CorporateEvent, Leg, Mark, Position
 from clearing.trades.services import shifts
@@ -19,6 +19,7 @@ from clearing.trades.services.booking import Side
 from collateral.services import conversion, moves
 from core import money
 from core.audit import Change
+from core.facts import say
 from instruments import final_prices, listing
 from instruments.calendar import add_months
 from instruments.models import Fixing, Price, Product, ProductStatus, Series, SessionKind
@@ -73,7 +74,9 @@ def apply_due(day: date) -> None:
         by_share[one.underlying].append(one)
     for own in by_share.values():
         event = _as_one(own)
-        change = Change.by_system("close", f"Corporate event: {event.description}")
+        change = Change.by_system(
+            "close", say("Corporate event: {description}", description=event.description)
+        )
         held = Position.objects.filter(
             series__product__underlying=event.underlying, series__final_day__gt=day
         )
@@ -118,7 +121,7 @@ def _convert(event: CorporateEvent, day: date, old: Series, change: Change) -> I
         )
         lost = mark * old.multiplier - price * new.multiplier
     elif option := (
-        models.build(replace(market, of_books=True), [old]).contracts[0].option if strike else None
+        valuing.build(replace(market, of_books=True), [old]).contracts[0].option if strike else None
     ):
         scaled = replace(
             option,

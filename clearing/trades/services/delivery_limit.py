@@ -8,6 +8,7 @@ from django.db.models import Sum
 from django.db.models.functions import Coalesce
 
 from clearing.trades.models import Position
+from core.facts import say
 from instruments.calendar import add_months
 from instruments.models import Series
 from instruments.selectors.market import Market
@@ -51,8 +52,17 @@ def warnings(market: Market) -> Iterator[str]:
         if not (applies(market, series) and series.positions.exists()):
             continue
         if (most := cap(market, series)) is None:
-            yield f"The delivery limit of {series} is not being checked: VOLUME:{series.product.underlying} is missing."
+            yield say(
+                "The delivery limit of {series} is not being checked: VOLUME:{underlying} is missing.",
+                series=series,
+                underlying=series.product.underlying,
+            )
             continue
         over = [pk for pk, net in nets(series.code).items() if -net * series.multiplier > most]
         for member in Member.objects.filter(pk__in=over):
-            yield f"{member} is over the delivery limit of {most:,.0f} shares in {series}."
+            yield say(
+                "{member} is over the delivery limit of {most:,.0f} shares in {series}.",
+                member=member,
+                most=most,
+                series=series,
+            )

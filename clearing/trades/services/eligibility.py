@@ -7,6 +7,7 @@ from functools import cache, partial
 from clearing.trades.models import Trade
 from core import clock
 from core.errors import Refused
+from core.facts import say
 from instruments import listing
 from instruments.models import Product, Series, SessionKind
 from instruments.models.market import SeriesKey
@@ -25,20 +26,32 @@ class Eligibility:
         """The trade's series, or the first reason against it, always in this order."""
         for code in (trade.buyer, trade.seller):
             if code not in self.accounts:
-                raise Refused(f"There is no account {code}.", code="unknown_account")
+                raise Refused(say("There is no account {code}.", code=code), code="unknown_account")
         if trade.buyer == trade.seller:
-            raise Refused(f"{trade.buyer} is on both sides.", code="same_account")
+            raise Refused(say("{buyer} is on both sides.", buyer=trade.buyer), code="same_account")
         series = self.tradable(SeriesKey(trade.product, trade.expiry, trade.strike, trade.right, trade.start))
         product = series.product
         if product.underlying in self.halted:
-            raise Refused(f"{product} is suspended for a corporate event.", code="product_not_active")
+            raise Refused(
+                say("{product} is suspended for a corporate event.", product=product),
+                code="product_not_active",
+            )
         if trade.source != Trade.Source.ORDINARY and product.kind != Product.Kind.FORWARD:
-            raise Refused(f"Only a forward can have the source {trade.source}.", code="invalid_terms")
+            raise Refused(
+                say("Only a forward can have the source {source}.", source=trade.source), code="invalid_terms"
+            )
         opens, closes = self.hours(product.hours)
         if not (opens <= trade.received_at <= closes or self._was_in_time(trade, product)):
             raise Refused(
-                f"It arrived at {clock.local(trade.received_at):%Y-%m-%d %H:%M:%S}. "
-                f"{product} is accepted from {opens:%H:%M} to {closes:%H:%M} on {self.rules.day}.",
+                say(
+                    "It arrived at {received_at:%Y-%m-%d %H:%M:%S}. {product} is accepted from {opens:%H:%M} to "
+                    "{closes:%H:%M} on {day}.",
+                    received_at=clock.local(trade.received_at),
+                    product=product,
+                    opens=opens,
+                    closes=closes,
+                    day=self.rules.day,
+                ),
                 code="outside_hours",
             )
         for code in (trade.buyer, trade.seller):
@@ -61,14 +74,23 @@ class Eligibility:
 def check_account(account: Account, product: Product, segment: str) -> None:
     member, clearer = account.member, account.member.clearing_member
     if account.closed:
-        raise Refused(f"{account} is closed.", code="account_closed")
+        raise Refused(say("{account} is closed.", account=account), code="account_closed")
     for party in (member, clearer):
         if party.suspended:
-            raise Refused(f"{party} is suspended.", code="member_suspended")
+            raise Refused(say("{party} is suspended.", party=party), code="member_suspended")
     if account.segment != segment or segment not in clearer.segments:
         raise Refused(
-            f"{product} clears in the {segment} segment, and {account} does not.", code="wrong_segment"
+            say(
+                "{product} clears in the {segment} segment, and {account} does not.",
+                product=product,
+                segment=segment,
+                account=account,
+            ),
+            code="wrong_segment",
         )
     exempt = clearer.central_bank and product.clearers == Product.Clearers.FX_OR_CENTRAL_BANK
     if product.clearers != Product.Clearers.ANY and not (clearer.fx_intermediary or exempt):
-        raise Refused(f"{clearer} is not an authorised FX intermediary.", code="not_fx_intermediary")
+        raise Refused(
+            say("{clearer} is not an authorised FX intermediary.", clearer=clearer),
+            code="not_fx_intermediary",
+        )

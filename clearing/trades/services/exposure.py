@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 from django.db import transaction
 
-from clearing.margin import gains, portfolio, triggers
-from clearing.margin import valuing as models
+from clearing.margin import gains, portfolio, triggers, valuing
 from clearing.margin.gains import Style
 from clearing.margin.portfolio import Stake
 from clearing.trades import selectors
@@ -64,7 +63,7 @@ class Portfolio:
 
     def valued_margin(self, market: Market) -> Decimal | None:
         """Of what is left without the series that cannot be valued, if that much can be."""
-        _, lacks = models.build_apart(market, portfolio.series_of(self.stakes.values()))
+        _, lacks = valuing.build_apart(market, portfolio.series_of(self.stakes.values()))
         need = Portfolio({code: one for code, one in self.stakes.items() if code not in lacks}).need(market)
         return None if need.lack else need.margin
 

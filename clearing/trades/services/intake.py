@@ -12,6 +12,7 @@ from core import clock, outbox, tables
 from core.db import locks, sql
 from core.db.fields import MAX_PRICE
 from core.errors import Conflict, Invalid
+from core.facts import joined, say
 from core.tables import Column, Kind, Options, Problems, Row, Source
 from core.tables.columns import fold
 from core.tables.loading import Import
@@ -39,7 +40,9 @@ def draft(values: Mapping[str, Any]) -> Trade:
     """An unsaved trade. Only its shape is checked here: all else is a reason to reject it."""
     for name, limit in (("quantity", MAX_QUANTITY), ("price", MAX_PRICE), ("strike", MAX_PRICE)):
         if values.get(name) is not None and not 0 < values[name] <= limit:
-            raise Invalid(f"A {name} is above zero and at most {limit:,}.", field=name)
+            raise Invalid(
+                say("A {name} is above zero and at most {limit:,}.", name=name, limit=limit), field=name
+            )
     given = {name: values[name] for name in Trade.TERMS if values.get(name) is not None}
     return Trade(reference=values["id"], **given | {"product": values["product"].upper()})
 
@@ -79,7 +82,15 @@ def open_books() -> None:
 
 def difference(first: Trade, again: Trade) -> str:
     names = [name for name in Trade.TERMS if getattr(first, name) != getattr(again, name)]
-    return f"{again.reference} was first sent with another {', '.join(names)}." if names else ""
+    return (
+        say(
+            "{reference} was first sent with another {names}.",
+            reference=again.reference,
+            names=joined(", ", names),
+        )
+        if names
+        else ""
+    )
 
 
 def read(source: Source, options: Options) -> list[tuple[Row, Trade]]:
@@ -99,7 +110,10 @@ def load(file: Import) -> None:
     if venue is None:
         known = ", ".join(Venue.objects.values_list("code", flat=True)) or "none yet"
         raise Invalid(
-            f"Name the venue that sent these trades (in a shell, with --as). The venues are: {known}."
+            say(
+                "Name the venue that sent these trades (in a shell, with --as). The venues are: {known}.",
+                known=known,
+            )
         )
     drafts = [trade for _, trade in read(file.source, file.options)]
     for sent, stored in zip(drafts, submit(venue=venue, drafts=drafts), strict=True):

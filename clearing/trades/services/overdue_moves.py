@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from clearing.margin import portfolio
-from clearing.margin import valuing as models
+from clearing.margin import valuing
+from clearing.margin.gains import gain as gain_of
 from clearing.trades.models import Amendment
 from clearing.trades.services import sanity
 from clearing.trades.services.booking import Side
@@ -30,11 +30,11 @@ def check(market: Market, amendment: Amendment, target: Account, sides: Sequence
     try:
         price = sanity.band(market, amendment.series).price
         gain = sum(
-            portfolio.gain(one.series, one.quantity, price, one.quantity * one.price)
+            gain_of(one.series, one.quantity, price, one.quantity * one.price)
             for one in sides
             if one.account == target
         )
-    except models.CANNOT_VALUE:
+    except valuing.CANNOT_VALUE:
         gain = None
     if gain is None or (giver and gain > 0) or (taker and gain < 0):
         raise Refused("It would take value from an account whose clearing member is overdue.", code=OVERDUE)

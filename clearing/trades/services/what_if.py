@@ -13,6 +13,7 @@ from clearing.trades.services.exposure import Exposure
 from collateral import selectors as collateral
 from core import money
 from core.errors import Invalid, TooLarge
+from core.facts import say
 from core.tables import Options, Source
 from instruments import listing
 from instruments.columns import series_key
@@ -40,7 +41,10 @@ def of_file(source: Source, options: Options) -> dict[str, explain.Tree]:
     accounts = offline.read_positions(source, options, selectors.open_day())
     if len(accounts) > MAX_ACCOUNTS:
         raise TooLarge(
-            f"The calculator takes {MAX_ACCOUNTS} accounts at once. The command `margin` takes any number."
+            say(
+                "The calculator takes {max_accounts} accounts at once. The command `margin` takes any number.",
+                max_accounts=MAX_ACCOUNTS,
+            )
         )
     return {account: portfolio(stakes) for account, stakes in accounts.items()}
 
@@ -93,6 +97,8 @@ def _overridden(market: Market, prices: Iterable[Values]) -> Market:
         series = listing.resolve(market.rules, series_key(values))
         needed = "volatility" if series.right else "price"
         if not values.get(needed):
-            raise Invalid(f"{series} needs a {needed} above zero.", field=needed)
+            raise Invalid(
+                say("{series} needs a {needed} above zero.", series=series, needed=needed), field=needed
+            )
         levels[series.key] = Level(values.get("price"), values.get("volatility"))
     return market.with_levels(levels) if levels else market

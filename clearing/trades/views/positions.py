@@ -14,6 +14,7 @@ from clearing.trades.models import Amendment
 from clearing.trades.services import amendments
 from core import wording
 from core.errors import Invalid
+from core.facts import say
 from core.web import lists
 from members import roles
 from members import selectors as members
@@ -173,7 +174,7 @@ def one_amendment(request: Any, pk: int) -> HttpResponse:
         return request.path
 
     title, receives = (
-        f"{found.get_kind_display()} {pk}",
+        say("{kind} {pk}", kind=found.get_kind_display(), pk=pk),
         members.members(request.user).filter(pk=found.receiver_id).exists(),
     )
     form, submit = (ConsentForm, _("Answer")) if receives else (portal.MemberForm, _("Withdraw the offer"))

@@ -11,6 +11,7 @@ from django.db.models import Sum
 
 from core import clock, ledger, money
 from core.db import locks, sql
+from core.facts import say
 from core.models import Book
 from gateways.iso20022.statements import Line, Page
 from gateways.models import Break, Reply, Statement, StatementEntry, Transfer
@@ -147,7 +148,10 @@ def _match(entry: StatementEntry, transfer: Transfer | None, via: str) -> bool:
     ):
         outcome = Reply.Outcome.RETURNED if is_back else Reply.Outcome.CONFIRMED
         transfers.receive(
-            reference=transfer.reference, outcome=outcome, reason=f"Statement {entry.statement}", via=via
+            reference=transfer.reference,
+            outcome=outcome,
+            reason=say("Statement {statement}", statement=entry.statement),
+            via=via,
         )
         transfer.refresh_from_db()
     if transfer.status not in (Transfer.Status.CONFIRMED, Transfer.Status.RETURNED):

@@ -10,6 +10,7 @@ from django.db import transaction
 from core import clock, money, tables
 from core.db import locks, sql
 from core.errors import Invalid
+from core.facts import say
 from core.tables import Column, Kind, Options, Problems, Source
 from gateways.models import Break, Statement, Transfer, Withheld
 from gateways.services import answers, books, breaks, gate, link
@@ -50,7 +51,10 @@ def read(source: Source, options: Options | None = None) -> tuple[dict[str, Deci
             if asset == money.CASH or asset in held:
                 raise Invalid("The table names each security once, and no cash.", field="asset")
             if not 0 <= row["quantity"] < money.LARGEST:
-                raise Invalid(f"A holding is at least zero, and below {money.LARGEST:,}.", field="quantity")
+                raise Invalid(
+                    say("A holding is at least zero, and below {largest:,}.", largest=money.LARGEST),
+                    field="quantity",
+                )
             if row["date"] != rows[0]["date"]:
                 raise Invalid("The table is of one day.", field="date")
             held[asset] = row["quantity"]
@@ -71,7 +75,13 @@ def take(
     current = link.current()
     now, since = clock.now(), current.since
     if day and not since <= day <= now.date():
-        raise Invalid(f"The table is of {day}, and the books are reconciled from {since} to today.")
+        raise Invalid(
+            say(
+                "The table is of {day}, and the books are reconciled from {since} to today.",
+                day=day,
+                since=since,
+            )
+        )
     # Until yesterday's is overdue, a table of this moment stands for it.
     first, last = covers or (
         (calendar().add(day, -1) + DAY, day) if day else (days.last_due(now) + DAY, now.date())

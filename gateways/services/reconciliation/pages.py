@@ -11,6 +11,7 @@ from django.db import transaction
 from core import clock
 from core.db import locks
 from core.errors import Invalid
+from core.facts import say
 from gateways.iso20022.statements import Line, Page
 from gateways.models import Break, Statement
 from gateways.services import breaks, link
@@ -27,9 +28,15 @@ def take(page: Page, *, via: str = "") -> Statement | None:
     locks.acquire([locks.DAY])
     since = link.current().since
     if page.day > clock.today():
-        raise Invalid(f"The statement is of {page.day}, which has not come.")
+        raise Invalid(say("The statement is of {day}, which has not come.", day=page.day))
     if page.is_last and page.day < since:
-        raise Invalid(f"The statement is of {page.day}, and the books are reconciled from {since}.")
+        raise Invalid(
+            say(
+                "The statement is of {day}, and the books are reconciled from {since}.",
+                day=page.day,
+                since=since,
+            )
+        )
     number, given = str(page.number), json.loads(json.dumps(page, default=str))
     namesakes = list(BANK.filter(name=page.name))
     if any(one.content.get(number) == given for one in namesakes):

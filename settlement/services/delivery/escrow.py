@@ -8,10 +8,10 @@ from typing import Any
 
 from collateral.models import Asset
 from core import clock, ledger, money
+from core.facts import say
 from core.models import Book
 from gateways.models import Transfer
-from gateways.services import gate
-from gateways.services import transfers as gateways
+from gateways.services import gate, transfers
 from instruments.selectors.rules import rulebook
 from members.models import Member
 from settlement.models import Delivery, Movement, Pair, Party
@@ -72,7 +72,7 @@ class Escrow:
         for movement in self.movements:
             if movement.transfer.status == Transfer.Status.CONFIRMED and not movement.posted:
                 owner = movement.member.code if movement.transfer.asset == money.CASH else ""
-                gateways.post(movement.transfer, book=Book.DELIVERY, owner=owner)
+                transfers.post(movement.transfer, book=Book.DELIVERY, owner=owner)
                 movement.posted = True
                 movement.save(update_fields=["posted"])
 
@@ -121,7 +121,7 @@ class Escrow:
             ledger.post(
                 key=f"pair:{pair.pk}",
                 day=clock.today(),
-                description=f"{self.delivery}, {pair}",
+                description=say("{delivery}, {pair}", delivery=self.delivery, pair=pair),
                 postings=[ledger.Posting(Book.DELIVERY, owner, amount) for owner, amount in sides],
             )
         signals.pairs_ended.send(Delivery, delivery=self.delivery, pairs=pairs)
@@ -139,15 +139,15 @@ class Escrow:
             "asset": Asset.objects.get(code=asset),
             "is_trade": True,
             "quantity": quantity,
-            "description": f"{self.delivery} for {party or member}",
+            "description": say("{delivery} for {party}", delivery=self.delivery, party=party or member),
             "on_answer": "settlement.delivery_answered",
             "purpose": f"delivery:{self.delivery.series.code}:{party.account.code if party else ''}",
         }
         pot = (party.pk if party and asset != money.CASH else member.pk, asset)
         transfer = (
-            gateways.offer(self.subject(pot), account_id=party.account_id if party else None, **terms)
+            transfers.offer(self.subject(pot), account_id=party.account_id if party else None, **terms)
             if direction == OUT
-            else gateways.instruct(direction=IN, **terms)
+            else transfers.instruct(direction=IN, **terms)
         )
         if transfer:
             self._count(self.delivery.movements.create(member=member, party=party, transfer=transfer))

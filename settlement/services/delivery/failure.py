@@ -7,8 +7,9 @@ from django.utils.translation import gettext_noop
 from collateral.models import Asset
 from core import clock, ledger, money
 from core.errors import Conflict, gather
+from core.facts import say
 from core.models import Book
-from gateways.services import transfers as gateways
+from gateways.services import transfers
 from instruments.models import SessionKind
 from instruments.selectors import market as markets
 from members.services import events
@@ -27,7 +28,7 @@ def settle_due(escrow: Escrow, *, window_is_over: bool) -> None:
 def settle_in_cash(escrow: Escrow, pair: Pair) -> None:
     """At the mean price of the day of delivery. Penalties arise only where the seller is the one who failed."""
     if pair.bought_for is not None:
-        raise Conflict(f"The house has already bought in {pair}.")
+        raise Conflict(say("The house has already bought in {pair}.", pair=pair))
     delivery, day = escrow.delivery, escrow.delivery.series.settlement_date
     market, seller_failed = markets.closing(day), not escrow.has_securities(pair)
     asset, quantity = pair.due_asset or pair.asset_id, pair.due_quantity or pair.quantity
@@ -65,10 +66,10 @@ def settle_in_cash(escrow: Escrow, pair: Pair) -> None:
 def buy_in(escrow: Escrow, pair: Pair, cost: Decimal) -> None:
     """Record that the house has bought a pair's securities. The seller bears the difference in price."""
     if escrow.has_securities(pair):
-        raise Conflict(f"The securities of {pair} are already in.")
+        raise Conflict(say("The securities of {pair} are already in.", pair=pair))
     if escrow.held[cash_of(pair.buyer)] < pair.amount:
         raise Conflict(
-            f"The buyer has not paid for {pair}. Settle it in cash, or wait for the payment.",
+            say("The buyer has not paid for {pair}. Settle it in cash, or wait for the payment.", pair=pair),
             code="buyer_has_not_paid",
         )
     pair.bought_for = cost
@@ -76,8 +77,8 @@ def buy_in(escrow: Escrow, pair: Pair, cost: Decimal) -> None:
     ledger.post(
         key=f"buy-in:{pair.pk}",
         day=clock.today(),
-        description=f"Buy-in for {escrow.delivery}, {pair}",
-        postings=gateways.witnessed(
+        description=say("Buy-in for {delivery}, {pair}", delivery=escrow.delivery, pair=pair),
+        postings=transfers.witnessed(
             [
                 ledger.Posting(Book.BANK, "", -cost),
                 ledger.Posting(Book.DELIVERY, "", cost),

@@ -8,6 +8,7 @@ from django.db import transaction
 from core import approvals, clock, money
 from core.audit import Change
 from core.errors import Conflict, Invalid, MissingData
+from core.facts import say
 from core.models import Proposal
 from instruments import bands
 from instruments.selectors import market as markets
@@ -24,7 +25,10 @@ def buy_in(pair: Pair, *, cost: Decimal) -> None:
     if clock.now() > stages.deadlines(escrow.delivery).buy_in:
         raise Conflict("The window to buy in is over.", code="too_late")
     if not pair.amount / IMPLAUSIBLE <= cost <= pair.amount * IMPLAUSIBLE:
-        raise Invalid(f"Give the cost of the whole lot, which was sold for {pair.amount:,}.", field="cost")
+        raise Invalid(
+            say("Give the cost of the whole lot, which was sold for {amount:,}.", amount=pair.amount),
+            field="cost",
+        )
     failure.buy_in(escrow, pair, cost)
     escrow.release([pair])  # before another pair can take the buyer's cash
     stages.advance(pair.delivery_id, insist=True)
@@ -37,7 +41,7 @@ def ask_buy_in(pair: Pair, *, cost: Decimal, change: Change) -> Proposal | None:
         buy_in(pair, cost=cost)
         return None
     bands.require_reason(change.reason, outside)
-    summary = f"Buy in {pair} at a price outside its band"
+    summary = say("Buy in {pair} at a price outside its band", pair=pair)
     return approvals.propose(
         "buy-in",
         change=change,
@@ -55,7 +59,13 @@ def _approved_buy_in(proposal: Proposal, change: Change) -> list[str]:
     buy_in(pair, cost=cost)
     return [
         *outside,
-        f"The house paid {cost:,} for {pair.quantity:,} of {pair.asset_id}, sold for {pair.amount:,}.",
+        say(
+            "The house paid {cost:,} for {quantity:,} of {asset}, sold for {amount:,}.",
+            cost=cost,
+            quantity=pair.quantity,
+            asset=pair.asset_id,
+            amount=pair.amount,
+        ),
     ]
 
 
@@ -65,7 +75,13 @@ def _outside(pair: Pair, cost: Decimal) -> list[str]:
     with suppress(MissingData):
         worth = pair.quantity * market.spot(series.product) if series.product.has_spot else worth
     band = bands.around(market, series, money.rounded(worth))
-    return [] if band.holds(cost) else [f"{cost:,} is outside the band of {pair}, which runs {band}."]
+    return (
+        []
+        if band.holds(cost)
+        else [
+            say("{cost:,} is outside the band of {pair}, which runs {band}.", cost=cost, pair=pair, band=band)
+        ]
+    )
 
 
 @transaction.atomic
@@ -78,5 +94,5 @@ def _failed(pair: Pair) -> tuple[Escrow, Pair]:
     escrow = Escrow(stages.locked(pair.delivery_id))
     escrow.post_confirmed()
     if escrow.delivery.status != Delivery.Status.FAILED or pair not in escrow.open_pairs:
-        raise Conflict(f"{pair} is not an open pair of a delivery that is past its deadlines.")
+        raise Conflict(say("{pair} is not an open pair of a delivery that is past its deadlines.", pair=pair))
     return escrow, escrow.pairs[escrow.pairs.index(pair)]

@@ -13,6 +13,7 @@ from collateral.services import conversion
 from core import clock, money
 from core.audit import Change
 from core.errors import Conflict, Invalid, MissingData, Refused
+from core.facts import joined, say
 from instruments.models import Series, SessionKind
 from instruments.selectors.rules import rulebook
 from members import roles
@@ -57,7 +58,7 @@ def notify(party: Party, *, user: Any, asset: str | None = None) -> Party:
     if asset:
         if party.contracts > 0 or asset not in deliverables(delivery):
             raise Invalid(
-                f"A seller delivers one of {', '.join(deliverables(delivery))}.",
+                say("A seller delivers one of {delivery}.", delivery=joined(", ", deliverables(delivery))),
                 code="not_deliverable",
                 field="asset",
             )
@@ -88,7 +89,7 @@ def deliverables(delivery: Delivery) -> dict[str, tuple[Decimal, Decimal]]:
         return {delivery.share or series.product.underlying: (size * delivery.factor, size * delivery.price)}
     bonds = Deliverable.objects.filter(product=series.product_id, expiry=series.expiry).order_by("asset_id")
     if not bonds:
-        raise MissingData([f"the deliverable bonds of {series}"])
+        raise MissingData([say("the deliverable bonds of {series}", series=series)])
     return {
         bond.asset_id: (size * 100, size * (delivery.price * bond.conversion_factor + bond.accrued))
         for bond in bonds
@@ -105,7 +106,7 @@ def pair_off(delivery: Delivery) -> None:
     terms, series = deliverables(delivery), delivery.series
     for code in terms:
         if not Asset.objects.filter(code=code).exists():
-            Change.by_system("delivery", f"Delivered under {series}").save(
+            Change.by_system("delivery", say("Delivered under {series}", series=series)).save(
                 Asset(code=code, kind=Asset.Kind.SHARE)
             )
     segment = rulebook(series.final_day).terms[series.product_id].delivery_segment

@@ -9,6 +9,7 @@ from django.db import transaction
 from core import clock, money, outbox
 from core.db import locks, sql
 from core.errors import MissingData
+from core.facts import joined
 from settlement.models import Delivery, Party
 from settlement.services import lateness
 from settlement.services.delivery import arrears, failure, notification, proceeds
@@ -45,7 +46,7 @@ def advance(delivery_id: int, *, insist: bool = False) -> None:
         if delivery.started_at:
             _settle(delivery, Escrow(delivery), now, insist)
     except MissingData as missing:
-        delivery.obstacle = "; ".join(missing.details)
+        delivery.obstacle = joined("; ", missing.details)
     if (delivery.status, delivery.obstacle) != before:
         delivery.save()
 

@@ -13,6 +13,7 @@ from collateral.services import cover
 from core import clock, money
 from core.db import locks
 from core.errors import Invalid
+from core.facts import say
 from instruments.calendar import add_months
 from instruments.models import SessionKind
 from members.models import Account, Member
@@ -81,7 +82,10 @@ def credit(invoice: Invoice, *, amount: Decimal, reason: str) -> Invoice:
     locks.acquire(["invoices"])
     left = invoice.total + invoice.credit_notes.aggregate(total=Sum("total", default=0))["total"]
     if invoice.corrects_id or not 0 < amount <= left:
-        raise Invalid(f"{max(left, money.ZERO):,} of {invoice} is left to credit.", field="amount")
+        raise Invalid(
+            say("{left:,} of {invoice} is left to credit.", left=max(left, money.ZERO), invoice=invoice),
+            field="amount",
+        )
     today = clock.today()
     line = InvoiceLine(
         quantity=1, rate=-amount, amount=-amount, explanation=reason, first_day=today, last_day=today

@@ -13,6 +13,7 @@ from core import money
 from core.db import snapshots
 from core.db.fields import MAX_AMOUNT
 from core.errors import Refused, cause
+from core.facts import say
 from instruments import final_prices
 from instruments.calendar import DAY, add_months
 from instruments.selectors import market as markets
@@ -51,7 +52,9 @@ def price(charges: Iterable[Charge]) -> None:
         try:
             found = _rate(charge, charge.fee, once)
             if found and max(abs(charge.quantity), 1) * abs(found[0]) >= MAX_AMOUNT:
-                raise Refused(f"Its tariff would make it over {MAX_AMOUNT:,} pesos.")
+                raise Refused(
+                    say("Its tariff would make it over {max_amount:,} pesos.", max_amount=MAX_AMOUNT)
+                )
         except (Refused, ArithmeticError, LookupError) as error:  # one wrong tariff must not stop a close
             charge.status, charge.explanation = Charge.Status.WAITING, cause(error)
         else:
@@ -82,28 +85,42 @@ def _rate(charge: Charge, fee: str, once: _Lookups) -> Priced | None:
     rate, month, source = (
         tariff.rate_at(charge.measure),
         charge.date.replace(day=1),
-        f"(art. {tariff.article})",
+        say("(art. {article})", article=tariff.article),
     )
     shown, last_month = money.plain(rate), add_months(month, -1)
     match tariff.basis:
         case Basis.PERCENT:
-            return rate / 100, f"{shown}% of the amount {source}"
+            return rate / 100, say("{shown}% of the amount {source}", shown=shown, source=source)
         case Basis.PERCENT_STEPS:
             return (
                 -rate / 100,
-                f"{shown}% off, for rank {charge.subject} with {charge.measure:,} contracts {source}",
+                say(
+                    "{shown}% off, for rank {subject} with {measure:,} contracts {source}",
+                    shown=shown,
+                    subject=charge.subject,
+                    measure=charge.measure,
+                    source=source,
+                ),
             )
         case Basis.WAGES:
             wage = once.market(charge.date).fixings.wage(charge.date)
-            return rate * wage, f"{shown} minimum wages of {wage:,.0f} {source}"
+            return rate * wage, say(
+                "{shown} minimum wages of {wage:,.0f} {source}", shown=shown, wage=wage, source=source
+            )
         case Basis.LEGAL_RATE:
             legal = once.market(charge.date).fixings.latest("LATE-RATE", charge.date).value * rate
-            return (1 + legal / 100) ** (
-                Decimal(charge.measure) / 365
-            ) - 1, f"{money.plain(legal)}% a year, effective, for {charge.measure} days {source}"
+            return (1 + legal / 100) ** (Decimal(charge.measure) / 365) - 1, say(
+                "{legal}% a year, effective, for {measure} days {source}",
+                legal=money.plain(legal),
+                measure=charge.measure,
+                source=source,
+            )
         case Basis.MULTIPLE:
             base = _rate(charge, Fee.CLEARING, once)
-            return base and (rate * base[0], f"{shown} times the clearing fee: {base[1]}")
+            return base and (
+                rate * base[0],
+                say("{shown} times the clearing fee: {base}", shown=shown, base=base[1]),
+            )
         case Basis.CLOSE | Basis.MEAN:
             market = once.market(charge.date)
             product = market.rules.products[charge.subject]
@@ -115,24 +132,40 @@ def _rate(charge: Charge, fee: str, once: _Lookups) -> Priced | None:
             size = money.plain(product.multiplier)
             return (
                 product.multiplier * level * rate / 100,
-                f"{shown}% of {size} × {money.plain(level)}, the {tariff.basis} of {last_month:%Y-%m} {source}",
+                say(
+                    "{shown}% of {size} × {level}, the {basis} of {last_month:%Y-%m} {source}",
+                    shown=shown,
+                    size=size,
+                    level=money.plain(level),
+                    basis=tariff.basis,
+                    last_month=last_month,
+                    source=source,
+                ),
             )
         case Basis.VOLUME:
             volume = once.volume(tariff, charge.member.clearing_member_id, charge.subject, last_month)
-            return tariff.rate_at(
-                volume
-            ), f"The tier for a volume of {volume.normalize():,f} in {last_month:%Y-%m} {source}"
+            return tariff.rate_at(volume), say(
+                "The tier for a volume of {volume:,f} in {last_month:%Y-%m} {source}",
+                volume=volume.normalize(),
+                last_month=last_month,
+                source=source,
+            )
         case Basis.STEPS:
             tier = sum(charge.measure > bound for bound in tariff.bounds)
             edges = (
-                f"up to {tariff.bounds[tier]}"
+                say("up to {bounds}", bounds=tariff.bounds[tier])
                 if tier < len(tariff.bounds)
-                else f"past {tariff.bounds[-1]}"
+                else say("past {bounds}", bounds=tariff.bounds[-1])
                 if tier
                 else "of any size"
             )
-            return rate, f"The tier {edges} {MEASURES.get(Fee(fee), 'by term or rank')} {source}"
-    return rate, f"A flat rate {source}"
+            return rate, say(
+                "The tier {edges} {measures} {source}",
+                edges=edges,
+                measures=MEASURES.get(Fee(fee), "by term or rank"),
+                source=source,
+            )
+    return rate, say("A flat rate {source}", source=source)
 
 
 def _volume(tariff: Tariff, clearing_member_id: int, product: str, month: date) -> Decimal:

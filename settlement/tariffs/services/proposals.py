@@ -6,6 +6,7 @@ from django.db.models import Sum
 
 from core import approvals, money
 from core.audit import Change
+from core.facts import say
 from core.models import Proposal
 from settlement.tariffs.models import Invoice
 from settlement.tariffs.services import invoicing
@@ -16,7 +17,7 @@ def propose_credit(invoice: Invoice, *, amount: Decimal, change: Change) -> Prop
         "credit-note",
         change=change,
         permission="tariffs.change_invoice",
-        summary=f"Issue a credit note for {invoice}",
+        summary=say("Issue a credit note for {invoice}", invoice=invoice),
         invoice=invoice.pk,
         amount=str(amount),
     )
@@ -29,4 +30,11 @@ def _credit(proposal: Proposal, change: Change) -> list[str]:
     amount = money.rounded(Decimal(proposal.arguments["amount"]))
     invoicing.credit(invoice, amount=amount, reason=proposal.reason)
     left = invoice.total + invoice.credit_notes.aggregate(total=Sum("total"))["total"]
-    return [f"{invoice.member} is credited {amount:,}, which leaves {left:,} of the invoice."]
+    return [
+        say(
+            "{member} is credited {amount:,}, which leaves {left:,} of the invoice.",
+            member=invoice.member,
+            amount=amount,
+            left=left,
+        )
+    ]

@@ -1,0 +1,150 @@
+"""Sentences as facts: a pattern, which is gettext's key, and the figures that fill it.
+
+    say("{account} is short by {amount:,}.", account=account, amount=short)
+
+The result is a string in English, whatever language is active. It keeps its facts through an error, a page or a column
+of `core.db.texts`, so that `local` can word it for each reader. A sentence with no figures is its own key.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date, time
+from decimal import Decimal
+from string import Formatter
+from typing import Any
+
+from django.utils import formats, translation
+from django.utils.html import escape
+from django.utils.text import capfirst
+
+from core.money import Plain
+
+# A pattern's figures by name, or the parts between which it stands.
+Figures = Mapping[str, Any] | Sequence[Any]
+
+
+class Text(str):
+    english: str
+    pattern: str
+    figures: Figures
+
+    def __new__(cls, shown: str, english: str, pattern: str, figures: Figures) -> Text:
+        text = super().__new__(cls, shown)
+        text.english, text.pattern, text.figures = english, pattern, figures
+        return text
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Text, (self[:], self.english, self.pattern, self.figures)
+
+    def __str__(self) -> str:
+        return self
+
+    def __html__(self) -> str:
+        """So a page words it with no filter."""
+        return escape(local(self)[:])
+
+
+def say(pattern: str, /, **figures: Any) -> str:
+    """A figure is a number, a date, a time, another sentence, or anything whose `str` names it."""
+    kept = {name: _figure(one) for name, one in figures.items()}
+    english = _English().vformat(pattern, (), kept)
+    return Text(english, english, pattern, kept)
+
+
+def joined(separator: str, parts: Iterable[Any]) -> str:
+    """As `str.join`, of the parts that are not empty."""
+    kept = [_figure(one) for one in parts if one is not None and one != ""]
+    if len(kept) < 2:
+        return str(kept[0]) if kept else ""
+    english = separator.join(map(str, kept))
+    return Text(english, english, separator, kept)
+
+
+def dotted(*parts: Any) -> str:
+    return joined(" · ", parts)
+
+
+def named(name: Any, text: Any) -> str:
+    return say("{name}: {text}", name=name, text=text)
+
+
+def lowered(text: Any) -> str:
+    """For a name in the middle of a sentence."""
+    return say("{text:lower}", text=text)
+
+
+def cut(text: str, length: int) -> str:
+    """At most so many characters, in any language."""
+    if not isinstance(text, Text):
+        return text[:length]
+    if len(text.english) <= length:
+        return text
+    return say(f"{{text:.{length}}}", text=_within(text, length))
+
+
+def local(text: Any) -> str:
+    """In the reader's language. The result keeps its facts, so storing it stores no translation."""
+    text = str(text)
+    english, pattern, figures = (
+        (text.english, text.pattern, text.figures) if isinstance(text, Text) else (text, text, {})
+    )
+    if not english or (translation.get_language() or "en").startswith("en"):
+        return Text(english, english, pattern, figures)
+    if not figures:
+        shown = _word(english)
+    elif isinstance(figures, Mapping):
+        shown = _Wording().vformat(translation.gettext(pattern), (), figures)
+    else:
+        shown = translation.gettext(pattern).join(_Wording().format_field(one, "") for one in figures)
+    return Text(shown, english, pattern, figures)
+
+
+def _figure(value: Any) -> Any:
+    is_kept = isinstance(value, Decimal | date | time | Plain) or type(value) in (int, float)
+    return value if is_kept else english(value)
+
+
+def english(value: Any) -> str:
+    """Its `str`, with any facts, whatever language it was worded in."""
+    text = str(value)
+    if isinstance(text, Text) and text.figures:
+        return Text(text.english, text.english, text.pattern, text.figures)
+    return text.english if isinstance(text, Text) else text[:]
+
+
+def _within(figure: Any, length: int) -> Any:
+    """So that what is cut from sight is not stored at any size either."""
+    if not isinstance(figure, Text):
+        return figure[:length] if type(figure) is str else figure
+    parts: Figures = (
+        {name: _within(one, length) for name, one in figure.figures.items()}
+        if isinstance(figure.figures, Mapping)
+        else [_within(one, length) for one in figure.figures[:length]]
+    )
+    return Text(figure[:length], figure[:length], figure.pattern, parts)
+
+
+def _word(text: str) -> str:
+    """A state or a field is often named in lower case, where the catalogue has its label."""
+    spaced = text.replace("_", " ")
+    for key in (text, spaced, capfirst(spaced)):
+        if "\r" not in key and (found := translation.gettext(key)) != key:
+            return found if key[0] == text[0] else found[0].lower() + found[1:]
+    return text
+
+
+class _English(Formatter):
+    def get_field(self, field_name: str, args: Sequence[Any], kwargs: Mapping[str, Any]) -> Any:
+        return kwargs[field_name], field_name  # by name alone, never by attribute
+
+    def format_field(self, value: Any, format_spec: str) -> str:
+        return str(value).lower() if format_spec == "lower" else format(value, format_spec)
+
+
+class _Wording(_English):
+    def format_field(self, value: Any, format_spec: str) -> str:
+        if isinstance(value, Decimal | int | float | Plain):
+            marks = formats.get_format("THOUSAND_SEPARATOR") + formats.get_format("DECIMAL_SEPARATOR")
+            return format(value, format_spec).translate(str.maketrans(",.", marks))
+        return super().format_field(local(value) if isinstance(value, str) else value, format_spec)
