@@ -7,7 +7,7 @@ from typing import Any
 from django.db import transaction
 from django.db.models import Q
 
-from clearing.margin.gains import gain as gain_of
+from clearing.margin.gains import gain
 from clearing.mends import selectors
 from clearing.mends.models import Mend, MendLine
 from clearing.mends.services import recording, tracing
@@ -131,7 +131,7 @@ def _undo(trade: Trade, first: Leg, shares: dict[Account, tracing.Share]) -> lis
             account,
             series,
             0 if has_ended else -share.quantity,
-            money.rounded(-gain_of(series, share.quantity, price, share.cost)),
+            money.rounded(-gain(series, share.quantity, price, share.cost)),
         )
         for account, share in shares.items()
     )
