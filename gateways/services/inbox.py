@@ -84,13 +84,17 @@ def load_statement(file: Import) -> None:
     for page in stated:
         statement = pages.take(page)
         balance = None if page.closing is None else say("{amount:,}", amount=page.closing)
-        file.count("new" if statement else "unchanged", dotted(page.name, page.day, balance))
-        file.preview += [
-            dotted(say("{amount:,}", amount=line.amount), joined(" ", (*line.references, line.text)))
-            for line in page.lines[:1000]
-            if statement and line.is_booked
-        ]
+        heading = dotted(say("{name} · {day}", name=page.name, day=page.day), balance)
+        file.count("new" if statement else "unchanged", heading)
+        file.preview += [_described(line) for line in page.lines[:1000] if statement and line.is_booked]
         _tell(file, statement)
+
+
+def _described(line: statements.Line) -> str:
+    """To the letter, since a waiting proposal holds it and must find it unchanged."""
+    return joined(
+        " ", (say("{amount:,} ·", amount=line.amount), f"{' '.join(line.references)} {line.text}".rstrip())
+    )
 
 
 def load_holdings(file: Import) -> None:

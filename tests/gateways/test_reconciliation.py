@@ -14,7 +14,7 @@ from collateral.services import requests
 from core import approvals, clock, ledger, outbox
 from core.audit import Change
 from core.errors import Conflict, Refused
-from core.models import Book
+from core.models import Book, Proposal
 from gateways import tally
 from gateways.models import Break, Link, Reply, SimulatedEntry, Statement, Transfer
 from gateways.models.link import FILES
@@ -299,6 +299,13 @@ def test_staff_load_the_statement_with_a_second_person_and_the_holdings_alone(ho
     house.approve()
     assert collateral(house, "B1") == 70
     assert "-1.00 ISA" in load("holdings", "h.csv", "asset,quantity\nISA,699").text
+
+
+def test_a_statements_lines_read_to_the_letter_as_waiting_proposals_hold_them(house, post):
+    told = entry((6, "")).replace("</Ntry>", "<AddtlNtryInf>Rent</AddtlNtryInf></Ntry>")
+    file = SimpleUploadedFile("s.xml", monday(1011, entry((1000, "R1")), entry((5, "")), told).encode())
+    house.browser("operator").post("/admin/import/", {"kind": "statement", "file": file})
+    assert Proposal.objects.get(kind="import").effect[2:5] == ["1,000.00 · R1", "5.00 ·", "6.00 ·  Rent"]
 
 
 def test_the_simulators_state_each_day_from_their_own_tallies(house):
