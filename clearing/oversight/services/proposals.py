@@ -8,10 +8,11 @@ from django.db.models import Max
 
 from clearing.oversight.models import Default, Draw, Measure
 from clearing.oversight.services import defaults, fund, measures, recovery, waterfall
+from collateral.models import Request
 from core import approvals
 from core.audit import Change
 from core.errors import Conflict, Invalid
-from core.facts import dotted, say
+from core.facts import dotted, joined, say
 from core.models import Proposal
 from members.models import Member
 
@@ -188,20 +189,21 @@ def _return(proposal: Proposal, change: Change) -> list[str]:
             )
             for lot in recovery.unsold(default)
         ),
-        *(
-            say(
-                "{out_quantity:,} of {out_asset} is returned from {account}. {detail}",
-                out_quantity=one.out_quantity,
-                out_asset=one.out_asset,
-                account=one.account,
-                detail=one.detail,
-            ).strip()
-            for one in returned
-        ),
+        *map(_returned, returned),
     ]
     if not lines:
         raise Conflict(say("{member} has nothing left.", member=default.member), code="nothing_to_return")
     return lines
+
+
+def _returned(request: Request) -> str:
+    sentence = say(
+        "{quantity:,} of {asset} is returned from {account}.",
+        quantity=request.out_quantity,
+        asset=request.out_asset,
+        account=request.account,
+    )
+    return joined(" ", (sentence, request.detail))
 
 
 def _default(proposal: Proposal) -> Default:

@@ -3,12 +3,14 @@
 from functools import partial
 
 import pytest
+from django.utils import translation
 
 from clearing.oversight.models import Draw
 from clearing.oversight.services import defaults, proposals, recovery, waterfall
 from collateral.models import Haircut, Holding
 from core import approvals, ledger, outbox
 from core.errors import Conflict, Invalid, Refused
+from core.facts import local
 from core.models import Proposal
 from gateways.models import SimulatedBehaviour, Transfer, Withheld
 from gateways.services import transfers as gateways
@@ -176,6 +178,9 @@ def test_another_segments_collateral_repays_the_survivors_only_at_the_end(house)
     assert (funds(house), house.cover("AS").position) == ([630, 630], 900 * M)
     house.agree(proposals.propose_return, default, role="risk-officer")
     assert funds(house) == [1000, 1000] and returned() == [("COP", 160 * M - invoiced())]
+    with translation.override("es-co"):
+        line = local(Proposal.objects.get(kind="default-remainder").effect[-1])
+    assert line.startswith("Se devuelven ") and line.endswith(" de COP desde AS.")
     house.verify()
 
 
