@@ -76,10 +76,11 @@ def lowered(text: Any) -> str:
 
 def cut(text: str, length: int) -> str:
     """At most so many characters, in any language."""
+    text = english(text)
+    if len(text) <= length:
+        return text
     if not isinstance(text, Text):
         return text[:length]
-    if len(text.english) <= length:
-        return text
     return say(f"{{text:.{length}}}", text=_within(text, length))
 
 

@@ -92,6 +92,12 @@ def test_what_is_stored_does_not_depend_on_the_language_of_whoever_caused_it():
     assert unpack(by_a_spanish_reader) == "Obligations for the daily settlement of 2023-11-21"
 
 
+def test_a_sentence_that_was_worded_and_then_cut_is_stored_in_english():
+    with translation.override("es-co"):
+        stored = [pack(cut(local(one), 10)) for one in (SENTENCES[0][0], "The payment came back.")]
+    assert [one.partition(SEPARATOR)[0] for one in stored] == ["It would l", "The paymen"]
+
+
 @given(st.text(st.sampled_from([*'{}[]",a1 ', SEPARATOR])) | st.just(pack(SENTENCES[0][0])))
 def test_a_users_text_stays_text(typed):
     assert unpack(pack(typed)) == typed
