@@ -12,6 +12,7 @@ from django.db import models, transaction
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
+from django.utils import translation
 from django.utils.translation import gettext_lazy as _
 from simple_history.admin import SimpleHistoryAdmin
 from unfold.admin import ModelAdmin, TabularInline
@@ -20,8 +21,9 @@ from unfold.widgets import UnfoldAdminTextInputWidget
 
 from core import changes, corrections, wording
 from core.audit import Change
-from core.db import guards
+from core.db import guards, texts
 from core.errors import Invalid
+from core.facts import joined
 from core.models import Proposal
 from core.web import screens, typed_numbers
 from core.web.admin_columns import related_paths, shown_column
@@ -117,6 +119,12 @@ class Screen(ModelAdmin):
                 return screens.csv_download(report.name, list(report.columns), report.plain_rows())
         return super().render_change_form(request, context, *args, **kwargs)
 
+    def history_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        response = super().history_view(request, *args, **kwargs)
+        for line in getattr(response, "context_data", {}).get("action_list", ()):
+            line.change_message = wording.local(texts.unpack(line.change_message))
+        return response
+
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return False
 
@@ -148,7 +156,8 @@ class Screen(ModelAdmin):
         def run(data: dict[str, Any]) -> HttpResponse:
             if isinstance(made := act(record, data), Proposal):
                 return proposed(request, made)
-            self.log_change(request, record, " ".join(map(str, [title, *data.values()])))
+            with translation.override("en"):
+                self.log_change(request, record, texts.pack(joined(" ", [title, *data.values()])))
             return done(request, _("Done."), record)
 
         return staff_page(request, title, form, run, intro=record)

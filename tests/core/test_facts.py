@@ -98,6 +98,15 @@ def test_a_sentence_that_was_worded_and_then_cut_is_stored_in_english():
     assert [one.partition(SEPARATOR)[0] for one in stored] == ["It would l", "The paymen"]
 
 
+def test_a_staff_action_is_in_the_history_in_each_readers_language(house):
+    house.deposit("A1", 1)
+    operator, link = house.browser("operator"), "/admin/gateways/link/1"
+    operator.post(f"{link}/shut_gate/", {"reason": "XYZ"}, headers={"Accept-Language": "es-co"})
+    for language, line in (("en", "Shut the gate XYZ"), ("es-co", "Cerrar la salida XYZ")):
+        page = operator.get(f"{link}/history/", headers={"Accept-Language": language}).text
+        assert line in page and SEPARATOR not in page
+
+
 @given(st.text(st.sampled_from([*'{}[]",a1 ', SEPARATOR])) | st.just(pack(SENTENCES[0][0])))
 def test_a_users_text_stays_text(typed):
     assert unpack(pack(typed)) == typed
