@@ -17,6 +17,8 @@ from core.facts import cut, dotted, local, lowered, say
 from core.models import Entry
 from instruments.models import SessionKind
 from settlement.models import Round
+from settlement.tariffs.models import Charge, Fee
+from settlement.tariffs.services.invoicing import lines_of
 from tests import catalog
 
 LEAVES = "It would leave {account} with {left:,} against the {required:,} required."
@@ -105,6 +107,14 @@ def test_a_staff_action_is_in_the_history_in_each_readers_language(house):
     for language, line in (("en", "Shut the gate XYZ"), ("es-co", "Cerrar la salida XYZ")):
         page = operator.get(f"{link}/history/", headers={"Accept-Language": language}).text
         assert line in page and SEPARATOR not in page
+
+
+def test_an_invoice_line_has_facts_though_its_first_charge_was_stored_without():
+    explanations = "A flat rate (art. 1)", say("A flat rate {source}", source="(art. 1)")
+    terms = {"fee": Fee.CLEARING, "quantity": 1, "rate": Decimal(5), "date": date(2023, 11, 21)}
+    [(line, _)] = lines_of(Charge(explanation=one, **terms) for one in explanations)
+    with translation.override("es-co"):
+        assert (line.amount, local(line.explanation)) == (10, "Una tarifa fija (art. 1)")
 
 
 @given(st.text(st.sampled_from([*'{}[]",a1 ', SEPARATOR])) | st.just(pack(SENTENCES[0][0])))

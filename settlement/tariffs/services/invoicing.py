@@ -66,7 +66,8 @@ def lines_of(charges: Iterable[Charge]) -> list[tuple[InvoiceLine, list[Charge]]
             Fee.values.index(charge.fee), charge.subject, charge.rate or money.ZERO, charge.explanation
         ].append(charge)
     lines = []
-    for (_, subject, rate, explanation), own in sorted(alike.items()):
+    for (_, subject, rate, _english), own in sorted(alike.items()):
+        explanation = own[-1].explanation  # an older one may have been stored without its facts
         quantity, days = sum((charge.quantity for charge in own), money.ZERO), [charge.date for charge in own]
         line = InvoiceLine(
             fee=own[0].fee, subject=subject, quantity=quantity, rate=rate, explanation=explanation
