@@ -64,6 +64,7 @@ def test_nothing_is_credited_until_the_depository_confirms_it(posted, monkeypatc
         staff.post(f"/admin/collateral/income/{income.pk}/expect_again/")
         answer = f"/admin/gateways/transfer/{Income.objects.get(pk=income.pk).transfer_id}/record_answer/"
         staff.post(answer, {"outcome": outcome, "reason": "By letter"})
+        posted.approve()
         outbox.drain()
     assert held() == {("position", "COP"): 1000 * M}
     posted.verify()
