@@ -24,11 +24,9 @@ def propose(record: Model, changed: Iterable[str], *, change: Change) -> Proposa
         "edit",
         change=change,
         permission=f"{meta.app_label}.change_{meta.model_name}",
-        summary=say("Add {verbose_name_raw}: {record}", verbose_name_raw=meta.verbose_name_raw, record=record)
+        summary=say("Add {kind}: {record}", kind=meta.verbose_name_raw, record=record)
         if is_new
-        else say(
-            "Change {verbose_name_raw}: {record}", verbose_name_raw=meta.verbose_name_raw, record=record
-        ),
+        else say("Change {kind}: {record}", kind=meta.verbose_name_raw, record=record),
         record=serializers.serialize("json", [record], fields=fields),
         fields=fields,
         is_new=is_new,

@@ -184,7 +184,7 @@ def _check_term(rules: Rulebook, series: Series) -> None:
         limits.append(max(last, rules.calendar.roll(last, terms.roll)))
     if limits and series.expiry_date > min(limits):
         raise Refused(
-            say("{series} runs past {limits}, the longest term.", series=series, limits=min(limits)),
+            say("{series} runs past {last_day}, the longest term.", series=series, last_day=min(limits)),
             code="term_too_long",
         )
 

@@ -112,10 +112,10 @@ def _hedge(rules: Rulebook, fixings: Fixings, rule: OffsetRule, share: str) -> F
         raise MissingData(
             [
                 say(
-                    "every close of {share} and {index} from {what} to {last}",
+                    "every close of {share} and {index} from {first} to {last}",
                     share=share,
                     index=index,
-                    what=max([first, *events]),
+                    first=max([first, *events]),
                     last=last,
                 )
             ]
@@ -126,7 +126,7 @@ def _hedge(rules: Rulebook, fixings: Fixings, rule: OffsetRule, share: str) -> F
     ]
     value = beta * sum(ratios) / len(days)
     return money.rounded(value, PLACES), say(
-        "{count} closes from {days} to {last}", count=len(days), days=days[0], last=last
+        "{count} closes from {first} to {last}", count=len(days), first=days[0], last=last
     )
 
 

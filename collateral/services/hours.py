@@ -70,7 +70,7 @@ def extend(*, user: Any, until: time, deposits_only: bool = False) -> Extension:
     in_time = {session for session, ends_at in ends.items() if now <= ends_at - notice}
     if not in_time:
         raise Refused(
-            say("It had to be asked for by {values:%H:%M}.", values=max(ends.values()) - notice),
+            say("It had to be asked for by {deadline:%H:%M}.", deadline=max(ends.values()) - notice),
             code="too_late",
         )
     if all(end <= ends[session] for session in in_time):

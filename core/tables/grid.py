@@ -59,9 +59,9 @@ class Source:
         if len(self.content) > MAX_BYTES:
             raise TooLarge(
                 say(
-                    "{name} is over the limit of {max_bytes} MB.",
+                    "{name} is over the limit of {megabytes} MB.",
                     name=self.name,
-                    max_bytes=MAX_BYTES // 2**20,
+                    megabytes=MAX_BYTES // 2**20,
                 )
             )
 
@@ -130,9 +130,9 @@ class Source:
                 if sum(item.file_size for item in archive.infolist()) > MAX_UNPACKED_BYTES:
                     raise TooLarge(
                         say(
-                            "{name} unpacks to over {max_unpacked_bytes} MB.",
+                            "{name} unpacks to over {megabytes} MB.",
                             name=self.name,
-                            max_unpacked_bytes=MAX_UNPACKED_BYTES // 2**20,
+                            megabytes=MAX_UNPACKED_BYTES // 2**20,
                         )
                     )
             with warnings.catch_warnings(action="ignore"):  # about styles, which are not read

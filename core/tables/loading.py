@@ -63,7 +63,7 @@ class Import:
             differences = joined(
                 ", ",
                 (
-                    say("{name} from {record} to {new}", name=name, record=getattr(record, name), new=new)
+                    say("{name} from {old} to {new}", name=name, old=getattr(record, name), new=new)
                     for name, new in changed.items()
                 ),
             )

@@ -130,11 +130,11 @@ def _header(source: Source, columns: Sequence[Column], options: Options) -> _Hea
             twins = joined(" and ", (repr(best.cells[place]) for place in places))
             raise BadFile(
                 say(
-                    "{name}, row {number}: {twins} both name the column {other_name}.",
+                    "{name}, row {number}: {twins} both name the column {column}.",
                     name=source.name,
                     number=best.number,
                     twins=twins,
-                    other_name=name,
+                    column=name,
                 )
             )
     return best

@@ -150,8 +150,8 @@ def _signed(amount: Any, holder: Any) -> Decimal:
     if amount.get("Ccy", money.CASH) != money.CASH:
         raise Invalid(
             say(
-                "It has an amount in {amount}, and the house's account is in {cash}.",
-                amount=amount.get("Ccy")[:10],
+                "It has an amount in {currency}, and the house's account is in {cash}.",
+                currency=amount.get("Ccy")[:10],
                 cash=money.CASH,
             )
         )

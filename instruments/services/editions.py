@@ -37,9 +37,9 @@ def propose_copy(source: MarginEdition, *, effective_from: date, article: str, c
         change=change,
         permission="instruments.change_marginedition",
         summary=say(
-            "Copy the edition of {effective_from} to {other_effective_from}",
+            "Copy the edition of {effective_from} to {day}",
             effective_from=source.effective_from,
-            other_effective_from=effective_from,
+            day=effective_from,
         ),
         source=source.pk,
         day=effective_from.isoformat(),

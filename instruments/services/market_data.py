@@ -96,10 +96,10 @@ def load_prices(file: Import) -> None:
             if not old.adopted:  # the provider's price takes the place of the house's own, unasked
                 file.doubt(
                     say(
-                        "{price} is stored as {old}, and here is {other_price}.",
+                        "{price} is stored as {old}, and here is {new}.",
                         price=price,
                         old=money.plain(_figure(old)),
-                        other_price=_figure(price),
+                        new=_figure(price),
                     )
                 )
             file.count(
@@ -149,10 +149,10 @@ def _store_fixings(file: Import, fixings: list[tuple[int, Fixing]]) -> None:
             if old.finality == fixing.finality:
                 file.doubt(
                     say(
-                        "{fixing} is stored as {value}, and here is {other_value}.",
+                        "{fixing} is stored as {old}, and here is {new}.",
                         fixing=fixing,
-                        value=money.plain(old.value),
-                        other_value=money.plain(fixing.value),
+                        old=money.plain(old.value),
+                        new=money.plain(fixing.value),
                     )
                 )
             file.count(

@@ -47,9 +47,9 @@ def _change(proposal: Proposal, change: Change) -> list[str]:
         links.warn(
             old,
             say(
-                "The e-mail address of {user} is now {other_user}.",
+                "The e-mail address of {user} is now {email}.",
                 user=user,
-                other_user=_text(user, "email"),
+                email=_text(user, "email"),
             ),
         )
     moved_money = old.is_superuser or old.role in MOVE_MONEY

@@ -76,7 +76,7 @@ def _set_off(member: Member, credit: Side, debt: Side, now: datetime) -> None:
     ledger.post(
         key=f"set-off:{made.pk}",
         day=now.date(),
-        description=say("{what} is set off against {other_what}", what=credit.what, other_what=debt.what),
+        description=say("{credit} is set off against {debt}", credit=credit.what, debt=debt.what),
         postings=[
             ledger.Posting(credit.book, credit.owner, amount),
             ledger.Posting(debt.book, debt.owner, -amount),

@@ -45,7 +45,7 @@ def check(*, past_too: bool = True) -> None:
         if not (found.pop(_key(stored), None) or stored.resolution):
             stored.delete()
     if new := SuspectPrice.objects.bulk_create(found.values()):
-        text = say("Look at these prices: {str}", str=joined(", ", new[:20]))
+        text = say("Look at these prices: {prices}", prices=joined(", ", new[:20]))
         events.alert(Role.RISK_OFFICER, text)
     if past_too:
         _resolve_mended()

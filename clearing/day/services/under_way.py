@@ -149,7 +149,9 @@ def _opening_a_day(old: CalendarChange | None, new: CalendarChange) -> Iterator[
             ]
             if dates := [one.pay_date for rows in later for one in rows.filter(pay_date__gt=day)]:
                 yield say(
-                    "Payments are already scheduled for {dates}, after {day}.", dates=min(dates), day=day
+                    "Payments are already scheduled for {pay_date}, after {day}.",
+                    pay_date=min(dates),
+                    day=day,
                 )
 
 

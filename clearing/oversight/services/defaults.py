@@ -49,8 +49,8 @@ def propose(member: Member, *, change: Change) -> Proposal:
 def _approved(proposal: Proposal, change: Change) -> list[str]:
     return [
         say(
-            "{objects} is in default.",
-            objects=declare(Member.objects.get(pk=proposal.arguments["member"]), change=change),
+            "{member} is in default.",
+            member=declare(Member.objects.get(pk=proposal.arguments["member"]), change=change),
         )
     ]
 
@@ -133,9 +133,9 @@ def port_member(default: Default, member: Member, receiver: Member, *, change: C
     if member.clearer_id != default.member_id or receiver.kind != Member.Kind.GENERAL:
         raise Invalid(
             say(
-                "{member} must be cleared by {other_member}, and move to a general clearing member.",
+                "{member} must be cleared by {defaulter}, and move to a general clearing member.",
                 member=member,
-                other_member=default.member,
+                defaulter=default.member,
             )
         )
     _check_repaid(default, member.accounts.all())
@@ -203,12 +203,12 @@ def _approved_close_out(proposal: Proposal, change: Change) -> list[str]:
     locks.acquire([locks.DAY])
     lines = _outside(default.member, prices) + [
         say(
-            "{taker} takes {quantity:,} of {series} from {account} at {prices}.",
+            "{taker} takes {quantity:,} of {series} from {account} at {price}.",
             taker=taker,
             quantity=one.quantity,
             series=one.series,
             account=one.account,
-            prices=money.plain(prices[one.series.code]),
+            price=money.plain(prices[one.series.code]),
         )
         for one in open_positions(default.member)
         if one.series.code in prices
@@ -220,8 +220,8 @@ def _approved_close_out(proposal: Proposal, change: Change) -> list[str]:
 def _outside(member: Member, prices: Mapping[str, Decimal]) -> list[str]:
     return [
         say(
-            "{prices} is outside the band of {code}, which runs {band}.",
-            prices=money.plain(prices[code]),
+            "{price} is outside the band of {code}, which runs {band}.",
+            price=money.plain(prices[code]),
             code=code,
             band=band,
         )

@@ -79,7 +79,7 @@ def recover(default: Default, segment: str, amount: Decimal, *, reference: str) 
     layers = Layers(default)
     if (borne := [one for one in Segment.values if layers.borne_by_others(one)]) and segment not in borne:
         raise Invalid(
-            say("Others bear its loss in the {borne} segment, and not in this one.", borne=borne[0]),
+            say("Others bear its loss in the {segment} segment, and not in this one.", segment=borne[0]),
             field="segment",
         )
     transfer = _receive(default, amount, reference, "Recovery", Book.DEFAULT)

@@ -58,7 +58,7 @@ def notify(party: Party, *, user: Any, asset: str | None = None) -> Party:
     if asset:
         if party.contracts > 0 or asset not in deliverables(delivery):
             raise Invalid(
-                say("A seller delivers one of {delivery}.", delivery=joined(", ", deliverables(delivery))),
+                say("A seller delivers one of {assets}.", assets=joined(", ", deliverables(delivery))),
                 code="not_deliverable",
                 field="asset",
             )

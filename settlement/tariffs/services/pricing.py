@@ -153,9 +153,9 @@ def _rate(charge: Charge, fee: str, once: _Lookups) -> Priced | None:
         case Basis.STEPS:
             tier = sum(charge.measure > bound for bound in tariff.bounds)
             edges = (
-                say("up to {bounds}", bounds=tariff.bounds[tier])
+                say("up to {bound}", bound=tariff.bounds[tier])
                 if tier < len(tariff.bounds)
-                else say("past {bounds}", bounds=tariff.bounds[-1])
+                else say("past {bound}", bound=tariff.bounds[-1])
                 if tier
                 else "of any size"
             )
