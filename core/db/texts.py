@@ -41,7 +41,7 @@ def unpack(stored: Any) -> Any:
     try:
         return _read(json.loads(facts)) if facts else english
     except (ValueError, TypeError, LookupError, ArithmeticError):
-        return stored
+        return english if facts.startswith("[") else stored  # as a narrower column has cut it
 
 
 def _written(figure: Any) -> Any:

@@ -9,6 +9,7 @@ class Migration(migrations.Migration):
     ]
 
     operations = [
+        migrations.AlterField(model_name="proposal", name="reason", field=models.TextField(max_length=500)),
         migrations.AlterField(
             model_name="proposal",
             name="summary",

@@ -18,7 +18,7 @@ class Proposal(models.Model):
     arguments = models.JSONField()
     file = models.BinaryField(default=b"")
     effect = texts.SentencesField(default=list)
-    reason = models.CharField(max_length=500)
+    reason = texts.SentenceField(max_length=500)
     proposed_by = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
     proposed_at = models.DateTimeField()
     status = models.CharField(max_length=10, choices=Status, default=Status.WAITING, db_index=True)

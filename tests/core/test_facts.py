@@ -133,6 +133,10 @@ def test_a_row_without_facts_reads_as_it_was_stored():
             assert local(unpack(old)) == old
 
 
+def test_facts_that_were_cut_short_leave_the_english():
+    assert unpack(pack(SENTENCES[0][0])[:90]) == SENTENCES[0][1]
+
+
 def test_a_page_words_a_sentence_and_escapes_its_figures():
     with translation.override("es-co"):
         page = Template("{{ text }}").render(
