@@ -36,17 +36,29 @@ def balance(book: str, owner: str = "", asset: str = money.CASH) -> Decimal:
     return found.amount if found else money.ZERO
 
 
-def breaches() -> Iterator[str]:
-    sums = Line.objects.values_list("entry__key", "asset").annotate(total=Sum("amount"))
+def breaches(since: date = date.min) -> Iterator[str]:
+    """Of the entries dated from then on, and of the balances that those have changed."""
+    sums = (
+        Line.objects.filter(entry__business_date__gte=since)
+        .values_list("entry__key", "asset")
+        .annotate(total=Sum("amount"))
+    )
     for key, asset, total in sums.exclude(total=0):
         yield f"Ledger entry {key} is out of balance by {total} {asset}"
+    changed = """
+        (owner, book) IN (
+            SELECT owner, book FROM core_line JOIN core_entry entry ON entry.id = entry_id WHERE business_date >= %(since)s
+        )
+    """
+    which = "true" if since == date.min else changed
     for book, owner, asset, kept, summed in sql.rows(
-        """
+        f"""
         SELECT book, owner, asset, coalesce(amount, 0), coalesce(total, 0)
-        FROM core_balance
-        FULL JOIN (SELECT book, owner, asset, sum(amount) total FROM core_line GROUP BY 1, 2, 3) lines
+        FROM (SELECT * FROM core_balance WHERE {which}) balances
+        FULL JOIN (SELECT book, owner, asset, sum(amount) total FROM core_line WHERE {which} GROUP BY 1, 2, 3) lines
             USING (book, owner, asset)
         WHERE coalesce(amount, 0) <> coalesce(total, 0)
-        """
+        """,
+        since=since,
     ):
         yield f"The balance of {book} {owner} is {kept} {asset}, but its lines sum to {summed}"

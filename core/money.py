@@ -4,17 +4,20 @@ import math
 from collections.abc import Mapping
 from decimal import ROUND_HALF_UP, Decimal
 from fractions import Fraction
-from typing import TypeVar
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 CASH = "COP"
-ZERO = Decimal("0.00")
+ZERO, CENTAVO = Decimal("0.00"), Decimal("0.01")
 LARGEST = Decimal(10**18)  # a requirement or a value past this comes from a wrong figure, and is not stored
 Key = TypeVar("Key")
 
 
 def rounded(value: Decimal, places: int = 2) -> Decimal:
     # Adding zero turns -0.00 into 0.00.
-    return value.quantize(Decimal(1).scaleb(-places), ROUND_HALF_UP) + 0
+    return value.quantize(CENTAVO if places == 2 else Decimal(1).scaleb(-places), ROUND_HALF_UP) + 0
 
 
 def from_float(value: float) -> Decimal:
@@ -26,6 +29,17 @@ def from_float(value: float) -> Decimal:
     if not math.isfinite(value):
         raise ArithmeticError(f"{value} is not an amount of money")
     return rounded(Decimal(f"{value:.6f}"))
+
+
+def from_floats(values: NDArray[np.float64]) -> list[Decimal]:
+    """The same for a column, each from zero to LARGEST."""
+    fractions, pesos = np.modf(values)
+    centavos = (np.rint(fractions * 10**6).astype(np.int64) + 5000) // 10_000
+    return from_centavos(pesos.astype(np.int64).astype(object) * 100 + centavos)
+
+
+def from_centavos(centavos: NDArray[Any]) -> list[Decimal]:
+    return [CENTAVO * one for one in centavos.tolist()]
 
 
 class Plain(str):

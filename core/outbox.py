@@ -2,9 +2,10 @@
 
 import json
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import nullcontext
 from datetime import timedelta
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from celery import current_app
@@ -52,6 +53,11 @@ def enqueue(name: str, **arguments: Any) -> None:
     transaction.on_commit(lambda: _send(stored))
 
 
+def enqueue_each(name: str, arguments: Iterable[dict[str, Any]]) -> None:
+    for stored in Job.objects.bulk_create(_draft(name, one) for one in arguments):
+        transaction.on_commit(partial(_send, stored))
+
+
 def follow_with(name: str, **arguments: Any) -> None:
     """A job that must not wait in a queue. This process does it as soon as it commits, and the sweeper if it dies."""
     stored = _store(name, arguments)
@@ -59,9 +65,15 @@ def follow_with(name: str, **arguments: Any) -> None:
 
 
 def _store(name: str, arguments: dict[str, Any]) -> Job:
+    stored = _draft(name, arguments)
+    stored.save()
+    return stored
+
+
+def _draft(name: str, arguments: dict[str, Any]) -> Job:
     if name not in _handlers:
         raise LookupError(f"No job is called {name}")
-    return Job.objects.create(
+    return Job(
         name=name, arguments=arguments, request_id=logs.request_id.get(), resend_at=timezone.now() + _pause(0)
     )
 

@@ -191,8 +191,10 @@ def _check_term(rules: Rulebook, series: Series) -> None:
 
 def _has_ended(rules: Rulebook, series: Series) -> bool:
     """A change of calendar can put off the dates of a series that has already taken its final price."""
-    ended = Series.objects.filter(code=series.code, final_day__lt=rules.day)
-    return bool(rules.calendar.changes) and ended.exists()
+    return (
+        bool(rules.calendar.changes)
+        and Series.objects.filter(code=series.code, final_day__lt=rules.day).exists()
+    )
 
 
 def _is_agreeable(rules: Rulebook, series: Series, asked: SeriesKey) -> bool:

@@ -15,7 +15,7 @@ PACKAGES = ("clearing", "settlement", "collateral", "gateways", "members", "inst
 # The shell, the API and files for machines are in English.
 NOT_SHOWN = re.compile(
     r"migrations|management|runtime|/api|demo|/risk/|/(cli|prepare|verify|invariants|replay|ledger"
-    r"|iso20022|columns|middleware|shipped|wording|gains|charts|money|monitoring)\.py|core/db/(?!shell|fields)|/bench/|/settings/"
+    r"|iso20022|columns|middleware|shipped|wording|gains|among|charts|money|monitoring)\.py|core/db/(?!shell|fields)|/bench/|/settings/"
 )
 MARKERS = ("_", "gettext", "gettext_lazy", "gettext_noop")
 NOT_TEXT = (
@@ -109,7 +109,11 @@ def _in_python(node, *, shown):
     """Marked text, and in what people see, any sentence."""
     if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
         return
-    if isinstance(node, ast.FunctionDef) and node.name == "breaches" and not node.args.args:
+    if (
+        isinstance(node, ast.FunctionDef)
+        and node.name == "breaches"
+        and [one.arg for one in node.args.args] in ([], ["since"])
+    ):
         return
     if isinstance(node, ast.Call):
         name = getattr(node.func, "id", getattr(node.func, "attr", ""))
@@ -131,7 +135,7 @@ def _in_python(node, *, shown):
             shown
             and is_sentence
             and text not in NAMES
-            and not re.search(r"SELECT |UPDATE | AND |^\s*\n|=", text)
+            and not re.search(r"SELECT |UPDATE |DELETE |WHERE | AND |^\s*\n|=", text)
         ):
             yield node
         return

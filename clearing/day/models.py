@@ -1,5 +1,8 @@
+from typing import Any
+
 from django.db import models
 from django.db.models import F, Q
+from django.db.models.expressions import RawSQL
 
 from core.db import guards, texts
 from core.db.fields import MONEY, PRICE
@@ -53,6 +56,16 @@ class Close(models.Model):
         return say("Close of {date}", date=self.date)
 
 
+class Published(models.Manager):
+    """The parts of a close write their rows before it is published. Until then nothing reads them."""
+
+    def get_queryset(self) -> Any:
+        return super().get_queryset().filter(date__lte=RawSQL("SELECT max(date) FROM day_close", ()))
+
+
+ONCE_PUBLISHED = "SELECT FROM day_close WHERE date = OLD.date"
+
+
 class PositionClose(models.Model):
     """A position at a close, and its cash. A positive amount is paid to the account.
 
@@ -71,8 +84,10 @@ class PositionClose(models.Model):
     amount = models.DecimalField(**MONEY, help_text="Variation, or what is paid at expiry.")
     premium = models.DecimalField(**MONEY)
 
+    objects = Published()
+
     class Meta:
-        triggers = [guards.append_only()]
+        triggers = [guards.final_where(ONCE_PUBLISHED)]
 
     def __str__(self) -> str:
         return say("{account} {series} on {date}", account=self.account, series=self.series, date=self.date)
@@ -80,7 +95,9 @@ class PositionClose(models.Model):
 
 class AccountClose(models.Model):
     date = models.DateField()
-    account = models.ForeignKey(Account, models.PROTECT, related_name="closes", db_constraint=False)
+    account = models.ForeignKey(
+        Account, models.PROTECT, related_name="closes", db_constraint=False, db_index=False
+    )
     margin = models.DecimalField(**MONEY)
     unvalued = texts.SentenceField(
         "why it cannot be valued", blank=True, db_default="", default="", help_text="It kept its last margin."
@@ -91,12 +108,14 @@ class AccountClose(models.Model):
         **MONEY, help_text="The shortfall, collected in cash with the daily settlement."
     )
 
+    objects = Published()
+
     class Meta:
         verbose_name = "account's margin"
         verbose_name_plural = "margins"
         ordering = ["-date", "account_id"]
         constraints = [models.UniqueConstraint(F("date").desc(), "account", name="one_margin_a_day")]
-        triggers = [guards.append_only()]
+        triggers = [guards.final_where(ONCE_PUBLISHED)]
 
     def __str__(self) -> str:
         return say("{account} on {date}", account=self.account, date=self.date)
@@ -130,3 +149,46 @@ class SuspectPrice(models.Model):
     def about(self) -> models.Q:
         """Picks, among rows that have a series, those that its name covers."""
         return models.Q(series__code=self.name) | models.Q(series__product__underlying=self.name)
+
+
+class Run(models.Model):
+    """Work that is under way in parts. It is deleted as it ends."""
+
+    class Kind(models.TextChoices):
+        CLOSE = "close", "Marking and margins"
+        COVER = "cover", "Requirements after the close"
+        STRESS = "stress", "Stress test"
+
+    kind = models.CharField(max_length=10, choices=Kind)
+    date = models.DateField()
+    given = models.JSONField(help_text="What was fixed as it began, and is the same for every part.")
+
+    class Meta:
+        constraints = [models.UniqueConstraint(name="one_run_a_day", fields=["kind", "date"])]
+
+    def __str__(self) -> str:
+        return say("{kind} of {date}", kind=self.get_kind_display(), date=self.date)
+
+
+class Part(models.Model):
+    """The accounts whose ids run from one to another. Its result is stored together with all that it writes."""
+
+    run = models.ForeignKey(Run, models.CASCADE, related_name="parts")
+    first = models.BigIntegerField(null=True, blank=True)
+    last = models.BigIntegerField(null=True, blank=True)
+    result = models.JSONField(null=True, blank=True)
+
+    def __str__(self) -> str:
+        return f"{self.run} #{self.pk}"
+
+
+class Verification(models.Model):
+    """A run of `verify` that found nothing."""
+
+    at = models.DateTimeField()
+    closed_through = models.DateField()
+
+    changes_nothing = True  # so a command that writes only this is not listed among the shell's changes
+
+    def __str__(self) -> str:
+        return str(self.at)

@@ -136,9 +136,15 @@ def statement(request: Any, day: date, member: str | None = None) -> HttpRespons
     )
     if "export" in request.GET:
         return screens.csv_download(f"statement-{found.member}-{day}", found.ROW_HEADER, found.rows())
-    tables = {
-        name: list(getattr(found, name)[:SHOWN_ROWS]) for name in ("flows", "margins", "positions", "mends")
-    }
+    margins = list(found.margins[:SHOWN_ROWS])
+    # Each of these accounts has a position, so no later one's is shown, and none need be sorted.
+    held = (
+        found.positions.filter(account__code__lte=margins[-1].account.code)
+        if len(margins) == SHOWN_ROWS
+        else found.positions
+    )
+    shown = {"flows": found.flows, "positions": held, "mends": found.mends}
+    tables = {name: list(rows[:SHOWN_ROWS]) for name, rows in shown.items()} | {"margins": margins}
     context = {
         "title": _("Statement of {member} for {day}").format(member=found.member.name, day=localize(day)),
         "statement": found,

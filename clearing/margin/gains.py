@@ -9,6 +9,7 @@ from enum import IntEnum
 from typing import NamedTuple, Protocol
 
 from core import money
+from core.db import sql
 from instruments.models import Series, SessionKind
 from settlement.models import Concept
 
@@ -63,7 +64,10 @@ class Cash(NamedTuple):
 
 def gain(series: Series, quantity: int, price: Decimal, cost: Decimal) -> Decimal:
     """In pesos, of `quantity` now worth `price`, that cost `cost` in the same terms. Not rounded."""
-    pesos, per = series.point
+    return _gain(quantity, price, cost, *series.point)
+
+
+def _gain(quantity: int, price: Decimal, cost: Decimal, pesos: Decimal, per: int) -> Decimal:
     return (quantity * price - cost) * pesos / per
 
 
@@ -136,6 +140,9 @@ class Terms(NamedTuple):
         kinds = int(Style.of(series)), int(Flow.of(series, day))
         return cls(series.pk, *kinds, is_paid(series, day), change, price, previous, *series.point)
 
+    def gain(self, quantity: int, cost: Decimal) -> Decimal:
+        return _gain(quantity, self.price, cost, self.pesos, self.per)
+
 
 TERMS = f"""unnest(
     %(series_id)s::bigint[], %(style)s::integer[], %(flow)s::integer[], %(is_paid)s::boolean[], %(change)s::numeric[],
@@ -143,6 +150,6 @@ TERMS = f"""unnest(
 ) terms({", ".join(Terms._fields)})"""
 
 
-def columns(terms: list[Terms]) -> dict[str, list[object]]:
+def columns(terms: list[Terms]) -> dict[str, str]:
     """The parameters of TERMS."""
-    return {name: [getattr(one, name) for one in terms] for name in Terms._fields}
+    return {name: sql.array(getattr(one, name) for one in terms) for name in Terms._fields}

@@ -1,10 +1,12 @@
 """Margin in pesos for accounts' stakes: the way into the kernel and back out."""
 
+from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from decimal import Decimal
-from typing import NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from clearing.margin import gains, valuing
 from clearing.risk import kernel
@@ -74,10 +76,11 @@ def margins_apart(market: Market, accounts: Mapping[Key, Sequence[Stake]]) -> di
 
 
 def run_apart(model: Model, held: Positions) -> list[Decimal | Exception]:
-    result, most = kernel.margins(model, held, apart=True), float(money.LARGEST)
-    found: list[Decimal | Exception] = [
-        money.from_float(margin) if margin < most else Unbelievable() for margin in result.margin.tolist()
-    ]
+    result = kernel.margins(model, held, apart=True)
+    is_believed = result.margin < float(money.LARGEST)
+    found: list[Decimal | Exception] = [*money.from_floats(np.where(is_believed, result.margin, 0))]
+    for account in np.flatnonzero(~is_believed).tolist():
+        found[account] = Unbelievable()
     for account, lacking in result.lacking.items():
         found[account] = MissingData(lacking)
     return found
@@ -93,3 +96,42 @@ def run(model: Model, held: Positions, *, trace: bool = False) -> kernel.Result:
         return kernel.margins(model, held, trace=trace)
     except kernel.UnknownRatios as error:
         raise MissingData(error.lacking) from None
+
+
+def of_columns(
+    model: Model,
+    contracts: Sequence[int],
+    lacks: Mapping[int, Exception],
+    positions: Sequence[NDArray[np.int64]],
+    unsettled: Mapping[int, Decimal],
+) -> tuple[dict[int, Decimal], dict[int, Exception]]:
+    """As `margins_apart`, for many accounts: their margins, and why the others have none.
+
+    `contracts` are the ids of the model's series, and `lacks` are by series. `positions` are columns of accounts,
+    series and quantities. Those in any other series have ended, and count for nothing.
+    """
+    wrong: dict[int, list[Exception]] = defaultdict(list)
+    for pk, lack in lacks.items():
+        for account in positions[0][positions[1] == pk].tolist():
+            wrong[account].append(lack)
+    place = np.full(max(positions[1].max(initial=0), *contracts, 0) + 1, -1)
+    place[list(contracts)] = np.arange(len(contracts))
+    live = place[positions[1]] >= 0
+    account_ids, series_ids, quantity = (column[live] for column in positions)
+    gainers = np.fromiter(unsettled, dtype=np.int64)
+    accounts = np.union1d(account_ids[np.diff(account_ids, prepend=0) != 0], gainers)
+    gained = np.zeros(len(accounts))
+    gained[np.searchsorted(accounts, gainers)] = [float(one) for one in unsettled.values()]
+    held = Positions(
+        accounts=len(accounts),
+        account=np.searchsorted(accounts, account_ids),
+        contract=place[series_ids],
+        quantity=quantity.astype(float),
+        unsettled_gain=gained,
+    )
+    found: dict[int, Any] = dict(zip(accounts.tolist(), run_apart(model, held), strict=True))
+    for account in [account for account, margin in found.items() if type(margin) is not Decimal]:
+        wrong[account].append(found[account])
+    for account in wrong:
+        found.pop(account, None)
+    return found, {account: together(own) for account, own in wrong.items()}

@@ -7,16 +7,26 @@ from decimal import Decimal
 
 from clearing.margin import groups, valuing
 from clearing.margin.portfolio import Stake
+from instruments.models import Series
 from instruments.selectors import market as markets
 from instruments.selectors.market import Market
 
 
 def accounts_past_trigger(latest: Market, held: Mapping[int, Iterable[Stake]]) -> list[int]:
+    codes = series_past_trigger(latest, (one.series for own in held.values() for one in own if one.quantity))
+    return [
+        account
+        for account, own in held.items()
+        if any(one.quantity and one.series.code in codes for one in own)
+    ]
+
+
+def series_past_trigger(latest: Market, held: Iterable[Series]) -> set[str]:
     quotes = markets.quotes(latest.day)
     if not quotes:
-        return []
+        return set()
     start = replace(markets.opening(latest.day), provisional=latest.provisional)
-    series = {one.series.code: one.series for own in held.values() for one in own if one.quantity}
+    series = {one.code: one for one in held}
     placed, shaken = {}, set()
     for code, one in series.items():
         with suppress(*valuing.CANNOT_VALUE):  # it is in nobody's group, or its underlying had no close
@@ -34,12 +44,7 @@ def accounts_past_trigger(latest: Market, held: Mapping[int, Iterable[Stake]]) -
                 before, now = (one.price_of(market.price(one)) for market in (start, latest))
                 if _past(before, now, placement):
                     shaken.add(placement.group)
-    codes = {code for code, placement in placed.items() if placement.group in shaken}
-    return [
-        account
-        for account, own in held.items()
-        if any(one.quantity and one.series.code in codes for one in own)
-    ]
+    return {code for code, placement in placed.items() if placement.group in shaken}
 
 
 def _past(before: Decimal, now: Decimal, placement: groups.Placement) -> bool:

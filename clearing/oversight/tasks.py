@@ -30,7 +30,7 @@ def after_close(day: date, **others: Any) -> None:
 
 @outbox.job("oversight.stress")
 def run_stress(day: str) -> None:
-    stress.run(date.fromisoformat(day))
+    stress.begin(date.fromisoformat(day))
 
 
 def _defaults() -> Iterator[attention.Item]:

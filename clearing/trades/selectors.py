@@ -101,24 +101,34 @@ def halted_shares(rules: Rulebook) -> set[str]:
     }
 
 
-def breaches() -> Iterator[str]:
+def breaches(since: date = date.min) -> Iterator[str]:
+    """Of every series' net, and of the positions and trades that have changed from then on."""
+    changed = (
+        "(account_id, series_id) IN (SELECT account_id, series_id FROM trades_leg WHERE date >= %(since)s)"
+    )
+    recent = """trade.id IN (
+        SELECT trade_id FROM trades_leg WHERE date >= %(since)s
+        UNION SELECT id FROM trades_trade WHERE received_at >= %(since)s
+    )"""
+    changed, recent = ("true", "true") if since == date.min else (changed, recent)
     for series, net in (
         Position.objects.values_list("series__code").annotate(net=Sum("quantity")).exclude(net=0)
     ):
         yield f"Longs and shorts in {series} differ by {net}"
     for account, series, held, summed in sql.rows(
-        """
+        f"""
         SELECT account.code, series.code, coalesce(held.quantity, 0), coalesce(legs.quantity, 0)
-        FROM trades_position held
+        FROM (SELECT * FROM trades_position WHERE {changed}) held
         FULL JOIN (
             SELECT account_id, series_id, sum(quantity) quantity, sum(quantity * price) AS cost
-            FROM trades_leg GROUP BY 1, 2
+            FROM trades_leg WHERE {changed} GROUP BY 1, 2
         ) legs USING (account_id, series_id)
         JOIN members_account account ON account.id = account_id
         JOIN instruments_series series ON series.id = series_id
         WHERE coalesce(held.quantity, 0) <> coalesce(legs.quantity, 0)
             OR (series.start IS NOT NULL AND held.cost <> legs.cost)
-        """
+        """,
+        since=since,
     ):
         what = (
             f"is {held}, but its trades sum to {summed}"
@@ -127,18 +137,19 @@ def breaches() -> Iterator[str]:
         )
         yield f"The position of {account} in {series} {what}"
     for reference, status in sql.rows(
-        """
+        f"""
         SELECT trade.reference, trade.status
         FROM trades_trade trade
         LEFT JOIN trades_leg leg ON leg.trade_id = trade.id AND leg.kind = 'trade'
         LEFT JOIN members_account account ON account.id = leg.account_id
-        GROUP BY trade.id
+        WHERE {recent} GROUP BY trade.id
         HAVING CASE WHEN trade.status IN ('received', 'rejected') THEN count(leg.id) > 0
             WHEN trade.status = 'annulled' AND count(leg.id) = 0 THEN false ELSE
             count(leg.id) <> 2
             OR count(*) FILTER (WHERE (account.code, leg.quantity, leg.price) = (buyer, trade.quantity, trade.price)) <> 1
             OR count(*) FILTER (WHERE (account.code, -leg.quantity, leg.price) = (seller, trade.quantity, trade.price)) <> 1
         END
-        """
+        """,
+        since=since,
     ):
         yield f"Trade {reference} is {status}, and its legs do not agree with it"

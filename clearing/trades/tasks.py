@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
@@ -7,10 +8,10 @@ from django.dispatch import receiver
 
 from clearing.trades import selectors
 from clearing.trades.models import Position
-from clearing.trades.services import acceptance, exposure, shifts  # noqa: F401  (shifts listens to deliveries)
+from clearing.trades.services import acceptance, exposure, revaluation, shifts  # noqa: F401  (shifts listens to deliveries)
 from core import outbox
 from core.db import locks, sql
-from instruments.models import Bond, CalendarChange, MarginEdition, MarginParameters, OffsetRule, Price
+from instruments.models import Bond, CalendarChange, MarginEdition, MarginParameters, OffsetRule, Price, Quote
 from instruments.services import series
 from instruments.services.market_data import prices_changed
 
@@ -21,21 +22,29 @@ def decide(up_to: int) -> None:
     waiting = sql.value(
         "SELECT id FROM trades_trade WHERE status = 'received' AND id <= %(id)s LIMIT 1", id=up_to
     )
-    if waiting and acceptance.decide_batch() == acceptance.BATCH:
+    if waiting and acceptance.decide_some()[1]:
         outbox.enqueue("trades.decide", up_to=up_to)
 
 
+outbox.job(revaluation.JOB)(revaluation.do_a_part)
+outbox.job("trades.revalue_member")(revaluation.wait_for)
+
+
 @outbox.job("trades.refresh_exposure")
+@transaction.atomic
 def refresh_exposure() -> None:
-    exposure.refresh()
+    """Of every account. A small house is done at once."""
+    revaluation.expect()
+    revaluation.do_a_part()
 
 
 @receiver(prices_changed)
-def reprice(sender: type, since: date, **_: Any) -> None:
+def reprice(sender: type, since: date, quotes: Sequence[Quote] = (), **_: Any) -> None:
     """A day's own closing prices are not used before its close."""
     day = selectors.open_day()
     if (since < day if sender is Price else since <= day) and Position.objects.exists():
-        outbox.enqueue("trades.refresh_exposure")
+        revaluation.expect(revaluation.touched_by(quotes) if quotes else None)
+        outbox.enqueue(revaluation.JOB)
 
 
 @receiver(post_save, sender=Bond)
@@ -45,7 +54,8 @@ def reprice(sender: type, since: date, **_: Any) -> None:
 def remargin(**_: Any) -> None:
     """The change may be what an account lacked. One job serves a whole file of them."""
     if Position.objects.exists():
-        outbox.enqueue_once("trades.refresh_exposure")
+        revaluation.expect()
+        outbox.enqueue_once(revaluation.JOB)
 
 
 @receiver([post_save, post_delete], sender=CalendarChange)

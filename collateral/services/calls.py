@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date, datetime
 from decimal import Decimal
+from typing import NamedTuple
 
 from django.db import transaction
 from django.db.models import Max
@@ -38,14 +39,32 @@ WORDINGS = {
 LIVE = Call.objects.filter(ended_at=None).select_related("account__member")
 
 
+class Wanted(NamedTuple):
+    account: Account
+    target: Decimal
+    unpaid: Decimal
+    held: Decimal
+
+
 def call_extraordinary(needs: Mapping[int, Decimal]) -> None:
-    """`needs` is each account's margin at the new prices, with its loss since the close. The caller holds the day."""
-    now, covers = clock.now(), selectors.covers(needs)
-    targets = {pk: need + covers[pk].unpaid for pk, need in needs.items()}
-    short = [pk for pk, target in targets.items() if target > covers[pk].position + covers[pk].extraordinary]
-    for account in Account.objects.filter(pk__in=short).select_related("member"):
+    """`needs` is each account's margin at the new prices, with its loss since the close. The caller holds their members."""
+    short = needs and sql.rows(
+        """
+        SELECT account_id, need + unpaid, unpaid, position + extraordinary
+        FROM unnest(%(ids)s::bigint[], %(needs)s::numeric[]) given(account_id, need)
+        JOIN collateral_cover USING (account_id)
+        WHERE need + unpaid > position + extraordinary ORDER BY 1
+        """,
+        ids=sql.array(needs),
+        needs=sql.array(needs.values()),
+    )
+    if short:
+        now, accounts = (
+            clock.now(),
+            Account.objects.select_related("member").in_bulk([row[0] for row in short]),
+        )
         deadline = now + rulebook(now.date()).minutes("call-minutes")
-        _call(account, Purpose.EXTRAORDINARY, targets[account.pk], deadline, covers[account.pk].unpaid)
+        _call(Purpose.EXTRAORDINARY, [Wanted(accounts[pk], *figures) for pk, *figures in short], deadline)
 
 
 def lower(call: Call, need: Decimal) -> None:
@@ -73,8 +92,10 @@ def lower_for_what_was_paid(clearing_member_id: int | None) -> None:
 
 def review_at_close(day: date) -> None:
     """The close's own cash call replaces the day's extraordinary ones. Guarantees below their minimum are called."""
-    for call in LIVE.filter(purpose=Purpose.EXTRAORDINARY):
-        _end(call, Call.Status.LAPSED)
+    lapsing = LIVE.filter(purpose=Purpose.EXTRAORDINARY)
+    if lapsed := list(lapsing.all()):
+        lapsing.update(status=Call.Status.LAPSED, ended_at=clock.now())
+        _tell(lapsed, Call.Status.LAPSED)
     call_guarantees(day)
 
 
@@ -95,12 +116,23 @@ def call_guarantees(day: date) -> None:
     ):
         for purpose in MEMBER_PURPOSES:
             if target := selectors.guarantee_required(account.member, account.segment, purpose, day):
-                _call(account, purpose, target, deadline)
+                _call(purpose, [Wanted(account, target, money.ZERO, _held(account, purpose))], deadline)
 
 
 def settle_met(account_ids: Iterable[int]) -> None:
-    members = Account.objects.filter(pk__in=list(account_ids)).values("member")
-    for call in LIVE.filter(account__member__in=members):
+    ids = sql.array(account_ids)
+    # Only these accounts' own calls can have been met, and their members' calls for guarantees.
+    concerned = sql.rows(
+        """
+        SELECT call.id FROM collateral_call call WHERE ended_at IS NULL AND CASE
+            WHEN purpose = 'extraordinary' THEN account_id = ANY(%(ids)s::bigint[])
+            ELSE (SELECT member_id FROM members_account WHERE id = account_id)
+                = ANY(ARRAY(SELECT member_id FROM members_account WHERE id = ANY(%(ids)s::bigint[])))
+        END
+        """,
+        ids=ids,
+    )
+    for call in LIVE.filter(pk__in=[pk for (pk,) in concerned]):
         if _held(call.account, call.purpose) >= call.target:
             _end(call, Call.Status.MET)
 
@@ -153,29 +185,39 @@ def chase_one(call_id: int) -> None:
             )
 
 
-def _call(
-    account: Account, purpose: str, target: Decimal, deadline: datetime, unpaid: Decimal = money.ZERO
-) -> None:
+def _call(purpose: str, wanted: list[Wanted], deadline: datetime) -> None:
     """A call that is already live keeps its deadline. An extraordinary one never falls, if prices come back."""
-    call, amount = LIVE.filter(account=account, purpose=purpose).first(), target - _held(account, purpose)
-    if call is None and amount > 0:
-        call = Call(
-            account=account,
-            purpose=purpose,
-            amount=amount,
-            target=target,
-            unpaid=unpaid,
-            issued_at=clock.now(),
-            deadline=deadline,
-            last_quote=_last_quote(),
+    live = {
+        one.account_id: one
+        for one in LIVE.filter(account__in=[one.account for one in wanted], purpose=purpose)
+    }
+    now, last_quote, made, raised = clock.now(), _last_quote(), [], []
+    remind_at = _next_reminder(Call(purpose=purpose, deadline=deadline), now)
+    for account, target, unpaid, held in wanted:
+        call, figures = (
+            live.get(account.pk),
+            {"amount": target - held, "target": target, "unpaid": unpaid, "last_quote": last_quote},
         )
-        call.remind_at = _next_reminder(call, call.issued_at)
-        _save(call, "made")
-    elif call and amount <= 0:
-        _end(call, Call.Status.MET)
-    elif call and target > call.target:
-        call.amount, call.target, call.unpaid, call.last_quote = amount, target, unpaid, _last_quote()
-        _save(call, "raised")
+        if call is None and target > held:
+            made.append(
+                Call(
+                    account=account,
+                    purpose=purpose,
+                    issued_at=now,
+                    deadline=deadline,
+                    remind_at=remind_at,
+                    **figures,
+                )
+            )
+        elif call and target <= held:
+            _end(call, Call.Status.MET)
+        elif call and target > call.target:
+            vars(call).update(figures)
+            raised.append(call)
+    if raised:
+        sql.update(raised, ["amount", "target", "unpaid", "last_quote"])
+    _tell(Call.objects.bulk_create(made), "made")
+    _tell(raised, "raised")
 
 
 def _last_quote() -> int:
@@ -203,13 +245,21 @@ def _end(call: Call, status: Call.Status) -> None:
 
 def _save(call: Call, news: str) -> None:
     call.save()
-    events.tell(
-        [call.account.member],
-        f"call.{news}",
-        WORDINGS[news],
-        subject=f"call:{call.pk}",
-        account=call.account,
-        purpose=call.purpose,
-        amount=call.amount,
-        deadline=call.deadline,
+    _tell([call], news)
+
+
+def _tell(changed: Iterable[Call], news: str) -> None:
+    events.store(
+        event
+        for call in changed
+        for event in events.drafts(
+            [call.account.member],
+            f"call.{news}",
+            WORDINGS[news],
+            subject=f"call:{call.pk}",
+            account=call.account,
+            purpose=call.purpose,
+            amount=call.amount,
+            deadline=call.deadline,
+        )
     )

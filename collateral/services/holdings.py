@@ -102,7 +102,10 @@ def _worth(asset: Asset | None, quantity: Decimal | None) -> Decimal | None:
 def revalue_securities(valuation: Valuation | None = None) -> None:
     """After a change of day, prices or haircuts. Cash needs none."""
     locks.acquire([locks.DAY])
-    revalue(Holding.objects.exclude(asset=money.CASH).order_by().values_list("account", flat=True), valuation)
+    securities = list(Asset.objects.exclude(code=money.CASH).values_list("code", flat=True))
+    revalue(
+        Holding.objects.filter(asset__in=securities).order_by().values_list("account", flat=True), valuation
+    )
 
 
 def revalue_at_close(day: date, *, holding_other: Iterable[int]) -> None:

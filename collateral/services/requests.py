@@ -207,6 +207,7 @@ def _passes(request: Request, *, has_incoming: bool = False, is_new: bool = Fals
 def _check(request: Request, *, at_the_gate: bool = False) -> None:
     checks.check_terms(request)
     if request.out_asset:
+        cover.catch_up(request.account.member.clearing_member_id)
         with transaction.atomic():  # a refusal must not cost the account its place under a cap on shares
             if weighed := holdings.weigh_substitutions(request.account_id).get(request.pk):
                 request.withheld, request.is_even = weighed.withheld, weighed.is_even

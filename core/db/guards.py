@@ -59,3 +59,18 @@ def stamps(name: str) -> pgtrigger.Trigger:
             RETURN NULL;
         """,
     )
+
+
+def final_where(published: str) -> pgtrigger.Trigger:
+    """Append-only, but for rows that are staged. `published` is a query that finds nothing for those."""
+    return pgtrigger.Trigger(
+        name="append_only",
+        when=pgtrigger.Before,
+        operation=pgtrigger.Update | pgtrigger.Delete,
+        func=f"""
+            IF EXISTS ({published}) THEN
+                RAISE EXCEPTION 'pgtrigger: Cannot update or delete rows from % table', TG_TABLE_NAME;
+            END IF;
+            RETURN CASE TG_OP WHEN 'DELETE' THEN OLD ELSE NEW END;
+        """,
+    )

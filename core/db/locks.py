@@ -5,7 +5,7 @@ so two callers cannot deadlock on them.
 """
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from django.db import OperationalError, connection
 from psycopg.errors import LockNotAvailable
@@ -17,6 +17,9 @@ TIMEOUT = f"{limits.LOCK}s"
 
 # The close holds this alone. Whatever changes positions or collateral shares it.
 DAY = "day"
+
+# Each is called once the day's lock is had, to finish work that nobody may see half done.
+on_taking_the_day: list[Callable[[], None]] = []
 
 
 def acquire(names: Iterable[str], *, shared: bool = False) -> None:
@@ -32,12 +35,23 @@ def acquire(names: Iterable[str], *, shared: bool = False) -> None:
         if isinstance(error.__cause__, LockNotAvailable):
             raise Busy("The books are busy. Try again shortly.") from error
         raise
+    if _key(DAY) in keys:
+        for finish in on_taking_the_day:
+            finish()
+
+
+def try_each(names: Iterable[str]) -> set[str]:
+    """Those that could be had at once. It never waits, so it needs no order."""
+    wanted = {_key(name): name for name in names}
+    with connection.cursor() as cursor:
+        cursor.execute(
+            "SELECT key FROM unnest(%s::bigint[]) key WHERE pg_try_advisory_xact_lock(key)", [list(wanted)]
+        )
+        return {wanted[key] for (key,) in cursor.fetchall()}
 
 
 def try_acquire(name: str) -> bool:
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT pg_try_advisory_xact_lock(%s)", [_key(name)])
-        return bool(cursor.fetchone()[0])
+    return bool(try_each([name]))
 
 
 def _key(name: str) -> int:

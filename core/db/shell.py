@@ -51,7 +51,11 @@ def recorded(arguments: Sequence[str]) -> Iterator[None]:
     """Run a command inside this. A note shares the transaction of its write, so a dry run leaves none."""
     name, run = arguments[0], uuid.uuid4()
     command = name if name in CONSOLES else shlex.join(arguments).encode(errors="replace").decode()
-    tables = {model._meta.db_table for model in apps.get_models() if not hasattr(model, "instance_type")}
+    tables = {
+        model._meta.db_table
+        for model in apps.get_models()
+        if not hasattr(model, "instance_type") and not hasattr(model, "changes_nothing")
+    }
     tables.remove(ShellChange._meta.db_table)
 
     def note(act: str, table: str = "") -> None:

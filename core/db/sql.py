@@ -88,6 +88,20 @@ def create(unsaved: Sequence[models.Model]) -> None:
     insert(type(unsaved[0]), [field.name for field in meta.concrete_fields], map(values, unsaved))
 
 
+def update(changed: Sequence[models.Model], fields: Sequence[str]) -> None:
+    """As `bulk_update`, for fields that hold numbers."""
+    meta, arrays = changed[0]._meta, {name: array(map(attrgetter(name), changed)) for name in ("pk", *fields)}
+    columns = ", ".join(f"%({name})s::numeric[]" for name in fields)
+    names = ", ".join(fields)
+    execute(
+        f"""
+        UPDATE {meta.db_table} SET ({names}) = ROW({", ".join(f"given.{name}" for name in fields)})
+        FROM unnest(%(pk)s::bigint[], {columns}) given(pk, {names}) WHERE id = pk
+        """,
+        **arrays,
+    )
+
+
 def integer_columns(source: str, *columns: str, **parameters: Any) -> list[NDArray[np.int64]]:
     """Some bigint columns, none of them null, read in binary straight into arrays. `source` follows FROM."""
     packed = ", ".join(f"string_agg(int8send({name}), '')" for name in columns)

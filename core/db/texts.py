@@ -96,7 +96,7 @@ class SentencesField(models.JSONField):
     """A list of sentences, or a dictionary of them."""
 
     def get_db_prep_save(self, value: Any, connection: Any) -> Any:
-        return super().get_db_prep_save(_each(pack, value), connection)
+        return super().get_db_prep_save(pack_each(value), connection)
 
     def from_db_value(self, value: Any, expression: Any, connection: Any) -> Any:
         return _each(unpack, super().from_db_value(value, expression, connection))
@@ -110,3 +110,7 @@ def _each(convert: Callable[[Any], Any], texts: Any) -> Any:
     if isinstance(texts, dict):
         return {name: convert(one) for name, one in texts.items()}
     return [*map(convert, texts)] if isinstance(texts, list | tuple) else texts
+
+
+def pack_each(texts: Any) -> Any:
+    return _each(pack, texts)

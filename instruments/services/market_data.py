@@ -20,6 +20,7 @@ from instruments.models import Fixing, Price
 from instruments.services import series as series_service
 
 # Sent inside the transaction, with `since`: the earliest date whose figures were added or corrected.
+# Prices during the day come as `quotes` too.
 prices_changed = Signal()
 
 # How many times its neighbour a value may be before a person must confirm it. These are our figures:

@@ -59,5 +59,5 @@ def enter(rows: Iterable[Mapping[str, Any]], *, by: Any) -> list[Quote]:
             )
         quotes.append(quote)
     Quote.objects.bulk_create(quotes)
-    prices_changed.send(Quote, since=now.date())
+    prices_changed.send(Quote, since=now.date(), quotes=quotes)
     return quotes

@@ -176,6 +176,9 @@ class Account(Audited):
 
     class Meta:
         ordering = ["code"]
+        indexes = [
+            models.Index(name="accounts_in_order", fields=["member", "id"])
+        ]  # as a revaluation takes them
         triggers = [guards.never_deleted(), guards.fixed("code", "member", "kind", "segment")]
 
     def __str__(self) -> str:

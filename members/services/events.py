@@ -1,5 +1,6 @@
 """Telling members what has happened."""
 
+import json
 from collections.abc import Callable, Iterable
 from datetime import datetime
 from typing import Any
@@ -28,17 +29,43 @@ def tell(
     **data: Any,
 ) -> None:
     """`wording` is a format for `data`. A clearing member also hears what its non-clearing members hear."""
+    store(drafts(members, kind, wording, subject=subject, copy_to_clearers=copy_to_clearers, **data))
+
+
+def drafts(
+    members: Iterable[Member],
+    kind: str,
+    wording: str,
+    *,
+    subject: str = "",
+    copy_to_clearers: bool = True,
+    **data: Any,
+) -> list[Event]:
     told = {pk for member in members for pk in (member.pk, copy_to_clearers and member.clearer_id) if pk}
     figures = {
         name: f"{clock.local(one):%Y-%m-%d %H:%M}" if isinstance(one, datetime) else facts.english(one)
         for name, one in data.items()
     }
-    now = clock.now()
-    events = [
-        Event(member_id=pk, at=now, kind=kind, subject=subject, wording=wording, data=figures)
-        for pk in sorted(told)
+    return [
+        Event(member_id=pk, kind=kind, subject=subject, wording=wording, data=figures) for pk in sorted(told)
     ]
-    if Event.objects.bulk_create(events):
+
+
+def store(events: Iterable[Event]) -> None:
+    if made := list(events):
+        now = clock.now()
+        rows = (
+            (
+                one.member_id,
+                now,
+                one.kind,
+                one.subject,
+                one.wording,
+                json.dumps(texts.pack_each(one.data)),
+            )
+            for one in made
+        )
+        sql.insert(Event, ("member", "at", "kind", "subject", "wording", "data"), rows)
         outbox.enqueue("members.publish_events")
 
 

@@ -152,22 +152,37 @@ class Obligation(models.Model):
         return "scheduled" if self.round.status == Round.Status.SCHEDULED else "waiting"
 
 
+class OfAnObligation(models.Manager):
+    """The parts of a close write flows for obligations that only its publication makes. Until then nothing reads them."""
+
+    def get_queryset(self) -> Any:
+        return super().get_queryset().filter(obligation__amount__isnull=False)
+
+
 class CashFlow(models.Model):
     """One account's part of an obligation. A positive amount is paid to the account.
 
     The close joins each row to both its keys as it writes it, and neither can be deleted, so they are not checked again.
     """
 
-    obligation = models.ForeignKey(Obligation, models.PROTECT, related_name="flows", db_constraint=False)
-    account = models.ForeignKey(Account, models.PROTECT, related_name="flows", db_constraint=False)
+    obligation = models.ForeignKey(
+        Obligation, models.PROTECT, related_name="flows", db_constraint=False, db_index=False
+    )
+    account = models.ForeignKey(
+        Account, models.PROTECT, related_name="flows", db_constraint=False, db_index=False
+    )
     concept = models.CharField(max_length=20, choices=Concept)
     amount = models.DecimalField(**MONEY)
     reference = models.CharField(**REFERENCE)
     kept = models.DecimalField(**KEPT)
+    date = models.DateField(help_text="Of its round, when it was written.")
+
+    objects = OfAnObligation()
 
     class Meta:
         constraints = [finite("flow_finite", "amount")]
-        triggers = [guards.append_only()]
+        indexes = [models.Index(name="flows_by_account", fields=["obligation", "account"])]
+        triggers = [guards.final_where("SELECT FROM settlement_obligation WHERE id = OLD.obligation_id")]
 
     def __str__(self) -> str:
         return say(

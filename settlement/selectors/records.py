@@ -1,4 +1,5 @@
 from collections.abc import Iterator
+from datetime import date
 from typing import Any
 
 from django.db.models import F, OuterRef, Q, QuerySet, Subquery, Sum
@@ -71,7 +72,8 @@ def parties(user: Any) -> QuerySet[Party]:
     return visible(user, rows.order_by("-pk"), "account__member")
 
 
-def breaches() -> Iterator[str]:
+def breaches(since: date = date.min) -> Iterator[str]:
+    """Of what stands now, and of the obligations that are paid from then on."""
     for held in Balance.objects.filter(book=Book.DELIVERY, amount__gt=0).exclude(owner="", asset=money.CASH):
         yield f"Deliveries have released {held.amount} {held.asset} more than they received {held.owner}".strip()
     busy = Party.objects.filter(clearer__isnull=False).exclude(delivery__status=Delivery.Status.DONE)
@@ -87,7 +89,9 @@ def breaches() -> Iterator[str]:
     waiting = PendingFlow.objects.exclude(reference="").aggregate(total=Sum("amount", default=0))["total"]
     if waiting != (booked_for := -ledger.balance(Book.MENDS)):
         yield f"Adjustments of {waiting} wait for a round, and the ledger holds {booked_for} for them"
-    summed = Obligation.objects.annotate(total=Sum("flows__amount", default=0))
+    summed = Obligation.objects.filter(round__pay_date__gte=since).annotate(
+        total=Sum("flows__amount", default=0)
+    )
     for obligation in summed.exclude(total=F("amount")):
         yield f"The obligation of {obligation} is {obligation.amount}, but its flows sum to {obligation.total}"
     unsettled = Obligation.objects.filter(settled_at=None).order_by()

@@ -1,23 +1,25 @@
 """From accounts' cash flows to one obligation for each clearing member and session."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
+from functools import partial
 from itertools import groupby
 from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.db.models import Sum
 from django.db.models.functions import Coalesce
 
 from collateral.models import Cover
 from core import clock, ledger, money
-from core.db import sql
+from core.db import partitions, sql
 from core.facts import lowered, say
 from core.models import Book
 from instruments.models import SessionKind
 from instruments.selectors.rules import rulebook
+from members.among import EVERYONE, Among
 from members.models import Account, Member
 from settlement.models import CashFlow, Concept, Obligation, PendingFlow, Round
 from settlement.services import owing
@@ -61,14 +63,86 @@ CLEARED = """
 """
 
 
-def schedule(*, day: date, pay_date: date) -> None:
-    """Net a close's cash, and enter what each clearing member owes or is owed in the ledger."""
+class Staged(NamedTuple):
+    """The cash that the parts of a close have stored already."""
+
+    reserved: Sequence[
+        Sequence[Any]
+    ] = ()  # a session, a clearing member and the id that their obligation will have
+    totals: Sequence[Sequence[Any]] = ()  # a session, a clearing member, a concept and an amount
+
+
+def reserve(sessions: Iterable[str], *, pay_date: date) -> list[tuple[Any, ...]]:
+    """Ids for the obligations that a close may make. The caller holds the day."""
+    partitions.ensure(pay_date, CashFlow)
+    return sql.rows(
+        """
+        SELECT session, id, nextval(pg_get_serial_sequence('settlement_obligation', 'id')) FROM (
+            SELECT session, id FROM unnest(%(sessions)s::text[]) session, members_member
+            WHERE clearer_id IS NULL ORDER BY 1, 2
+        ) ordered
+        """,
+        sessions=[str(one) for one in set(sessions)],
+    )
+
+
+def stage(reserved: Sequence[Sequence[Any]], *, pay_date: date, among: Among) -> list[tuple[Any, ...]]:
+    """Store the table `flows` under reserved ids, where it counts for nothing yet, and give its totals."""
+    sessions, clearers, ids = (
+        (list(column) for column in zip(*reserved, strict=True)) if reserved else ([], [], [])
+    )
+    totals = sql.rows(
+        f"""
+        WITH own AS (
+            SELECT flows.*, reserved.id FROM (
+                SELECT session, concept, account_id, sum(amount) amount, coalesce(member.clearer_id, member.id) clearer
+                FROM flows JOIN members_account account ON account.id = account_id AND {among.where("account.id")}
+                JOIN members_member member ON member.id = member_id
+                GROUP BY account_id, 5, session, concept HAVING sum(amount) <> 0 ORDER BY account_id, session, concept DESC
+            ) flows
+            LEFT JOIN unnest(%(sessions)s::text[], %(clearers)s::bigint[], %(ids)s::bigint[]) reserved(session, clearer, id)
+                USING (session, clearer)
+        ), stored AS (
+            INSERT INTO settlement_cashflow (date, obligation_id, account_id, concept, amount)
+            SELECT %(pay_date)s, id, account_id, concept, amount FROM own
+        )
+        SELECT session, clearer, concept, sum(amount)::text FROM own GROUP BY 1, 2, 3
+        """,
+        pay_date=pay_date,
+        sessions=sessions,
+        clearers=clearers,
+        ids=ids,
+    )
+    sql.execute("DROP TABLE flows")
+    return totals
+
+
+def discard(reserved: Sequence[Sequence[Any]]) -> None:
+    ids = sql.array(row[2] for row in reserved)
+    sql.execute("DELETE FROM settlement_cashflow WHERE obligation_id = ANY(%(ids)s::bigint[])", ids=ids)
+
+
+def schedule(*, day: date, pay_date: date, staged: Staged | None = None, among: Among = EVERYONE) -> None:
+    """Net a close's cash, and enter what each clearing member owes or is owed in the ledger.
+
+    Collateral is told what the accounts `among` owe. The caller sees to the others.
+    """
     _claim_fees(day)
     _take_pending("true")
     # An earlier release let staff lift a holiday over which a round was scheduled. That round is this day's.
     early = Round.objects.filter(pay_date=pay_date, status=Round.Status.SCHEDULED).update(pay_date=day)
-    key = f":{day}" if early else ""
-    _net(day, pay_date, lambda session: Round.objects.create(pay_date=pay_date, session=session), key=key)
+    new_round = partial(Round.objects.create, pay_date=pay_date)
+    _net(
+        day,
+        pay_date,
+        lambda session: new_round(session=session),
+        f":{day}" if early else "",
+        staged or Staged(),
+    )
+    if among == EVERYONE:
+        refresh_unpaid()
+    else:
+        owing.refresh(among=among)
 
 
 def other_side(concept: str, *, is_mend: bool) -> str:
@@ -90,7 +164,8 @@ def state(pay_date: date, session: str, member: Member, flows: Iterable[CashFlow
     obligation.settled_at = now
     obligation.save()
     for flow in flows:
-        flow.obligation = obligation
+        flow.obligation, flow.date = obligation, pay_date
+    partitions.ensure(pay_date, CashFlow)
     CashFlow.objects.bulk_create(flows)
 
 
@@ -146,7 +221,8 @@ def adjust(reference: str, amounts: Mapping[Account, Decimal], *, open_day: date
         return
     begin()
     _take_pending("reference = %(reference)s", reference=reference)
-    _net(clock.today(), waiting.pay_date, lambda _: waiting, key=f":{reference}")
+    _net(clock.today(), waiting.pay_date, lambda _: waiting, f":{reference}", Staged())
+    refresh_unpaid()
 
 
 def _take_pending(which: str, **parameters: Any) -> None:
@@ -161,19 +237,23 @@ def _take_pending(which: str, **parameters: Any) -> None:
     )
 
 
-def _net(day: date, pay_date: date, round_of: Callable[[str], Round], *, key: str) -> None:
+def _net(day: date, pay_date: date, round_of: Callable[[str], Round], key: str, staged: Staged) -> None:
     totals = sql.rows(
         f"""
         SELECT session, clearer, concept, CASE WHEN concept = 'margin' THEN code END, reference <> '', sum(amount)
-        FROM {CLEARED} GROUP BY 1, 2, 3, 4, 5 ORDER BY 1, 2, 3, 4, 5
+        FROM {CLEARED} GROUP BY 1, 2, 3, 4, 5
         """
     )
+    totals += [(*names, None, False, Decimal(amount)) for *names, amount in staged.totals]
+    totals.sort(key=lambda row: (*row[:3], row[3] or "", row[4]))
     for session, own in groupby(totals, key=itemgetter(0)):
-        _add_to_round(day, round_of(session), [row[1:] for row in own], key)
+        ids = {clearer: pk for name, clearer, pk in staged.reserved if name == session}
+        _add_to_round(day, round_of(session), [row[1:] for row in own], key, ids)
+    partitions.ensure(pay_date, CashFlow)
     sql.execute(
         f"""
-        INSERT INTO settlement_cashflow (obligation_id, account_id, concept, amount, reference, kept)
-        SELECT obligation.id, account_id, concept, flows.amount, reference, kept FROM {CLEARED}
+        INSERT INTO settlement_cashflow (date, obligation_id, account_id, concept, amount, reference, kept)
+        SELECT %(pay_date)s, obligation.id, account_id, concept, flows.amount, reference, kept FROM {CLEARED}
         JOIN (
             SELECT own.id, session, member_id clearer FROM settlement_obligation own
             JOIN settlement_round round ON round.id = round_id WHERE pay_date = %(pay_date)s
@@ -182,10 +262,11 @@ def _net(day: date, pay_date: date, round_of: Callable[[str], Round], *, key: st
         """,
         pay_date=pay_date,
     )
-    refresh_unpaid()
 
 
-def _add_to_round(day: date, round_: Round, totals: Iterable[tuple[Any, ...]], key: str) -> None:
+def _add_to_round(
+    day: date, round_: Round, totals: Iterable[tuple[Any, ...]], key: str, ids: Mapping[int, int]
+) -> None:
     nets: dict[int, Decimal] = defaultdict(Decimal)
     books: dict[tuple[str, str], Decimal] = defaultdict(Decimal)
     for clearer, concept, called, is_mend, amount in totals:
@@ -197,7 +278,9 @@ def _add_to_round(day: date, round_: Round, totals: Iterable[tuple[Any, ...]], k
         obligation.amount += nets[pk]
         obligation.save(update_fields=["amount"])
     Obligation.objects.bulk_create(
-        Obligation(round=round_, member_id=pk, amount=net) for pk, net in nets.items() if pk not in known
+        Obligation(pk=ids.get(pk), round=round_, member_id=pk, amount=net)
+        for pk, net in nets.items()
+        if pk not in known
     )
     codes = dict(Member.objects.values_list("pk", "code"))
     ledger.post(

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from datetime import datetime
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from django.db.models import Q, QuerySet, Sum
 
@@ -14,6 +14,7 @@ from core.db import sql
 from instruments.models import SessionKind
 from instruments.selectors.rules import calendar, rulebook
 from members import debts
+from members.among import EVERYONE, Among
 from members.models import Member
 from members.selectors import in_structure
 from settlement.models import Concept, Obligation, PendingFlow, Round
@@ -24,20 +25,20 @@ UNPAID = """
     SELECT coalesce(moved_to_id, account_id) account, sum(owed) FROM (
         SELECT account_id, greatest(-sum(amount), 0) owed FROM (
             SELECT obligation_id, account_id, amount FROM settlement_cashflow
-            WHERE concept <> 'margin' AND obligation_id = ANY(%(obligations)s::bigint[])
-            UNION ALL SELECT obligation_id, account_id, amount FROM settlement_carriedflow
+            WHERE concept <> 'margin' AND obligation_id = ANY(%(obligations)s::bigint[]) AND {among}
+            UNION ALL SELECT obligation_id, account_id, amount FROM settlement_carriedflow WHERE {among}
         ) flows
         JOIN unnest(%(obligations)s::bigint[], %(turns)s::bigint[]) unsettled(obligation_id, turn) USING (obligation_id)
         GROUP BY account_id, turn HAVING sum(amount) < 0
         UNION ALL SELECT account_id, greatest(-sum(amount), 0)
         FROM settlement_pendingflow JOIN members_account account ON account.id = account_id
-        WHERE %(all)s OR member_id = ANY(%(members)s::bigint[])
+        WHERE (%(all)s OR member_id = ANY(%(members)s::bigint[])) AND {among}
         GROUP BY account_id, session, clearer_id
         UNION ALL SELECT account_id, greatest(-sum(amount), 0)
         FROM settlement_setoffpart JOIN members_account account ON account.id = account_id
-        WHERE %(all)s OR member_id = ANY(%(members)s::bigint[]) GROUP BY account_id
+        WHERE (%(all)s OR member_id = ANY(%(members)s::bigint[])) AND {among} GROUP BY account_id
         UNION ALL SELECT account_id, 0 FROM collateral_cover
-        WHERE unpaid > 0 AND (%(all)s OR member_id = ANY(%(members)s::bigint[]))
+        WHERE unpaid > 0 AND (%(all)s OR member_id = ANY(%(members)s::bigint[])) AND {among}
     ) debts
     LEFT JOIN (SELECT account_id, moved_to_id FROM collateral_cover WHERE moved_to_id IS NOT NULL) moved USING (account_id)
     GROUP BY 1
@@ -53,8 +54,17 @@ class Part(NamedTuple):
     kept: Decimal | None = None
 
 
-def refresh(clearing_member_id: int | None = None) -> None:
+def refresh(clearing_member_id: int | None = None, *, among: Among = EVERYONE) -> None:
     """Tell collateral what each account owes: those of one structure, whose lock the caller holds, or all."""
+    query, parameters = owed_by_account(clearing_member_id, among=among)
+    cover.set_unpaid(query, **parameters)
+    calls.lower_for_what_was_paid(clearing_member_id)
+
+
+def owed_by_account(
+    clearing_member_id: int | None = None, *, among: Among = EVERYONE
+) -> tuple[str, dict[str, Any]]:
+    """A query and its parameters. An account whose collateral has moved must be `among` with the one that has it."""
     # A day's daily and expiry rounds are due together, before any release.
     obligations = sql.rows(
         """
@@ -75,15 +85,14 @@ def refresh(clearing_member_id: int | None = None) -> None:
     )
     own = "SELECT * FROM ({}) owing WHERE (SELECT member_id FROM members_account WHERE id = account) = ANY(%(own)s)"
     is_mixed = clearing_member_id and not all(is_own for _, is_own in members)
-    cover.set_unpaid(
-        own.format(UNPAID) if is_mixed else UNPAID,
-        all=clearing_member_id is None,
-        members=sql.array(pk for pk, _ in members),
-        own=[pk for pk, is_own in members if is_own],
-        obligations=sql.array(pk for pk, _ in obligations),
-        turns=sql.array(turn for _, turn in obligations),
-    )
-    calls.lower_for_what_was_paid(clearing_member_id)
+    query = UNPAID.format(among=among.where())
+    return own.format(query) if is_mixed else query, {
+        "all": clearing_member_id is None,
+        "members": sql.array(pk for pk, _ in members),
+        "own": [pk for pk, is_own in members if is_own],
+        "obligations": sql.array(pk for pk, _ in obligations),
+        "turns": sql.array(turn for _, turn in obligations),
+    }
 
 
 def parts(obligation: Obligation) -> list[Part]:

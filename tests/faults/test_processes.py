@@ -14,7 +14,7 @@ import requests
 from django.db import connection, transaction
 
 from clearing.cli import CONTRAPARTE
-from clearing.day.models import Close
+from clearing.day.models import Close, Run
 from clearing.trades.models import Trade
 from core import clock, outbox
 from core.db import backup, sql
@@ -124,6 +124,25 @@ def on_writing(table, strike):
 def test_a_worker_is_killed(committed, tmp_path, phase, table):
     day = Day()
     day.run(tmp_path, **{phase: on_writing(table, day.kill_worker)})
+
+
+@pytest.mark.parametrize(
+    "table",
+    ["day_accountclose", "day_close", "trades_position"],
+    ids=["in a part", "in publication", "in carrying it into cover"],
+)
+def test_a_worker_is_killed_in_a_close_of_many_parts(committed, tmp_path, monkeypatch, table):
+    day = Day()  # whose undisturbed close is one transaction
+    monkeypatch.setenv("CONTRAPARTE_PART_SIZE", "1")
+
+    def strike():
+        runs = list(Run.objects.values_list("kind", flat=True))
+        assert (runs, Close.objects.exists()) == (
+            (["cover"], True) if table == "trades_position" else (["close"], False)
+        )
+        day.kill_worker()
+
+    day.run(tmp_path, close=on_writing(table, strike))
 
 
 def test_the_broker_is_emptied(committed, tmp_path):

@@ -26,6 +26,8 @@ def simulate(committed, monkeypatch, settings):
         raise Breach(f"failing job, on {clock.now():%Y-%m-%d %H:%M}: {error!r}") from error
 
     def make(seed):
+        if seed % 3 == 0:  # as a large house works
+            settings.PART_SIZE, settings.REVALUED_AT_ONCE = 6, 3
         run = Simulation(seed)
         monkeypatch.setattr(outside, "gateway", run.outside, raising=False)
         monkeypatch.setattr(outbox, "_send", run.workers.send)

@@ -6,6 +6,7 @@ from functools import partial
 
 from django.conf import settings
 
+from clearing.day.models import Run
 from clearing.day.services import timetable
 from clearing.mends.services import proposals
 from collateral.models import Call, Investment
@@ -148,6 +149,7 @@ class Simulation:
         self.market.publish(self.day, self.market.menu(self.day))
         settings.STRESS_AFTER_CLOSE = self.chance.random() < 0.03
         self.tick(19)
+        self.close_in_parts()
         self.watcher.closed()
         for earned in Investment.objects.filter(shared_on=self.day):
             self.outside.pay(earned.interest)
@@ -158,6 +160,19 @@ class Simulation:
             self.reach(22)
             self.workers.finish()
         self.watcher.check_the_night()
+
+    def close_in_parts(self):
+        """Collateral moves and staff mend while the parts are at work, and the close may have to begin again."""
+        while Run.objects.filter(kind="close").exists():
+            self.workers.deliver(self.chance.randrange(3))
+            if (
+                self.workers.CRASHES
+                and Run.objects.filter(kind="close").exists()
+                and self.chance.random() < 0.3
+            ):
+                self.chance.choice([*posting.ACTIONS, *staff.ACTIONS])(self)
+            self.workers.finish()
+            self.tick(19)
 
     def night(self):
         """The close has scheduled its payments, perhaps over a holiday."""

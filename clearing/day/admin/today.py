@@ -40,6 +40,7 @@ def today(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any]:
         "day": day,
         "sessions": Session.objects.filter(date=day),
         "steps": progress.of(day),
+        "runs": progress.in_parts(),
         "next_moment": timetable.next_moment(),
         "obstacles": timetable.obstacles(),
         "attention": attention.items(),

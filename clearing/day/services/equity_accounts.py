@@ -16,10 +16,10 @@ from members.models import Account
 EQUITY = (Product.Family.SHARES, Product.Family.INDEX)
 
 
-def holding_other() -> Iterable[int]:
-    """For the close itself."""
+def holding_other(but: Iterable[int] = ()) -> Iterable[int]:
+    """For the close itself, which names the series that end with it."""
     held = Position.objects.filter(account__equity_only=True).exclude(series__product__family__in=EQUITY)
-    return held.exclude(quantity=0).values_list("account", flat=True)
+    return held.exclude(quantity=0).exclude(series__in=list(but)).values_list("account", flat=True)
 
 
 @receiver(post_save, sender=Account)

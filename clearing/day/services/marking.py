@@ -1,24 +1,30 @@
-"""The first half of the close: a price for every series held, each position's cash, and expiries."""
+"""The prices of a close: one for every series held, and what each position is paid at it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from functools import partial
+from typing import Any
 
-from django.db.models import Exists, OuterRef, Q
+import numpy as np
+from django.db.models import Exists, OuterRef
 
-from clearing.margin import gains, valuing
+from clearing.day.models import PositionClose
+from clearing.margin import carried, gains, valuing
 from clearing.margin.gains import Flow
 from clearing.trades.models import Mark, Position
 from core import money
-from core.db import sql
+from core.db import columns, partitions, sql
+from core.db.columns import Centavos
 from core.errors import Refused, gather
 from core.facts import say
 from instruments import final_prices
 from instruments.models import Price, Series
 from instruments.models.market import SeriesKey
 from instruments.selectors.market import Level, Market
+from members.among import EVERYONE, Among
+from settlement.services import netting
 from settlement.services.delivery import notification
 
 # One pass over the positions stores each one's cash, and sums it by account for netting.
@@ -35,7 +41,7 @@ MARK = f"""
     WITH terms AS (SELECT * FROM {gains.TERMS}), marked AS (
         INSERT INTO day_positionclose (date, account_id, series_id, quantity, traded, amount, premium)
         SELECT %(day)s, account_id, series_id, quantity, {gains.TRADED}, {gains.AMOUNT}, {gains.PREMIUM}
-        FROM trades_position JOIN terms USING (series_id)
+        FROM trades_position JOIN terms USING (series_id) WHERE id = ANY(%(ids)s::bigint[])
         RETURNING account_id, series_id, amount, premium  -- rounded by their columns, half away from zero
     )
     INSERT INTO flows
@@ -45,6 +51,9 @@ MARK = f"""
     ) sums, LATERAL (VALUES {_FLOWS}) flows(session, concept, amount)
     WHERE amount <> 0
 """
+
+
+TOO_MUCH = float(10 * money.LARGEST)
 
 
 class Marking:
@@ -79,28 +88,41 @@ class Marking:
         for one, contract in zip(self.live, self.model.contracts, strict=True):
             self.prices.setdefault(one.pk, Decimal(f"{contract.price:.6f}"))
 
-    def store(self, previous: date) -> None:
-        Mark.objects.bulk_create(self._marks())
+    def terms(self, previous: date) -> list[gains.Terms]:
         before = dict(Mark.objects.filter(date=previous).values_list("series", "price"))
-        terms = [
+        return [
             gains.Terms.of(one, self.day, before.get(one.pk, money.ZERO), self.prices.get(one.pk, money.ZERO))
             for one in self.series
         ]
-        sql.execute(MARK, day=self.day, **gains.columns(terms))
-        self._expire()
+
+    def publish(self) -> None:
+        Mark.objects.bulk_create(self._marks())
         for one in self.to_deliver:
             if one.pk in self.prices:
                 notification.begin(one, self.prices[one.pk], one.positions.values_list("account", "quantity"))
 
-    def check_size(self, contracts: Mapping[int, float]) -> None:
-        """Given each series' longs and shorts together. Past this, some sum of the close might not fit its column."""
-        worth = {}
+    def store(self, previous: date) -> None:
+        """The whole of it at once, into `netting`'s table of flows. The close does the same in parts."""
+        partitions.ensure(self.day, PositionClose)
+        mark(self.day, self.terms(previous), carried.Held.read(self.day, EVERYONE))
+        self.publish()
+        expire(self.day, self.ending, EVERYONE)
+
+    def worth(self) -> dict[int, float]:
+        """The most that one contract of each series can bring to a sum."""
+        found = {}
         for one in self.series:
             (pesos, per), price = one.point, self.prices.get(one.pk, money.ZERO)
             if one.strike and one.pk in self.prices and one.final_day > self.day:
                 price = max(price, one.strike, self.market.spot(one.product))
-            worth[one] = contracts.get(one.pk, 0) * float(price * pesos) / per
-        if sum(worth.values()) >= 10 * money.LARGEST:
+            found[one.pk] = float(price * pesos) / per
+        return found
+
+    def check_size(self, contracts: Mapping[int, float]) -> None:
+        """Given each series' longs and shorts together. Past this, some sum of the close might not fit its column."""
+        each = self.worth()
+        worth = {one: contracts.get(one.pk, 0) * each[one.pk] for one in self.series}
+        if sum(worth.values()) >= TOO_MUCH:
             largest = max(worth, key=worth.__getitem__)
             raise Refused(
                 say(
@@ -153,19 +175,52 @@ class Marking:
             return fixed.price  # it awaits delivery, and no longer varies
         return final_prices.settles_at(series, final_prices.final_price(self.market, series))
 
-    def _expire(self) -> None:
-        sql.execute(
-            """
-            INSERT INTO trades_leg (date, account_id, series_id, quantity, price, kind)
-            SELECT date, account_id, series_id, -quantity, price, 'expiry'
-            FROM trades_position JOIN trades_mark USING (series_id)
-            WHERE date = %(day)s AND series_id = ANY(%(ending)s::bigint[]) AND quantity <> 0
-            """,
-            day=self.day,
-            ending=list(self.ending),
+
+def mark(day: date, terms: list[gains.Terms], held: carried.Held) -> None:
+    """Store each position's cash, and add it to `netting`'s table of flows."""
+    is_carried, exact = carried.gained(held, terms)
+    own, amounts = held.where(is_carried), exact.rounded()
+    row: dict[str, Any] = {
+        "date": day,
+        "account_id": own.account,
+        "series_id": own.series,
+        "quantity": own.quantity,
+        "traded": 0,
+    }
+    columns.copy(
+        "day_positionclose", len(amounts), row | {"amount": Centavos(amounts), "premium": Centavos(0)}
+    )
+    for flow in (Flow.VARIATION, Flow.LAST_MARK):
+        rows = np.isin(own.series, [one.series_id for one in terms if one.flow == flow])
+        accounts, sums = carried.Exact(amounts[rows], np.zeros(rows.sum(), np.int64)).by(own.account[rows])
+        netting.add(
+            *gains.PAID_IN[flow], zip(accounts.tolist(), money.from_centavos(sums.centavos), strict=True)
         )
-        # A swap that is closed out stays until it matures, since its gain is paid only then.
-        Position.objects.filter(Q(series__in=self.ending) | Q(quantity=0, series__start=None)).delete()
+    if others := held.id[~is_carried].tolist():
+        sql.execute(MARK, day=day, ids=sql.array(others), **gains.columns(terms))
+
+
+def expire(day: date, ending: Iterable[int], among: Among) -> None:
+    """End the positions in these series, and forget the flat ones.
+
+    A swap that is closed out stays until it matures, since its gain is paid only then.
+    """
+    sql.execute(
+        f"""
+        WITH ended AS (
+            DELETE FROM trades_position WHERE {among.where()} AND (
+                series_id = ANY(%(ending)s::bigint[])
+                OR quantity = 0 AND (SELECT start IS NULL FROM instruments_series WHERE id = series_id)
+            )
+            RETURNING account_id, series_id, quantity
+        )
+        INSERT INTO trades_leg (date, account_id, series_id, quantity, price, kind)
+        SELECT date, account_id, series_id, -quantity, price, 'expiry' FROM ended JOIN trades_mark USING (series_id)
+        WHERE date = %(day)s AND quantity <> 0 ORDER BY account_id, series_id
+        """,
+        day=day,
+        ending=sql.array(ending),
+    )
 
 
 def _source(price: Price) -> str:

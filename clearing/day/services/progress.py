@@ -1,10 +1,11 @@
-"""How far the close has come. It commits nothing until its end, so it says so in its connection's name."""
+"""How far the close has come. A step that commits nothing until its end says so in its connection's name."""
 
 from datetime import date
 
+from django.db.models import Count
 from django.utils.translation import gettext_lazy as _
 
-from clearing.day.models import Close
+from clearing.day.models import Close, Run
 from core.db import sql
 
 STEPS = {
@@ -30,6 +31,8 @@ def of(day: date) -> list[tuple[object, str]]:
         WHERE datname = current_database() AND starts_with(application_name, 'close:')
         """
     )
+    if step is None and Run.objects.filter(kind=Run.Kind.CLOSE, date=day).exists():
+        step = "marking"
     place = (
         len(STEPS)
         if Close.objects.filter(date=day).exists()
@@ -41,3 +44,9 @@ def of(day: date) -> list[tuple[object, str]]:
         (title, "done" if n < place else "running" if n == place else "pending")
         for n, title in enumerate(STEPS.values())
     ]
+
+
+def in_parts() -> list[Run]:
+    """Each run under way, with how many of its parts there are, and how many are done."""
+    counted = Run.objects.defer("given").annotate(total=Count("parts"), done=Count("parts__result"))
+    return list(counted.order_by("pk"))

@@ -10,8 +10,9 @@ from django.db import InterfaceError, OperationalError, transaction
 from django.db.models import Max
 from django.dispatch import receiver
 
-from clearing.day.models import Session
-from clearing.day.services.close import close
+from clearing.day.models import Run, Session
+from clearing.day.services import parts, staging
+from clearing.day.services.close import close, prepare
 from clearing.trades import selectors as trades
 from clearing.trades.models import BookDate
 from clearing.trades.services import acceptance, amendments, corporate_events, intake
@@ -34,6 +35,10 @@ log = logging.getLogger(__name__)
 
 RANKS = {kind: rank for rank, kind in enumerate(SessionKind.values)}
 
+UNDER_WAY = (
+    object()
+)  # an action's answer while workers do its parts. The step is then taken again from its start
+
 # What a session does as it opens, in one transaction. A refusal stops the day there until it is mended.
 ON_OPENING: dict[str, list[Callable[[Session], object]]] = {
     SessionKind.DAILY_SETTLEMENT: [lambda session: payments.open_round(session.date, session.kind)],
@@ -43,6 +48,7 @@ ON_OPENING: dict[str, list[Callable[[Session], object]]] = {
     SessionKind.DEPOSITS: [lambda session: requests.advance_all()],
     SessionKind.CLOSE: [
         lambda session: amendments.sweep_stragglers(session.date),
+        lambda session: prepare(session.date) or UNDER_WAY,
         lambda session: close(session.date),
         lambda session: corporate_events.apply_due(session.date),
         lambda session: _add_sessions(session.date, [SessionKind.NOTIFICATION]),
@@ -96,6 +102,16 @@ def take_steps() -> None:
         pass
 
 
+def _publish_close(run: Run) -> None:
+    """Without waiting for the next tick."""
+    locks.acquire(["timetable"])
+    if Run.objects.filter(pk=run.pk).exists():
+        _take_steps()
+
+
+parts.KINDS[Run.Kind.CLOSE] = parts.Work(staging.stage, _publish_close)
+
+
 def next_moment(*, working: bool = False) -> datetime:
     """When a session next opens or closes. With `working`, when one next does more than that."""
     for step in _steps():
@@ -109,7 +125,9 @@ def next_moment(*, working: bool = False) -> datetime:
 
 def obstacles() -> list[str]:
     stopped = Session.objects.filter(closed_at=None).values_list("obstacles", flat=True)
-    failing = Job.objects.filter(name="day.take_steps", failures__gt=0).values_list("last_error", flat=True)
+    failing = Job.objects.filter(name__in=["day.take_steps", parts.JOB], failures__gt=0).values_list(
+        "last_error", flat=True
+    )
     return [*(line for lines in stopped for line in lines), *failing]
 
 
@@ -136,7 +154,9 @@ def _take_steps() -> bool:
     try:
         with transaction.atomic():
             for action in (ON_OPENING if step.opens else ON_CLOSING)[session.kind]:
-                action(session)
+                if action(session) is UNDER_WAY:
+                    Session.objects.filter(pk=session.pk).exclude(obstacles=[]).update(obstacles=[])
+                    return False
     except Refused as refusal:
         session.obstacles = refusal.details if isinstance(refusal, MissingData) else [cause(refusal)]
     except (OperationalError, InterfaceError):

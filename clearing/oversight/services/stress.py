@@ -1,17 +1,19 @@
 """What each clearing member would lose beyond its collateral, under moves past the margin's."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import date
 from decimal import Decimal
-from typing import NamedTuple
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 from django.db import transaction
 from django.db.models.functions import Coalesce
 
-from clearing.day.models import AccountClose, Close, PositionClose
+from clearing.day.models import AccountClose, Close, PositionClose, Run
+from clearing.day.services import covering, parts
 from clearing.margin import valuing
 from clearing.oversight.models import Shock, StressResult
 from clearing.oversight.selectors import history
@@ -23,9 +25,11 @@ from core.db import locks, sql
 from core.errors import Refused
 from instruments.models import Product, Series
 from instruments.selectors import market as markets
+from members.among import EVERYONE, Among
 from members.models import Account
 
 HISTORICAL_DAYS = 2
+COUNTING = Holding.objects.filter(counted__gt=0).exclude(purpose=Purpose.DEFAULT_FUND).order_by()
 
 
 class Scenario(NamedTuple):
@@ -46,13 +50,61 @@ def latest_close() -> date:
 @transaction.atomic
 def run(day: date) -> None:
     """On the close's positions and prices, and collateral as it stands. It replaces that day's results."""
+    scenarios = _scenarios(day)
+    _store(day, [_losses(day, scenarios, among) for among in parts.spans()])
+
+
+@transaction.atomic
+def begin(day: date) -> None:
+    """The same, by whichever workers are free."""
+    if len(spans := parts.spans()) == 1:
+        return run(day)
+    for earlier in Run.objects.filter(kind=Run.Kind.STRESS, date=day):
+        parts.end(earlier)
+    parts.begin(Run.Kind.STRESS, day, _scenarios(day), spans)
+
+
+def _scenarios(day: date) -> list[Scenario]:
+    covering.finish()
+    products = Product.objects.filter(series__code__in=[one.code for one in _contracts(day)]).distinct()
+    names = {*map(history.name_for, products), *COUNTING.values_list("asset", flat=True).distinct()}
+    return [*own_scenarios(), *historical(names - {money.CASH}, day)]
+
+
+def _losses(day: date, scenarios: Iterable[Any], among: Among) -> list[tuple[Any, ...]]:
+    book = _Book(day, among)
+    return [row for scenario in scenarios for row in book.under(Scenario(*scenario))]
+
+
+def _finish(run: Run) -> None:
+    locks.acquire([f"stress:{run.date}"])
+    if (results := parts.results(run)) and parts.end(run):
+        _store(run.date, results)
+
+
+def _store(day: date, results: Iterable[Iterable[Sequence[Any]]]) -> None:
+    """The parts' sums are whole centavos, so the results do not depend on where the accounts were cut."""
     locks.acquire([f"stress:{day}"])
-    book = _Book(day)
-    names = {*map(history.name_for, book.products.values()), *book.assets} - {money.CASH}
+    totals: dict[tuple[Any, ...], list[int]] = defaultdict(lambda: [0, 0])
+    for *key, lost, short in chain.from_iterable(results):
+        own = totals[tuple(key)]
+        own[:] = own[0] + lost, own[1] + short
     StressResult.objects.filter(date=day).delete()
     StressResult.objects.bulk_create(
-        result for scenario in (*own_scenarios(), *historical(names, day)) for result in book.under(scenario)
+        StressResult(
+            date=day,
+            scenario=scenario,
+            segment=segment,
+            member_id=member,
+            loss=Decimal(lost).scaleb(-2),
+            uncovered=Decimal(max(short, 0)).scaleb(-2),
+        )
+        for (scenario, segment, member), (lost, short) in totals.items()
+        if lost > 0
     )
+
+
+parts.KINDS[Run.Kind.STRESS] = parts.Work(_losses, _finish)
 
 
 def own_scenarios() -> list[Scenario]:
@@ -78,6 +130,11 @@ def historical(names: Iterable[str], until: date) -> list[Scenario]:
     ]
 
 
+def _contracts(day: date) -> tuple[Contract, ...]:
+    margined = Model.from_json(Close.objects.get(date=day).model).contracts
+    return (*margined, *_without_margin(day, margined))
+
+
 def _without_margin(day: date, margined: Iterable[Contract]) -> Iterator[Contract]:
     """What the close could not margin still loses, as far as it has a price."""
     held = PositionClose.objects.filter(
@@ -95,16 +152,15 @@ def _without_margin(day: date, margined: Iterable[Contract]) -> Iterator[Contrac
 class _Book:
     """A close's positions and the collateral behind them, as arrays by account."""
 
-    def __init__(self, day: date) -> None:
-        margined = Model.from_json(Close.objects.get(date=day).model).contracts
-        self.day, self.contracts = day, (*margined, *_without_margin(day, margined))
+    def __init__(self, day: date, among: Among = EVERYONE) -> None:
+        self.day, self.contracts = day, _contracts(day)
         series = Series.objects.select_related("product").in_bulk(
             [c.code for c in self.contracts], field_name="code"
         )
         self.products: dict[str, Product] = {code: one.product for code, one in series.items()}
 
         columns = ("pk", "segment", Coalesce("member__clearer", "member"), "member__clearer", "kind")
-        accounts = list(Account.objects.order_by("pk").values_list(*columns))
+        accounts = list(Account.objects.filter(among.q("pk")).order_by("pk").values_list(*columns))
         self.ids = np.array([row[0] for row in accounts], dtype=np.int64)
         self.pools = sorted({row[1:3] for row in accounts})
         places = {pool: place for place, pool in enumerate(self.pools)}
@@ -114,24 +170,30 @@ class _Book:
         )
 
         account, self.series, self.quantity = sql.integer_columns(
-            "day_positionclose WHERE date = %(day)s", "account_id", "series_id", "quantity", day=day
+            f"day_positionclose WHERE date = %(day)s AND {among.where()}",
+            "account_id",
+            "series_id",
+            "quantity",
+            day=day,
         )
         self.account = np.searchsorted(self.ids, account)
         self.series_ids = [series[contract.code].pk for contract in self.contracts]
-        gains = AccountClose.objects.filter(date=day).exclude(unsettled_gain=0).order_by()
-        self.owed = self._by_account(Cover.objects.filter(unpaid__gt=0).values_list("account", "unpaid"))
+        gains = AccountClose.objects.filter(among.q(), date=day).exclude(unsettled_gain=0).order_by()
+        self.owed = self._by_account(
+            Cover.objects.filter(among.q(), unpaid__gt=0).values_list("account", "unpaid")
+        )
         self.owed -= self._by_account(gains.values_list("account", "unsettled_gain"))
 
         held: dict[str, list[tuple[int, Decimal]]] = defaultdict(list)
-        counting = Holding.objects.filter(counted__gt=0).exclude(purpose=Purpose.DEFAULT_FUND).order_by()
-        for asset, pk, counted in counting.values_list("asset", "account", "counted"):
+        for asset, pk, counted in COUNTING.filter(among.q()).values_list("asset", "account", "counted"):
             held[asset].append((pk, counted))
         self.assets = {
             code: (one.kind, self._by_account(held[code]))
             for code, one in Asset.objects.in_bulk(held).items()
         }
 
-    def under(self, scenario: Scenario) -> Iterable[StressResult]:
+    def under(self, scenario: Scenario) -> Iterator[tuple[Any, ...]]:
+        """Each clearing member's loss in each segment, and how much of it collateral leaves, in centavos."""
         value = np.zeros(
             max([*self.series_ids, self.series.max(initial=0)]) + 1
         )  # zero for what expired at the close
@@ -140,19 +202,8 @@ class _Book:
         short = loss.copy()
         for code, (kind, counted) in self.assets.items():
             short -= counted * (1 + scenario.shock(code, kind)[0])
-        for (segment, member), *figures in zip(
-            self.pools, self._pooled(loss), self._pooled(short), strict=True
-        ):
-            lost, uncovered = (money.from_float(max(figure, 0)) for figure in figures)
-            if lost:
-                yield StressResult(
-                    date=self.day,
-                    segment=segment,
-                    member_id=member,
-                    scenario=scenario.name,
-                    loss=lost,
-                    uncovered=uncovered,
-                )
+        for pool, *figures in zip(self.pools, self._pooled(loss), self._pooled(short), strict=True):
+            yield scenario.name, *pool, *figures
 
     def _value(self, contract: Contract, scenario: Scenario) -> float:
         """What one contract would fetch: an option's whole value, and the change in any other's price."""
@@ -163,10 +214,13 @@ class _Book:
             return float(values[0, 0]) * contract.multiplier
         return contract.price * move * contract.multiplier
 
-    def _pooled(self, by_account: Floats) -> list[float]:
+    def _pooled(self, by_account: Floats) -> list[int]:
         """What a member has to spare covers its clients. What a client has to spare covers nobody else."""
         counted = np.where(self.is_client, np.maximum(by_account, 0), by_account)
-        return np.bincount(self.pool, counted, len(self.pools)).tolist()
+        # Apart, millions of pesos and the centavos beyond them each add up exactly in a float.
+        millions, rest = np.divmod(np.rint(counted * 100), 10**8)
+        high, low = (np.bincount(self.pool, one, len(self.pools)).tolist() for one in (millions, rest))
+        return [int(whole) * 10**8 + int(part) for whole, part in zip(high, low, strict=True)]
 
     def _by_account(self, amounts: Iterable[tuple[int, Decimal]]) -> Floats:
         pairs = np.array(list(amounts), dtype=float).reshape(-1, 2)

@@ -1,4 +1,4 @@
-from clearing.trades.models.books import BookDate, Leg, Mark, Position, Trade
+from clearing.trades.models.books import BookDate, Leg, Mark, Position, Revaluation, Trade
 from clearing.trades.models.changes import Amendment, CorporateEvent
 
-__all__ = ["Amendment", "BookDate", "CorporateEvent", "Leg", "Mark", "Position", "Trade"]
+__all__ = ["Amendment", "BookDate", "CorporateEvent", "Leg", "Mark", "Position", "Revaluation", "Trade"]

@@ -1,5 +1,6 @@
 from typing import Any
 
+from django.contrib.postgres.fields import ArrayField
 from django.db import models
 from django.db.models import Q
 
@@ -193,3 +194,19 @@ class BookDate(models.Model):
 
     def __str__(self) -> str:
         return str(self.closed_through)
+
+
+class Revaluation(models.Model):
+    """A member whose accounts are still to be valued at new prices. It is stored with them, and deleted once done."""
+
+    member = models.ForeignKey("members.Member", models.CASCADE, related_name="+", db_constraint=False)
+    products = ArrayField(
+        models.CharField(max_length=40),
+        null=True,
+        blank=True,
+        help_text="Those that the prices touch, or else all.",
+    )
+    done_through = models.BigIntegerField(default=0, help_text="The id of the last account that is done.")
+
+    def __str__(self) -> str:
+        return str(self.member)

@@ -4,12 +4,14 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, datetime, time
+from typing import NamedTuple
 
 from django.db import InterfaceError, OperationalError, transaction
 from django.db.models import QuerySet
 
 from clearing.trades import selectors
 from clearing.trades.models import Trade
+from clearing.trades.services import turns
 from clearing.trades.services.booking import Booking, Side
 from clearing.trades.services.eligibility import Eligibility
 from collateral.services import cover
@@ -22,25 +24,59 @@ from members.models import Account, Member
 
 log = logging.getLogger(__name__)
 
-WAITING = """
-    status = 'received' AND reason = '' AND received_at <= %(until)s ORDER BY id LIMIT %(most)s FOR UPDATE SKIP LOCKED
-"""
+UNDECIDED = "status = 'received' AND reason = ''"
+WAITING = f"{UNDECIDED} AND id > %(after)s AND received_at <= %(until)s ORDER BY id LIMIT %(most)s"
 BATCH = 1000
 FORESIGHT = 30  # trades margined ahead, once a rejection has spoilt the forecast of the whole batch
 
 
-@transaction.atomic
 def decide_batch() -> int:
-    """Decide the oldest waiting trades, in their order of arrival, and say how many that was.
+    """Decide some of the oldest waiting trades, and say how many that was. It is none only if none waits."""
+    while True:
+        decided, is_more = decide_some()
+        if decided or not is_more:
+            return decided
+
+
+@transaction.atomic
+def decide_some() -> tuple[int, bool]:
+    """How many were decided, and whether more may wait. Each clearing member's are decided in their order of arrival.
 
     A trade that arrived after a day that has not yet closed waits for its own day to begin.
     """
     locks.acquire([locks.DAY], shared=True)
     day = selectors.open_day()
-    trades = sql.records(Trade, WAITING, until=clock.at(day, time.max), most=BATCH)
-    if trades:
-        _decide_apart(day, trades)
-    return len(trades)
+    queue = _Queue.of(day)
+    if not (places := turns.take(queue.parties)) and queue.trades:
+        # Every trade needs a member that is busy. This holds no other lock, so it may wait for the oldest one's.
+        first, held = queue.trades[0], queue.parties[0]
+        cover.lock(held)
+        queue = _Queue.of(day, after=0 if _claim([first]) else first.pk)
+        places = turns.take(queue.parties, held)
+    if trades := _claim([queue.trades[place] for place in places]):
+        _decide_apart(day, trades, queue.accounts)
+    return len(trades), len(places) < len(queue.trades) or len(queue.trades) == BATCH
+
+
+class _Queue(NamedTuple):
+    trades: list[Trade]
+    accounts: dict[str, Account]
+    parties: list[set[int]]  # each trade's clearing members
+
+    @classmethod
+    def of(cls, day: date, after: int = 0) -> "_Queue":
+        trades = sql.records(Trade, WAITING, after=after, until=clock.at(day, time.max), most=BATCH)
+        accounts = _accounts(trades) if trades else {}
+        clearers = {code: account.member.clearing_member_id for code, account in accounts.items()}
+        parties = [{clearers[code] for code in (one.buyer, one.seller) if code in clearers} for one in trades]
+        return cls(trades, accounts, parties)
+
+
+def _claim(trades: list[Trade]) -> list[Trade]:
+    """Those that no other worker has decided since they were read."""
+    query = f"SELECT id FROM trades_trade WHERE id = ANY(%(ids)s::bigint[]) AND {UNDECIDED} FOR UPDATE SKIP LOCKED"
+    still = {pk for (pk,) in sql.rows(query, ids=sql.array(one.pk for one in trades))} if trades else set()
+    return [one for one in trades if one.pk in still]
 
 
 def decide_waiting() -> None:
@@ -68,11 +104,11 @@ def _set_aside(trade: Trade) -> QuerySet[Trade]:
     return found
 
 
-def _decide_apart(day: date, trades: list[Trade]) -> None:
+def _decide_apart(day: date, trades: list[Trade], accounts: dict[str, Account]) -> None:
     """After an error that nobody foresaw, halve the batch until the trade behind it stands alone."""
     try:
         with transaction.atomic():
-            decide(day, trades)
+            decide(day, trades, accounts)
     except (OperationalError, InterfaceError, Busy):
         raise  # no fault of any trade's
     except Exception as error:
@@ -83,15 +119,14 @@ def _decide_apart(day: date, trades: list[Trade]) -> None:
                 reason=Trade.SET_ASIDE, detail=detail, figures=cause(error)
             )
             return
-        # The failure gave up its locks. Taking them all at once keeps the halves from deadlocking with others.
-        cover.lock(account.member.clearing_member_id for account in _accounts(trades).values())
         for half in (trades[: len(trades) // 2], trades[len(trades) // 2 :]):
-            _decide_apart(day, half)
+            _decide_apart(day, half, accounts)
 
 
-def decide(day: date, trades: list[Trade]) -> None:
+def decide(day: date, trades: list[Trade], known: dict[str, Account] | None = None) -> None:
     """The caller holds the day, and these trades' rows."""
-    rules, accounts = rulebook(day), _accounts(trades)
+    rules, known = rulebook(day), known or _accounts(trades)
+    accounts = {code: known[code] for one in trades for code in (one.buyer, one.seller) if code in known}
     booking = Booking(day, accounts.values())
     rule = Eligibility(rules, accounts, selectors.halted_shares(rules))
     eligible = []

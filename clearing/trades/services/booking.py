@@ -10,7 +10,7 @@ from typing import NamedTuple
 from clearing.margin import portfolio, valuing
 from clearing.margin.gains import gain
 from clearing.trades.models import Leg
-from clearing.trades.services import delivery_limit, sanity
+from clearing.trades.services import delivery_limit, revaluation, sanity
 from clearing.trades.services.exposure import Exposure, Need, Portfolio, work_out
 from collateral import selectors as collateral
 from collateral.services import cover
@@ -48,6 +48,7 @@ class Booking:
         members = {account.member_id: account for account in accounts}
         clearers = {account.member.clearing_member for account in members.values()}
         cover.lock(member.pk for member in clearers)
+        revaluation.catch_up_small({member.pk for member in clearers})
         self.day = day
         self.exposure = Exposure(day, (account.id for account in accounts))
         self.covers = collateral.covers(account.id for account in accounts)

@@ -33,6 +33,14 @@ class Need(NamedTuple):
     gain: Decimal = money.ZERO  # since the close, where there is one
     lack: Exception | None = None  # why it cannot be valued, in which case the figures mean nothing
 
+    @classmethod
+    def of(cls, margin: Decimal, premiums: Decimal, gained: Decimal) -> "Need":
+        """A premium that is due to the account meets no loss, and a gain meets no premium."""
+        owed = max(-premiums, money.ZERO) + max(-gained, money.ZERO)
+        if max(owed, gained) >= money.LARGEST:
+            return cls(money.ZERO, money.ZERO, lack=portfolio.Unbelievable())
+        return cls(margin, money.rounded(owed), money.rounded(max(gained, money.ZERO)))
+
     @property
     def total(self) -> Decimal:
         return self.margin + self.owed
@@ -130,16 +138,12 @@ def work_out(portfolios: Sequence[Portfolio], market: Market) -> None:
         for code, (series, quantity, cost) in own.stakes.items():
             style = Style.of(series)
             if style is Style.OPTION:
-                premiums += gains.premium(series, cost)
+                premiums += gains.premium(series, cost) if cost else 0
             elif style is Style.DAILY and series.final_day >= market.day:
                 if quantity and code not in prices:
                     prices[code] = market.price(series)
                 gained += gains.gain(series, quantity, prices.get(code, money.ZERO), cost)
-        owed = max(-premiums, money.ZERO) + max(-gained, money.ZERO)
-        if max(owed, gained) >= money.LARGEST:
-            own.known = market, Need(money.ZERO, money.ZERO, lack=portfolio.Unbelievable())
-        else:
-            own.known = market, Need(margin, money.rounded(owed), money.rounded(max(gained, money.ZERO)))
+        own.known = market, Need.of(margin, premiums, gained)
 
 
 @transaction.atomic

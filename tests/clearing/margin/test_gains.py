@@ -3,13 +3,14 @@
 from datetime import date, timedelta
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from clearing.margin import gains
+from clearing.margin import carried, gains
 from core import money
-from core.db import sql
+from core.db import columns, sql
 from instruments.models import Series
 from tests.house import D
 
@@ -77,3 +78,48 @@ def test_the_sql_agrees_with_the_rule(held, booked, previous, price):
     )
     assert (style, cost) == (gains.Style.of(held), gains.unsettled_cost(held, booked, DAY, previous))
     assert (money.rounded(amount), money.rounded(premium)) == gains.cash(held, booked, DAY, previous, price)
+
+
+@settings(derandomize=True, deadline=None, max_examples=300)
+@given(
+    st.sampled_from(["1", "5000", "2500000", "1033.333", "0.00000001"]),
+    st.lists(st.integers(-(10**12), 10**12) | sizes, min_size=1, max_size=4),
+    prices,
+    prices,
+)
+@example("1", [1, -1, 3], D("0.005"), D(0))
+def test_whole_numbers_agree_with_the_rule(multiplier, quantities, previous, price):
+    one, ones = series(multiplier), np.ones(len(quantities), np.int64)
+    held = carried.Held(ones, ones, ones, np.array(quantities), 0 * ones)
+    is_carried, exact = carried.gained(held, [gains.Terms.of(one, DAY, previous, price)])
+    kept = held.quantity[is_carried].tolist()
+    assert money.from_centavos(exact.rounded()) == [
+        gains.cash(one, position(quantity, traded_on=EARLIER), DAY, previous, price).amount
+        for quantity in kept
+    ]
+    if kept:
+        assert exact.by(ones[is_carried])[1].at(0) == gains.gain(one, sum(kept), price, sum(kept) * previous)
+    if multiplier == "5000":
+        assert {quantity for quantity in quantities if abs(quantity) < 1000} <= {*kept}
+
+
+@given(st.lists(st.floats(0, 1e18, exclude_max=True) | st.integers(0, 10**9).map(lambda n: n / 1000)))
+def test_a_column_of_floats_becomes_the_same_money_as_each(values):
+    assert list(map(str, money.from_floats(np.array(values)))) == [
+        str(money.from_float(one)) for one in values
+    ]
+
+
+@pytest.mark.django_db
+@given(st.lists(st.integers(-(10**18) + 1, 10**18 - 1) | st.integers(-200, 200), max_size=5))
+def test_centavos_are_stored_as_they_were_sent(centavos):
+    sql.execute(
+        "DROP TABLE IF EXISTS sent; CREATE TEMPORARY TABLE sent (day date, n bigint, amount numeric(24, 2))"
+    )
+    row = {
+        "day": DAY,
+        "n": np.arange(len(centavos)),
+        "amount": columns.Centavos(np.array(centavos, np.int64)),
+    }
+    columns.copy("sent", len(centavos), row)
+    assert sql.rows("SELECT day, amount FROM sent ORDER BY n") == [(DAY, D(one) / 100) for one in centavos]
