@@ -1,13 +1,18 @@
 """Margin for any number of accounts at once. Acceptance, the close and the calculator all come here."""
 
+import os
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from itertools import groupby
-from typing import NamedTuple
+from itertools import groupby, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from clearing.risk.inputs import Contract, Floats, Group, Indexes, Model, Offset, Positions
 from clearing.risk.scan import Scan, scan
+
+SLICE = 100_000  # positions, at least, for a core of their own
 
 
 class UnknownRatios(Exception):
@@ -38,7 +43,7 @@ class Result:
 
 def margins(model: Model, positions: Positions, *, trace: bool = False, apart: bool = False) -> Result:
     """With `apart`, an account that needs an unknown ratio is named in the result, and is no error."""
-    scans = _scans(model, positions, trace)
+    scans = _scans_on_all_cores(model, positions, trace)
     taken, lacking = _offsets(model, scans)
     if lacking and not apart:
         raise UnknownRatios(sorted({lack for own in lacking.values() for lack in own}))
@@ -60,11 +65,32 @@ def warm_up() -> None:
     margins(model, Positions(1, np.zeros(1, np.intp), np.zeros(1, np.intp), np.ones(1)))
 
 
-def _scans(model: Model, positions: Positions, trace: bool) -> dict[int, Scan]:
+def _scans_on_all_cores(model: Model, positions: Positions, trace: bool) -> dict[int, Scan]:
+    """No account's figures depend on another's, so many are scanned in slices, which the loops do without the GIL."""
+    account, columns = positions.account, (positions.account, positions.contract, positions.quantity)
+    if not (account[1:] >= account[:-1]).all():
+        order = np.argsort(account, kind="stable")
+        columns = (account := account[order], positions.contract[order], positions.quantity[order])
+    count = min(os.cpu_count() or 1, len(account) // SLICE)
+    if count < 2:
+        return _scans(model, columns, trace)
+    cuts = [
+        *np.searchsorted(account, account[np.arange(count) * len(account) // count]).tolist(),
+        len(account),
+    ]
+    with ThreadPoolExecutor(count) as pool:
+        found = list(
+            pool.map(lambda cut: _scans(model, [one[slice(*cut)] for one in columns], trace), pairwise(cuts))
+        )
+    groups = sorted({g for scans in found for g in scans}, key=lambda g: model.groups[g].name)
+    return {g: Scan.of([scans[g] for scans in found if g in scans]) for g in groups}
+
+
+def _scans(model: Model, columns: Sequence[Any], trace: bool) -> dict[int, Scan]:
     from clearing.risk import loops  # slow to import, and most commands never come here
 
     contracts = model.contracts
-    rows = np.bincount(positions.contract, minlength=len(contracts))
+    rows = np.bincount(columns[1], minlength=len(contracts))
     held = np.flatnonzero(rows).tolist()
     if not held:
         return {}
@@ -79,11 +105,8 @@ def _scans(model: Model, positions: Positions, trace: bool) -> dict[int, Scan]:
     order = np.array([(n, place) for n, own in enumerate(members.values()) for place in range(len(own))])
     begins = np.cumsum([0, *(rows[own].sum() for own in members.values())])[:-1]
 
-    columns = (positions.account, positions.contract, positions.quantity)
-    is_sorted = (positions.account[1:] >= positions.account[:-1]).all()
-    by_account = slice(None) if is_sorted else np.argsort(positions.account, kind="stable")
     ends = begins.copy()
-    netted = loops.arrange(*(np.ascontiguousarray(one[by_account]) for one in columns), ranks, order, ends)
+    netted = loops.arrange(*map(np.ascontiguousarray, columns), ranks, order, ends)
     scans = {}
     for (g, own), begin, end in zip(members.items(), begins, ends, strict=True):
         if begin < end:

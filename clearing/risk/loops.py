@@ -8,6 +8,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from clearing.risk.inputs import Floats, Indexes
@@ -29,33 +30,28 @@ def arrange(
     `order` has each rank's group and its place in that group. `ends` comes in as where each group begins.
     """
     owners, places = np.empty(len(account), np.int32), np.empty(len(account), np.int32)
-    nets, net, last_owner = np.empty(len(account)), np.zeros(len(order)), np.full(len(order), -1)
-    held, in_order = np.empty(len(order), np.int32), np.empty(len(order), np.int32)
-    row = 0
+    nets, net = np.empty(len(account)), np.zeros(len(order))
+    held = np.zeros(
+        (len(order) + 63) // 64, np.uint64
+    )  # a bit for each rank, which puts them in order with no sort
+    one, row = np.uint64(1), 0
     while row < len(account):
-        owner, count = account[row], 0
+        owner = account[row]
         while row < len(account) and account[row] == owner:
-            rank = ranks[contract[row]]
-            if last_owner[rank] != owner:
-                last_owner[rank], net[rank], held[count] = owner, 0.0, rank
-                count += 1
+            rank = np.uint64(ranks[np.uint64(contract[row])])
+            held[rank >> np.uint64(6)] |= one << (rank & np.uint64(63))
             net[rank] += quantity[row]
             row += 1
-        for one in range(count):  # counting the smaller ones has no branch to mispredict, as a sort has
-            smaller = 0
-            for other in range(count):
-                smaller += held[other] < held[one]
-            in_order[smaller] = held[one]
-        for one in range(count):
-            rank = in_order[one]
-            if net[rank]:
-                at = ends[order[rank, 0]]
-                owners[at], places[at], nets[at], ends[order[rank, 0]] = (
-                    owner,
-                    order[rank, 1],
-                    net[rank],
-                    at + 1,
-                )
+        for word in range(len(held)):
+            bits, held[word] = held[word], 0
+            while bits:
+                rank = np.uint64(64 * word) + trailing_zeros(bits)  # type: ignore[call-arg]
+                bits &= bits - one
+                if net[rank]:
+                    group = np.uint64(order[rank, 0])
+                    at = np.uint64(ends[group])
+                    owners[at], places[at], nets[at], ends[group] = owner, order[rank, 1], net[rank], at + one
+                    net[rank] = 0.0
     return owners, places, nets
 
 

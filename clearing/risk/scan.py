@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +32,12 @@ class Scan:
     loss: Floats
     charge: Floats
     formed: list[Formed]
+
+    @classmethod
+    def of(cls, slices: Sequence["Scan"]) -> "Scan":
+        columns = zip(*((one.accounts, one.margin, one.delta, one.unit_risk) for one in slices), strict=True)
+        accounts, margin, delta, unit_risk = map(np.concatenate, columns)
+        return replace(slices[-1], accounts=accounts, margin=margin, delta=delta, unit_risk=unit_risk)
 
 
 def scenarios(group: Group, *, with_options: bool) -> tuple[Floats, Floats]:
