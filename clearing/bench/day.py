@@ -1,14 +1,18 @@
 """One day's work on a market, timed in this process."""
 
 import statistics
+import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
+from unittest import mock
 
+from django.db import connection
 from django.test import Client
 
 from clearing.bench import market
 from clearing.bench.timing import profiled, seconds
-from clearing.day.services import timetable
+from clearing.day.services import parts, timetable
 from clearing.trades import selectors
 from clearing.trades.models import Trade
 from core import outbox
@@ -26,6 +30,8 @@ PAGES = {
         "/margins/{day}/A000000/",
         "/collateral/",
         "/payments/",
+        "/statements/{day}/",
+        "/risk/",
     ),
     "staff": ("/admin/", "/admin/trades/trade/", "/admin/day/accountclose/"),
 }
@@ -38,6 +44,7 @@ class Day(NamedTuple):
     commit: float
     pages: float
     close: float
+    serial: float
     insert: float
     morning: float
     trade_waits: float
@@ -51,10 +58,41 @@ def live(batches: int) -> Day:
     batch, trade_waits = statistics.median_low(profiled(partial(_accept, one)) for one in sent)
     commit, pages = _commit(), _pages()
     day = market.reach_close()
-    insert, (close, close_waits) = _insert(), profiled(timetable.tick)
+    insert, (close, serial, close_waits) = bare_insert(), timed_close()
     if selectors.closed_through() != day:
         raise Refused(f"{day} did not close:", details=timetable.obstacles())
-    return Day(batch / BATCH, commit, pages, close, insert, morning, trade_waits, close_waits)
+    return Day(batch / BATCH, commit, pages, close, serial, insert, morning, trade_waits, close_waits)
+
+
+def timed_close() -> tuple[float, float, float]:
+    """By one worker, until no job is left: its seconds, those outside its parts, and the share spent waiting."""
+    in_parts: list[float] = []
+
+    def timed(work: parts.Work) -> parts.Work:
+        def do(*given: Any) -> Any:
+            began, result = time.perf_counter(), work.do(*given)
+            in_parts.append(time.perf_counter() - began)
+            return result
+
+        return work._replace(do=do)
+
+    def close() -> None:
+        timetable.tick()
+        outbox.drain()
+
+    with mock.patch.dict(parts.KINDS, {kind: timed(work) for kind, work in parts.KINDS.items()}):
+        taken, waits = profiled(close)
+    return taken, taken - sum(in_parts), waits
+
+
+def revaluation(percent: str) -> tuple[float, float]:
+    """From the entry of prices until every account has its requirement and its call, and the bare insert."""
+
+    def revalue() -> None:
+        market.move_prices(percent)
+        outbox.drain()
+
+    return seconds(revalue), bare_insert()
 
 
 def medians(days: list[Day]) -> Day:
@@ -79,7 +117,8 @@ def _commit() -> float:
     return taken / BATCH
 
 
-def _insert() -> float:
+def bare_insert(connections: int = 1) -> float:
+    """Each connection takes an equal run of the accounts."""
     sql.execute(
         """
         CREATE TABLE bare (
@@ -89,7 +128,16 @@ def _insert() -> float:
         """
     )
     copy = "INSERT INTO bare SELECT current_date, account_id, series_id, quantity, cost FROM trades_position"
-    taken = seconds(lambda: sql.execute(copy))
+    accounts = sql.value("SELECT max(account_id) + 1 FROM trades_position")
+
+    def share(number: int) -> None:
+        sql.execute(f"{copy} WHERE account_id * {connections} / {accounts} = {number}")
+        connection.close()
+
+    with ThreadPoolExecutor(connections) as pool:
+        taken = seconds(
+            lambda: sql.execute(copy) if connections == 1 else list(pool.map(share, range(connections)))
+        )
     sql.execute("DROP TABLE bare")
     return taken
 

@@ -19,21 +19,24 @@ from clearing.trades.models import Position
 from clearing.trades.services import intake
 from collateral.models import Haircut, Purpose
 from collateral.services import holdings
-from core import clock, ledger, money
+from core import clock, ledger, money, outbox
 from core.audit import Change
 from core.db import sql
 from core.models import Book
 from gateways.services import transfers
 from instruments import listing
-from instruments.calendar import add_months
+from instruments.calendar import DAY, add_months
 from instruments.models import Segment, Series
 from instruments.models.market import SeriesKey
+from instruments.selectors import market as markets
 from instruments.selectors.rules import Rulebook, rulebook
+from instruments.services import quotes
 from instruments.services import series as series_service
 from members.models import Account, Member, Role, User, Venue
 
 FIRST_DAY = date(2026, 3, 2)
-OUTLIVES = date(2026, 5, 1)  # nothing expires, so that every day holds as many positions
+OUTLIVES = date(2026, 5, 1)  # all series but one, so that every day holds about as many positions
+ENDING = date(2026, 3, 4)  # the second timed day. A forward expires, and shares are delivered on the next
 MEMBERS, CLEARERS = 30, 20
 POSITIONS_AN_ACCOUNT = 10
 COLLATERAL = Decimal(10**11)
@@ -62,7 +65,35 @@ def build(accounts: int) -> None:
     sql.execute("ANALYZE")
     clock.set_to(clock.at(FIRST_DAY, time.min))
     open_day()
+    _trade_for_delivery(change)
     close_day()
+
+
+def _trade_for_delivery(change: Change) -> None:
+    terms = {"product": feed.invent_delivered_future(change).code, "expiry": str(ENDING + DAY), "quantity": 5}
+    terms["price"] = prices.level("ISA", FIRST_DAY)
+    submit(
+        [terms | {"id": f"D{n}", "buyer": f"A{2 * n:06}", "seller": f"A{2 * n + 1:06}"} for n in range(20)]
+    )
+    outbox.drain()
+
+
+def move_prices(percent: str) -> None:
+    """A new price in every family, so that every account is touched."""
+    day, factor = selectors.open_day(), 1 + Decimal(percent) / 100
+    market, rows = markets.opening(day), []
+    for code in feed.TRADED:
+        product = market.rules.products[code]
+        if product.has_spot:
+            rows.append(
+                {"name": product.underlying, "price": money.rounded(market.spot(product) * factor, 4)}
+            )
+        else:
+            one = Series.objects.filter(product=code, final_day__gt=OUTLIVES).order_by("code")[0]
+            rows.append(
+                one.key._asdict() | {"name": code, "price": money.rounded(market.price(one) * factor, 4)}
+            )
+    quotes.enter(rows, by="bench")
 
 
 def open_day() -> None:
@@ -86,11 +117,16 @@ def trades(number: int) -> list[dict[str, Any]]:
     day, serial = selectors.open_day(), next(_ids)
     chance = random.Random(serial)
     lowest, highest = sql.rows("SELECT min(id), max(id) FROM trades_position")[0]
-    firsts = [lowest + 2 * chance.randrange((highest - lowest + 1) // 2) for _ in range(2 * number + 10)]
+    firsts = [lowest + 2 * chance.randrange((highest - lowest + 1) // 2) for _ in range(3 * number + 10)]
     held = Position.objects.select_related("account", "series").in_bulk([*firsts, *(pk + 1 for pk in firsts)])
     made, rules = [], rulebook(day)
     usable = [
-        pk for pk in firsts if pk in held and not held[pk].series.start and _is_funded(held[pk].account.code)
+        pk
+        for pk in firsts
+        if pk in held
+        and not held[pk].series.start
+        and held[pk].series.final_day > OUTLIVES
+        and _is_funded(held[pk].account.code)
     ]
     for place, pk in enumerate(usable[:number]):
         series, (buyer, seller) = held[pk].series, chance.sample([held[pk], held[pk + 1]], 2)
@@ -138,8 +174,8 @@ def _series(rules: Rulebook) -> Iterator[Series]:
     for code in feed.TRADED:
         product = rules.products[code]
         if product.kind == product.Kind.FORWARD:
-            days = (rules.calendar.add(OUTLIVES, 10 * n) for n in range(1, 13))
-            yield from (listing.resolve(rules, SeriesKey(code, day.isoformat())) for day in days)
+            days = (rules.calendar.add(OUTLIVES, 10 * n) for n in range(1, 12))
+            yield from (listing.resolve(rules, SeriesKey(code, day.isoformat())) for day in (ENDING, *days))
             continue
         months = [one for one in listing.listed(rules, code) if one.last_trading_day > OUTLIVES][:4]
         if not product.is_option:
@@ -152,19 +188,22 @@ def _series(rules: Rulebook) -> Iterator[Series]:
 
 
 def _positions(accounts: list[int], series: list[Series], rules: Rulebook) -> None:
-    chance, rows = random.Random(0), list[tuple[object, ...]]()
+    chance = random.Random(0)
     series.sort(key=lambda one: one.code)
     paid = {one.pk: prices.price(rules, one, rules.day) for one in series}
-    for first, second in zip(accounts[::2], accounts[1::2], strict=True):
-        for one in chance.sample(series, POSITIONS_AN_ACCOUNT):
-            size = feed.TRADED[one.product_id][1] * chance.randint(1, 9) * chance.choice((1, -1))
-            for account, quantity in ((first, size), (second, -size)):
-                cost = quantity * paid[one.pk]
-                rows.append((account, one.pk, quantity, cost, quantity, cost, rules.day))
+
+    def rows(some: list[int]) -> Iterator[tuple[object, ...]]:
+        for first, second in zip(some[::2], some[1::2], strict=True):
+            for one in chance.sample(series, POSITIONS_AN_ACCOUNT):
+                size = feed.TRADED[one.product_id][1] * chance.randint(1, 9) * chance.choice((1, -1))
+                for account, quantity in ((first, size), (second, -size)):
+                    cost = quantity * paid[one.pk]
+                    yield account, one.pk, quantity, cost, quantity, cost, rules.day
+
     with _unchecked():
-        sql.insert(
-            Position, ("account", "series", "quantity", "cost", "day_quantity", "day_cost", "traded_on"), rows
-        )
+        columns = ("account", "series", "quantity", "cost", "day_quantity", "day_cost", "traded_on")
+        for start in range(0, len(accounts), 50_000):
+            sql.insert(Position, columns, rows(accounts[start : start + 50_000]))
         sql.execute(
             """
             INSERT INTO trades_leg (date, account_id, series_id, quantity, price, kind)

@@ -3,22 +3,27 @@
 import http.client
 import json
 import os
-import resource
+import re
 import statistics
+import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from itertools import cycle
+from pathlib import Path
 from typing import Any
 from unittest import mock
 from urllib.parse import urlsplit
 
 from celery import current_app
 from django.db import connection
+from django.test import override_settings
 
 from clearing.bench import market
 from clearing.bench.timing import PATIENCE_SECONDS, seconds, wait_for
 from clearing.cli import CONTRAPARTE
+from clearing.day.services import covering
 from clearing.trades import selectors
 from core import outbox
 from core.audit import Change
@@ -32,6 +37,7 @@ from members.services import tokens
 
 TRADES_A_SECOND = 50
 WARM_UP = 50
+_peaks: list[int] = []  # in kilobytes
 
 # A notice reaches its listener as the decision commits.
 NOTIFY = """
@@ -42,10 +48,12 @@ NOTIFY = """
 """
 
 
-def trade_latency(trades: int) -> tuple[float, float]:
-    """The p99 from when a request is due to its decision, and the median of an empty request, in seconds."""
+def trade_latency(trades: int) -> tuple[float, float, float]:
+    """In seconds: the p99 from when a request is due to its decision, the same while every account is being revalued,
+    and the median of an empty request.
+    """
     market.open_day()
-    sent, change = market.trades(WARM_UP + trades), Change.by_system("bench", "For the benchmark")
+    sent, change = market.trades(WARM_UP + 2 * trades), Change.by_system("bench", "For the benchmark")
     venue = User.objects.get(username="venue")
     token = tokens.issue(user=venue, name="bench", scopes=[Scope.READ, Scope.TRADES], change=change)
     port = free_port()
@@ -80,41 +88,76 @@ def trade_latency(trades: int) -> tuple[float, float]:
         return waits
 
     sql.execute(NOTIFY)
-    with _running(["serve", f"--bind={HOST}:{port}"], ["worker", "--queues=acceptance", "--concurrency=1"]):
+    with _running(
+        ["serve", f"--bind={HOST}:{port}"],
+        *(["worker", f"--queues={one}", "--concurrency=1"] for one in ("acceptance", "default")),
+    ):
         wait_for(lambda: listening(port))
         decided(sent[:WARM_UP])
         empty = statistics.median(
             seconds(lambda: ask("events/")) for _ in range(200)
         )  # a venue has no events
-        waits = decided(sent[WARM_UP:])
+        quiet = decided(sent[WARM_UP : WARM_UP + trades])
+        with _prices_moving():
+            busy = decided(sent[WARM_UP + trades :])
     sql.execute("UNLISTEN decided; DROP FUNCTION notify CASCADE")
     outbox.drain()
-    return statistics.quantiles(waits, n=100, method="inclusive")[-1], empty
+    calm, stormy = (statistics.quantiles(waits, n=100, method="inclusive")[-1] for waits in (quiet, busy))
+    return calm, stormy, empty
+
+
+@contextmanager
+def _prices_moving() -> Iterator[None]:
+    """Each revaluation is followed at once by another. The moves are too small to put a trade outside its band."""
+    has_ended = threading.Event()
+
+    def move() -> None:
+        for percent in cycle(("0.02", "0.01")):
+            market.move_prices(percent)
+            wait_for(lambda: not sql.value("SELECT id FROM trades_revaluation LIMIT 1"))
+            if has_ended.is_set():
+                return connection.close()
+
+    with override_settings(OUTBOX_SENDS=True), ThreadPoolExecutor(1) as pool:
+        moving = pool.submit(move)
+        try:
+            yield
+        finally:
+            has_ended.set()
+        moving.result()
 
 
 def close_by(workers: int) -> float:
-    """From the tick to the published close. Each worker is sent one, as beat would in time."""
+    """From the tick until the close is published, and every account has its new requirement."""
     market.open_day()
     day = market.reach_close()
     sql.execute("VACUUM ANALYZE")
 
     def close() -> None:
-        for _ in range(workers):
-            current_app.send_task("day.tick")
+        current_app.send_task("day.tick")
         wait_for(lambda: selectors.closed_through() == day)
+        wait_for(lambda: not sql.value(covering.LEFT))
 
     with _running(*[["worker", "--concurrency=1"]] * workers):
         wait_for(lambda: len(current_app.control.ping(timeout=0.5)) == workers)
         taken = seconds(close)
-        wait_for(
-            lambda: not Job.objects.exists()
-        )  # the stress test that follows counts in the peak of memory
+        wait_for(lambda: not Job.objects.exists())  # the stress test counts in the peak of memory
+        _note_peaks()
     return taken
 
 
 def peak_megabytes() -> float:
-    """Of the largest process that has ended."""
-    return resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
+    """Of the largest worker that has closed a day."""
+    return max(_peaks) / 1024
+
+
+def _note_peaks() -> None:
+    """Each process's own high-water mark. What the kernel counts for a child that has ended includes its parent's."""
+    for worker in current_app.control.inspect().stats().values():
+        for pid in (worker["pid"], *worker["pool"]["processes"]):
+            status = Path(f"/proc/{pid}/status")
+            found = re.search(r"VmHWM:\s*(\d+)", status.read_text()) if status.exists() else None
+            _peaks.append(int(found[1]) if found else worker["rusage"]["maxrss"])
 
 
 @contextmanager

@@ -1,5 +1,7 @@
 """The whole run, as a row for each target."""
 
+import os
+import statistics
 from collections.abc import Callable, Iterator
 from importlib.util import find_spec
 from typing import NamedTuple
@@ -28,11 +30,13 @@ LARGE, SMALL = Size(100_000, 5, 1000), Size(4000, 1, 150)
 
 def run(size: Size, say: Callable[[str], None]) -> Iterator[tuple[str, ...]]:
     settings.OUTBOX_SENDS = settings.STRESS_AFTER_CLOSE = False  # this process does its own jobs
+    settings.PART_SIZE = min(settings.PART_SIZE, size.accounts * market.POSITIONS_AN_ACCOUNT // 4)
+    os.environ["CONTRAPARTE_PART_SIZE"] = str(settings.PART_SIZE)  # so that a small market has parts too
     if find_spec("marginism"):
         from clearing.bench import kernel
 
         say("The margin kernel…")
-        yield _row("margin kernel (accounts/s)", *kernel.accounts_a_second(size.accounts), at_least=30)
+        yield _row("margin kernel (accounts/s)", *kernel.accounts_a_second(size.accounts), at_least=100)
     else:
         say("The margin kernel's row needs its baseline: pip install 'contraparte[bench]'")
     empty = connection.settings_dict["NAME"]
@@ -62,16 +66,24 @@ def run(size: Size, say: Callable[[str], None]) -> Iterator[tuple[str, ...]]:
 
     market.use("large")
     say("Single trades over HTTP…")
-    latency, request = processes.trade_latency(size.single_trades)
+    latency, while_revaluing, request = processes.trade_latency(size.single_trades)
+    say("Revaluing…")
+    revaluing, insert = map(statistics.median, zip(*map(day.revaluation, ("4", "4.5", "5")), strict=True))
+    market.close_day()
     say("Closing with workers…")
-    one, two = processes.close_by(1), processes.close_by(2)
+    one, bare_one = processes.close_by(1), day.bare_insert()
+    two, bare_two = processes.close_by(2), day.bare_insert(2)
     day.require_all_accepted()
     _drill(say)
 
     yield _row("close (s)", large.close, large.insert, at_most=3)
+    yield _row("close: gain from two workers", one / two, bare_one / bare_two, at_least=0.85)
+    yield _row("close: serial part (s)", large.serial, large.close, at_most=0.1)
+    yield _row("revaluing every account (s)", revaluing, insert, at_most=1.5)
     yield _row("worker's peak memory (MB)", processes.peak_megabytes(), 2000, at_most=1)
     yield _row("acceptance in batches (trades/s)", 1 / large.trade, 1 / large.commit, at_least=1)
-    yield _row("one trade at 50 a second: p99 (ms)", latency * 1000, request * 1000, at_most=20)
+    yield _row("one trade at 50 a second: p99 (ms)", latency * 1000, request * 1000, at_most=15)
+    yield _row("one trade while revaluing: p99 (ms)", while_revaluing * 1000, request * 1000, at_most=40)
     for grown, figures in (("accounts", large), ("history", old)):
         yield _row(f"ten times the {grown}: close (s)", figures.close, tenth.close, at_most=12)
         yield _row(
@@ -80,7 +92,20 @@ def run(size: Size, say: Callable[[str], None]) -> Iterator[tuple[str, ...]]:
         yield _row(
             f"ten times the {grown}: pages (ms)", figures.pages * 1000, tenth.pages * 1000, at_most=SAME
         )
-    yield _row("two workers against one (closes/min)", 60 / two, 60 / one, at_least=1.5)
+
+
+def run_huge(say: Callable[[str], None], size: Size = LARGE) -> Iterator[tuple[str, ...]]:
+    """Ten times the large market, closed by one worker."""
+    settings.OUTBOX_SENDS = settings.STRESS_AFTER_CLOSE = False
+    empty, closes = connection.settings_dict["NAME"], []
+    for name, accounts in (("large", size.accounts), ("huge", 10 * size.accounts)):
+        say(f"Building a market of {accounts:,} accounts…")
+        market.use(name, copy_of=empty)
+        market.build(accounts)
+        say("Closing it…")
+        closes.append(processes.close_by(1))
+    yield _row("huge market: close (s)", closes[1], closes[0], at_most=12)
+    yield _row("huge market: worker's peak memory (MB)", processes.peak_megabytes(), 2000, at_most=1)
 
 
 def _drill(say: Callable[[str], None]) -> None:
@@ -90,7 +115,10 @@ def _drill(say: Callable[[str], None]) -> None:
     market.use("restored", copy_of="template0")
     restoring = seconds(lambda: backup.restore(file))
     verifying = seconds(lambda: call_command("verify"))
-    say(f"The drill: backup {saving:.1f} s, restore {restoring:.1f} s, verify {verifying:.1f} s.")
+    again = seconds(lambda: call_command("verify", "--new"))
+    say(
+        f"The drill: backup {saving:.1f} s, restore {restoring:.1f} s, verify {verifying:.1f} s, --new {again:.1f} s."
+    )
 
 
 def _row(

@@ -10,12 +10,13 @@ from clearing.day.models import Session
 from clearing.day.services import timetable
 from clearing.demo import market
 from clearing.trades.services import intake
+from core import clock
 from core.audit import Change
 from core.tables import Source, write_csv
 from core.tables.loading import Import
 from instruments import listing
 from instruments.calendar import DAY, add_months
-from instruments.models import Series, SessionKind
+from instruments.models import Product, ProductStatus, ProductTerms, Series, SessionKind
 from instruments.models.market import SeriesKey
 from instruments.selectors.rules import Rulebook, rulebook
 from instruments.services import market_data
@@ -68,6 +69,31 @@ def send_prices(day: date, *, since: date | None = None) -> None:
     header = ("date", *SeriesKey._fields, "price", "volatility")
     _load(header, market.closes(rules, held, list(TRADED)))
     _load(("date", "name", "value"), market.fixings(rules, since=since or rules.calendar.add(day, -1) + DAY))
+
+
+def invent_delivered_future(change: Change) -> Product:
+    """On any agreed day, since the real ones are delivered only once a quarter."""
+    dated = {"effective_from": clock.today(), "article": "Invented for the demo"}
+    product = Product.objects.get(code="ISA-FUT")
+    product.code, product.name, product.delivered, product._state.adding = (
+        "DEMO-DEL",
+        "Delivered future (invented)",
+        True,
+        True,
+    )
+    change.save(product)
+    change.save(
+        ProductTerms(
+            product=product,
+            anchor="agreed",
+            last_trading_lag=-2,
+            settlement_lag=0,
+            delivery_segment="equities",
+            **dated,
+        )
+    )
+    change.save(ProductStatus(product=product, status=ProductStatus.Status.ACTIVE, **dated))
+    return product
 
 
 def _series(rules: Rulebook, code: str, chance: random.Random) -> Series:

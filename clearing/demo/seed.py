@@ -20,7 +20,7 @@ from core.audit import Change
 from core.errors import Refused
 from gateways.models import SimulatedBehaviour
 from instruments.calendar import add_months
-from instruments.models import Fixing, Price, Product, ProductStatus, ProductTerms, Segment
+from instruments.models import Fixing, Price, Segment
 from instruments.selectors.rules import calendar
 from members.models import Account, Agent, Member, Role, User, Venue
 from settlement.models import Obligation
@@ -98,27 +98,8 @@ def _make_a_debtor_late(today: date) -> None:
 
 
 def _trade_for_delivery(expiry: date, change: Change) -> None:
-    """An invented future that is delivered tomorrow, since the real ones are delivered only once a quarter."""
-    dated = {"effective_from": clock.today(), "article": "Invented for the demo"}
-    product = Product.objects.get(code="ISA-FUT")
-    product.code, product.name, product.delivered, product._state.adding = (
-        "DEMO-DEL",
-        "Delivered future (invented)",
-        True,
-        True,
-    )
-    change.save(product)
-    change.save(
-        ProductTerms(
-            product=product,
-            anchor="agreed",
-            last_trading_lag=-2,
-            settlement_lag=0,
-            delivery_segment="equities",
-            **dated,
-        )
-    )
-    change.save(ProductStatus(product=product, status=ProductStatus.Status.ACTIVE, **dated))
+    """It is delivered tomorrow."""
+    product = feed.invent_delivered_future(change)
     terms = {"product": product.code, "expiry": str(expiry), "price": market.level("ISA", clock.today())}
     sides = [("NEVADO-C1", "ANDINO-OWN", 4), ("CARIBE-OWN", "NEVADO-OWN", 6)]
     drafts = [

@@ -12,7 +12,14 @@ class Command(commands.Command):
     )
 
     def add_arguments(self, parser: CommandParser) -> None:
-        parser.add_argument("--small", action="store_true", help="a small market, in a minute or two")
+        size = parser.add_mutually_exclusive_group()
+        size.add_argument("--small", action="store_true", help="a small market, in a minute or two")
+        size.add_argument("--huge", action="store_true", help="only the close, of ten million positions")
 
-    def handle(self, *, small: bool, **options: Any) -> None:
-        self.table(targets.HEADER, list(targets.run(targets.SMALL if small else targets.LARGE, self.say)))
+    def handle(self, *, small: bool, huge: bool = False, **options: Any) -> None:
+        rows = (
+            targets.run_huge(self.say)
+            if huge
+            else targets.run(targets.SMALL if small else targets.LARGE, self.say)
+        )
+        self.table(targets.HEADER, list(rows))
