@@ -14,10 +14,10 @@ import requests
 from django.db import connection, transaction
 
 from clearing.cli import CONTRAPARTE
-from clearing.day.models import Close, Run
+from clearing.day.models import AccountClose, Close, Run
 from clearing.trades.models import Trade
 from core import clock, outbox
-from core.db import backup, sql
+from core.db import backup, partitions, sql
 from core.models import Job
 from core.runtime import children
 from core.runtime.ports import free_port, listening
@@ -134,6 +134,7 @@ def test_a_worker_is_killed(committed, tmp_path, phase, table):
 def test_a_worker_is_killed_in_a_close_of_many_parts(committed, tmp_path, monkeypatch, table):
     day = Day()  # whose undisturbed close is one transaction
     monkeypatch.setenv("CONTRAPARTE_PART_SIZE", "1")
+    partitions.ensure(clock.today(), AccountClose)  # or making it would be the write that is held
 
     def strike():
         runs = list(Run.objects.values_list("kind", flat=True))

@@ -29,6 +29,8 @@ def entangled() -> Among:
 
 def apply(day: date, ending: Collection[int], among: Among, *, flat: Collection[int] | None = None) -> None:
     """If nothing expires, knowing which accounts have a `flat` position spares reading the others'."""
+    if among.only == []:
+        return
     marking.expire(day, ending, among if ending or flat is None else among._replace(only=flat))
     stored = f"FROM day_accountclose WHERE date = %(day)s AND {among.where()}"
     unpaid, parameters = owing.owed_by_account(among=among)

@@ -130,7 +130,7 @@ def test_columns_agree_with_the_reckoning_of_a_trade(house, settings, at_once):
 
     by_columns = stored()
     exposure.refresh()
-    assert stored() == by_columns and house.cover("N1").owed > 0
+    assert stored() == by_columns and house.cover("A2").owed > 0
 
 
 def test_an_error_in_one_account_holds_up_no_other(house, monkeypatch):
