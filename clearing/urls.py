@@ -5,7 +5,7 @@ from django.views.generic import RedirectView
 from django.views.i18n import set_language
 
 from clearing.day import views as day
-from clearing.day.admin import today
+from clearing.day.admin import moving_in, today
 from clearing.mends import views as mends
 from clearing.oversight.admin import risk as oversight
 from clearing.oversight.views import risk
@@ -84,6 +84,8 @@ urlpatterns = [
     path("admin/clock/advance/", staff_only(today.advance_clock), name="advance-clock"),
     path("admin/prices/", staff_only(today.closing_prices), name="closing-prices"),
     path("admin/debts/", staff_only(settlement_staff.debts), name="all-debts"),
+    path("admin/opening/", staff_only(moving_in.opening_books), name="opening"),
+    path("admin/compare/", staff_only(moving_in.compare), name="compare"),
     path("admin/find/", staff_only(search.search), name="search"),
     path("admin/import/", staff_only(uploads.import_page), name="import"),
     path("admin/risk/backtest/", staff_only(oversight.group_backtests), name="backtest"),

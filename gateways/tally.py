@@ -72,6 +72,13 @@ def witness(postings: Iterable[Posting]) -> None:
                 _add(asset=one.asset, quantity=one.amount)
 
 
+def open_with(postings: Iterable[Posting]) -> None:
+    """What was there before the books began. It is in the first statement's balance, and among no day's entries."""
+    for one in postings:
+        if one.book in OUTSIDE and one.amount:
+            _add(asset=one.asset, quantity=one.amount, is_stated=True)
+
+
 def catch_up(link: Link) -> None:
     """After a restore. The bank has forgotten nothing, and a simulated clock does not go back."""
     journal = Path(link.journal)

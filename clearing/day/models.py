@@ -1,3 +1,4 @@
+import datetime
 from typing import Any
 
 from django.db import models
@@ -180,6 +181,28 @@ class Part(models.Model):
 
     def __str__(self) -> str:
         return f"{self.run} #{self.pk}"
+
+
+class Opening(models.Model):
+    """One of the two files from which these books took over another system's."""
+
+    class Kind(models.TextChoices):
+        POSITIONS = "positions"
+        COLLATERAL = "collateral"
+
+    kind = models.CharField(max_length=10, choices=Kind, primary_key=True)
+    date = models.DateField("as of the close of")
+    digest = models.CharField(max_length=64)
+    rows = models.BigIntegerField()
+    loaded_at = models.DateTimeField()
+    reason = texts.SentenceField()
+
+    def __str__(self) -> str:
+        return say("{kind} of {date}", kind=self.get_kind_display(), date=self.date)
+
+    @classmethod
+    def day(cls) -> "datetime.date | None":
+        return cls.objects.order_by("-kind").values_list("date", flat=True).first()
 
 
 class Verification(models.Model):

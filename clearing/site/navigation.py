@@ -65,6 +65,8 @@ STAFF = [
             (_("Stress scenarios"), "edit_note", "oversight.shock"),
             (_("Default fund"), "umbrella", "fund"),
             (_("Past sizings"), "straighten", "oversight.fundsizing"),
+            (_("Opening books"), "input", "opening"),
+            (_("Compare with another system"), "compare_arrows", "compare"),
             (_("Compare editions"), "difference", "compare-editions"),
             (_("Preventive measures"), "front_hand", "oversight.measure"),
             (_("Rehearse a default"), "theater_comedy", "rehearse"),

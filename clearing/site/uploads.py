@@ -1,6 +1,7 @@
 """Loading a file from the staff page or the API."""
 
 from dataclasses import asdict, dataclass, field
+from datetime import date
 from typing import Any
 
 from django import forms
@@ -14,10 +15,10 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
-from clearing.site.file_kinds import IMPORTERS
+from clearing.site.file_kinds import IMPORTERS, Importer
 from clearing.trades.models import Trade
 from clearing.trades.services import intake
-from core import approvals, wording
+from core import approvals, money, wording
 from core.api import views
 from core.api.serializers import Upload
 from core.audit import Change, Record
@@ -28,7 +29,7 @@ from core.tables import Options, Source
 from core.tables.loading import Import
 from core.templatetags.figures import figure
 from core.web.admin_bases import proposed, staff_page
-from core.web.screens import FileForm
+from core.web.screens import DateInput, FileForm
 from members.models import Scope
 
 KINDS = [(kind, importer.title) for kind, importer in IMPORTERS.items()]
@@ -82,9 +83,11 @@ def _run(user: Any, data: dict[str, Any]) -> tuple[Import, Proposal | None]:
         options,
         data.get("confirm", False),
         name,
+        day=data.get("date"),
     )
     with transaction.atomic():
-        file.run(importer.load)
+        importer.run(file)
+        file.preview += _cover(importer)
         takes_two = not (user.venue or data["dry_run"]) and _takes_two(data["kind"], file)
         transaction.set_rollback(takes_two or data["dry_run"])
     if not takes_two:
@@ -101,6 +104,7 @@ def _run(user: Any, data: dict[str, Any]) -> tuple[Import, Proposal | None]:
         confirm=file.confirm,
         name=name,
         itemised=True,
+        day=file.day and file.day.isoformat(),
     )
 
 
@@ -109,6 +113,7 @@ def _approved(proposal: Proposal, change: Change) -> list[str]:
     given = proposal.arguments
     source = Source(given["source"], bytes(proposal.file))
     file = Watched(source, change, Options(**given["options"]), given["confirm"], given["name"])
+    file.day = date.fromisoformat(given["day"]) if given.get("day") else None
     lines = [file.run(IMPORTERS[given["importer"]].load).summary, *file.preview]
     if not given.get("itemised"):  # an earlier release proposed it, and stored these lines alone
         return lines
@@ -116,6 +121,24 @@ def _approved(proposal: Proposal, change: Change) -> list[str]:
         for _row, trade in intake.read(source, file.options):
             file.describe(trade.reference, {name: getattr(trade, name) for name in Trade.TERMS})
     return [*lines, *file.doubts[:ITEMISED], *file.items[:ITEMISED]]
+
+
+def _cover(importer: Importer) -> list[str]:
+    """What opening books leave uncovered. It moves with prices, so a second person's approval does not rest on it."""
+    rows = importer.report().rows if importer.report else []
+    short = [row[4] for row in rows if row[4]]
+    return (
+        [
+            say(
+                "{count:,} accounts hold something, of which {short:,} are short by {amount:,} in all.",
+                count=len(rows),
+                short=len(short),
+                amount=sum(short, money.ZERO),
+            )
+        ]
+        if rows
+        else []
+    )
 
 
 def _answer(file: Import, proposal: Proposal | None) -> Response:
@@ -131,12 +154,15 @@ def _answer(file: Import, proposal: Proposal | None) -> Response:
 
 
 class ImportForm(FileForm):
-    field_order = ["kind", "file", "name"]
+    field_order = ["kind", "file", "name", "date"]
     kind = forms.ChoiceField(label=_("What it holds"), choices=wording.choices(KINDS))
     name = forms.CharField(
         label=_("Series or venue"),
         required=False,
         help_text=_("The series, if the file does not say. For trades, the venue."),
+    )
+    date = forms.DateField(
+        label=_("Close of"), required=False, widget=DateInput, help_text=_("Only for opening books.")
     )
     reason = forms.CharField(label=_("Reason"), required=False, max_length=500)
     confirm = forms.BooleanField(label=_("Accept corrections and large jumps"), required=False)
@@ -170,6 +196,9 @@ class TradeUpload(Upload):
 class DataUpload(TradeUpload):
     kind = serializers.ChoiceField(KINDS)
     name = serializers.CharField(required=False, max_length=40)
+    date = serializers.DateField(
+        required=False, help_text="Only for opening books: the close at which they stand."
+    )
     reason = serializers.CharField(required=False, max_length=500)
     confirm = serializers.BooleanField(default=False)
 

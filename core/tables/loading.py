@@ -1,8 +1,10 @@
 """What all imports share: all or nothing, a dry run, and no effect when repeated."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
 
 from django.db import transaction
 
@@ -28,6 +30,8 @@ class Import:
     made: set[object] = field(default_factory=set)  # records of this file, which it may change unasked
     notes: list[str] = field(default_factory=list)
     fields: set[str] = field(default_factory=set)  # those that `upsert` has set or changed
+    day: date | None = None  # as of whose close it stands, for a file that does not say
+    progress: Callable[[Sequence[Any], str], Iterable[Any]] = lambda rows, title: rows
 
     def run(self, importer: Callable[["Import"], None], *, dry_run: bool = False) -> "Import":
         with transaction.atomic():

@@ -37,9 +37,9 @@ def prices(user: Any) -> QuerySet[Mark]:
     return rows.order_by("-date", "series__code") if user.is_active else rows.none()
 
 
-def explanation(margin: AccountClose) -> Tree:
+def explanation(margin: AccountClose, model: Model | None = None) -> Tree:
     """From the inputs stored with the close, so that no later change to a price or a rule alters it."""
-    model = Model.from_json(Close.objects.get(date=margin.date).model)
+    model = model or Model.from_json(Close.objects.get(date=margin.date).model)
     if margin.unvalued:
         tree = explain(model, (), money.ZERO)
         kept = str(margin.margin)

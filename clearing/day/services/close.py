@@ -7,7 +7,7 @@ from django.db import transaction
 from django.dispatch import Signal
 from django.utils.translation import gettext_noop
 
-from clearing.day.models import Close, Run
+from clearing.day.models import Close, Opening, Run
 from clearing.day.services import billing, covering, equity_accounts, parts, progress, staging
 from clearing.day.services.marking import Marking
 from clearing.trades import selectors as trades
@@ -111,7 +111,12 @@ def _publish(marking: Marking, fixed: staging.Fixed, results: list[staging.Resul
     shares = interest.share_out(day)
     netting.add(SessionKind.DAILY_SETTLEMENT, Concept.INTEREST, shares)
     accrual.reverse(billing.undone(day), day=day)
-    accrual.accrue(day, last_close=last_close, activity=billing.activity(market, shares))
+    accrual.accrue(
+        day,
+        last_close=last_close,
+        activity=billing.activity(market, shares),
+        opened=Opening.day() or date.min,
+    )
     invoicing.issue_due(day, last_close=last_close)
     progress.reach("netting")
     set_off.make_final()

@@ -59,12 +59,15 @@ TOO_MUCH = float(10 * money.LARGEST)
 class Marking:
     """Resolving prices comes first and writes nothing, so that a missing one stops the close whole."""
 
-    def __init__(self, market: Market) -> None:
+    def __init__(self, market: Market, brought: list[Series] | None = None) -> None:
+        """Of the series in which the books have positions, or of those that are `brought` to open them."""
         self.market = market = replace(market, of_books=True)
         self.day = market.day
         positions = Position.objects.filter(series=OuterRef("pk"))
         held = Series.objects.annotate(is_held=Exists(positions.exclude(quantity=0)))
-        self.series = list(held.filter(Exists(positions)).select_related("product"))
+        self.series = (
+            list(held.filter(Exists(positions)).select_related("product")) if brought is None else brought
+        )
         last = [one for one in self.series if one.final_day == self.day]
         # The future on a suspended share settles in cash (art. 2.7.2.8).
         self.to_deliver = [
@@ -74,7 +77,7 @@ class Marking:
         ]
         self.ending = {one.pk for one in last if one not in self.to_deliver}
         # A series in which everyone is flat needs no price: its cash is the difference of its trades.
-        priced = [one for one in self.series if one.is_held]
+        priced = [one for one in self.series if getattr(one, "is_held", True)]
         found = gather(*(partial(self._price, one) for one in priced))
         self.prices = {one.pk: price for one, price in zip(priced, found, strict=True) if price is not None}
         live = [one for one in priced if one.pk not in self.ending]

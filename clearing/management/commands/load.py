@@ -1,6 +1,7 @@
 from typing import Any
 
 from django.core.management.base import CommandParser
+from django.db import transaction
 
 from clearing.site.file_kinds import IMPORTERS
 from core.facts import say
@@ -22,6 +23,9 @@ class Command(commands.Command):
             "--dry-run", action="store_true", help="show what would change, and store nothing"
         )
         parser.add_argument("--confirm", action="store_true", help="accept corrections and large jumps")
+        parser.add_argument(
+            "--date", type=commands.iso_date, dest="day", metavar="D", help="for opening books, their close"
+        )
         parser.add_argument("--reason", help="why, for the history")
         self.add_file_options(parser)
 
@@ -29,7 +33,13 @@ class Command(commands.Command):
         source = Source.from_path(file)
         change = self.change(options["reason"] or say("Loaded from {name}", name=source.name))
         done = Import(source, change, Options.among(options), options["confirm"], options["name"])
-        done.run(IMPORTERS[kind].load, dry_run=dry_run)
+        done.day, done.progress, importer = options.get("day"), self.progress, IMPORTERS[kind]
+        with transaction.atomic():
+            importer.run(done)
+            report = importer.report and importer.report()
+            transaction.set_rollback(dry_run)
+        if report:
+            self.report(report)
         for line in [*done.notes, *(done.preview if dry_run else [])]:
             self.say(line)
         self.say(f"{'Dry run, nothing stored' if dry_run else 'Stored'}: {done.summary}.")

@@ -12,6 +12,7 @@ from instruments.models import Series
 from members.models import Account, Venue
 
 COST: dict[str, Any] = {"max_digits": 38, "decimal_places": 8}
+ANY_CLOSE = "SELECT FROM day_close"  # until there is one, opening books can be replaced
 
 
 class Trade(models.Model):
@@ -106,6 +107,7 @@ class Leg(models.Model):
         PORT = "port", "Moved from a defaulter"
         CLOSE_OUT = "close-out", "Close-out of a default"
         ANNULMENT = "annulment"
+        OPENING = "opening", "Brought from another system"
         REVERSAL = "reversal", "Annulment of a trade of an earlier day"
 
     date = models.DateField(db_index=True)
@@ -128,7 +130,11 @@ class Leg(models.Model):
     class Meta:
         ordering = ["-pk"]
         constraints = [finite("leg_finite", "price")]
-        triggers = [guards.append_only()]
+        triggers = [
+            guards.final_where(
+                f"SELECT WHERE TG_OP = 'UPDATE' OR OLD.kind <> 'opening' UNION ALL {ANY_CLOSE}"
+            )
+        ]
 
     def __str__(self) -> str:
         return f"{self.account} {self.quantity:+} {self.series}"
@@ -178,7 +184,7 @@ class Mark(models.Model):
 
     class Meta:
         constraints = [models.UniqueConstraint(name="one_mark_a_day", fields=["date", "series"])]
-        triggers = [guards.append_only()]
+        triggers = [guards.final_where(f"SELECT WHERE TG_OP = 'UPDATE' UNION ALL {ANY_CLOSE}")]
 
     def __str__(self) -> str:
         return say("{series} on {date}", series=self.series, date=self.date)

@@ -26,7 +26,7 @@ UNMATCHED = """
         transfer.id, member_id IS NOT NULL, entry.id <= %(earlier)s
     FROM core_entry entry JOIN core_line ON entry_id = entry.id AND book = 'bank' AND owner = ''
     LEFT JOIN gateways_transfer transfer ON reference = substring(key FROM '^(?:transfer|return):(.*)')
-    WHERE business_date >= %(since)s AND key !~ '^(suspense|break):'
+    WHERE business_date >= %(since)s AND key !~ '^(suspense|break|opening):'
         AND NOT EXISTS (SELECT FROM gateways_statemententry WHERE matches = key AND matches <> '')
         AND NOT EXISTS (SELECT FROM gateways_break WHERE subject = 'missing:' || key AND ending = 'booked')
     GROUP BY entry.id, transfer.id ORDER BY entry.id

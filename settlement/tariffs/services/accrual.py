@@ -53,8 +53,11 @@ def reprice(charges: Q) -> None:
     Charge.objects.bulk_update(found, ["rate", "explanation", "status"])
 
 
-def accrue(day: date, *, last_close: date, activity: Iterable[Charge]) -> None:
-    """`activity` is what clearing knows and this app does not: trades, their management, and interest."""
+def accrue(day: date, *, last_close: date, activity: Iterable[Charge], opened: date = date.min) -> None:
+    """`activity` is what clearing knows and this app does not: trades, their management, and interest.
+
+    A member that had joined when the books were `opened` from another system's has paid for its membership there.
+    """
     since = clock.at(last_close, time.min)
     due = {
         name
@@ -63,7 +66,7 @@ def accrue(day: date, *, last_close: date, activity: Iterable[Charge]) -> None:
     if "waiting" in due:
         reprice(Q(status=Charge.Status.WAITING))
     found = [charge for name, source in SOURCES.items() if name in due for charge in source(since)]
-    record([*activity, *_fixed(day), *found])
+    record([*activity, *_fixed(day, opened), *found])
     if "certificates" in due:
         record(_discounts(day))
 
@@ -91,7 +94,7 @@ def default_interest(
     )
 
 
-def _fixed(day: date) -> Iterator[Charge]:
+def _fixed(day: date, opened: date) -> Iterator[Charge]:
     month, following = day.replace(day=1), rulebook(day).calendar.add(day, 1)
     for member in Member.objects.exclude(joined_on__gt=day):
         own = {
@@ -100,7 +103,7 @@ def _fixed(day: date) -> Iterator[Charge]:
             "quantity": 1,
             "subject": "non-clearing" if member.clearer_id else "clearing",
         }
-        if member.joined_on:
+        if member.joined_on and member.joined_on > opened:
             yield Charge(key=f"membership:{member.pk}", fee=Fee.MEMBERSHIP, **own)
         yield Charge(key=f"maintenance:{member.pk}:{month}", fee=Fee.MAINTENANCE, **own)
     if following.month == day.month:

@@ -1,0 +1,159 @@
+"""Collateral comes in with no transfer, against an entry that the first statements must then match."""
+
+from collections import defaultdict
+from decimal import Decimal
+
+from django.db import transaction
+from django.db.models import Sum
+
+from clearing.day.models import Opening
+from clearing.day.services.opening import record
+from collateral.models import MEMBER_PURPOSES, Asset, Holding, Purpose
+from collateral.services import holdings
+from collateral.services.requests import MAX_QUANTITY
+from core import clock, ledger, money, tables
+from core.errors import Conflict, Invalid
+from core.facts import say
+from core.ledger import Posting
+from core.models import Book, Entry, Line
+from core.tables import Column, Kind, Problems, Row
+from core.tables.columns import fold
+from core.tables.loading import Import
+from gateways import tally
+from members.models import Account
+from members.services.files import ACCOUNT
+
+KEY = "opening:"
+PURPOSES = {fold(name): one for one in Purpose for name in (one.value, one.label)} | {
+    "posicion": Purpose.POSITION,
+    "garantiaporposicion": Purpose.POSITION,
+    "extraordinaria": Purpose.EXTRAORDINARY,
+    "garantiaextraordinaria": Purpose.EXTRAORDINARY,
+    "garantiaindividual": Purpose.INDIVIDUAL,
+    "fondodegarantiacolectiva": Purpose.DEFAULT_FUND,
+}
+COLUMNS = (
+    ACCOUNT,
+    Column("asset", Kind.CODE, ("activo", "nemotécnico", "especie", "isin")),
+    Column("quantity", Kind.AMOUNT, ("cantidad", "monto", "saldo", "nominal")),
+    Column(
+        "purpose",
+        Kind.CHOICE,
+        ("propósito", "tipo de garantía", "garantía"),
+        required=False,
+        choices=PURPOSES,
+    ),
+)
+
+Pocket = tuple[str, str, str]  # a purpose, an account's code and an asset
+
+
+@transaction.atomic
+def load(file: Import) -> None:
+    day = record.begin(file)
+    held = _read(file)
+    if not record.is_new(
+        file,
+        Opening.Kind.COLLATERAL,
+        sorted((*key, money.plain(one)) for key, one in held.items()),
+        len(held),
+    ):
+        return
+    earlier = Line.objects.filter(entry__key__startswith=KEY, book__in=Purpose.values)
+    changes = defaultdict(Decimal, {key: -one for key, one in held.items()})
+    for book, owner, asset, amount in earlier.values_list("book", "owner", "asset").annotate(Sum("amount")):
+        changes[book, owner, asset] -= amount
+    outside: dict[str, Decimal] = defaultdict(Decimal)
+    for (purpose, code, asset), amount in changes.items():
+        outside[asset] -= amount
+        if amount > 0 and amount > holdings.free(purpose, code, asset):
+            raise Conflict(
+                say(
+                    "{account} has since released {asset} that this file no longer brings.",
+                    account=code,
+                    asset=asset,
+                )
+            )
+    postings = [
+        *(Posting(purpose, code, amount, asset) for (purpose, code, asset), amount in changes.items()),
+        *(
+            Posting(Book.BANK if asset == money.CASH else Book.DEPOSITORY, "", one, asset)
+            for asset, one in outside.items()
+        ),
+    ]
+    number = Entry.objects.filter(key__startswith=KEY).count() + 1
+    ledger.post(
+        key=f"{KEY}{number}",
+        day=day,
+        description=say("Collateral as of the close of {day}", day=day),
+        postings=postings,
+    )
+    tally.open_with(postings)
+    holdings.revalue(
+        Account.objects.filter(code__in={code for _, code, _ in changes}).values_list("pk", flat=True)
+    )
+    _describe(file, held)
+
+
+def _read(file: Import) -> dict[Pocket, Decimal]:
+    problems, accounts = (
+        Problems(file.source.name),
+        Account.objects.select_related("member").in_bulk(field_name="code"),
+    )
+    assets = {name.upper(): one for one in Asset.objects.all() for name in (one.isin, one.code) if name}
+    held: dict[Pocket, Decimal] = {}
+    first: dict[Pocket, int] = {}
+    for row in file.progress(tables.read(file.source, COLUMNS, file.options).rows, "Checking collateral"):
+        with problems.at(row.number):
+            pocket = _pocket(row, accounts.get(row["account"]), assets.get(row["asset"].upper()))
+            if first.setdefault(pocket, row.number) != row.number:
+                raise Invalid(
+                    say("Row {number} has this account, asset and purpose already.", number=first[pocket])
+                )
+            held[pocket] = row["quantity"]
+    problems.refuse_if_any()
+    return {pocket: quantity for pocket, quantity in held.items() if quantity}
+
+
+def _pocket(row: Row, account: Account | None, asset: Asset | None) -> Pocket:
+    purpose, quantity = row["purpose"] or Purpose.POSITION, row["quantity"]
+    if account is None:
+        raise Invalid(say("There is no account {code}.", code=row["account"]), field="account")
+    if asset is None:
+        raise Invalid(say("There is no asset {asset}.", asset=row["asset"]), field="asset")
+    if account.closed and quantity:
+        raise Invalid(say("{account} is closed.", account=account), field="account")
+    if not 0 <= quantity <= MAX_QUANTITY or (asset.is_equity and quantity % 1):
+        raise Invalid(
+            say("A quantity is from zero to {most:,}, and shares are whole.", most=MAX_QUANTITY),
+            field="quantity",
+        )
+    if asset.maturity and asset.maturity <= clock.today():
+        raise Invalid(
+            say("{bond} matured on {maturity}.", bond=asset, maturity=asset.maturity), field="asset"
+        )
+    if asset.is_equity and purpose != Purpose.POSITION:
+        raise Invalid("Shares and ETFs can be posted only as position margin.", field="purpose")
+    if purpose in MEMBER_PURPOSES and (account.kind != Account.Kind.OWN or account.member.clearer_id):
+        raise Invalid("This guarantee is posted on a clearing member's own account.", field="purpose")
+    return purpose.value, account.code, asset.code
+
+
+def _describe(file: Import, held: dict[Pocket, Decimal]) -> None:
+    totals: dict[str, Decimal] = defaultdict(Decimal)
+    for (_, _, asset), quantity in held.items():
+        totals[asset] += quantity
+    for asset, total in sorted(totals.items()):
+        file.preview.append(
+            say("{asset}: {total:,} in all, which the first statement must show", asset=asset, total=total)
+        )
+    idle = Holding.objects.filter(asset__in=totals, counted=0).exclude(exclusion="").order_by("asset_id")
+    for one in idle.distinct("asset_id"):
+        file.notes.append(
+            say(
+                "{asset} counts for nothing in {account}: {why}",
+                asset=one.asset_id,
+                account=one.account,
+                why=one.get_exclusion_display(),
+            )
+        )

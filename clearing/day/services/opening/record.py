@@ -1,0 +1,60 @@
+"""What both files share: whether the books can still be opened, and the record of what was loaded."""
+
+import hashlib
+from collections.abc import Iterable
+from datetime import date
+from typing import Any
+
+from clearing.day.models import Close, Opening, Verification
+from core import clock
+from core.db import locks
+from core.errors import Conflict, Invalid
+from core.facts import say
+from core.tables.loading import Import
+from instruments.selectors.rules import calendar
+
+
+def begin(file: Import) -> date:
+    """It holds the timetable too, so that no day begins or closes meanwhile."""
+    if (day := file.day) is None:
+        raise Invalid(
+            "Give the date of the close at which these books stand (in a shell, --date).", field="date"
+        )
+    if day > clock.today() or not calendar().is_business_day(day):
+        raise Invalid(say("{day} is no business day that has come.", day=day), field="date")
+    locks.acquire(["timetable"])
+    locks.acquire([locks.DAY])
+    return day
+
+
+def is_new(file: Import, kind: Opening.Kind, content: Iterable[Any], rows: int) -> bool:
+    """Count and record the file, unless the same content is stored for the same day, however it was written."""
+    digest = hashlib.sha256()
+    for one in content:
+        digest.update(repr(one).encode())
+    stored = Opening.objects.filter(kind=kind).first()
+    if stored and (stored.date, stored.digest) == (file.day, digest.hexdigest()):
+        file.counts["unchanged"] += rows
+        return False
+    if first := Close.objects.defer("model").last():
+        raise Conflict(
+            say("These books closed {day}, and can no longer be opened from a file.", day=first.date),
+            code="too_late",
+        )
+    file.counts["corrected" if stored else "new"] += rows
+    if stored:
+        file.preview.append(
+            say(
+                "It replaces the {rows:,} rows that were loaded as of {date}.",
+                rows=stored.rows,
+                date=stored.date,
+            )
+        )
+    given = {"date": file.day, "digest": digest.hexdigest(), "rows": rows, "reason": file.change.reason}
+    Opening.objects.update_or_create(kind=kind, defaults=given | {"loaded_at": clock.now()})
+    Verification.objects.all().delete()  # what comes in is dated before them
+    if other := Opening.objects.exclude(date=file.day).first():
+        file.notes.append(
+            say("{other} is of another day. Load it again, as of {day}.", other=other, day=file.day)
+        )
+    return True

@@ -1,0 +1,293 @@
+"""Opening books from another system's files, and comparing a close with that system's."""
+
+import csv
+from collections import Counter
+
+import pytest
+from django.core.files.uploadedfile import SimpleUploadedFile
+from django.db import DatabaseError
+
+from clearing.day.models import AccountClose, Close
+from clearing.day.services import timetable
+from clearing.day.services.replay import Replay
+from clearing.trades.models import Leg
+from collateral.models import Call
+from core import clock, ledger, outbox
+from core.db import sql
+from core.errors import Refused
+from core.tables import Options
+from gateways.models import Break, Statement, Transfer
+from instruments import listing
+from instruments.models.market import SeriesKey
+from instruments.selectors.rules import rulebook
+from settlement.models import CashFlow, Delivery, LateEvent, Obligation
+from settlement.tariffs.models import Charge
+from tests.house import D, day, moment
+
+FUTURE, FORWARD, SWAP = "TRM 2023-12", "NDF 2024-01-15", "OIS-FUT 2024-02-19 from 2023-11-17"
+HEADER = "account,product,expiry,quantity,start,trade_price\n"
+POSITIONS = (
+    HEADER
+    + "A1,TRM,2023-12,10,,\nB1,TRM,2023-12,-10,,\nN1,NDF,2024-01-15,1000,,\nB1,NDF,2024-01-15,-1000,,\n"
+)
+COLLATERAL = (
+    "account,asset,quantity,purpose\nA1,COP,100000000,\nB1,COP,900000000,\nB1,COP,5000,default-fund\n"
+)
+
+
+@pytest.fixture
+def load(house, command, tmp_path):
+    house.prices("2023-11-17", {FUTURE: 4000, FORWARD: 4050, SWAP: 12})
+
+    def run(kind, text, *more, on="2023-11-17"):
+        (path := tmp_path / "file.csv").write_text(text)
+        return command("load", path, "--kind", f"opening-{kind}", "--date", on, *more)
+
+    return run
+
+
+def test_positions_come_at_the_close_s_prices_with_no_cash_and_no_fee(house, load):
+    house.alter("A", joined_on="2010-01-04")
+    load("collateral", COLLATERAL)
+    report = load("positions", POSITIONS).splitlines()
+    # 6.3% of 10 × 50,000 × 4,000, and of 1,000 × 4,050.
+    assert report[1:3] == ["A1,A,126000000.00,100000000.00,26000000.00,", "N1,N,255150.00,0.00,255150.00,"]
+    assert not (CashFlow.objects.exists() or Transfer.objects.exists())
+    house.close({FUTURE: 4010, FORWARD: 4040})
+    assert house.cash("A1")["2023-11-21", "variation"] == 5_000_000
+    assert house.cash("N1")["2023-11-21", "variation"] == -10_000
+    assert set(Charge.objects.values_list("fee", flat=True)) == {"maintenance"}
+    house.at("2023-11-21 10:00")
+    assert not Obligation.objects.filter(settled_at=None).exists()
+    house.verify()
+
+
+def test_a_swap_keeps_its_own_rate(house, load):
+    rows = "A1,OIS-FUT,2024-02-19,2,2023-11-17,11\nB1,OIS-FUT,2024-02-19,-2,2023-11-17,{}\n"
+    with pytest.raises(Refused, match=r"rates of the longs and the shorts .* differ by 261,111\.11"):
+        load("positions", HEADER + rows.format("11.1"))
+    load("positions", HEADER + rows.format(11))
+    house.close({SWAP: 12})
+    # One point on 1,000 million for 94 days of 360.
+    assert round(AccountClose.objects.get(account__code="A1").unsettled_gain, 2) == D("2611111.11")
+    house.verify()
+
+
+@pytest.mark.parametrize(
+    ("kind", "text", "cause"),
+    [
+        ("positions", POSITIONS + "A2,TRM,2023-12,3,,\n", "Longs less shorts in TRM 2023-12 come to 3"),
+        ("positions", POSITIONS + "A2,TRM,2023-11,3,,\n", "row 6, column expiry: TRM 2023-11 expired"),
+        ("positions", POSITIONS + "Z9,TRM,2023-12,3,,\n", "row 6, column account: There is no account Z9"),
+        (
+            "positions",
+            POSITIONS + "A2,TRM,2024-03,3,,\nB1,TRM,2024-03,-3,,\n",
+            "the price of TRM 2024-03 on 2023-11-17",
+        ),
+        ("positions", HEADER + "A1,OIS-FUT,2024-02-19,2,2023-11-17,\n", "needs the rate"),
+        ("collateral", COLLATERAL + "A1,GOLD,1,\n", "There is no asset GOLD"),
+        ("collateral", COLLATERAL + "A1,COP,1,position\n", "Row 2 has this account"),
+        ("collateral", COLLATERAL + "A2,COP,1,individual\n", "a clearing member's own account"),
+        ("collateral", COLLATERAL + "A2,COP,-1,\n", "from zero"),
+    ],
+)
+def test_a_bad_file_stores_nothing(house, load, kind, text, cause):
+    with pytest.raises(Refused, match=cause):
+        load(kind, text)
+    assert not Leg.objects.exists() and not ledger.balance("bank")
+
+
+@pytest.mark.parametrize("on", ["2023-11-18", "2023-11-21"])
+def test_the_date_is_a_business_day_that_has_come(load, on):
+    with pytest.raises(Refused, match="no business day that has come"):
+        load("collateral", COLLATERAL, on=on)
+
+
+def test_each_file_can_be_repeated_and_replaced_until_the_first_close(house, load):
+    for _ in range(2):
+        load("positions", POSITIONS)
+        load("collateral", COLLATERAL)
+    assert (Leg.objects.count(), ledger.balance("bank")) == (4, 1_000_005_000)
+    house.trade(FUTURE, 1, 4002, "B1", "A1")
+    house.prices("2023-11-17", {FUTURE: 4001})
+    fewer = HEADER + "A1,TRM,2023-12,5,,\nB1,TRM,2023-12,-5,,\n"
+    load("positions", fewer)
+    load("collateral", "account,asset,quantity\nA1,COP,7\n")
+    assert (house.positions("A1"), house.positions("N1"), house.cover("N1").margin) == ({FUTURE: 4}, {}, 0)
+    assert (ledger.balance("bank"), house.cover("B1").position) == (7, 0)
+    house.close({FUTURE: 4011})
+    # Five carried gain 10 each, and the one sold at 4,002 loses 9.
+    assert house.cash("A1")["2023-11-21", "variation"] == 41 * 50_000
+    house.verify()
+    load("positions", fewer)
+    for kind, text in (("positions", POSITIONS), ("collateral", COLLATERAL)):
+        with pytest.raises(Refused, match="closed 2023-11-20, and can no longer"):
+            load(kind, text)
+    with pytest.raises(DatabaseError):
+        sql.execute("DELETE FROM trades_leg WHERE kind = 'opening'")
+
+
+@pytest.mark.parametrize("was_running", [False, True])
+def test_the_simulators_start_from_the_opening_collateral(house, load, was_running):
+    if was_running:
+        timetable.tick()
+    load("collateral", COLLATERAL + "B1,ECOPETROL,300,\n")
+    house.close()
+    house.at("2023-11-21 13:00")
+    assert Statement.objects.get(source="bank").closing == 1_000_005_000
+    assert Statement.objects.get(source="depository").content == {"ECOPETROL": "300"}
+    assert not Break.objects.exists()
+
+
+def test_books_of_a_past_close_catch_up_and_nobody_is_late(house, load):
+    """The share future is paired and delivered within the days that are caught up."""
+    house.begin("2023-12-29 10:00")
+    timetable.tick()
+    share, future = "ECOPETROL-DEL 2023-12", "TRM 2024-01"
+    house.prices("2023-12-15", {future: 4000, share: 2300})
+    house.fixings("2023-12-15", {"ECOPETROL": 2300})
+    rows = "A1,TRM,2024-01,10,,\nB1,TRM,2024-01,-10,,\nA1,ECOPETROL-DEL,2023-12,1,,\nB1,ECOPETROL-DEL,2023-12,-1,,\n"
+    load("collateral", COLLATERAL, on="2023-12-15")
+    load("positions", HEADER + rows, on="2023-12-15")
+    for number, on in enumerate((18, 19, 20, 21, 22, 26, 27, 28), 1):
+        house.fixings(f"2023-12-{on}", {"ECOPETROL": 2300})
+        house.prices(f"2023-12-{on}", {future: 4000 - number, share: 2300})
+        for _ in range(3):
+            timetable.tick()
+            outbox.drain()
+        assert Close.objects.count() == number
+        clock.set_to(moment(f"2023-12-29 10:{5 * number:02}"))
+    house.at("18:30")
+    assert (
+        sum(amount for (_, concept), amount in house.cash("A1").items() if concept == "variation")
+        == -4_000_000
+    )
+    assert Delivery.objects.get().status == "done"
+    assert not (
+        LateEvent.objects.exists()
+        or Call.objects.exclude(escalated_at=None)
+        or Obligation.objects.filter(settled_at=None)
+    )
+    house.verify()
+
+
+def test_from_a_screen_it_takes_a_preview_and_two_people(house, load):
+    operator = house.browser("operator")
+
+    def send(**more):
+        form = {
+            "kind": "opening-positions",
+            "date": "2023-11-17",
+            "file": SimpleUploadedFile("p.csv", POSITIONS.encode()),
+        }
+        return operator.post("/admin/import/", form | more, follow=True).text
+
+    preview = send(dry_run="on")
+    assert "TRM 2023-12: 10 on each side, at 4000" in preview and "3 are short by" in preview
+    send()
+    assert not Leg.objects.exists()
+    house.approve()
+    assert "126,000,000.00" in operator.get("/admin/opening/").text
+
+
+@pytest.mark.slow
+def test_the_reference_book_opened_in_mid_run_goes_on_the_same(db, shared, command, tmp_path):
+    book, on = shared / "books/usdcop-2023-12", "2023-12-12"
+
+    def rows(name):
+        return list(csv.DictReader((book / name).read_text().splitlines()))
+
+    accepted = {row["id"] for row in rows("expected/trades.csv") if row["status"] == "accepted"}
+    held, posted = Counter(), Counter()
+    replay = Replay(book, Options(), print)
+    for trade in (one for one in replay.trades if one.reference in accepted and one.time.date() <= day(on)):
+        if listing.resolve(rulebook(day(on)), SeriesKey(trade.product, trade.expiry)).final_day > day(on):
+            held[trade.buyer, trade.product, trade.expiry] += trade.quantity
+            held[trade.seller, trade.product, trade.expiry] -= trade.quantity
+    for row in (one for one in rows("collateral.csv") if one["time"][:10] <= on):
+        posted[row["account"], row["asset"]] += D(row["quantity"]) * (1 if row["action"] == "deposit" else -1)
+    clock.set_to(moment(f"{on} 23:00"))
+    for kind, header, totals in (
+        ("collateral", "account,asset", posted),
+        ("positions", "account,product,expiry", held),
+    ):
+        lines = [f"{header},quantity", *(",".join((*key, str(total))) for key, total in totals.items())]
+        (path := tmp_path / f"{kind}.csv").write_text("\n".join(lines))
+        command("load", path, "--kind", f"opening-{kind}", "--date", on)
+    replay.trades = [one for one in replay.trades if one.time.date() > day(on)]
+    replay.events = [event for event in replay.events if event.at.date() > day(on)]
+    for one in (one for one in replay.days if one > day(on)):
+        replay.run_day(one)
+
+    def figures(found, after):
+        return {tuple(map(str, row[:-1])): D(row[-1]) for row in found if str(row[0]) > after and D(row[-1])}
+
+    margins, cash = (list(replay.results()[name][1]) for name in ("margin.csv", "cash.csv"))
+    wanted = figures((list(row.values()) for row in rows("expected/margin.csv")), on)
+    assert len(wanted) > 50 and figures(margins, on) == wanted
+    variation = (row for row in cash if row[2] in ("variation", "expiry"))
+    assert figures(variation, on) == figures(
+        (list(row.values()) for row in rows("expected/cash.csv")), "2023-12-13"
+    )
+
+
+THEIRS = """account,group,margin,cash,collateral
+A1,,126315000,5000000.01,100000000
+A1,USDCOP,126000000,,
+N1,,254520,-10000,0
+Z9,,40,,
+"""
+
+
+def test_a_close_is_compared_largest_first(house, load, command, tmp_path):
+    load("collateral", COLLATERAL + "A2,COP,9,\n")
+    load("positions", POSITIONS)
+    house.close({FUTURE: 4010, FORWARD: 4040})
+    (path := tmp_path / "theirs.csv").write_text(THEIRS + "A2,,,,9\n")
+    assert command("compare", path, "--date", "2023-11-20").splitlines() == [
+        "account,group,figure,ours,theirs,difference,explanation",
+        "A1,USDCOP,margin,126315000.00,126000000.00,315000.00,/margins/2023-11-20/A1/",
+        "Z9,,margin,,40.00,-40.00,",
+        "A1,,cash,5000000.00,5000000.01,-0.01,/margins/2023-11-20/A1/",
+    ]
+    form = {"date": "2023-11-20", "file": SimpleUploadedFile("t.csv", THEIRS.encode())}
+    page = house.browser("auditor").post("/admin/compare/", form).text
+    assert 'href="/margins/2023-11-20/A1/"' in page and "5 of the file&#x27;s 8 figures agree" in page
+    with pytest.raises(Refused, match="no close of 2023-11-17"):
+        command("compare", path, "--date", "2023-11-17")
+
+
+def test_a_member_compares_its_statement_with_no_books(command, tmp_path):
+    files = {
+        "positions": "account,product,expiry,quantity\nMINE,TRM,2023-12,10\nOTHER,TRM,2023-12,1",
+        "prices": "date,product,expiry,price\n2023-11-20,TRM,2023-12,4000",
+        "theirs": "cuenta;margen\nMINE;125.000.000,00",
+    }
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    printed = command(
+        "margin",
+        tmp_path / "positions",
+        "--prices",
+        tmp_path / "prices",
+        "--date",
+        "2023-11-20",
+        "--compare",
+        tmp_path / "theirs",
+    )
+    assert printed.splitlines()[1:] == [
+        "OTHER,,margin,12600000.00,,12600000.00",
+        "MINE,,margin,126000000.00,125000000.00,1000000.00",
+    ]
+
+
+def test_the_manual_s_examples_open(command, examples):
+    clock.set_to(moment("2023-12-13 10:00"))
+    for name, kind in (("members", "members"), ("accounts", "accounts"), ("prices", "market")):
+        command("load", examples / f"day/{name}.csv", "--kind", kind, "--confirm")
+    for kind in ("collateral", "positions"):
+        report = command(
+            "load", examples / f"opening/{kind}.csv", "--kind", f"opening-{kind}", "--date", "2023-12-12"
+        )
+    # 6.3% of 10 × 50,000 × 4,010.
+    assert report.splitlines()[1] == "RIO-C1,RIO,126315000.00,100000000.00,26315000.00,"
