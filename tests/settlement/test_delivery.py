@@ -280,3 +280,15 @@ def test_inside_a_level_the_largest_go_first_and_ties_by_code():
         ("S1", "BB", 1),
         ("S1", "BC", 1),
     ]
+
+
+@pytest.mark.parametrize("part_size", [2, 10**6])
+def test_whoever_closes_out_on_the_last_day_is_no_party(house, settings, part_size):
+    settings.PART_SIZE = part_size
+    house.begin("2023-12-21 10:00")
+    house.fund("A1", "B1", "X1")
+    house.trade(SERIES, 3, 2000, "A1", "B1")
+    house.trade(SERIES, 3, 2000, "X1", "A1")
+    house.close(fixings={"ECOPETROL": 2000})
+    assert dict(Party.objects.values_list("account__code", "contracts")) == {"X1": 3, "B1": -3}
+    assert not house["A"].events.filter(kind="delivery.notifying").exists()

@@ -99,7 +99,8 @@ class Marking:
         Mark.objects.bulk_create(self._marks())
         for one in self.to_deliver:
             if one.pk in self.prices:
-                notification.begin(one, self.prices[one.pk], one.positions.values_list("account", "quantity"))
+                held = one.positions.exclude(quantity=0)  # the flat ones are forgotten only afterwards
+                notification.begin(one, self.prices[one.pk], held.values_list("account", "quantity"))
 
     def store(self, previous: date) -> None:
         """The whole of it at once, into `netting`'s table of flows. The close does the same in parts."""

@@ -19,6 +19,7 @@ from clearing.trades.services.booking import Side
 from collateral.services import conversion, moves
 from core import money
 from core.audit import Change
+from core.db import locks
 from core.facts import say
 from instruments import final_prices, listing
 from instruments.calendar import add_months
@@ -72,6 +73,8 @@ def apply_due(day: date) -> None:
     by_share: dict[str, list[CorporateEvent]] = defaultdict(list)
     for one in due.order_by("date", "pk"):
         by_share[one.underlying].append(one)
+    if by_share:
+        locks.acquire([locks.DAY])  # which first carries a close in parts into the positions
     for own in by_share.values():
         event = _as_one(own)
         change = Change.by_system(

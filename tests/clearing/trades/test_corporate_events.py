@@ -85,3 +85,18 @@ def test_bancolombia_migrates_to_cibest(house):
     house.close({"PFCIBEST-DEL 2025-06": 44_300, "CIBEST-DEL 2025-09": 51_000})
     assert house.cash("A1") == {("2025-05-19", "variation"): 300_000, ("2025-05-20", "variation"): 600_000}
     house.verify()
+
+
+@pytest.mark.parametrize("part_size", [2, 10**6])
+def test_a_series_that_all_have_left_is_not_converted(house, settings, part_size):
+    settings.PART_SIZE, left = part_size, "ECOPETROL-DEL 2024-06"
+    house.fund()
+    house.trade(FUTURE, 10, 2450)
+    house.trade(left, 1, 2460)
+    house.trade(left, 1, 2460, "B1", "A1")
+    announce(house, factor=2)
+    house.close({FUTURE: 2450}, {"ECOPETROL": 2400})
+    made = Series.objects.filter(product="ECOPETROL-DEL-231120")
+    assert [one.code for one in made] == ["ECOPETROL-DEL-231120 2024-03"]
+    assert house.positions("A1") == {"ECOPETROL-DEL-231120 2024-03": 10}
+    house.verify()
