@@ -98,6 +98,7 @@ def _publish(marking: Marking, fixed: staging.Fixed, results: list[staging.Resul
     marking.check_size(contracts)
     outbox.attempt("day.check_prices", past_too=False)
     marking.publish()
+    _keep_margins(day, [pk for result in results for pk in result["unvalued"]])
     covering.apply(day, marking.ending, among)
 
     progress.reach("collateral")
@@ -131,6 +132,21 @@ def _publish(marking: Marking, fixed: staging.Fixed, results: list[staging.Resul
     )
     BookDate.objects.update_or_create(id=1, defaults={"closed_through": day})
     return Close.objects.create(date=day, pay_date=pay_date, published_at=clock.now(), model=fixed["model"])
+
+
+def _keep_margins(day: date, unvalued: list[int]) -> None:
+    """These keep their last margin, which a revaluation may have changed since their part read it."""
+    if unvalued:
+        sql.execute(
+            """
+            UPDATE day_accountclose own SET margin = cover.margin, call = greatest(cover.margin - collateral, 0)
+            FROM collateral_cover cover
+            WHERE date = %(day)s AND own.account_id = ANY(%(ids)s::bigint[])
+                AND cover.account_id = own.account_id AND cover.margin <> own.margin
+            """,
+            day=day,
+            ids=sql.array(unvalued),
+        )
 
 
 def _store_margins(day: date, last_line: int, last_holding: int) -> None:

@@ -54,6 +54,7 @@ class Result(TypedDict):
     contracts: list[Any]  # longs and shorts together, by series
     flat: list[int]  # the accounts that have a position of no contracts
     totals: list[Any]
+    unvalued: list[int]
 
 
 def fingerprint() -> str:
@@ -103,7 +104,10 @@ def stage(day: date, fixed: Fixed, among: Among) -> Result:
         pk: size for pk, size in enumerate(np.bincount(held.series, np.abs(held.quantity)).tolist()) if size
     }
     result = Result(
-        contracts=list(sizes.items()), flat=np.unique(held.account[held.quantity == 0]).tolist(), totals=[]
+        contracts=list(sizes.items()),
+        flat=np.unique(held.account[held.quantity == 0]).tolist(),
+        totals=[],
+        unvalued=[],
     )
     if sum(sizes.get(pk, 0) * worth for pk, worth in fixed["worth"]) >= marking.TOO_MUCH:
         return result  # from which publication refuses it
@@ -121,6 +125,7 @@ def stage(day: date, fixed: Fixed, among: Among) -> Result:
         Model.from_json(fixed["model"]), fixed["contracts"], lacks, held.open(), unsettled
     )
     _store(day, margins, {pk: gain for pk, gain in unsettled.items() if gain and pk in margins}, wrong, among)
+    result["unvalued"] = list(wrong)
     return result
 
 

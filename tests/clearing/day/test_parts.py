@@ -5,6 +5,7 @@ from django.db import DatabaseError, transaction
 
 from clearing.day.models import AccountClose, Close, Part, PositionClose, Run
 from clearing.day.services import close, covering, parts, timetable, verify
+from clearing.margin import portfolio
 from clearing.oversight.models import Shock, StressResult
 from clearing.trades.models import Mark, Position
 from collateral.models import Cover
@@ -215,3 +216,19 @@ def test_verify_can_begin_after_its_last_clean_run(evening, command):
         with pytest.raises(Refused), transaction.atomic():
             sql.execute(tampering)
             command("verify", "--new")
+
+
+def test_an_unvalued_account_keeps_the_margin_that_it_has_at_publication(evening, monkeypatch):
+    real, broken = portfolio.of_columns, evening["A1"].pk
+
+    def without_a1(*given):
+        margins, wrong = real(*given)
+        return margins, wrong | ({broken: Refused("No figure.")} if margins.pop(broken, None) else {})
+
+    monkeypatch.setattr(portfolio, "of_columns", without_a1)
+    stage()
+    Cover.objects.filter(pk=broken).update(margin=130_000_000)  # as a revaluation that ends meanwhile does
+    evening.at("19:01")
+    stored = AccountClose.objects.get(date="2023-11-21", account=broken)
+    assert (stored.margin, stored.call, evening.cover("A1").margin) == (130_000_000, 4_000_000, 130_000_000)
+    assert evening.cash("A1")["2023-11-22", "margin"] == -4_000_000
