@@ -4,15 +4,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from clearing.day.services import verify
 from clearing.trades.models import Leg, Position
-from core import approvals, ledger
+from core import approvals, clock, ledger
 from core.errors import Refused
 from core.models import Proposal
 from gateways.models import SimulatedBehaviour, Transfer
 from instruments.models import Suspension
 from settlement.models import Deliverable, Delivery, LateEvent, Pair, Party, Round
 from settlement.services.delivery import interventions, notification, pairing
-from tests.house import D
+from tests.house import D, day, moment
 
 SERIES = "ECOPETROL-DEL 2023-12"  # last traded on Thursday the 21st, and delivered on Tuesday the 26th
 
@@ -292,3 +293,10 @@ def test_whoever_closes_out_on_the_last_day_is_no_party(house, settings, part_si
     house.close(fixings={"ECOPETROL": 2000})
     assert dict(Party.objects.values_list("account__code", "contracts")) == {"X1": 3, "B1": -3}
     assert not house["A"].events.filter(kind="delivery.notifying").exists()
+
+
+def test_a_day_whose_delivery_is_still_to_pair_is_not_yet_verified(due):
+    clock.set_to(moment("2023-12-22 00:30"))
+    assert verify.run() == [] and verify.unverified_since() == day("2023-12-21")
+    due.at("00:31")
+    assert verify.run() == [] and verify.unverified_since() == day("2023-12-22")

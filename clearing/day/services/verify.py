@@ -5,7 +5,7 @@ from datetime import date
 
 from django.db import connection, transaction
 
-from clearing.day.models import Verification
+from clearing.day.models import Part, Run, Verification
 from clearing.day.services import outflows
 from clearing.mends import selectors as mends
 from clearing.trades import selectors as trades
@@ -15,6 +15,7 @@ from core import clock, ledger
 from core.db import sql
 from gateways.services import breaks
 from instruments.calendar import DAY
+from settlement.models import Delivery
 from settlement.selectors import records as settlement
 
 PUBLISHED = (
@@ -100,8 +101,18 @@ def unverified_since() -> date:
 
 def run(since: date = date.min) -> list[tuple[str, str]]:
     """As `breaches`, and a clean run is noted."""
-    # After today's close the ledger can still take entries dated today.
-    seen = min(trades.closed_through(), clock.today() - DAY)
+    # After a close the ledger can still take entries dated today, and expiries and pairings write legs of its date.
+    closed = trades.closed_through()
+    unfinished = [
+        clock.today(),
+        *Part.objects.filter(run__kind=Run.Kind.COVER, result__isnull=True).values_list(
+            "run__date", flat=True
+        ),
+        *Delivery.objects.filter(status=Delivery.Status.NOTIFYING).values_list(
+            "series__final_day", flat=True
+        ),
+    ]
+    seen = min(closed, min(unfinished) - DAY)
     if not (found := breaches(since)):
         Verification.objects.create(at=clock.now(), closed_through=seen)
     return found

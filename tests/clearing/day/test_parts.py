@@ -232,3 +232,12 @@ def test_an_unvalued_account_keeps_the_margin_that_it_has_at_publication(evening
     stored = AccountClose.objects.get(date="2023-11-21", account=broken)
     assert (stored.margin, stored.call, evening.cover("A1").margin) == (130_000_000, 4_000_000, 130_000_000)
     assert evening.cash("A1")["2023-11-22", "margin"] == -4_000_000
+
+
+def test_a_day_whose_expiries_are_still_to_write_is_not_yet_verified(evening):
+    stage()
+    clock.set_to(moment("2023-11-22 00:00"))
+    close.close(day("2023-11-21"))
+    assert verify.run() == [] and verify.unverified_since() == day("2023-11-21")
+    covering.finish()
+    assert verify.run() == [] and verify.unverified_since() == day("2023-11-22")
