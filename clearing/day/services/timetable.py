@@ -14,8 +14,8 @@ from clearing.day.models import Run, Session
 from clearing.day.services import parts, staging
 from clearing.day.services.close import close, prepare
 from clearing.trades import selectors as trades
-from clearing.trades.models import BookDate
-from clearing.trades.services import acceptance, amendments, corporate_events, intake
+from clearing.trades.models import BookDate, Trade
+from clearing.trades.services import acceptance, amendments, corporate_events, intake, revaluation
 from collateral.services import calls, income, requests
 from core import clock, outbox
 from core.db import locks, sql
@@ -179,6 +179,8 @@ def _begin(day: date) -> bool:
     series.redate(day, last_close=trades.closed_through())
     outbox.attempt("collateral.revalue")
     outbox.attempt("trades.refresh_exposure")
+    if Trade.objects.filter(status=Trade.Status.RECEIVED, reason="").exists():
+        revaluation.catch_up_all()  # no worker can until this commits, and these trades are decided before that
     income.claim_all()
     acceptance.decide_waiting()
     return bool(sessions)

@@ -42,7 +42,7 @@ BEHIND = """
     GROUP BY 1 ORDER BY min(behind.id)
 """
 HELD = """
-    SELECT id, flat IS FALSE FROM instruments_series series, LATERAL (
+    SELECT id, flat IS FALSE, last_trading_day, expiry_date, final_day FROM instruments_series series, LATERAL (
         (SELECT false flat FROM trades_position WHERE series_id = series.id AND quantity <> 0 LIMIT 1)
         UNION ALL (SELECT true FROM trades_position WHERE series_id = series.id LIMIT 1) LIMIT 1
     ) held ORDER BY id
@@ -125,6 +125,12 @@ def catch_up(clearing_member_id: int) -> None:
         _revalue(chosen)
 
 
+def catch_up_all() -> None:
+    """The caller holds the day alone."""
+    for (pk,) in sql.rows(BEHIND):
+        catch_up(pk)
+
+
 def catch_up_small(clearing_member_ids: Collection[int]) -> None:
     """For a trade, which cannot wait for a large member. The caller holds their locks."""
     for pk in [pk for (pk,) in sql.rows(BEHIND) if pk in clearing_member_ids]:
@@ -196,8 +202,9 @@ class _Prices(NamedTuple):
 
 
 def _prices(market: Market) -> _Prices:
-    held, closed = dict(sql.rows(HELD)), selectors.closed_through()
-    if (key := ("revaluation", closed, *held.items())) not in market.memo:
+    rows, closed = sql.rows(HELD), selectors.closed_through()
+    if (key := ("revaluation", closed, *rows)) not in market.memo:
+        held = {pk: is_open for pk, is_open, *_ in rows}
         series = sql.records(Series, "id = ANY(%(ids)s::bigint[]) ORDER BY id", ids=sql.array(held))
         priced = [one for one in series if held[one.pk]]
         model, lacks = valuing.build_apart(market, priced)

@@ -5,15 +5,18 @@ import threading
 import pytest
 from django.db import transaction
 
+from clearing.day.services import timetable
 from clearing.trades.models import Revaluation, Trade
 from clearing.trades.services import acceptance, exposure, revaluation, turns
 from collateral.models import Call, Cover
 from collateral.services import cover, requests
-from core import outbox
+from core import clock, outbox
 from core.db import locks
 from gateways.models import Transfer
+from instruments.models import MarginParameters, Series
+from instruments.selectors import market as markets
 from instruments.services import quotes
-from tests.house import D, House
+from tests.house import D, House, day, moment
 from tests.processes import race
 
 FUTURE = "TRM 2023-12"
@@ -160,3 +163,29 @@ def test_a_busy_member_holds_back_only_its_own_trades_and_those_behind_them(comm
 def test_a_worker_leaves_unrelated_members_to_another(db, monkeypatch):
     monkeypatch.setattr(turns, "SHARE", 2)
     assert turns.take([{1, 2}, {3, 4}, {2, 5}, {3}, {5}]) == [0, 2, 4]
+
+
+def test_trades_that_waited_for_their_day_meet_its_requirements(house, settings):
+    """Overnight N1's margin goes from 126 to 200 million, and A has no limit to bear that."""
+    house.fund("A1", "B1")
+    house.deposit("N1", 126_000_000)
+    house.trade(FUTURE, 10, 4000, "N1", "B1")
+    house.close({FUTURE: 4000})
+    house.at("23:00")
+    house.alter("A", technical_equity=0)
+    MarginParameters.objects.filter(name="USDCOP").update(fluctuation=10)
+    settings.REVALUED_AT_ONCE = 1
+    clock.set_to(moment("2023-11-21 10:00"))
+    trade = house.submit(FUTURE, 1, 4000, "A1", "B1")
+    timetable.take_steps()
+    assert Trade.objects.get(pk=trade.pk).reason == "limit_exceeded"
+    assert house.cover("N1").margin == 200_000_000
+
+
+def test_a_series_that_is_dated_anew_is_read_anew(house):
+    """As a day begins, which changes none of the market's figures."""
+    long_ten(house)
+    house.quote("TRM", 3960)
+    Series.objects.filter(code=FUTURE).update(final_day="2023-12-01")
+    [read] = revaluation._prices(markets.latest(day("2023-11-21"))).series
+    assert read.final_day == day("2023-12-01")
