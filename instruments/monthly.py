@@ -12,7 +12,7 @@ from core.facts import say
 from instruments import bonds
 from instruments.calendar import DAY, Calendar, add_months
 from instruments.models import MarginParameters, MonthlyFigure, OffsetRule, Product
-from instruments.selectors.fixings import Fixings
+from instruments.selectors.fixings import Dated, Fixings
 from instruments.selectors.market import Market
 from instruments.selectors.rules import Rulebook, rulebook
 
@@ -25,7 +25,7 @@ Figure = tuple[Decimal, str]  # the value, and what it was computed from
 def duration(market: Market, bond: str) -> Decimal:
     name = f"DURATION:{bond}"
     try:
-        return _in_force(market, name, partial(_duration, market.rules, market.fixings, bond))
+        return _in_force(market, name, partial(_duration, market.rules, market.fixings, bond)).value
     except MissingData:
         # A bond first listed this month has no figure from the last.
         with suppress(MissingData):
@@ -36,10 +36,20 @@ def duration(market: Market, bond: str) -> Decimal:
 
 
 def hedge_ratio(market: Market, rule: OffsetRule, share: str) -> Decimal:
-    """Index units per share."""
-    return abs(
-        _in_force(market, f"HEDGE:{share}", partial(_hedge, market.rules, market.fixings, rule, share))
+    """Index units for each of the day's shares. An option takes the ratio of its share's future."""
+    rules, fixings = market.rules, market.fixings
+    as_of, ratio = _in_force(
+        market, f"HEDGE:{share}", lambda: _hedge(rules, fixings, _hedged(rules).get(share, rule), share)
     )
+    return abs(ratio) / fixings.factor(share, after=as_of, until=market.day)
+
+
+def hedge_ratio_of(market: Market, share: str) -> Decimal | None:
+    """None if the share takes no offset, or has no ratio."""
+    with suppress(MissingData):
+        if rule := _hedged(market.rules).get(share):
+            return hedge_ratio(market, rule, share)
+    return None
 
 
 def duration_day(calendar: Calendar, month: date) -> date:
@@ -55,11 +65,8 @@ def store_figures(day: date) -> None:
     if day == duration_day(rules.calendar, month):
         due |= {f"DURATION:{bond}": partial(_duration, rules, fixings, bond) for bond in rules.bonds}
     if day == rules.calendar.preceding(month - DAY):
-        for rule in rules.offsets:
-            if rule.hedged and rule.credit:
-                for product in _products(rules, rule.second):
-                    share = product.underlying
-                    due.setdefault(f"HEDGE:{share}", partial(_hedge, rules, fixings, rule, share))
+        for share, rule in _hedged(rules).items():
+            due[f"HEDGE:{share}"] = partial(_hedge, rules, fixings, rule, share)
     figures = []
     for name, compute in due.items():
         with suppress(MissingData):
@@ -68,16 +75,19 @@ def store_figures(day: date) -> None:
     MonthlyFigure.objects.bulk_create(figures, ignore_conflicts=True)
 
 
-def _in_force(market: Market, name: str, compute: Callable[[], Figure]) -> Decimal:
-    """This month's published figure, else its computed one, else the latest from an earlier month."""
+def _in_force(market: Market, name: str, compute: Callable[[], Figure]) -> Dated:
+    """This month's published figure, else its computed one, else the latest from an earlier month.
+
+    A computed one is dated by the end of the month whose closes it comes from.
+    """
     month = market.day.replace(day=1)
     computed = {day: value for day, value in market.fixings.computed(name).items() if day <= month}
-    known = computed | {
-        day: value for day, value in market.fixings.history(name).items() if day <= market.day
+    known = {day: Dated(day - DAY, value) for day, value in computed.items()} | {
+        day: Dated(day, value) for day, value in market.fixings.history(name).items() if day <= market.day
     }
     if not known or max(known) < month:
         try:
-            return compute()[0]
+            return Dated(month - DAY, compute()[0])
         except MissingData as missing:
             if not known:
                 raise MissingData(
@@ -128,6 +138,18 @@ def _hedge(rules: Rulebook, fixings: Fixings, rule: OffsetRule, share: str) -> F
     return money.rounded(value, PLACES), say(
         "{count} closes from {first} to {last}", count=len(days), first=days[0], last=last
     )
+
+
+def _hedged(rules: Rulebook) -> dict[str, OffsetRule]:
+    """For each share, the first rule that offsets it against the index, a future's before an option's."""
+    pairs = [
+        (product, rule)
+        for rule in rules.offsets
+        if rule.hedged and rule.credit
+        for product in _products(rules, rule.second)
+    ]
+    pairs.sort(key=lambda pair: pair[0].is_option)
+    return {product.underlying: rule for product, rule in reversed(pairs)}
 
 
 def _row(rules: Rulebook, offset_name: str) -> MarginParameters:

@@ -5,7 +5,7 @@ import pytest
 from clearing.margin import groups
 from core.errors import MissingData
 from instruments import bonds, final_prices, listing, monthly
-from instruments.models import Bond, MonthlyFigure
+from instruments.models import Bond, MonthlyFigure, OffsetRule
 from instruments.models.market import SeriesKey
 from instruments.selectors import market as markets
 from instruments.selectors.fixings import Fixings
@@ -155,3 +155,28 @@ def test_the_hedge_ratio_restarts_after_a_corporate_event(house):
     closes(house, calendar().business_days(day("2023-11-15"), day("2023-11-30")), 12_100)
     house.fixings("2023-11-15", {"EVENT:ISA": 2})
     assert hedge("2023-12-01") == D("3.26")
+
+
+@pytest.mark.parametrize(
+    ("published", "event", "ratios"),
+    [
+        (None, "2023-12-01", ("1.63", "1.63", "1.63")),  # the month's closes all came before it
+        (None, "2023-12-12", ("3.26", "1.63", "1.63")),
+        (("2023-12-04", 8), "2023-12-12", (8, 4, 4)),
+        (("2023-12-12", 5), "2023-12-12", ("3.26", 5, 5)),  # published in the new shares
+    ],
+)
+def test_a_month_s_hedge_ratio_is_divided_by_a_later_event_s_factor(house, published, event, ratios):
+    MonthlyFigure.objects.create(name="HEDGE:ISA", month="2023-12-01", value=D("3.26"), basis="By hand")
+    house.fixings(event, {"EVENT:ISA": 2})
+    if published:
+        house.fixings(published[0], {"HEDGE:ISA": published[1]})
+    assert [hedge(on) for on in ("2023-12-11", "2023-12-12", "2024-01-15")] == [D(one) for one in ratios]
+
+
+def test_an_option_takes_the_hedge_ratio_of_its_share_s_future(house):
+    house.fixings("2023-11-30", {"ECOPETROL": 2420, "COLCAP": 1000, "EVENT:ECOPETROL": 2})
+    OffsetRule.objects.filter(second="ECOPETROL-OPT").update(credit=25)
+    market = markets.closing(day("2023-12-01"))
+    rule = next(rule for rule in market.rules.offsets if rule.second == "ECOPETROL-OPT")
+    assert monthly.hedge_ratio(market, rule, "ECOPETROL") == D("1.46")  # 50% × 14.6/12.1 × 2.42

@@ -14,20 +14,20 @@ from django.utils.translation import gettext_noop
 from clearing.margin import valuing
 from clearing.risk import options
 from clearing.trades.models import CorporateEvent, Leg, Mark, Position
-from clearing.trades.services import shifts
+from clearing.trades.services import shifts, successors
 from clearing.trades.services.booking import Side
 from collateral.services import conversion, moves
 from core import money
 from core.audit import Change
 from core.facts import say
-from instruments import final_prices, listing
+from instruments import final_prices, listing, monthly
 from instruments.calendar import add_months
-from instruments.models import Fixing, Price, Product, ProductStatus, Series, SessionKind
+from instruments.models import Fixing, Price, Series, SessionKind
 from instruments.models.market import SeriesKey
 from instruments.selectors import market as markets
 from instruments.selectors.rules import rulebook
 from instruments.services import series as series_service
-from instruments.services.shipped import add_missing, load_files, rows
+from instruments.services.shipped import Data, add_missing, load_files, rows
 from members.models import Member
 from members.services import events
 from settlement.models import Concept, PendingFlow
@@ -39,12 +39,12 @@ CONVERSIONS: list[Callable[..., None]] = [conversion.convert, deliveries.convert
 
 
 def load_shipped() -> None:
-    load_files(
-        (Path(__file__).parent.parent / "rulebook").glob("*.toml"),
-        lambda data, change: add_missing(
-            [CorporateEvent(**row) for row in rows(data)], ("underlying", "date"), change
-        ),
-    )
+    load_files((Path(__file__).parent.parent / "rulebook").glob("*.toml"), _add_shipped)
+
+
+def _add_shipped(data: Data, change: Change) -> None:
+    add_missing([CorporateEvent(**row) for row in rows(data)], ("underlying", "date"), change)
+    successors.foresee(change)
 
 
 def announce(event: CorporateEvent) -> None:
@@ -62,6 +62,8 @@ def announce(event: CorporateEvent) -> None:
         "description": event.description,
     }
     events.tell(Member.objects.all(), "corporate-event.announced", wording, **data)
+    reason = say("Corporate event: {description}", description=event.description)
+    successors.foresee(Change.by_system("rulebook", reason))
 
 
 def apply_due(day: date) -> None:
@@ -82,6 +84,7 @@ def apply_due(day: date) -> None:
         )
         series = Series.objects.filter(pk__in=held.values("series")).select_related("product")
         sides = [side for one in series for side in _convert(event, day, one, change)]
+        _carry_hedge_over(event, day, change)
         _carry_price_over(event, day, change)
         terms = (event.underlying, event.new_underlying or event.underlying, event.factor)
         for convert in CONVERSIONS:
@@ -104,7 +107,7 @@ def _as_one(due: list[CorporateEvent]) -> CorporateEvent:
 
 def _convert(event: CorporateEvent, day: date, old: Series, change: Change) -> Iterator[Side]:
     market, factor = markets.closing(day), event.factor
-    product = _successor(event, day, old.product, change)
+    product = successors.start(event, day, old.product, change)
     strike = money.rounded(old.strike / factor, event.price_decimals) if old.strike else None
     new = listing.resolve(rulebook(day), SeriesKey(product.code, old.expiry, strike, old.right))
     new = series_service.store([new])[new.code]
@@ -165,34 +168,14 @@ def _convert(event: CorporateEvent, day: date, old: Series, change: Change) -> I
         )
 
 
-def _successor(event: CorporateEvent, day: date, old: Product, change: Change) -> Product:
-    """The new share's own product if it has one of the right size. Otherwise a new mnemonic, which runs off."""
-    underlying, size = (
-        event.new_underlying or event.underlying,
-        money.rounded(old.multiplier * event.factor, event.size_decimals),
-    )
-    like = Product.objects.filter(
-        underlying=underlying, kind=old.kind, delivered=old.delivered, multiplier=size
-    )
-    if event.new_underlying and (
-        listed := like.filter(adjusted_on=None, code__in=rulebook(day).terms).first()
-    ):
-        return listed
-    stem = old.code.replace(old.underlying, underlying, 1)
-    code = f"{stem[:32]}-{day:%y%m%d}"
-    if made := Product.objects.filter(code=code).first():
-        return made
-    rules, product = rulebook(day), Product.objects.get(pk=old.pk)
-    product.code, product.underlying, product.multiplier, product.adjusted_on = code, underlying, size, day
-    product.name, product._state.adding = f"{old.name[:90]}, adjusted on {day}", True
-    change.save(product)
-    terms = old.terms.get(pk=rules.terms[old.code].pk)
-    terms.pk, terms.product, terms.effective_from, terms._state.adding = None, product, day, True
-    change.save(terms)
-    status = ProductStatus(product=product, status=ProductStatus.Status.RUN_OFF, article=old.article)
-    status.effective_from = rules.calendar.add(day, 1)
-    change.save(status)
-    return product
+def _carry_hedge_over(event: CorporateEvent, day: date, change: Change) -> None:
+    """To a new ticker that has no ratio of its own. Under the same ticker, `monthly` divides it as it reads."""
+    market = markets.closing(rulebook(day).calendar.add(day, 1))
+    if not event.new_underlying or monthly.hedge_ratio_of(market, event.new_underlying) is not None:
+        return
+    if (ratio := monthly.hedge_ratio_of(market, event.underlying)) is not None:
+        value = money.rounded(ratio / event.factor, monthly.PLACES)
+        change.save(Fixing(name=f"HEDGE:{event.new_underlying}", date=market.day, value=value))
 
 
 def _carry_price_over(event: CorporateEvent, day: date, change: Change) -> None:

@@ -3,7 +3,9 @@ import pytest
 from clearing.trades.models import CorporateEvent
 from collateral.models import Holding
 from core.errors import Invalid
-from instruments.models import Series
+from instruments import listing
+from instruments.models import Fixing, ProductStatus, Series
+from instruments.selectors.rules import rulebook
 from tests.house import D, day
 
 FUTURE, CALL = "ECOPETROL-DEL 2024-03", "ECOPETROL-OPT 2024-03 2300 C"
@@ -85,3 +87,63 @@ def test_bancolombia_migrates_to_cibest(house):
     house.close({"PFCIBEST-DEL 2025-06": 44_300, "CIBEST-DEL 2025-09": 51_000})
     assert house.cash("A1") == {("2025-05-19", "variation"): 300_000, ("2025-05-20", "variation"): 600_000}
     house.verify()
+
+
+@pytest.mark.parametrize(
+    ("ticker", "new"), [("", "ECOPETROL-DEL-231120 2024-03"), ("PETRO", "PETRO-DEL-231120 2024-03")]
+)
+def test_a_hedge_keeps_its_offset_across_an_event_whose_prices_came_early(house, ticker, new):
+    index = "COL-MINI 2024-03"
+    house.fund()
+    house.fixings("2023-11-01", {"HEDGE:ECOPETROL": 2})
+    house.trade(FUTURE, 10, 2400)
+    house.trade(index, 4, 1000, "B1", "A1")
+    announce(house, factor=2, new_underlying=ticker)
+    house.prices("2023-11-21", {new: 1200, index: 1000})
+    assert house.answer(new, 1, 1200) == "product_not_active"
+    house.close({FUTURE: 2400, index: 1000}, {"ECOPETROL": 2400})
+    house.at("2023-11-21 19:00")
+    # 10,000 index units hedge half of the shares, and each side earns 50%.
+    margin = 3_504_000 + 1_210_000 - (1_752_000 + 1_210_000) // 2
+    assert [house.margin("A1", on) for on in ("2023-11-20", "2023-11-21")] == [margin, margin]
+    assert house.positions("A1") == {new: 10, index: -4}
+    house.verify()
+
+
+def test_a_new_ticker_keeps_a_hedge_ratio_of_its_own(house):
+    house.fixings("2023-11-01", {"HEDGE:ECOPETROL": 2, "HEDGE:ISA": 7})
+    announce(house, factor=2, new_underlying="ISA")
+    house.close()
+    assert [one.value for one in Fixing.objects.filter(name="HEDGE:ISA")] == [7]
+
+
+@pytest.mark.parametrize(
+    ("status", "since", "listed"),
+    [
+        ("suspended", "2023-11-21", []),
+        ("cancelled", "2023-11-21", []),
+        ("run-off", "2023-09-01", ["2023-12", "2024-03", "2024-06"]),
+        ("suspended", "2023-11-22", ["2023-12", "2024-03", "2024-06", "2024-09"]),
+    ],
+)
+def test_an_adjusted_product_lists_no_more_than_the_old_one(house, status, since, listed):
+    house.fund()
+    ProductStatus.objects.create(
+        product_id="ECOPETROL-DEL", status=status, effective_from=since, article="operator"
+    )
+    house.trade(FUTURE, 1, 2400)
+    announce(house, factor=2)
+    house.close({FUTURE: 2400})
+    on_21, on_22 = (listing.listed(rulebook(day(f"2023-11-{n}")), "ECOPETROL-DEL-231120") for n in (21, 22))
+    assert [one.expiry for one in on_21] == listed
+    assert bool(on_22) == (status == "run-off")
+
+
+def test_an_amended_factor_takes_another_mnemonic(house):
+    house.fund()
+    house.trade(FUTURE, 1, 2400)
+    announce(house, factor=2)
+    CorporateEvent.objects.filter(underlying="ECOPETROL").update(factor=3)
+    house.close({FUTURE: 2400})
+    assert house.positions("A1") == {"ECOPETROL-DEL-231120-2 2024-03": 1}
+    assert Series.objects.get(product="ECOPETROL-DEL-231120-2").multiplier == 3000
