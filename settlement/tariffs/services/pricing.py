@@ -25,6 +25,8 @@ from settlement.tariffs.models import Charge, Fee, Tariff
 Basis = Tariff.Basis
 Priced = tuple[Decimal, str]
 
+# Business days to the close that fixes a month's mean (art. 2.7.2.11). It prices fees from the day after (art. 10.1).
+MEAN_FIXED_AFTER = 5
 MEASURES = {Fee.RELEASES: "in the month", Fee.AGENT_CHANGE: "in the quarter"}
 
 
@@ -124,10 +126,12 @@ def _rate(charge: Charge, fee: str, once: _Lookups) -> Priced | None:
         case Basis.CLOSE | Basis.MEAN:
             market = once.market(charge.date)
             product = market.rules.products[charge.subject]
+            last_day = market.rules.calendar.preceding(month - DAY)
             if tariff.basis == Basis.MEAN:
+                if charge.date <= market.rules.calendar.add(last_day, MEAN_FIXED_AFTER):
+                    last_month = add_months(last_month, -1)
                 level = final_prices.month_mean(market.fixings, product.underlying, last_month)
             else:
-                last_day = market.rules.calendar.preceding(month - DAY)
                 level = market.fixings.on(product.underlying, last_day)
             size = money.plain(product.multiplier)
             return (

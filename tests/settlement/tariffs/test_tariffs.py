@@ -11,6 +11,7 @@ from collateral.models import Investment, Minimum
 from collateral.services import hours
 from core.errors import Invalid
 from gateways.models import SimulatedBehaviour
+from instruments.calendar import every_day
 from instruments.models import Series
 from members.models import Agent, Venue
 from settlement.tariffs.models import Charge, Invoice, MakerCertificate, Tariff, Terminal
@@ -106,6 +107,20 @@ def test_rates_from_last_month_s_prices(house):
         for fee in ("clearing", "management")
         for code in ("TRX", "TRM-OPT", "COL-MINI")
     } == {"unbilled"}
+
+
+def test_electricity_s_mean_prices_fees_from_the_day_after_it_is_fixed(house):
+    days = every_day(day("2023-08-01"), day("2023-09-30"))
+    house.load(
+        "\n".join(["date,name,value", *(f"{one},POWER,{1000 if one.month == 8 else 500}" for one in days)])
+    )
+    # September's is fixed at the close of Friday the 6th. 360,000 kWh pay 200 for each million.
+    assert [rate(house, "clearing", "ELM", on=f"2023-10-{n:02}") for n in (2, 6, 9)] == [
+        72_000,
+        72_000,
+        36_000,
+    ]
+    assert rate(house, "management", "ELS", on="2023-10-06") == 3750
 
 
 def test_a_charge_waits_for_its_figure_and_a_new_tariff_is_dated(house):
