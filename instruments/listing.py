@@ -205,8 +205,11 @@ def _is_agreeable(rules: Rulebook, series: Series, asked: SeriesKey) -> bool:
         return False
     if series.start is None:
         return True
+    is_new = series.start == effective_date(rules, series.product_id)
     if not terms.tenors:
-        return series.start == effective_date(rules, series.product_id)
+        return is_new
+    if terms.start_lag and not is_new:  # its terms count its start from its trade
+        return False
     # A contract listed by tenor on an earlier day trades until its own last day.
     maturities = {calendar.roll(add_months(series.start, tenor), terms.roll) for tenor in terms.tenors}
     started = series.start <= effective_date(rules, series.product_id) and calendar.is_business_day(

@@ -160,6 +160,11 @@ def test_products_live_between_their_dates(series, last_day, next_day):
         ("TRM-OPT-OTC 2025-11-20 4000 C", "2023-11-20", "TRM-OPT-OTC 2025-11-20 4000 C"),
         ("TRM-OPT-OTC 2025-11-21 4000 C", "2023-11-20", "term_too_long"),
         ("OIS-IBR 2025-05-22", "2023-11-20", "OIS-IBR 2025-05-22 from 2023-11-22"),
+        ("OIS-IBR 2024-01-09", "2023-11-20", "series_not_listed"),  # 48 days are none of the six tenors
+        ("OIS-IBR 2024-01-22", "2023-11-20", "series_not_listed"),  # nor are two months
+        ("OIS-IBR 2024-08-22", "2023-11-20", "OIS-IBR 2024-08-22 from 2023-11-22"),
+        ("OIS-IBR 2024-02-20 from 2023-11-20", "2023-11-20", "series_not_listed"),  # it starts at T+2
+        ("OIS-IBR 2024-05-09", "2024-03-05", "series_not_listed"),
         ("OIS-IBR 2025-05-23", "2023-11-20", "term_too_long"),
         ("OIS-IBR 2023-12-30", "2023-11-28", "OIS-IBR 2023-12-28 from 2023-11-30"),
         (
@@ -187,7 +192,7 @@ def test_fifty_strikes_each_side_of_the_money(house, command):
 
 def test_every_shipped_rule_is_valid_and_names_its_source():
     assert (
-        Product.objects.count() == 6 + 2 + 27 + 20 + 5 + 5
+        Product.objects.count() == 6 + 2 + 28 + 20 + 5 + 5
     )  # USD/COP, index, shares, TES, electricity and rates
     rules = rulebook(day("2023-11-20"))
     for row in [*Product.objects.all(), *ProductTerms.objects.all(), *ProductStatus.objects.all()]:

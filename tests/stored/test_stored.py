@@ -12,6 +12,7 @@ from clearing.day.selectors import published
 from core import outbox
 from core.audit import Change
 from core.db import sql
+from instruments.models import ProductTerms
 from tests.faults.books import books
 from tests.house import House
 
@@ -34,6 +35,10 @@ def test_stored_books_open_whole_and_go_on(empty_server, name):
     assert {table: count for table, count in stored["rows"].items() if found["rows"][table] < count} == {}
     for margin in AccountClose.objects.all():
         assert published.explanation(margin)["margin"] == str(margin.margin)
+
+    swaps = ProductTerms.objects.filter(product="OIS-IBR")
+    assert [one.tenors for one in swaps] == [[], *[[1, 3, 6, 9, 12, 18]] * 2]
+    assert [one.history.first().tenors for one in swaps] == [one.tenors for one in swaps]
 
     outbox.drain()
     house = House.__new__(House)  # its members are already there

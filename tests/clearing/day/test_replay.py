@@ -5,6 +5,7 @@ import subprocess
 import pytest
 
 from clearing.cli import CONTRAPARTE
+from clearing.day.models import AccountClose
 from collateral.models import Request
 from core.errors import Refused
 from tests.house import D
@@ -100,6 +101,8 @@ def test_an_annulment_of_no_trade_is_bad_input(command, examples, tmp_path, row,
         ("trade-sets-its-own-price", ["", "price_out_of_band", "price_out_of_band"], ("2023-11-20", "B1", 25_200_000_000)),
         ("huge-trade-stops-the-house", ["price_out_of_band", ""], ("2023-11-20", "A1", 12_600_000)),
         ("edition-lacks-a-held-product", ["", ""], ("2023-10-04", "A1", 450_000)),
+        # 63,420,000 + 24,457,125, less 80% of the latter and of 4,900 shares × 6,342.
+        ("cibest-hedge", ["", "", ""], ("2025-05-19", "A", 43_450_785)),
     ],
 )  # fmt: skip
 def test_the_cases(command, shared, tmp_path, case, reasons, margin):
@@ -107,3 +110,34 @@ def test_the_cases(command, shared, tmp_path, case, reasons, margin):
     assert [row["reason"] for row in csv.DictReader((tmp_path / "trades.csv").open())] == reasons
     assert figures(tmp_path / "margin.csv")[margin[:2]] == margin[2]
     assert not Request.objects.filter(kind="release", status="settled").exists()
+
+
+@pytest.mark.parametrize(
+    ("case", "reasons", "last_close"),
+    [
+        ("cibest-option", ["", *["product_not_active"] * 3], "2025-05-16"),
+        ("cibest-replay", ["", *["product_not_active"] * 3], "2025-05-19"),
+        (
+            "terms-2023",
+            [
+                "delivery_limit_exceeded",
+                "insufficient_collateral",
+                "series_not_listed",
+                "no_margin_parameters",
+            ],
+            None,
+        ),
+    ],
+)
+def test_the_cases_of_terms(command, shared, tmp_path, case, reasons, last_close):
+    command("replay", shared / "cases/books" / case, "--out", tmp_path)
+    assert [row["reason"] for row in csv.DictReader((tmp_path / "trades.csv").open())] == reasons
+    assert not last_close or max(figures(tmp_path / "margin.csv"))[0] == last_close
+    assert not AccountClose.objects.exclude(unvalued="").exists()
+
+
+def test_the_case_of_the_electricity_fee(command, shared, tmp_path):
+    command("replay", shared / "cases/books/power-fee", "--out", tmp_path)
+    assert [fee for key, fee in figures(tmp_path / "fees.csv").items() if "clearing" in key[2]] == [
+        72_000
+    ] * 2
