@@ -8,7 +8,7 @@ from core.facts import say
 from core.models import Audited
 
 # By a word in a figure's name. Any other is in pesos.
-HIGHEST = {"minutes": 10_000, "unpriced": 1} | dict.fromkeys(
+HIGHEST = {"minutes": 10_000, "unpriced": 1, "in-force": 1} | dict.fromkeys(
     ("days", "closes", "percent", "points", "wages", "fluctuations"), 1000
 )
 
@@ -49,3 +49,5 @@ class Figure(DatedRule):
         most = next((most for word, most in HIGHEST.items() if word in self.name), MAX_AMOUNT / 10)
         if self.value is not None and self.value > most:
             raise ValidationError({"value": say("{name} is at most {most:,.0f}.", name=self.name, most=most)})
+        if most == 1 and self.value not in (None, 0, 1):
+            raise ValidationError({"value": say("{name} is 0 or 1.", name=self.name)})

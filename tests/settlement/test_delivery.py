@@ -6,13 +6,13 @@ from hypothesis import strategies as st
 
 from clearing.trades.models import Leg, Position
 from core import approvals, ledger
-from core.errors import Refused
+from core.errors import Invalid, Refused
 from core.models import Proposal
 from gateways.models import SimulatedBehaviour, Transfer
-from instruments.models import Suspension
+from instruments.models import Figure, Fixing, Suspension
 from settlement.models import Deliverable, Delivery, LateEvent, Pair, Party, Round
 from settlement.services.delivery import interventions, notification, pairing
-from tests.house import D
+from tests.house import D, day
 
 SERIES = "ECOPETROL-DEL 2023-12"  # last traded on Thursday the 21st, and delivered on Tuesday the 26th
 
@@ -241,6 +241,49 @@ def test_the_delivery_limit_holds_in_the_last_three_weeks(house):
         "accepted",
         "delivery_limit_exceeded",
     ]
+
+
+def end(house, name, on):
+    form = {
+        "name": f"{name}-in-force",
+        "value": 0,
+        "effective_from": on,
+        "article": "operator",
+        "reason": "Repealed",
+    }
+    assert house.browser("risk-officer").post("/admin/instruments/figure/add/", form).status_code == 302
+    house.approve("risk-officer")
+
+
+def test_the_operator_ends_the_delivery_limit(house):
+    house.begin("2023-12-05 10:00")
+    house.fixings("2023-11-30", {"VOLUME:ECOPETROL": 20_000})
+    end(house, "delivery-limit", "2023-12-06")
+    assert house.answer(SERIES, 7, 2000) == "delivery_limit_exceeded"
+    house.at("2023-12-06 10:00")
+    house.trade(SERIES, 7, 2000)
+    assert "delivery limit" not in house.today()
+    with pytest.raises(Invalid, match="is 0 or 1"):
+        house.change.save(
+            Figure(
+                name="delivery-limit-in-force",
+                value=D("0.5"),
+                effective_from=day("2024-01-02"),
+                article="operator",
+            )
+        )
+
+
+@pytest.mark.parametrize(("ended_on", "penalty"), [("2023-12-26", 0), ("2023-12-27", 9_380_000)])
+def test_the_operator_ends_the_penalties_of_deliveries_due_from_a_date(house, request, ended_on, penalty):
+    end(house, "failed-delivery-penalties", ended_on)
+    failed = request.getfixturevalue("failed")
+    if not penalty:
+        Fixing.objects.filter(name="SMMLV").delete()  # nor is the wage needed then
+    interventions.settle_in_cash(Pair.objects.get(status="open"))
+    assert Pair.objects.values_list("difference", "penalty").get(status="cash") == (500_000, penalty)
+    failed.at("2023-12-27 08:00")
+    assert failed.cash("B1E").get(("2023-12-27", "penalty"), 0) == (penalty and -penalty - 10_000)
 
 
 @given(st.lists(st.tuples(st.integers(-9, 9), st.integers(0, 7)), min_size=1, max_size=14))

@@ -19,7 +19,7 @@ VOLUME_MONTHS = 3
 
 def applies(market: Market, series: Series) -> bool:
     product = market.rules.products[series.product_id]
-    if not (product.delivered and product.underlying):
+    if not (product.delivered and product.underlying and market.rules.figure("delivery-limit-in-force")):
         return False
     return (
         series.expiry_date - timedelta(days=int(market.rules.figure("delivery-limit-days")))

@@ -30,15 +30,19 @@ def settle_in_cash(escrow: Escrow, pair: Pair) -> None:
     if pair.bought_for is not None:
         raise Conflict(say("The house has already bought in {pair}.", pair=pair))
     delivery, day = escrow.delivery, escrow.delivery.series.settlement_date
-    market, seller_failed = markets.closing(day), not escrow.has_securities(pair)
+    market = markets.closing(day)
+    figure = market.rules.figure
+    is_penalised = not escrow.has_securities(pair) and figure("failed-delivery-penalties-in-force")
     asset, quantity = pair.due_asset or pair.asset_id, pair.due_quantity or pair.quantity
-    mean, wage = gather(lambda: market.fixings.on(f"MEAN:{asset}", day), lambda: market.fixings.wage(day))
+    mean, wage = gather(
+        lambda: market.fixings.on(f"MEAN:{asset}", day),
+        lambda: market.fixings.wage(day) if is_penalised else money.ZERO,
+    )
     pair.difference = (
         money.rounded(quantity * mean / (100 if pair.asset.kind == Asset.Kind.BOND else 1)) - pair.amount
     )
     to_house = money.ZERO
-    if seller_failed:
-        figure = market.rules.figure
+    if is_penalised:
         is_first = not any(other.penalty and other.buyer_id == pair.buyer_id for other in escrow.pairs)
         wages = figure("failed-delivery-wages") * wage if is_first else 0
         pair.penalty = money.rounded(pair.amount * figure("failed-delivery-buyer-percent") / 100 + wages)
