@@ -32,7 +32,7 @@ PARAMETERS = (
 HAIRCUTS = (
     FROM,
     Column("asset", Kind.CODE, ("activo", "nemotécnico")),
-    Column("haircut", Kind.NUMBER, ("descuento",), below=101),
+    Column("haircut", Kind.NUMBER, ("descuento",), most=100),
     ARTICLE,
 )
 MAKERS = (Column("month", Kind.EXPIRY, ("mes",)), MEMBER, Column("rank", Kind.WHOLE, ("puesto", "lugar")))

@@ -111,6 +111,8 @@ class Cells:
             Kind.AMOUNT: "an amount with at most two decimals",
             Kind.NUMBER: say("a number below {limit}", limit=str(self.column.below))
             if self.column.below
+            else say("a number of at most {limit}", limit=str(self.column.most))
+            if self.column.most
             else "a number",
             Kind.DATE: "a date",
             Kind.TIME: "a date and time",
@@ -121,7 +123,9 @@ class Cells:
 def readings(column: Column, cell: Any) -> dict[str, Any]:
     """The cell's value in each style that can read it. Text has one style, "", and a bad cell none."""
     if column.kind in PLACES:
-        found = numbers.readings(cell).items()
+        found = [
+            one for one in numbers.readings(cell).items() if column.most is None or one[1] <= column.most
+        ]
         return {style: value for style, value in found if column.below is None or value < column.below}
     if column.kind in DATED:
         return dict(dates.readings(cell, months=column.kind is Kind.EXPIRY))

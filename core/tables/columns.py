@@ -26,6 +26,7 @@ class Column:
     required: bool = True
     choices: Mapping[str, Any] = field(default_factory=dict)  # by folded spelling
     below: int | None = None  # no value reaches this, which rules out reading 4,114% as 4114%
+    most: int | None = None  # the same, for a limit that a value may reach
 
 
 @dataclass(frozen=True)

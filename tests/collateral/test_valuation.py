@@ -2,12 +2,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from clearing.site import parameter_files
 from collateral import selectors
 from collateral.models import Asset, Haircut, Holding, Investment
 from collateral.services import elections
 from core import money, outbox
-from core.errors import Refused
-from tests.house import D, day
+from core.errors import Invalid, Refused
+from core.tables.loading import Import
+from tests.house import D, day, source
 
 BOND = "TFIT16280428"
 
@@ -196,3 +198,15 @@ def test_declaring_an_account_that_held_something_else_does_not_make_its_shares_
     elections.declare_equity_only(user=shares.user("administrator", "A"), account=shares["A1"], declared=True)
     held = shares["A1"].holdings.get(asset="ECOPETROL")
     assert (held.counted, held.exclusion) == (0, "holds_other")
+
+
+@pytest.mark.parametrize("haircut", ["100.5", "101", "250"])
+def test_a_file_s_haircut_is_at_most_100(house, haircut):
+    def load(value):
+        text = f"date,asset,haircut\n2024-01-15,ISA,{value}"
+        Import(source(text), house.change).run(parameter_files.load_haircuts)
+
+    with pytest.raises(Invalid, match=r"row 2, column haircut: .* at most 100\."):
+        load(haircut)
+    load(100)
+    assert Haircut.objects.get(asset="ISA", effective_from="2024-01-15").percent == 100
