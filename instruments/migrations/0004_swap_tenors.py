@@ -1,12 +1,14 @@
 """Loading the rulebook only adds rows, so stored books get the six tenors of art. 2.7.2.21 here."""
 
+from typing import Any
+
 from django.db import migrations
 from django.db.models.functions import Now
 
 TENORS = [1, 3, 6, 9, 12, 18]
 
 
-def name_tenors(apps, schema_editor):
+def name_tenors(apps: Any, schema_editor: Any) -> None:
     terms, history = (
         apps.get_model("instruments", name) for name in ("ProductTerms", "HistoricalProductTerms")
     )
