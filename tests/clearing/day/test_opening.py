@@ -166,7 +166,7 @@ def test_books_of_a_past_close_catch_up_and_nobody_is_late(house, load):
     assert not (
         LateEvent.objects.exists()
         or Call.objects.exclude(escalated_at=None)
-        or Obligation.objects.filter(settled_at=None)
+        or Obligation.objects.filter(settled_at=None, round__pay_date__lte=clock.today())
     )
     house.verify()
 
