@@ -9,6 +9,7 @@ from clearing.day.admin import today
 from clearing.mends import views as mends
 from clearing.oversight.admin import risk as oversight
 from clearing.oversight.views import risk
+from clearing.readiness.admin import ready_to_open
 from clearing.site import monitoring, search, uploads
 from clearing.trades.views import calculator
 from clearing.trades.views import positions as trades
@@ -83,6 +84,7 @@ urlpatterns = [
     path("admin/login/", RedirectView.as_view(pattern_name="login", query_string=True)),
     path("admin/clock/advance/", staff_only(today.advance_clock), name="advance-clock"),
     path("admin/prices/", staff_only(today.closing_prices), name="closing-prices"),
+    path("admin/readiness/", staff_only(ready_to_open), name="readiness"),
     path("admin/debts/", staff_only(settlement_staff.debts), name="all-debts"),
     path("admin/find/", staff_only(search.search), name="search"),
     path("admin/import/", staff_only(uploads.import_page), name="import"),

@@ -48,6 +48,10 @@ def job(name: str, *, queue: str = "default") -> Callable[[Work], Work]:
     return register
 
 
+def queues() -> list[str]:
+    return sorted({handler.queue for handler in _handlers.values()})
+
+
 def enqueue(name: str, **arguments: Any) -> None:
     stored = _store(name, arguments)
     transaction.on_commit(lambda: _send(stored))

@@ -106,6 +106,17 @@ def listed(rules: Rulebook, code: str) -> list[Series]:
     return cycle(rules, code)
 
 
+def is_live(rules: Rulebook, code: str) -> bool:
+    """Whether the product is meant to trade on the day."""
+    status = rules.statuses.get(code)
+    if status is None or code not in rules.terms:
+        return False
+    chosen = rules.products[code]
+    bond = rules.bonds.get(chosen.underlying)
+    is_open = status.status == Status.ACTIVE and not (bond and bond.maturity <= rules.day)
+    return is_open or bool(listed(rules, code))
+
+
 def why_none(rules: Rulebook, code: str) -> str:
     status = rules.statuses.get(code)
     if status is None:

@@ -6,6 +6,7 @@ from django.utils.translation import gettext as _
 
 from clearing.site.navigation import ADMINISTRATOR, PORTAL
 from core import clock
+from gateways.services import link
 from members.models import Role
 
 
@@ -24,10 +25,13 @@ def house(request: HttpRequest) -> dict[str, Any]:
     return {
         "now": clock.now,
         "simulated": clock.is_simulated,
+        "bank_is_simulated": link.is_simulated,
         "menu": menu,
         "scopes": lambda: getattr(request.user, "scopes", ()),
     }
 
 
 def environment(request: HttpRequest) -> list[str] | None:
-    return [_("Demo: invented data"), "warning"] if clock.is_simulated() else None
+    demo = [_("Demo: invented data")] if clock.is_simulated() else []
+    bank = [_("Simulated bank")] if link.is_simulated() else []
+    return [" · ".join(demo + bank), "warning"] if demo or bank else None

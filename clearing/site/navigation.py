@@ -34,6 +34,7 @@ STAFF = [
         _("Run the day"),
         [
             (_("Today"), "today", "admin:index"),
+            (_("Ready to open"), "checklist", "readiness"),
             (_("Approvals"), "how_to_reg", "core.proposal"),
             (_("Search"), "search", "search"),
             (_("Load a file"), "upload_file", "import"),
@@ -162,7 +163,7 @@ STAFF = [
 OPEN_SECTIONS = 2
 
 
-def _link(target: str) -> Any:
+def link(target: str) -> Any:
     return reverse_lazy(f"admin:{target.replace('.', '_')}_changelist" if "." in target else target)
 
 
@@ -179,7 +180,7 @@ UNFOLD = {
     "THEME": "light",
     "STYLES": ["/static/core/house.css"],
     "COLORS": {"primary": dict(zip(map(str, (50, *range(100, 1000, 100), 950)), TEAL.split(), strict=True))},
-    "DASHBOARD_CALLBACK": "clearing.day.admin.today.today",
+    "DASHBOARD_CALLBACK": "clearing.readiness.admin.today",
     "ENVIRONMENT": "clearing.site.context.environment",
     "SIDEBAR": {
         "navigation": [
@@ -187,7 +188,7 @@ UNFOLD = {
                 "title": section,
                 "collapsible": place >= OPEN_SECTIONS,
                 "items": [
-                    {"title": title, "icon": icon, "link": _link(target)} for title, icon, target in items
+                    {"title": title, "icon": icon, "link": link(target)} for title, icon, target in items
                 ],
             }
             for place, (section, items) in enumerate(STAFF)

@@ -8,6 +8,7 @@ import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from datetime import datetime
 from typing import Any
 
 from django.apps import apps
@@ -21,7 +22,7 @@ from core.models import ShellChange
 
 Act = ShellChange.Act
 CONSOLES = ("shell", "dbshell")  # their arguments are code, which may hold a secret
-UNFOLLOWED = ("migrate", "restore")  # they may be the ones to make this record's own table
+UNFOLLOWED = ("migrate", "restore", "backup")  # they may run on books that lack this record's own table
 WRITE = re.compile(r'\b(INSERT\s+INTO|UPDATE|DELETE\s+FROM|TRUNCATE(?:\s+TABLE)?)\s+"?(\w+)', re.IGNORECASE)
 LINES = 500
 ACTS = {"I": Act.ADDED, "U": Act.CHANGED, "D": Act.DELETED, "T": Act.DELETED}
@@ -94,6 +95,12 @@ def recorded(arguments: Sequence[str]) -> Iterator[None]:
     finally:
         origin.reset(marked)
         pre_create_historical_record.disconnect(sign)
+
+
+def last_run(name: str) -> datetime | None:
+    """Of a command that is noted once it has succeeded."""
+    runs = ShellChange.objects.filter(act=Act.RAN, command__startswith=f"{name} ")
+    return runs.order_by("at").values_list("at", flat=True).last()
 
 
 def history(change: ShellChange) -> list[Any]:

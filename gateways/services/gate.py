@@ -100,7 +100,7 @@ def _check_outside(transfer: Transfer) -> None:
     # A request is granted all the same, and a payment made another way needs neither.
     party, is_an_order = transfer.party, transfer.reference and transfer.on_answer
     is_by_file = FILES in (gateway, settings.GATEWAY) and transfer.asset == money.CASH
-    if is_an_order and is_by_file and party and not (party.bic or party.cash_account):
+    if is_an_order and is_by_file and party and not party.can_be_paid:
         raise Shut(say("{party} has neither an account nor a BIC.", party=party), code="no_account")
 
 

@@ -22,6 +22,11 @@ def stored() -> Link | None:
     return next(iter(sql.records(Link, "true")), None)
 
 
+def is_simulated() -> bool:
+    """For every page: one query at most, and no write."""
+    return settings.GATEWAY == SIMULATOR and ((link := stored()) is None or link.is_simulated)
+
+
 def current() -> Link:
     return stored() or _take_over(settings.GATEWAY)
 

@@ -26,6 +26,7 @@ from instruments.models import (
 from instruments.services.editions import copy_edition
 
 FOLDER = Path(__file__).parent.parent / "rulebook"
+LOADER = "rulebook"  # the user in whose name they are loaded
 
 Data = dict[str, Any]
 
@@ -43,7 +44,7 @@ def load_files(paths: Iterator[Path], loader: Callable[[Data, Change], None]) ->
         digest = hashlib.sha256(text.encode()).hexdigest()
         if not ShippedFile.objects.filter(name=path.name, digest=digest).exists():
             with transaction.atomic():
-                change = Change.by_system("rulebook", say("Loaded from {name}", name=path.name))
+                change = Change.by_system(LOADER, say("Loaded from {name}", name=path.name))
                 loader(tomllib.loads(text, parse_float=Decimal), change)
                 ShippedFile.objects.update_or_create(name=path.name, defaults={"digest": digest})
 
@@ -52,6 +53,19 @@ def rows(table: Data) -> list[Data]:
     """A table's rows, each with the keys that the table gives for all of them."""
     shared = {key: value for key, value in table.items() if key != "rows"}
     return [shared | row for row in table.get("rows", [{}])]
+
+
+def figures() -> dict[str, str]:
+    """The meaning of each single figure that this release knows."""
+    tables = (tomllib.loads(path.read_text("utf-8")) for path in sorted(FOLDER.glob("figures*.toml")))
+    return {row["name"]: row["meaning"] for table in tables for row in rows(table)}
+
+
+def untouched(model: Any) -> set[int]:
+    """The rows that were shipped, and that nobody has saved since."""
+    saves = model.history.values_list("id", flat=True)
+    ours = {"history_user__username": f"system:{LOADER}"}
+    return set(saves.filter(**ours)) - set(saves.exclude(**ours))
 
 
 def add_missing(records: Sequence[Record], key: Sequence[str], change: Change) -> None:

@@ -49,6 +49,10 @@ class Institution(Audited):
     def __str__(self) -> str:
         return self.code
 
+    @property
+    def can_be_paid(self) -> bool:
+        return bool(self.bic or self.cash_account)
+
 
 class Agent(Institution):
     """Moves cash or holds securities for members that do not do so themselves."""

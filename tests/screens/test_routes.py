@@ -47,6 +47,7 @@ RULES = {
     "users/*/ accounts/*/edit/ tokens/*/revoke/": ("A", "A"),
     "admin/ admin/find/ admin/search/ admin/jsi18n/ admin/password_change/ admin/password_change/done/ admin/import/ admin/prices/ admin/debts/": (STAFF, None),
     "admin/risk/backtest/ admin/risk/backtest/accounts/ admin/risk/stress/ admin/risk/fund/ admin/risk/editions/ admin/risk/rehearsal/": (STAFF, None),
+    "admin/readiness/": (STAFF, None),
     "admin/clock/advance/": (None, "O"),
     "admin/risk/stress/run/ admin/risk/fund/call/": (None, "R"),
     "admin/autocomplete/": ("", None),  # without a field to complete

@@ -7,7 +7,7 @@ from core.errors import Invalid
 from core.runtime import commands
 from members.models import User
 from members.models.people import STAFF_ROLES
-from members.services import links, second_factor
+from members.services import links, second_factor, staff
 
 
 class Command(commands.Command):
@@ -24,11 +24,7 @@ class Command(commands.Command):
         if email and not role:
             raise Invalid("--email is for a new login, and goes with --role.")
         if role:
-            if User.objects.filter(username__iexact=username).exists():
-                raise Invalid("This name is taken, in these or other capitals.")
-            new = User(username=username, role=role, email=email)
-            new.set_unusable_password()
-            self.change("Invited").save(new)
+            staff.add(User(username=username, role=role, email=email), change=self.change("Invited"))
         user = User.objects.filter(username=username, is_active=True).first()
         if user is None:
             raise Invalid(f"There is no active user {username}. To add one to the staff, give its --role.")

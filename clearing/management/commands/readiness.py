@@ -1,0 +1,30 @@
+from typing import Any
+
+from django.conf import settings
+
+from clearing.readiness import selectors
+from core.errors import Refused
+from core.runtime import commands
+
+
+class Command(commands.Command):
+    help = "List all that stands between these books and a real day, and fail while something blocks."
+
+    def handle(self, **options: Any) -> None:
+        needs = selectors.needs()
+        rows = [
+            (
+                "blocks" if blocks else "warns",
+                what,
+                then,
+                place.name,
+                place.url and settings.SITE_URL + place.url,
+            )
+            for blocks, what, then, place in needs
+        ]
+        width = 4 if self.stdout.isatty() else 5  # addresses would crowd out the rest
+        self.table(("level", "what", "consequence", "where", "link")[:width], (row[:width] for row in rows))
+        blocking = sum(need.blocks for need in needs)
+        if blocking:
+            raise Refused(f"Not ready to open. Blocking: {blocking}. Warnings: {len(needs) - blocking}.")
+        self.say(f"Nothing blocks a real day. Warnings: {len(needs)}.")

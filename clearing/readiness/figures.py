@@ -1,0 +1,135 @@
+"""The operator's figures: single ones, minimums, and what fees and collateral are worked out from."""
+
+from collections.abc import Iterator
+from datetime import date
+from decimal import Decimal
+from itertools import product
+
+from clearing.readiness.needs import Need, new, page
+from clearing.trades.selectors import open_day
+from collateral import selectors as collateral
+from collateral.models import Asset, Holding
+from collateral.models.cover import MEMBER_PURPOSES
+from collateral.services.valuation import Valuation
+from core import money
+from core.facts import dotted, named
+from instruments import listing
+from instruments.models import Figure, ProductTerms, Segment
+from instruments.selectors.rules import in_force, rulebook
+from instruments.services import shipped
+from members.models import Account, Member
+from settlement.tariffs.models import Charge, Fee, Tariff
+from settlement.tariffs.services import pricing
+
+OPERATORS = "operator"  # the article of what the rulebook does not give
+BY_PRODUCT = (Fee.CLEARING, Fee.DELIVERY, Fee.MANAGEMENT, Fee.RESIDUAL)
+
+
+def single() -> Iterator[Need]:
+    day = open_day()
+    current = {row.name: row for row in in_force(Figure, day)}
+    untouched = shipped.untouched(Figure)
+    for name, meaning in shipped.figures().items():
+        row, given = (
+            current.get(name),
+            {"name": name, "meaning": meaning, "effective_from": day, "article": OPERATORS},
+        )
+        if row is None:
+            then = "This figure is missing, and the rule that needs it refuses to act."
+            yield Need(True, dotted(name, meaning), then, new("instruments.figure", **given))
+        elif row.article == OPERATORS and row.pk in untouched:
+            then = "The rulebook gives no such figure, and our default applies. To keep it, enter the same value."
+            what = dotted(named(name, money.plain(row.value)), meaning)
+            yield Need(False, what, then, new("instruments.figure", **given))
+    untouched = shipped.untouched(ProductTerms)
+    for code, terms in rulebook(day).terms.items():
+        if (
+            terms.pk in untouched
+            and (terms.article == OPERATORS or terms.strike_step)
+            and _is_live(day, code)
+        ):
+            then = "This product's dates or strike step are our default."
+            yield Need(False, code, then, page("instruments.productterms"))
+
+
+def minimums() -> Iterator[Need]:
+    day = open_day()
+    clearers = Member.objects.filter(clearer=None).values_list("kind", "segments")
+    used = {(segment, kind) for kind, segments in clearers for segment in segments}
+    given = collateral.minimums(day)
+    for segment, kind, purpose in product(Segment, list(Member.Kind)[:2], MEMBER_PURPOSES):
+        is_used = (segment, kind) in used
+        if (purpose, segment, kind) not in given and (is_used or not used):
+            place = new(
+                "collateral.minimum",
+                purpose=purpose,
+                segment=segment,
+                member_kind=kind,
+                effective_from=day,
+                article=OPERATORS,
+            )
+            then = "This guarantee has no minimum. None is called, and what is posted may not be released."
+            yield Need(is_used, dotted(purpose.label, segment.label, kind.label), then, place)
+
+
+def fees() -> Iterator[Need]:
+    """A charge under each tariff, and for each product, is priced and not stored."""
+    day = open_day()
+    others = {(row.fee, row.applies_to) for row in in_force(Tariff, day) if row.fee not in BY_PRODUCT}
+    products = [code for code in rulebook(day).products if _is_live(day, code)]
+    charges = [
+        Charge(member=Member(pk=0), date=day, fee=fee, subject=subject, quantity=Decimal(1), measure=1)
+        for fee, subject in (*sorted(others), *product(BY_PRODUCT, products))
+    ]
+    pricing.price(charges)
+    told = set()
+    for charge in charges:
+        if charge.status == Charge.Status.WAITING and charge.explanation not in told:
+            told.add(charge.explanation)
+            is_general = charge.fee not in BY_PRODUCT
+            then = (
+                "Fees and penalties that rest on this figure cannot be charged."
+                if is_general
+                else "This product's fees wait, and are not invoiced."
+            )
+            subject = "" if is_general else charge.subject
+            yield Need(is_general, dotted(subject, charge.explanation), then, page("import"))
+        elif charge.status == Charge.Status.UNBILLED and charge.fee == Fee.CLEARING:
+            then = "No tariff covers this product, so it is cleared for nothing."
+            yield Need(
+                False, charge.subject, then, new("tariffs.tariff", fee=charge.fee, applies_to=charge.subject)
+            )
+
+
+def assets() -> Iterator[Need]:
+    """One of each is valued as if it were posted. What is wrong with an asset blocks only once it has been."""
+    valuation = Valuation()
+    day, account = valuation.rules.day, Account(member=Member(pk=0), equity_only=True)
+    posted = set(Holding.objects.filter(quantity__gt=0).order_by().values_list("asset", flat=True).distinct())
+    last = collateral.maturing_by(day)
+    samples = [
+        Holding(account=account, asset=asset, quantity=Decimal(1))
+        for asset in Asset.objects.exclude(kind=Asset.Kind.CASH)
+        if asset.code in posted or not asset.maturity or asset.maturity > last
+    ]
+    valuation.apply(samples, ())
+    for one in samples:
+        code, is_posted = one.asset.code, one.asset.code in posted
+        if one.haircut is None:
+            then = "This asset has no haircut, or is about to mature. It cannot be posted, and counts for nothing."
+            yield Need(is_posted, code, then, new("collateral.haircut", asset=code, effective_from=day))
+        if one.exclusion in Holding.UNVALUED and (is_posted or one.haircut is not None):
+            then = "This asset, or its unit, has no usable price. As collateral it counts for nothing."
+            yield Need(is_posted, dotted(code, one.asset.unit), then, page("import"))
+        elif one.exclusion == Holding.Exclusion.NO_TRADED_VALUE:
+            then = "Without last month's traded value, this share counts for nothing as collateral."
+            yield Need(is_posted, f"TRADED-VALUE:{code}", then, page("import"))
+        if is_posted and one.stale:
+            yield Need(False, code, "This collateral is valued at a stale price.", page("import"))
+        if is_posted and one.asset.kind == Asset.Kind.BOND and code not in valuation.rules.bonds:
+            then = "This bond's coupon is not known, and will not be passed on."
+            yield Need(False, code, then, new("instruments.bond", code=code))
+
+
+def _is_live(day: date, code: str) -> bool:
+    return listing.is_live(rulebook(day), code)
