@@ -11,8 +11,7 @@ from collateral import selectors as collateral
 from collateral.models import Asset, Holding
 from collateral.models.cover import MEMBER_PURPOSES
 from collateral.services.valuation import Valuation
-from core import money
-from core.facts import dotted, named
+from core.facts import cut, dotted, named, say
 from instruments import listing
 from instruments.models import Figure, ProductTerms, Segment
 from instruments.selectors.rules import in_force, rulebook
@@ -39,7 +38,7 @@ def single() -> Iterator[Need]:
             yield Need(True, dotted(name, meaning), then, new("instruments.figure", **given))
         elif row.article == OPERATORS and row.pk in untouched:
             then = "The rulebook gives no such figure, and our default applies. To keep it, enter the same value."
-            what = dotted(named(name, money.plain(row.value)), meaning)
+            what = dotted(named(name, say("{value:,f}", value=row.value.normalize())), meaning)
             yield Need(False, what, then, new("instruments.figure", **given))
     untouched = shipped.untouched(ProductTerms)
     for code, terms in rulebook(day).terms.items():
@@ -93,7 +92,7 @@ def fees() -> Iterator[Need]:
                 else "This product's fees wait, and are not invoiced."
             )
             subject = "" if is_general else charge.subject
-            yield Need(is_general, dotted(subject, charge.explanation), then, page("import"))
+            yield Need(is_general, dotted(subject, cut(charge.explanation, 150)), then, page("import"))
         elif charge.status == Charge.Status.UNBILLED and charge.fee == Fee.CLEARING:
             then = "No tariff covers this product, so it is cleared for nothing."
             yield Need(

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 
-from django.db.models import Q
+from django.db.models import Model, Q
 from django.utils import timezone
 
 from clearing.readiness.needs import Need, Place, new, page
 from collateral.models import Holding
 from core.facts import dotted, say
+from core.models import Proposal
 from core.web.admin_bases import admin_url
 from instruments.models import Segment
-from members.models import Account, Agent, ApiToken, Member, Role, Scope, User, Venue
+from members.models import Account, ApiToken, Member, Role, Scope, User, Venue
 from members.services import staff as house_staff
 
 
@@ -31,6 +32,12 @@ def staff() -> Iterator[Need]:
     if not any(one.is_superuser for one in people):
         then = "Staff logins can be changed only from the shell."
         yield Need(False, "There is no superuser.", then, Place("contraparte init --superuser NAME"))
+
+
+def approvals() -> Iterator[Need]:
+    for one in Proposal.objects.filter(status=Proposal.Status.WAITING).defer("file"):
+        then = "This has no effect until a second person, whose role could have proposed it, approves."
+        yield Need(False, one.summary, then, _record("core.proposal", one))
 
 
 def members() -> Iterator[Need]:
@@ -113,5 +120,5 @@ def venues() -> Iterator[Need]:
         yield Need(len(mute) == len(known), venue.code, then, place)
 
 
-def _record(target: str, record: Member | Agent | User) -> Place:
+def _record(target: str, record: Model) -> Place:
     return page(target)._replace(url=admin_url(record))

@@ -14,6 +14,7 @@ SOURCES: list[Callable[[], Iterator[Need]]] = [
     machinery.backup,
     machinery.stoppages,
     parties.staff,
+    parties.approvals,
     parties.members,
     parties.daily_accounts,
     parties.venues,

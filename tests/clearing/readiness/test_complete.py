@@ -46,7 +46,7 @@ def test_every_figure_that_a_rule_names_is_known():
 
 
 def test_every_permission_that_a_proposal_names_is_counted():
-    named = found(r"""(?:permission=|PERMISSION = |DECIDES = )"([\w.]+)\"""")
+    named = found(r'"(\w+\.(?:add|change|delete)_\w+)"')
     assert len(named) > 10
     assert named - {permission for role in WRITES for permission in staff.permissions(role)} == set()
 

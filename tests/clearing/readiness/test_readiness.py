@@ -13,6 +13,7 @@ from django.utils import timezone
 from clearing.readiness import selectors
 from collateral.models import Haircut, Minimum
 from core import clock
+from core.audit import Change
 from core.db import shell
 from core.errors import Refused
 from core.models import Job
@@ -21,6 +22,7 @@ from gateways.models.link import FILES
 from gateways.services import link
 from instruments.models import Figure, Fixing, Segment
 from members.models import Agent, ApiToken, Member, User
+from members.services import logins
 from settlement.models import Deliverable
 from tests.house import day, moment
 
@@ -142,6 +144,13 @@ def test_each_lack_blocks_alone(ready, spoil, what, consequence):
     spoil()
     [need] = blocking()
     assert what in need.what and consequence in need.consequence
+
+
+def test_a_change_is_listed_until_it_is_approved(house):
+    logins.propose(User(username="newcomer"), ["username"], change=Change(house.user("operator"), "New"))
+    assert "second person" in about("Add the login newcomer")[0].consequence
+    house.approve()
+    assert not about("newcomer")
 
 
 def test_an_old_backup_warns(ready, monkeypatch):
