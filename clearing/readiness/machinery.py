@@ -78,7 +78,7 @@ def processes() -> Iterator[Need]:
         else:
             then = "Trades wait undecided." if name == "acceptance" else "The close, payments and mail wait."
             what = say("No worker is on the queue {queue}.", queue=f"“{name}”")
-            yield Need(True, what, then, Place(f"contraparte worker --queues {name}"))
+            yield Need(True, what, then, Place("contraparte worker --queues " + name))
 
 
 def stoppages() -> Iterator[Need]:
