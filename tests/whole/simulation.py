@@ -44,6 +44,8 @@ class Simulation:
 
     def live(self, days):
         doom = self.chance.randrange(max(min(days - 3, 14), 1)) if self.chance.random() < 0.75 else None
+        if self.seed % 7 == 0:
+            trading.bring_positions(self)
         self.reach(10)
         posting.begin(self)
         self.workers.finish()

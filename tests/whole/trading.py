@@ -1,11 +1,15 @@
 """What venues and members do with trades and positions."""
 
+from clearing.day.services.opening import positions
 from clearing.mends.services import annulment
 from clearing.trades.models import Amendment, Leg, Position, Trade
 from clearing.trades.services import amendments, intake
 from core.audit import Change
+from core.tables.loading import Import
+from instruments.selectors.rules import calendar
 from instruments.services import quotes
 from members.models import Account
+from tests.house import source
 from tests.whole.cast import FOR_SHARES
 from tests.whole.market import LOTS, SHARES
 
@@ -27,6 +31,21 @@ def trade(run, count=3):
             sides[run.chance.randrange(2)] = favoured
         drafts.append(terms(run, series, LOTS[series.product_id] * run.chance.randint(1, 6), *sides))
     submit(run, drafts)
+
+
+def bring_positions(run):
+    """The books open from another system's, with a position in most series."""
+    rows = ["account,product,expiry,strike,right,start,quantity,trade_price"]
+    for series in (one for one in run.market.menu(run.day) if run.chance.random() < 0.7):
+        size, named = (
+            LOTS[series.product_id] * run.chance.randint(1, 4),
+            ",".join(str(one or "") for one in series.key),
+        )
+        rate = run.market.price(series) if series.start else ""
+        for account, sign in zip(run.chance.sample(["A1", "A2", "B1", "G1", "N1"], 2), (1, -1), strict=True):
+            rows.append(f"{account},{named},{sign * size},{rate}")
+    file = Import(source("\n".join(rows)), run.change, day=calendar().add(run.day, -1))
+    assert run.ask(lambda: positions.load(file)), run.workers.refusal
 
 
 def terms(run, series, quantity, buyer, seller):
