@@ -6,9 +6,29 @@ from typing import Any
 from core.tables import Column, Kind
 from instruments.models.market import SeriesKey
 
-DATE = Column("date", Kind.DATE, ("fecha", "día", "day", "periodo"))
+DATE = Column(
+    "date",
+    Kind.DATE,
+    (
+        "fecha",
+        "día",
+        "day",
+        "periodo",
+        "data",
+        "fecha operación",
+        "fecha de operación",
+        "fecha cierre",
+        "trade date",
+    ),
+)
 PRICE_NAMES = ("precio", "close", "cierre", "precio de cierre", "precio cierre", "tasa")
-QUANTITY = Column("quantity", Kind.WHOLE, ("cantidad", "contratos", "qty"))
+IN_DOLLARS = ("NDF", "TRM-OPT-OTC")  # the others are counted in contracts
+QUANTITY = Column(
+    "quantity",
+    Kind.WHOLE,
+    ("cantidad", "contratos", "qty"),
+    in_dollars=lambda row: str(row.get("product")).upper() in IN_DOLLARS,
+)
 RIGHTS = {"c": "C", "call": "C", "compra": "C", "p": "P", "put": "P", "venta": "P"}
 SERIES = (
     Column("product", Kind.CODE, ("producto", "instrumento", "instrument", "contrato")),

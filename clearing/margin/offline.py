@@ -1,6 +1,6 @@
 """Margin for portfolios that are not on the books. Nothing here is stored."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from datetime import date
 from typing import Any
@@ -10,7 +10,7 @@ from core import money, tables
 from core.errors import Invalid
 from core.facts import say
 from core.tables import Column, Kind, Options, Problems, Source
-from instruments import layouts, listing
+from instruments import layouts, listing, plausible
 from instruments.columns import QUANTITY, SERIES, series_key
 from instruments.selectors import market as markets
 from instruments.selectors.fixings import Fixings
@@ -20,7 +20,7 @@ from members.services.files import ACCOUNT
 
 MAX_QUANTITY = 10**12
 TRADE_PRICE = Column("trade_price", Kind.NUMBER, ("precio de negociación", "tasa pactada"), required=False)
-POSITIONS = (replace(ACCOUNT, kind=Kind.TEXT), *SERIES, QUANTITY, TRADE_PRICE)
+POSITIONS = (replace(ACCOUNT, kind=Kind.TEXT), *SERIES, replace(QUANTITY, signed=True), TRADE_PRICE)
 
 
 def stake(rules: Rulebook, values: Mapping[str, Any]) -> Stake:
@@ -46,17 +46,24 @@ def stake(rules: Rulebook, values: Mapping[str, Any]) -> Stake:
 def read_positions(source: Source, options: Options, day: date) -> dict[str, list[Stake]]:
     rules, problems = rulebook(day), Problems(source.name)
     accounts: dict[str, list[Stake]] = {}
-    for row in tables.read(source, POSITIONS, options):
+    for row in tables.read(source, POSITIONS, options, problems):
         with problems.at(row.number):
             accounts.setdefault(row["account"], []).append(stake(rules, row))
     problems.refuse_if_any()
     return accounts
 
 
-def read_market(prices: Source, fixings: Source | None, options: Options, day: date) -> Market:
+def read_market(
+    prices: Source,
+    fixings: Source | None,
+    options: Options,
+    day: date,
+    warn: Callable[[str], None] | None = None,
+) -> Market:
     """The day's closes from a file. Fixings that the file lacks come from those stored."""
     closes = [price for price in layouts.read_prices(prices, options).values() if price.date == day]
-    given = layouts.read_fixings(fixings, options).values() if fixings else []
-    return Market(
-        rulebook(day), markets.levels_of(closes), Fixings(day, [one for row in given for one in row])
-    )
+    given = [one for row in layouts.read_fixings(fixings, options).values() for one in row] if fixings else []
+    if warn:
+        for _, doubt in plausible.doubts([*enumerate(closes), *enumerate(given)]):
+            warn(say("Warning: {doubt}", doubt=doubt))
+    return Market(rulebook(day), markets.levels_of(closes), Fixings(day, given))

@@ -3,7 +3,6 @@
 from datetime import date
 
 from collateral.models import Asset, Haircut
-from core import tables
 from core.errors import Invalid
 from core.facts import say
 from core.tables import Column, Kind, Problems
@@ -41,7 +40,7 @@ MAKERS = (Column("month", Kind.EXPIRY, ("mes",)), MEMBER, Column("rank", Kind.WH
 def load_parameters(file: Import) -> None:
     """Rows change an edition's named parameters. A new date makes a new edition from the one in force then."""
     problems = Problems(file.source.name)
-    for row in tables.read(file.source, PARAMETERS, file.options):
+    for row in file.read(PARAMETERS, problems):
         with problems.at(row.number):
             day, article = row["effective_from"], row["article"] or file.source.name
             edition = MarginEdition.objects.filter(effective_from__lte=day).first()
@@ -69,7 +68,7 @@ def load_parameters(file: Import) -> None:
 
 def load_haircuts(file: Import) -> None:
     problems, assets = Problems(file.source.name), Asset.objects.in_bulk()
-    for row in tables.read(file.source, HAIRCUTS, file.options):
+    for row in file.read(HAIRCUTS, problems):
         with problems.at(row.number):
             if row["asset"] not in assets:
                 raise Invalid(say("There is no asset {asset}.", asset=row["asset"]), field="asset")
@@ -80,7 +79,7 @@ def load_haircuts(file: Import) -> None:
 
 def load_makers(file: Import) -> None:
     problems = Problems(file.source.name)
-    for row in tables.read(file.source, MAKERS, file.options):
+    for row in file.read(MAKERS, problems):
         with problems.at(row.number):
             key = {
                 "member": members.member(row["member"], field="member"),

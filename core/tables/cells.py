@@ -1,7 +1,7 @@
 """From a column of cells to a column of values. The whole column decides how each cell is written."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
@@ -16,6 +16,26 @@ from core.tables.problems import Problems
 MAX_TEXT = 200
 PLACES = {Kind.WHOLE: 0, Kind.AMOUNT: 2, Kind.NUMBER: 8}
 DATED = (Kind.DATE, Kind.TIME, Kind.EXPIRY)
+GAPS = (
+    "",
+    "-",
+    "--",
+    "–",
+    "—",
+    ".",
+    "null",
+    "nan",
+    "none",
+    "na",
+    "n/a",
+    "#n/a",
+    "nd",
+    "n/d",
+    "#n/d",
+    "n.d.",
+    "n.d",
+)
+DAY_AND_MONTH = re.compile(r"\d\d?[/.-]\d\d?[/.-]\d\d")
 ADVICE = {
     "decimal": "Say which is the decimal mark, with the option decimal: --decimal point or --decimal comma.",
     "dates": "Say which comes first, with the option dates: --dates dmy or --dates mdy.",
@@ -26,7 +46,10 @@ class Cells:
     def __init__(self, column: Column, heading: str, cells: list[tuple[int, Any]]) -> None:
         self.column = column
         self.heading = heading
+        if column.gaps:
+            cells = [(row, "" if str(cell).lower() in GAPS else cell) for row, cell in cells]
         self.cells = cells
+        self.unread: set[int] = set()  # the rows for which `values` gave nothing, though it should have
         self.option = "decimal" if column.kind in PLACES else "dates" if column.kind in DATED else None
         self.readings = {cell: readings(column, cell) for cell in {cell for _, cell in cells if cell != ""}}
 
@@ -34,15 +57,44 @@ class Cells:
         """The styles that some cell can be read in and no other."""
         return {next(iter(found)) for found in self.readings.values() if len(found) == 1} - {""}
 
-    def values(self, style: str | None, problems: Problems) -> Iterable[Any]:
+    def in_doubt(self) -> bool:
+        return any(len({*found.values()}) > 1 for found in self.readings.values())
+
+    def _swapped(self) -> set[Any]:
+        """A spreadsheet that expects the other order converts the dates up to the 12th, and leaves the rest as text."""
+        typed = {cell for cell in self.readings if isinstance(cell, str) and DAY_AND_MONTH.match(cell)}
+        if not typed or any(len(self.readings[cell]) > 1 for cell in typed):
+            return set()
+        days = {cell: found.get("dmy") for cell, found in self.readings.items() if cell not in typed}
+        converted = {cell: day for cell, day in days.items() if isinstance(day, date)}
+        if any(day.day > 12 for day in converted.values()):
+            return set()
+        if self.column.kind is Kind.EXPIRY and all(day.day == 1 for day in converted.values()):
+            return set()  # months, which a spreadsheet turns into their first days
+        return {cell for cell, day in converted.items() if day.day != day.month}
+
+    def values(
+        self, style: str | None, problems: Problems, factors: Mapping[int, Decimal] | None = None
+    ) -> Iterable[Any]:
         doubted = False
+        swapped = self._swapped() if self.option == "dates" else set()
         for row, cell in self.cells:
             value = None
             found = self.readings.get(cell, {})
+            if factors and row in factors:
+                found = {mark: number * factors[row] for mark, number in found.items()}
             try:
                 if cell == "":
-                    if self.column.required:
+                    if self.column.required and not self.column.gaps:
                         raise ValueError("it is empty.")
+                elif cell in swapped:
+                    raise ValueError(
+                        say(
+                            "{cell} may have its day and month swapped: a spreadsheet converted the dates up to "
+                            "the 12th, and left the rest as text. Load the file as it was published.",
+                            cell=_shown(cell),
+                        )
+                    )
                 elif not found:
                     raise ValueError(
                         say("{cell} is not {expected}.", cell=_shown(cell), expected=self._expected())
@@ -73,6 +125,8 @@ class Cells:
                     )
             except ValueError as error:
                 problems.add(row, self.heading, str(error))
+            if value is None and cell != "":
+                self.unread.add(row)
             yield value
 
     def _finish(self, value: Any, cell: Any) -> Any:

@@ -1,7 +1,7 @@
 import enum
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -26,6 +26,10 @@ class Column:
     required: bool = True
     choices: Mapping[str, Any] = field(default_factory=dict)  # by folded spelling
     below: int | None = None  # no value reaches this, which rules out reading 4,114% as 4114%
+    signed: bool = False  # a column of sides gives it its sign
+    pesos: bool = False  # a title such as "Cifras en millones" speaks of it
+    gaps: bool = False  # a dash or "null" stands for no value, even if the column is required
+    in_dollars: Callable[[Mapping[str, Any]], bool] | None = None  # the rows in which it may be
 
 
 @dataclass(frozen=True)
@@ -49,3 +53,9 @@ YES_NO = dict.fromkeys(("yes", "y", "si", "s", "true", "verdadero", "1"), True) 
 def fold(text: object) -> str:
     """Text without case, accents, spaces or punctuation, for comparing headers and choices."""
     return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKD", str(text)).lower())
+
+
+def words(text: object) -> str:
+    """As `fold`, but with a space between words."""
+    bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", str(text)))
+    return " ".join(re.findall(r"[a-z0-9]+", bare.lower()))

@@ -1,11 +1,12 @@
 """From a file's bytes to rows of cells: encodings, separators and workbooks."""
 
 import codecs
+import contextlib
 import csv
 import io
+import itertools
 import re
 import unicodedata
-import warnings
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,14 +18,31 @@ from django.core.files.uploadedfile import UploadedFile
 
 from core.errors import TooLarge
 from core.facts import say
+from core.tables import documents, workbooks
 from core.tables.problems import BadFile
 
 MAX_BYTES = 64 * 2**20
 MAX_UNPACKED_BYTES = 256 * 2**20
 MAX_ROWS = 1_100_000
 MAX_COLUMNS = 200
+HEADER_WITHIN = 40
 SEPARATORS = ",;\t|"
 INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+# What the accents of a Macintosh or DOS file look like when it is read as Windows-1252.
+MISREAD = re.compile(
+    r"[A-Za-z][‚¡¢£¤¥‡Žœ„][A-Za-z]|[a-z][–—][a-z’]|[a-z]{2}’(?:[a-z]{2}|[aon]\b)|[a-z][‡¢Ž‚]"
+)
+AS_BYTES = {ord(bytes([byte]).decode("cp1252", "ignore") or chr(byte)): byte for byte in range(128, 160)}
+
+
+@dataclass(frozen=True)
+class Top:
+    """The first rows of one of a file's grids."""
+
+    index: int
+    rows: list[tuple[int, list[Any]]]
+    separator: str | None
+    sheet: str | None
 
 
 @dataclass(frozen=True)
@@ -67,12 +85,56 @@ class Source:
 
     def grids(self) -> list[Grid]:
         if self.content.startswith(b"PK\x03\x04"):
-            return [Grid(iter(rows), sheet=name) for name, rows in self._sheets]
+            return [grid for name, rows in self._sheets for grid in self._of_sheet(name, rows)]
         if self.content.startswith(b"\xd0\xcf\x11\xe0"):
             raise BadFile(
                 say("{name} is an old or protected Excel file. Save it as .xlsx or CSV.", name=self.name)
             )
-        return [Grid(self._split(separator), separator=separator) for separator in SEPARATORS]
+        if self._document is not None:
+            return [Grid(iter(self._document))]
+        return [Grid(self._split(self._text, separator), separator) for separator in SEPARATORS]
+
+    @cached_property
+    def tops(self) -> list[Top]:
+        tops, refusals = [], []
+        for index, grid in enumerate(self.grids()):
+            rows: list[tuple[int, list[Any]]] = []
+            try:
+                rows.extend(itertools.islice(grid.rows, HEADER_WITHIN))
+            except BadFile as refusal:  # it may be the wrong separator, and else the body will say so
+                refusals.append(refusal)
+            tops.append(Top(index, rows, grid.separator, grid.sheet))
+        if refusals and not all(top.rows for top in tops):
+            raise refusals[0]
+        return tops
+
+    def _of_sheet(self, name: str, rows: list[tuple[int, list[Any]]]) -> list[Grid]:
+        if any(cell != "" for _, cells in rows for cell in cells[1:]):
+            return [Grid(iter(rows), sheet=name)]
+        # A spreadsheet that expects another separator puts each line of a CSV in one cell.
+        lines = {number: str(cells[0]) for number, cells in rows}
+        text = "\n".join(lines.get(number, "") for number in range(1, max(lines, default=0) + 1))
+        separator = max(SEPARATORS, key=lambda one: (sum(one in line for line in lines.values()), one != ","))
+        return [Grid(self._split(text, separator), separator, name)]
+
+    @cached_property
+    def _document(self) -> list[tuple[int, list[Any]]] | None:
+        try:
+            if re.match(r'\s*(?:\[\s*)?\{\s*"', self._text):
+                return self._kept(enumerate(documents.from_json(self._text), 1))
+            if re.match(r"\s*<", self._text) and re.search(r"<table\b", self._text, re.IGNORECASE):
+                return self._kept(enumerate(documents.from_markup(self._text)))
+        except (ValueError, RecursionError, AssertionError) as error:
+            raise BadFile(say("{path} cannot be read: {strerror}.", path=self.name, strerror=error)) from None
+        return None
+
+    def _kept(self, rows: workbooks.Rows) -> list[tuple[int, list[Any]]]:
+        kept = []
+        for number, cells in rows:
+            self._check_size(number)
+            if any(cell != "" for cell in cells):
+                kept.append((number, [_tidy(cell) if isinstance(cell, str) else cell for cell in cells]))
+        return kept
 
     @cached_property
     def _text(self) -> str:
@@ -88,6 +150,15 @@ class Source:
                         "{name} mixes UTF-8, as in row {row}, with another encoding. Save it again.",
                         name=self.name,
                         row=row,
+                    )
+                )
+            if encoding == "cp1252" and (odd := MISREAD.search(text)):
+                raise BadFile(
+                    say(
+                        "{name}, row {row}: {text!r} suggests a Macintosh or DOS encoding. Save it as UTF-8.",
+                        name=self.name,
+                        row=len(text[: odd.end()].splitlines()),
+                        text=odd[0],
                     )
                 )
             if "\x00" not in text:
@@ -106,8 +177,8 @@ class Source:
             return ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
         return ["utf-8"] if head.startswith(codecs.BOM_UTF8) else ["utf-8", "cp1252"]
 
-    def _split(self, separator: str) -> Iterator[tuple[int, list[Any]]]:
-        reader = csv.reader(io.StringIO(self._text, newline=None), delimiter=separator, skipinitialspace=True)
+    def _split(self, text: str, separator: str) -> Iterator[tuple[int, list[Any]]]:
+        reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
         number = 1
         try:
             for cells in reader:
@@ -123,8 +194,6 @@ class Source:
 
     @cached_property
     def _sheets(self) -> list[tuple[str, list[tuple[int, list[Any]]]]]:
-        import openpyxl  # slow to import, and most files are text
-
         try:
             with zipfile.ZipFile(io.BytesIO(self.content)) as archive:
                 if sum(item.file_size for item in archive.infolist()) > MAX_UNPACKED_BYTES:
@@ -135,9 +204,7 @@ class Source:
                             megabytes=MAX_UNPACKED_BYTES // 2**20,
                         )
                     )
-            with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
-                book = openpyxl.load_workbook(io.BytesIO(self.content), read_only=True, data_only=True)
-                return [(sheet.title, list(self._cells(sheet))) for sheet in book.worksheets]
+                return [(name, self._kept(rows)) for name, rows in workbooks.sheets(archive, MAX_COLUMNS)]
         except TooLarge:
             raise
         except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise
@@ -145,25 +212,15 @@ class Source:
                 say("{name} is not a readable .xlsx workbook ({error}).", name=self.name, error=error)
             ) from None
 
-    def _cells(self, sheet: Any) -> Iterator[tuple[int, list[Any]]]:
-        sheet.reset_dimensions()  # some writers record a wrong size, which would cut rows off
-        for number, cells in enumerate(sheet.iter_rows(), 1):
-            self._check_size(number)
-            yield number, [_value(cell) for cell in cells[:MAX_COLUMNS]]
-
     def _check_size(self, row: int) -> None:
         if row > MAX_ROWS:
             raise TooLarge(say("{name} has over {max_rows:,} rows.", name=self.name, max_rows=MAX_ROWS))
 
 
-def _value(cell: Any) -> Any:
-    value = cell.value
-    if isinstance(value, int | float) and "%" in (cell.number_format or ""):
-        return value * 100  # the sheet shows 12.3% and stores 0.123
-    return "" if value is None else _tidy(value) if isinstance(value, str) else value
-
-
 def _tidy(cell: str) -> str:
+    if not cell.isascii() and re.search("[ÃÂ]|ï»¿", cell):  # UTF-8 that a spreadsheet opened as Windows-1252
+        with contextlib.suppress(UnicodeError):
+            cell = cell.translate(AS_BYTES).encode("latin-1").decode("utf-8-sig")
     cell = cell.strip()
     if cell.startswith('="') and (kept_as_text := re.fullmatch(r'="([^"]*)"', cell)):
         return kept_as_text[1]

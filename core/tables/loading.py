@@ -1,7 +1,7 @@
 """What all imports share: all or nothing, a dry run, and no effect when repeated."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from django.db import transaction
@@ -9,7 +9,7 @@ from django.db import transaction
 from core.audit import Change, Record
 from core.errors import Conflict
 from core.facts import joined, named, say
-from core.tables import Options, Source
+from core.tables import Column, Options, Problems, Source, Table, read
 
 PREVIEW_LINES = {"new": 20, "corrected": 1000}  # whoever approves a correction must see it
 
@@ -34,6 +34,12 @@ class Import:
             importer(self)
             transaction.set_rollback(dry_run)
         return self
+
+    def read(self, columns: Sequence[Column], problems: Problems) -> Table:
+        """Its readable rows. The notes say how they were read."""
+        table = read(self.source, columns, self.options, problems)
+        self.notes += table.notes
+        return table
 
     def count(self, outcome: str, what: object) -> None:
         self.counts[outcome] += 1

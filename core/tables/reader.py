@@ -1,18 +1,21 @@
-"""Finding the table in a file, and reading it whole or listing all that is wrong with it."""
+"""Reading a file's table whole, or listing all that is wrong with it."""
 
-import itertools
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from core.facts import joined, say
+from core.tables import headers, numbers
 from core.tables.cells import Cells, readings
 from core.tables.columns import Column, Kind, Options, fold
-from core.tables.grid import Grid, Source
-from core.tables.problems import BadFile, Problems
+from core.tables.grid import HEADER_WITHIN, Source
+from core.tables.headers import Header, has_header
+from core.tables.meaning import Body, Meaning
+from core.tables.problems import Problems
 
-HEADER_WITHIN = 40
+__all__ = ["HEADER_WITHIN", "TOTALS", "Row", "Table", "has_header", "read"]
+
 TOTALS = ("total", "totals", "totales", "totalgeneral", "grandtotal")
 
 
@@ -28,134 +31,92 @@ class Row(dict[str, Any]):
 class Table:
     name: str
     rows: list[Row]
+    notes: list[str] = field(default_factory=list)  # how it was read, for a preview
 
     def __iter__(self) -> Iterator[Row]:
         return iter(self.rows)
 
 
-@dataclass(frozen=True)
-class _Header:
-    grid: Grid
-    number: int
-    cells: list[Any]
-    places: dict[str, list[int]]
-    missing: list[str]
-
-
-def has_header(source: Source, columns: Sequence[Column], options: Options | None = None) -> bool:
-    return any(not header.missing for header in _headers(source, columns, options or Options()))
-
-
-def read(source: Source, columns: Sequence[Column], options: Options | None = None) -> Table:
-    options = options or Options()
-    problems = Problems(source.name)
-    header = _header(source, columns, options)
+def read(
+    source: Source,
+    columns: Sequence[Column],
+    options: Options | None = None,
+    problems: Problems | None = None,
+) -> Table:
+    """Given `problems`, it adds to them and leaves the bad rows out, so that the caller's rules join the same list."""
+    options, found = options or Options(), Problems(source.name)
+    header = headers.find(source, columns, options)
     present = [column for column in columns if column.name in header.places]
-    places = {name: found[0] for name, found in header.places.items()}
-    body = _body(header, present, places, problems)
+    places = {name: where[0] for name, where in header.places.items()}
+    body, footers = _body(source, header, present, places, found)
+    meaning = Meaning(header, present, body, found)
+    meaning.gather(footers)
     parsed = [
-        Cells(
-            column, str(header.cells[places[column.name]]), [(n, row[places[column.name]]) for n, row in body]
-        )
+        Cells(column, header.heading(column.name), [(n, row[places[column.name]]) for n, row in body])
         for column in present
     ]
     rows = [Row(number, columns) for number, _ in body]
+    unread: set[int] = set()
     for cells in parsed:
-        style = _style(cells, parsed, header, options)
-        for row, value in zip(rows, cells.values(style, problems), strict=True):
+        style = _style(cells, parsed, header, options, body)
+        values = cells.values(style, found, meaning.factors.get(cells.column.name))
+        for row, value in zip(rows, values, strict=True):
             row[cells.column.name] = value
-    problems.refuse_if_any()
-    return Table(source.name, rows)
-
-
-def _headers(source: Source, columns: Sequence[Column], options: Options) -> Iterator[_Header]:
-    """For each way to see the file, its header row, or the row that comes nearest to being one."""
-    names = {fold(spelling): column.name for column in columns for spelling in (column.name, *column.aliases)}
-    for grid in source.grids():
-        if grid.sheet and options.sheet and grid.sheet != options.sheet:
-            continue
-        nearest = None
-        try:
-            for number, cells in itertools.islice(grid.rows, HEADER_WITHIN):
-                places: dict[str, list[int]] = {}
-                for place, cell in enumerate(cells):
-                    # "Precio (COP)" names its unit, and "Fecha (dd/mm/aaaa)" its format.
-                    if name := names.get(fold(cell)) or names.get(fold(re.sub(r"\(.*\)", "", str(cell)))):
-                        places.setdefault(name, []).append(place)
-                missing = [column.name for column in columns if column.required and column.name not in places]
-                if nearest is None or not missing or len(places) > len(nearest.places):
-                    nearest = _Header(grid, number, cells, places, missing)
-                if not missing:
-                    break
-        except BadFile:
-            if nearest is None:
-                raise
-        if nearest:
-            yield nearest
-
-
-def _header(source: Source, columns: Sequence[Column], options: Options) -> _Header:
-    headers = sorted(_headers(source, columns, options), key=lambda h: (len(h.missing), -len(h.places)))
-    wanted = ", ".join(column.name for column in columns if column.required)
-    if not headers or not headers[0].places:
-        where = (
-            say("Sheet {sheet!r} of {name}", sheet=options.sheet, name=source.name)
-            if options.sheet
-            else source.name
-        )
-        raise BadFile(
-            say("{where} has no header row. It needs the columns {wanted}.", where=where, wanted=wanted)
-        )
-    best = headers[0]
-    if best.missing:
-        raise BadFile(
-            say(
-                "{name}, row {number}: the header lacks {missing}.",
-                name=source.name,
-                number=best.number,
-                missing=joined(", ", best.missing),
-            )
-        )
-    sheets = [header.grid.sheet for header in headers if header.grid.sheet and not header.missing]
-    if len(sheets) > 1:
-        raise BadFile(
-            say(
-                "{name} has this table in sheets {sheets}. Choose one with --sheet.",
-                name=source.name,
-                sheets=joined(", ", sheets),
-            )
-        )
-    for name, places in best.places.items():
-        if len(places) > 1:
-            twins = joined(" and ", (repr(best.cells[place]) for place in places))
-            raise BadFile(
-                say(
-                    "{name}, row {number}: {twins} both name the column {column}.",
-                    name=source.name,
-                    number=best.number,
-                    twins=twins,
-                    column=name,
-                )
-            )
-    return best
+        unread |= cells.unread
+    if meaning.sides or meaning.foreign:
+        for row in rows:
+            if row.number not in unread:
+                meaning.finish(row.number, row)
+    if problems is None:
+        found.refuse_if_any()
+    elif found.found:
+        problems.found += found.found
+        unread |= {number for number, _ in found.found}
+        rows = [] if header.number in unread else [row for row in rows if row.number not in unread]
+    if meaning.unread:
+        meaning.notes.append(say("Columns not read: {columns}.", columns=joined(", ", meaning.unread[:30])))
+    return Table(source.name, rows, meaning.notes)
 
 
 def _body(
-    header: _Header, columns: list[Column], places: dict[str, int], problems: Problems
-) -> list[tuple[int, list[Any]]]:
+    source: Source, header: Header, columns: list[Column], places: dict[str, int], problems: Problems
+) -> tuple[Body, list[str]]:
+    """The table's rows, and the notes under it."""
     width = max(place for place, cell in enumerate(header.cells) if cell != "") + 1
     body = [
         (number, cells + [""] * (width - len(cells)))
-        for number, cells in header.grid.rows
-        if any(cell != "" for cell in cells) and cells[:width] != header.cells[:width]
+        for number, cells in source.grids()[header.top.index].rows
+        if number > header.number
+        and any(cell != "" for cell in cells)
+        and cells[:width] != header.cells[:width]
     ]
+    footers = []
     while body and _is_note(body[-1][1], columns, places):
-        body.pop()
+        footers.append(headers.line(body.pop()[1]))
+    beyond = {
+        number: extra
+        for number, cells in body
+        if len(cells) > width and (extra := headers.line(cells[width:]))
+    }
+    # A publisher may end every row with a word that has no heading.
+    alike = len(beyond) == len(body) and (
+        header.top.separator != "," or (len(body) > 1 and len({*beyond.values()}) == 1)
+    )
+    kept = []
     for number, cells in body:
-        if any(cell != "" for cell in cells[width:]):
-            problems.add(number, None, "it has more cells than the header. Is a separator inside a value?")
-    problems.refuse_if_any()
-    return body
+        if number in beyond:
+            beside = header.top.separator is None or len(cells) <= len(header.cells)
+            halves = re.fullmatch(r"[-\d.]*\d", str(cells[width - 1])) and str(cells[width]).isdigit()
+            split = halves and (header.top.separator == "," or "." not in str(cells[width - 1]))
+            if split or not (beside or (alike and not re.search(r"\d", beyond[number]))):
+                problems.add(
+                    number, None, "it has more cells than the header. Is a separator inside a value?"
+                )
+                continue
+            if not headers.line(cells[:width]):
+                continue
+        kept.append((number, cells))
+    return kept, footers
 
 
 def _is_note(cells: list[Any], columns: list[Column], places: dict[str, int]) -> bool:
@@ -173,8 +134,8 @@ def _is_note(cells: list[Any], columns: list[Column], places: dict[str, int]) ->
     return prose and not any(readings(column, cells[places[column.name]]) for column in figures)
 
 
-def _style(cells: Cells, table: list[Cells], header: _Header, options: Options) -> str | None:
-    """The option if given, else what the column proves, else what the file's other columns prove."""
+def _style(cells: Cells, table: list[Cells], header: Header, options: Options, body: Body) -> str | None:
+    """The option if given, else what the column proves, else what its heading or the other columns do."""
     if cells.option is None:
         return None
     if chosen := getattr(options, cells.option):
@@ -186,9 +147,22 @@ def _style(cells: Cells, table: list[Cells], header: _Header, options: Options) 
         ]
         return max(sorted(own), key=votes.count)
     others = {style for other in table if other.option == cells.option for style in other.proofs()}
+    if not others and cells.in_doubt():
+        others = _hints(cells, body)
     if len(others) == 1:
         return others.pop()
     # In our own layout, spelled exactly, a rate such as 12.215 has the point that the layout defines.
-    exact = header.grid.separator == "," and all(other.heading == other.column.name for other in table)
+    exact = header.top.separator == "," and all(other.heading == other.column.name for other in table)
     plain = not any(re.search(r"[^-0-9.]", str(cell)) for cell in cells.readings)
     return "point" if exact and plain and not others and cells.column.kind is Kind.NUMBER else None
+
+
+def _hints(cells: Cells, body: Body) -> set[str]:
+    """The order that a date's heading states, or the mark of the file's percentages."""
+    if cells.option == "dates":
+        stated = headers.DATE_FORMAT.search(cells.heading)
+        # A spreadsheet that rewrites dates in its own order leaves the heading, but drops the zeros.
+        intact = all(re.match(r"\d\d\D\d\d\D\d{4}", str(cell)) for cell in cells.readings)
+        return {"dmy" if stated[1][0] in "dD" else "mdy"} if stated and stated[1] and intact else set()
+    found = (numbers.readings(cell) for _, row in body[:100] for cell in row if str(cell).endswith("%"))
+    return {next(iter(one)) for one in found if len(one) == 1}

@@ -9,13 +9,13 @@ from typing import Any
 
 from django.dispatch import Signal, receiver
 
-from core import clock, corrections, money, tables
+from core import corrections, money, tables
 from core.db import locks
 from core.errors import Conflict, Invalid
 from core.facts import joined, named, say
-from core.tables import Problems
+from core.tables import BadFile, Problems
 from core.tables.loading import Import
-from instruments import layouts
+from instruments import layouts, plausible
 from instruments.models import Fixing, Price
 from instruments.services import series as series_service
 
@@ -40,6 +40,9 @@ UNCHECKED = (
     "VOLUME",
 )
 
+SERIES_NOTED = 20
+NOT_DAILY = ("SMMLV", *UNCHECKED)  # series whose dates may be weeks apart
+
 # A value, and the row of the file that brings it: 0 for a stored one.
 History = dict[date, tuple[Decimal, int]]
 
@@ -51,9 +54,19 @@ def load(file: Import) -> None:
         return
     layout = layouts.recognise(file.source, file.options, file.name)
     file.notes.append(say("Read as {title}.", title=layout.title))
-    fixings = layouts.read_fixings(file.source, file.options, layout)
-    names = {fixing.name for row in fixings.values() for fixing in row}
+    problems = Problems(file.source.name)
+    reading = layouts.Reading(file.source, file.options, layout, problems)
+    names = {fixing.name for _, fixing in reading.fixings}
+    skipped = [
+        say("Skipped, for {cause}: {count:,} of the rows.", cause=cause, count=count)
+        for cause, count in reading.skipped.most_common(SERIES_NOTED)
+    ]
+    if not names:
+        problems.refuse_if_any()
+        if skipped:
+            raise BadFile(say("Nothing was taken from {file}:", file=file.source.name), details=skipped)
     if file.name and names and file.name.upper() not in names:
+        problems.refuse_if_any()
         raise Invalid(
             say(
                 "{name} holds {names}, and not {other_name}.",
@@ -62,22 +75,28 @@ def load(file: Import) -> None:
                 other_name=file.name,
             )
         )
-    _store_fixings(file, [(number, fixing) for number, row in fixings.items() for fixing in row])
+    if layout is not layouts.LAYOUTS[0]:
+        _check_spacing(file, problems, reading.fixings)
+    _store_fixings(file, problems, reading.fixings)
+    file.notes += [*_summaries(fixing for _, fixing in reading.fixings), *skipped, *reading.notes]
+    if skipped:
+        file.counts["skipped"] = reading.skipped.total()
 
 
 def load_prices(file: Import) -> None:
-    prices = layouts.read_prices(file.source, file.options)
+    problems = Problems(file.source.name)
+    prices = layouts.read_prices(file.source, file.options, problems)
     if not prices:
+        problems.refuse_if_any()
         return
     locks.acquire(["market data"])
-    problems = Problems(file.source.name)
     series = series_service.store(price.series for price in prices.values())
     nearby = Price.objects.filter(series__in=series.values(), date__range=_span(prices.values()))
     stored = {(price.series.code, price.date): price for price in nearby.select_related("series__product")}
     histories: dict[str, History] = defaultdict(dict)
     for (code, day), price in stored.items():
         histories[code][day] = (_figure(price), 0)
-    new, changed, today = [], [], clock.today()
+    new, changed = [], []
     for number, price in prices.items():
         price.series = series[price.series.code]
         old = stored.get((price.series.code, price.date))
@@ -85,11 +104,8 @@ def load_prices(file: Import) -> None:
             file.count("unchanged", price)
             continue
         histories[price.series.code][price.date] = (_figure(price), number)
-        changed.append(price.date)
+        changed.append((number, price))
         if old is None:
-            if price.date > today:
-                with problems.at(number, "date"):
-                    file.doubt(say("{date} has not come yet.", date=price.date))
             new.append(price)
             file.count("new", named(price, money.plain(_figure(price))))
             continue
@@ -116,16 +132,17 @@ def load_prices(file: Import) -> None:
             file.change.save(old)
     for code, history in histories.items():
         _check_jumps(file, problems, code, history, USUAL_JUMP * (2 if series[code].right else 1))
+    _check_plausible(file, problems, changed)
     problems.refuse_if_any()
     file.change.create_all(new)
-    announce(Price, changed)
+    file.notes += _summaries(prices.values())
+    announce(Price, [price.date for _, price in changed])
 
 
-def _store_fixings(file: Import, fixings: list[tuple[int, Fixing]]) -> None:
+def _store_fixings(file: Import, problems: Problems, fixings: list[tuple[int, Fixing]]) -> None:
     if not fixings:
         return
     locks.acquire(["market data"])
-    problems = Problems(file.source.name)
     names = {fixing.name for _, fixing in fixings}
     nearby = Fixing.objects.filter(name__in=names, date__range=_span(fixing for _, fixing in fixings))
     stored = {(fixing.name, fixing.date): fixing for fixing in nearby}
@@ -136,12 +153,12 @@ def _store_fixings(file: Import, fixings: list[tuple[int, Fixing]]) -> None:
     for number, fixing in fixings:
         old = stored.get((fixing.name, fixing.date))
         if old and (
-            old.finality > fixing.finality or (old.value, old.finality) == (fixing.value, fixing.finality)
+            layouts.supersedes(old, fixing) or (old.value, old.finality) == (fixing.value, fixing.finality)
         ):
             file.count("unchanged", fixing)
             continue
         histories[fixing.name][fixing.date] = (fixing.value, number)
-        changed.append(fixing.date)
+        changed.append((number, fixing))
         if old is None:
             new.append(fixing)
             file.count("new", named(fixing, money.plain(fixing.value)))
@@ -170,9 +187,47 @@ def _store_fixings(file: Import, fixings: list[tuple[int, Fixing]]) -> None:
     for name, history in histories.items():
         if (kind := name.partition(":")[0]) not in UNCHECKED:
             _check_jumps(file, problems, name, history, JUMPS.get(kind, USUAL_JUMP))
+    _check_plausible(file, problems, changed)
     problems.refuse_if_any()
     file.change.create_all(new)
-    announce(Fixing, changed)
+    announce(Fixing, [fixing.date for _, fixing in changed])
+
+
+def _check_plausible(file: Import, problems: Problems, records: Iterable[tuple[int, Fixing | Price]]) -> None:
+    for row, doubt in plausible.doubts(records, dated=True):
+        with problems.at(row):
+            file.doubt(doubt)
+
+
+def _check_spacing(file: Import, problems: Problems, fixings: list[tuple[int, Fixing]]) -> None:
+    """A weekly or monthly export dates each close by the first day of its period."""
+    days = sorted({one.date for _, one in fixings if one.name.partition(":")[0] not in NOT_DAILY})
+    if len(days) > 2 and all((later - day).days >= 7 for day, later in pairwise(days[:-1])):
+        with problems.at(fixings[0][0]):
+            file.doubt("The dates are a week or more apart, so these may not be the figures of those days.")
+
+
+def _summaries(records: Iterable[Fixing | Price]) -> list[str]:
+    """What was read as what, for each series."""
+    series = defaultdict(list)
+    for record in records:
+        name, value, usual = plausible.described(record)
+        series[name, usual.unit].append((record.date, value))
+    lines = [
+        say(
+            "{name} ({unit}): {count:,} read, from {first} on {start} to {last} on {end}.",
+            name=name,
+            unit=unit,
+            count=len(values),
+            first=money.plain(min(values)[1]),
+            start=min(values)[0],
+            last=money.plain(max(values)[1]),
+            end=max(values)[0],
+        )
+        for (name, unit), values in sorted(series.items())[:SERIES_NOTED]
+    ]
+    more = len(series) - len(lines)
+    return [*lines, say("And {count:,} more series.", count=more)] if more else lines
 
 
 def _check_jumps(file: Import, problems: Problems, name: str, history: History, limit: Decimal) -> None:

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-from core import tables
 from core.facts import say
 from core.tables import Column, Kind, Problems, Row
 from core.tables.columns import YES_NO, fold
@@ -36,7 +35,7 @@ MEMBERS = (
     Column(
         "fx_intermediary", Kind.CHOICE, ("imc", "intermediario cambiario"), required=False, choices=YES_NO
     ),
-    Column("technical_equity", Kind.AMOUNT, ("patrimonio técnico",), required=False),
+    Column("technical_equity", Kind.AMOUNT, ("patrimonio técnico", "patrimonio"), required=False, pesos=True),
     Column("central_bank", Kind.CHOICE, ("banco central",), required=False, choices=YES_NO),
     Column("segments", Kind.TEXT, ("segmentos",), required=False),
     Column("joined_on", Kind.DATE, ("fecha de afiliación",), required=False),
@@ -54,7 +53,7 @@ ACCOUNTS = (
 
 def load_members(file: Import, defaults: Mapping[str, Any] | None = None) -> None:
     problems = Problems(file.source.name)
-    rows = _unique(tables.read(file.source, MEMBERS, file.options).rows, "member", problems)
+    rows = _unique(file.read(MEMBERS, problems).rows, "member", problems)
     for row in sorted(rows, key=lambda row: row["clearer"] is not None):  # clearers first
         with problems.at(row.number):
             values = {**(defaults or {}), **_given(row, "member")}
@@ -69,7 +68,7 @@ def load_members(file: Import, defaults: Mapping[str, Any] | None = None) -> Non
 def load_accounts(file: Import, segments: Mapping[str, str] | None = None) -> None:
     """`segments` gives the segment of an account whose row gives none."""
     problems = Problems(file.source.name)
-    for row in _unique(tables.read(file.source, ACCOUNTS, file.options).rows, "account", problems):
+    for row in _unique(file.read(ACCOUNTS, problems).rows, "account", problems):
         with problems.at(row.number):
             row["segment"] = row["segment"] or (segments or {}).get(row["account"])
             values = _given(row, "account") | {"member": selectors.member(row["member"], field="member")}

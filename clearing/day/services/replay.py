@@ -187,7 +187,7 @@ class Replay:
         if source is None:
             return
         problems, times = Problems(source.name), {trade.reference: _time(trade) for trade in self.trades}
-        for row in tables.read(source, ANNULMENTS, self.options):
+        for row in tables.read(source, ANNULMENTS, self.options, problems):
             if row["id"] not in times:
                 problems.add(row.number, "id", f"There is no trade {row['id']}.")
             elif row["time"] < times[row["id"]]:
@@ -208,7 +208,7 @@ class Replay:
             return
         problems, accounts = Problems(source.name), Account.objects.in_bulk(field_name="code")
         assets = Asset.objects.in_bulk()
-        for row in tables.read(source, COLLATERAL, self.options):
+        for row in tables.read(source, COLLATERAL, self.options, problems):
             if row["account"] not in accounts:
                 problems.add(row.number, "account", f"There is no account {row['account']}.")
             elif row["asset"].upper() not in assets:

@@ -24,7 +24,7 @@ class Command(commands.Command):
         reading = Options.among(options)
         accounts = offline.read_positions(Source.from_path(positions), reading, day)
         given = Source.from_path(fixings) if fixings else None
-        market = offline.read_market(Source.from_path(prices), given, reading, day)
+        market = offline.read_market(Source.from_path(prices), given, reading, day, self.say)
         margins = portfolio.margins(market, accounts)
         if options["explain"]:
             trees = {account: explain.explain_stakes(market, held) for account, held in accounts.items()}

@@ -95,7 +95,7 @@ def difference(first: Trade, again: Trade) -> str:
 
 def read(source: Source, options: Options) -> list[tuple[Row, Trade]]:
     problems, first = Problems(source.name), dict[str, tuple[Row, Trade]]()
-    for row in tables.read(source, TRADES, options):
+    for row in tables.read(source, TRADES, options, problems):
         with problems.at(row.number, "id"):
             trade = draft(row)
             if conflict := difference(first.setdefault(row["id"], (row, trade))[1], trade):

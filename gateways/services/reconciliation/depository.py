@@ -42,7 +42,8 @@ def under_way(report: Report) -> Report:
 
 def read(source: Source, options: Options | None = None) -> tuple[dict[str, Decimal], date | None]:
     """The holdings, and the day at whose end they stood, if the table gives one."""
-    problems, rows = Problems(source.name), tables.read(source, COLUMNS, options).rows
+    problems = Problems(source.name)
+    rows = tables.read(source, COLUMNS, options, problems).rows
     codes = {name.upper(): asset for isin, asset in sql.rows(KNOWN) for name in (isin, asset)}
     held: dict[str, Decimal] = {}
     for row in rows:
