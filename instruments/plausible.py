@@ -6,7 +6,7 @@ These are our figures: wide enough for any real day, and narrow enough for a fra
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -73,7 +73,7 @@ def described(record: Fixing | Price) -> tuple[str, Decimal, Range]:
         return series.code, record.volatility or money.ZERO, VOLATILITY
     usual = of_name(product.underlying) if product.underlying else ANY_QUOTE
     usual = RATE_QUOTE if usual.unit == PERCENT else usual
-    return series.code, record.price or money.ZERO, usual._replace(ahead=0)
+    return series.code, record.price or money.ZERO, usual
 
 
 def doubts(
@@ -82,6 +82,8 @@ def doubts(
     """By row. Each kind of doubt is told once for a series, with how many more there are."""
     found: dict[tuple[str, str], list[tuple[int, str]]] = defaultdict(list)
     today = clock.today() if dated else date.max - timedelta(days=1000)
+    # Books whose clock is set back may load any fixing that has really been published.
+    published = max(today, datetime.now(clock.BOGOTA).date())
     for row, record in records:
         name, value, usual = described(record)
         if not usual.least <= float(value) <= usual.most:
@@ -94,7 +96,7 @@ def doubts(
                 unit=usual.unit,
             )
             found[name, "value"].append((row, doubt))
-        if record.date > today + timedelta(days=usual.ahead):
+        if record.date > (published + timedelta(days=usual.ahead) if isinstance(record, Fixing) else today):
             found[name, "late"].append((row, say("{date} has not come yet.", date=record.date)))
         elif record.date.year < usual.since:
             found[name, "early"].append(

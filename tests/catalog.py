@@ -29,7 +29,7 @@ NOT_TEXT = (
     "format_html",
     "Condition",
 )
-STATES = "Late Sent Pending Stopped Running Done Open Closed Waiting Scheduled Refused Default-notice Ended Missing Awaited Suspect Loaded new corrected unchanged"
+STATES = "Late Sent Pending Stopped Running Done Open Closed Waiting Scheduled Refused Default-notice Ended Missing Awaited Suspect Loaded new corrected unchanged skipped"
 PIECES = (
     "in the month|in the quarter|by term or rank|of any size|mean|clearing|non-clearing|nothing|none yet|no rows| or | and "
     "|a month, such as 2024-03|a date, such as 2024-03-15|a number|a whole number|a date|a date and time"
@@ -37,6 +37,14 @@ PIECES = (
 )
 # Names that only look like sentences: of a column in SQL, a form's field, a product and a haircut's source.
 NAMES = ("sum(premium) {}", "price {}", "{}, adjusted on {}", "As {}")
+# And publishers' headings.
+NAMES += (
+    "Close Close price adjusted for splits.",
+    r"Close \(([A-Z][A-Z.-]*)\)",
+    "Hora {}",
+    "Hour {}",
+    "IBR efectiva",
+)
 THEME = (
     "Filters|Apply Filters|Clear all filters|Type to search|No results found|Reset filters|Select value|Select all rows|Run"
     "|This page yielded into no results. Create a new item or reset your filters.|More actions|Toggle sidebar|Previous|Next"

@@ -206,7 +206,7 @@ class Meaning:
                 if column.signed and row[column.name] is not None:
                     if side > 0 > row[column.name]:
                         heading = self.header.heading(column.name)
-                        self.problems.add(number, heading, "it is negative, and its side says bought.")
+                        self.problems.add(number, heading, say("it is negative, and its side says bought."))
                     row[column.name] = side * abs(row[column.name])
 
 

@@ -95,7 +95,7 @@ class Reading:
                 days[key] = Row(hour.number, ())
                 days[key].update(dict.fromkeys(map(str, range(24))), date=key[0], version=key[1])
             if days[key][column] not in (None, hour["value"]):
-                self.problems.add(hour.number, None, "another row has a different price for this hour.")
+                self.problems.add(hour.number, None, say("another row has a different price for this hour."))
             days[key][column] = hour["value"]
         return list(days.values())
 
