@@ -15,7 +15,7 @@ PACKAGES = ("clearing", "settlement", "collateral", "gateways", "members", "inst
 # The shell, the API and files for machines are in English.
 NOT_SHOWN = re.compile(
     r"migrations|management|runtime|/api|demo|/risk/|/(cli|prepare|verify|invariants|replay|ledger"
-    r"|iso20022|columns|middleware|shipped|wording|gains|among|charts|money|monitoring)\.py|core/db/(?!shell|fields)|/bench/|/settings/"
+    r"|iso20022|columns|subjects|middleware|shipped|wording|gains|among|charts|money|monitoring)\.py|core/db/(?!shell|fields)|/bench/|/settings/"
 )
 MARKERS = ("_", "gettext", "gettext_lazy", "gettext_noop")
 NOT_TEXT = (
@@ -40,7 +40,6 @@ NAMES = ("sum(premium) {}", "price {}", "{}, adjusted on {}", "As {}")
 # And publishers' headings.
 NAMES += (
     "Close Close price adjusted for splits.",
-    r"Close \(([A-Z][A-Z.-]*)\)",
     "Hora {}",
     "Hour {}",
     "IBR efectiva",

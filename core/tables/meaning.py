@@ -91,7 +91,7 @@ class Meaning:
     def _of_title(self, title: str) -> None:
         said = unit(title)
         in_foreign = said.foreign and re.search(
-            rf"\b(?:en|in|(?:miles|millones) de|moneda|currency) {FOREIGN}|^{FOREIGN}$", words(title)
+            rf"\b(?:en|in|(?:miles|millones)\sde|moneda|currency)\s{FOREIGN}|^{FOREIGN}$", words(title)
         )
         said = said._replace(
             foreign=bool(said.foreign and (in_foreign or re.search(r"\((USD|US\$|EUR)\)", title)))
