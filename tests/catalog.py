@@ -15,7 +15,7 @@ PACKAGES = ("clearing", "settlement", "collateral", "gateways", "members", "inst
 # The shell, the API and files for machines are in English.
 NOT_SHOWN = re.compile(
     r"migrations|management|runtime|/api|demo|/risk/|/(cli|prepare|verify|invariants|replay|ledger"
-    r"|iso20022|columns|middleware|shipped|wording|gains|among|charts|money|monitoring)\.py|core/db/(?!shell|fields)|/bench/|/settings/"
+    r"|iso20022|columns|subjects|middleware|shipped|wording|gains|among|charts|money|monitoring)\.py|core/db/(?!shell|fields)|/bench/|/settings/"
 )
 MARKERS = ("_", "gettext", "gettext_lazy", "gettext_noop")
 NOT_TEXT = (
@@ -29,7 +29,7 @@ NOT_TEXT = (
     "format_html",
     "Condition",
 )
-STATES = "Late Sent Pending Stopped Running Done Open Closed Waiting Scheduled Refused Default-notice Ended Missing Awaited Suspect Loaded new corrected unchanged"
+STATES = "Late Sent Pending Stopped Running Done Open Closed Waiting Scheduled Refused Default-notice Ended Missing Awaited Suspect Loaded new corrected unchanged skipped"
 PIECES = (
     "in the month|in the quarter|by term or rank|of any size|mean|clearing|non-clearing|nothing|none yet|no rows| or | and "
     "|a month, such as 2024-03|a date, such as 2024-03-15|a number|a whole number|a date|a date and time"
@@ -37,6 +37,13 @@ PIECES = (
 )
 # Names that only look like sentences: of a column in SQL, a form's field, a product and a haircut's source.
 NAMES = ("sum(premium) {}", "price {}", "{}, adjusted on {}", "As {}")
+# And publishers' headings.
+NAMES += (
+    "Close Close price adjusted for splits.",
+    "Hora {}",
+    "Hour {}",
+    "IBR efectiva",
+)
 THEME = (
     "Filters|Apply Filters|Clear all filters|Type to search|No results found|Reset filters|Select value|Select all rows|Run"
     "|This page yielded into no results. Create a new item or reset your filters.|More actions|Toggle sidebar|Previous|Next"

@@ -23,7 +23,7 @@ FIGURES = {
 COLUMNS = (
     replace(ACCOUNT, kind=Kind.TEXT),
     Column("group", Kind.TEXT, ("grupo", "grupo de compensación"), required=False),
-    *(Column(name, Kind.NUMBER, aliases, required=False) for name, aliases in FIGURES.items()),
+    *(Column(name, Kind.NUMBER, aliases, required=False, pesos=True) for name, aliases in FIGURES.items()),
 )
 
 
@@ -36,7 +36,7 @@ class Key(NamedTuple):
 def read(source: Source, options: Options, figures: Iterable[str] = FIGURES) -> dict[Key, Decimal]:
     """Those of the `figures` that the file gives. An empty cell gives none."""
     problems, theirs, first = Problems(source.name), dict[Key, Decimal](), dict[Key, int]()
-    for row in tables.read(source, COLUMNS, options):
+    for row in tables.read(source, COLUMNS, options, problems):
         for figure in (name for name in figures if row[name] is not None):
             key = Key(row["account"], (row["group"] or "").upper(), figure)
             if key.group and figure != "margin":

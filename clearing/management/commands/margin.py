@@ -29,7 +29,7 @@ class Command(commands.Command):
         reading = Options.among(options)
         accounts = offline.read_positions(Source.from_path(positions), reading, day)
         given = Source.from_path(fixings) if fixings else None
-        market = offline.read_market(Source.from_path(prices), given, reading, day)
+        market = offline.read_market(Source.from_path(prices), given, reading, day, self.say)
         margins = portfolio.margins(market, accounts)
         if options.get("compare"):
             theirs = comparing.read(Source.from_path(options["compare"]), reading, ["margin"])

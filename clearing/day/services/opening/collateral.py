@@ -11,7 +11,7 @@ from clearing.day.services.opening import record
 from collateral.models import MEMBER_PURPOSES, Asset, Holding, Purpose
 from collateral.services import holdings
 from collateral.services.requests import MAX_QUANTITY
-from core import clock, ledger, money, tables
+from core import clock, ledger, money
 from core.errors import Conflict, Invalid
 from core.facts import say
 from core.ledger import Posting
@@ -103,7 +103,7 @@ def _read(file: Import) -> dict[Pocket, Decimal]:
     assets = {name.upper(): one for one in Asset.objects.all() for name in (one.isin, one.code) if name}
     held: dict[Pocket, Decimal] = {}
     first: dict[Pocket, int] = {}
-    for row in file.progress(tables.read(file.source, COLUMNS, file.options).rows, "Checking collateral"):
+    for row in file.progress(file.read(COLUMNS, problems).rows, "Checking collateral"):
         with problems.at(row.number):
             pocket = _pocket(row, accounts.get(row["account"]), assets.get(row["asset"].upper()))
             if first.setdefault(pocket, row.number) != row.number:

@@ -17,7 +17,7 @@ from clearing.trades import selectors as trades
 from clearing.trades.models import BookDate, Leg, Mark
 from clearing.trades.services import revaluation, sanity
 from collateral.services import holdings
-from core import money, tables
+from core import money
 from core.db import sql
 from core.errors import Conflict, Invalid, together
 from core.facts import say
@@ -104,9 +104,7 @@ def _read(file: Import, day: date) -> tuple[list[Brought], dict[str, Series]]:
         code: (pk, is_closed) for code, pk, is_closed in Account.objects.values_list("code", "pk", "closed")
     }
     rows, named, net = [], dict[str, Series](), Counter[tuple[int, str]]()
-    for row in file.progress(
-        tables.read(file.source, offline.POSITIONS, file.options).rows, "Checking positions"
-    ):
+    for row in file.progress(file.read(offline.POSITIONS, problems).rows, "Checking positions"):
         with problems.at(row.number):
             if row["account"] not in accounts:
                 raise Invalid(say("There is no account {code}.", code=row["account"]), field="account")
