@@ -6,6 +6,7 @@ from clearing.trades.models import Amendment, Leg, Position, Trade
 from clearing.trades.services import amendments, intake
 from core.audit import Change
 from core.tables.loading import Import
+from instruments.models import Series
 from instruments.selectors.rules import calendar
 from instruments.services import quotes
 from members.models import Account
@@ -36,7 +37,7 @@ def trade(run, count=3):
 def bring_positions(run):
     """The books open from another system's, with a position in most series."""
     rows = ["account,product,expiry,strike,right,start,quantity,trade_price"]
-    for series in (one for one in run.market.menu(run.day) if run.chance.random() < 0.7):
+    for series in (one for one in Series.objects.order_by("code") if run.chance.random() < 0.7):
         size, named = (
             LOTS[series.product_id] * run.chance.randint(1, 4),
             ",".join(str(one or "") for one in series.key),

@@ -87,7 +87,7 @@ def load(file: Import) -> None:
     holdings.revalue_securities()
     revaluation.expect()
     for member in file.progress(
-        Member.objects.filter(clearer=None).values_list("pk", flat=True), "Margining"
+        [*Member.objects.filter(clearer=None).values_list("pk", flat=True)], "Margining"
     ):
         revaluation.catch_up(member)
     file.preview += _described(rows, prices)
