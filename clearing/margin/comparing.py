@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from datetime import date
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ from clearing.margin.explain import Tree
 from core import money, tables
 from core.errors import Invalid
 from core.facts import joined, say
-from core.tables import Column, Kind, Options, Problems, Source
+from core.tables import Column, Kind, Options, Problems, Source, as_of
 from core.web.reports import Linked, Report
 from members.services.files import ACCOUNT
 
@@ -22,6 +23,7 @@ FIGURES = {
 }
 COLUMNS = (
     replace(ACCOUNT, kind=Kind.TEXT),
+    as_of.COLUMN,
     Column("group", Kind.TEXT, ("grupo", "grupo de compensación"), required=False),
     *(Column(name, Kind.NUMBER, aliases, required=False, pesos=True) for name, aliases in FIGURES.items()),
 )
@@ -33,10 +35,12 @@ class Key(NamedTuple):
     figure: str
 
 
-def read(source: Source, options: Options, figures: Iterable[str] = FIGURES) -> dict[Key, Decimal]:
+def read(
+    source: Source, options: Options, figures: Iterable[str] = FIGURES, day: date | None = None
+) -> dict[Key, Decimal]:
     """Those of the `figures` that the file gives. An empty cell gives none."""
     problems, theirs, first = Problems(source.name), dict[Key, Decimal](), dict[Key, int]()
-    for row in tables.read(source, COLUMNS, options, problems):
+    for row in as_of.rows(tables.read(source, COLUMNS, options, problems), day, problems):
         for figure in (name for name in figures if row[name] is not None):
             key = Key(row["account"], (row["group"] or "").upper(), figure)
             if key.group and figure != "margin":

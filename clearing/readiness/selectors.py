@@ -22,6 +22,7 @@ SOURCES: list[Callable[[], Iterator[Need]]] = [
     figures.single,
     figures.fees,
     figures.assets,
+    trading.opening_books,
     trading.first_day,
     trading.held,
     trading.deliveries,

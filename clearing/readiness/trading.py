@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import timedelta
 from decimal import Decimal
 
-from clearing.day.models import Close
+from clearing.day.models import Close, Opening
 from clearing.day.selectors.closing_prices import Board, Use, held_series
 from clearing.margin import prices, valuing
 from clearing.readiness.needs import Need, lack, new, page
@@ -120,6 +120,21 @@ def deliveries() -> Iterator[Need]:
         if not market.fixings.history(f"MEAN:{share}"):
             then = "Without the day's mean price, a failed delivery cannot be settled in cash."
             yield Need(False, f"MEAN:{share}", then, page("import"))
+
+
+def opening_books() -> Iterator[Need]:
+    if Close.objects.exists() or not (files := Opening.objects.in_bulk()):
+        return
+    if missing := [kind.label for kind in Opening.Kind if kind not in files]:
+        then = "Only one opening file is loaded. After the first close, the other is refused."
+        yield Need(False, say("Not loaded: {kind}", kind=missing[0]), then, page("import"))
+    elif len({one.date for one in files.values()}) > 1:
+        then = "The opening files are of different closes, so margin would be called against the wrong collateral."
+        yield Need(True, dotted(*files.values()), then, page("import"))
+    if Opening.Kind.POSITIONS in files and open_day() < clock.today():
+        what = say("The books will catch up from {day}.", day=open_day())
+        then = "Once beat runs, each day that has its prices closes, and its payments and margin calls are ordered at once."
+        yield Need(False, what, then, page("opening"))
 
 
 def first_day() -> Iterator[Need]:

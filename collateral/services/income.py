@@ -34,6 +34,13 @@ Holder = tuple[str, str]  # a book and an owner
 
 # Who settles the cash that has been put in the book of seized securities: given the defaulter, the income and the amount.
 on_seized: list[Callable[[str, Income, Decimal], None]] = []
+# The day that the books have reached, which is behind the clock's while they catch up. A higher app says.
+reached: list[Callable[[], date]] = []
+
+
+def _today() -> date:
+    """Nothing is claimed ahead of the books: a corporate event in between would change who holds how much."""
+    return min([clock.today(), *(day() for day in reached)])
 
 
 def claim_all() -> None:
@@ -45,7 +52,7 @@ def claim_all() -> None:
 @transaction.atomic
 def claim(code: str) -> None:
     locks.acquire([locks.DAY])
-    asset, today = Asset.objects.get(code=code), clock.today()
+    asset, today = Asset.objects.get(code=code), _today()
     if asset.maturity and today <= asset.maturity <= selectors.maturing_by(today, "bond-notice-days"):
         _warn(asset, asset.maturity, today)
     known = Income.objects.filter(asset=asset)

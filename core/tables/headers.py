@@ -56,12 +56,13 @@ def find(source: Source, columns: Sequence[Column], options: Options) -> Header:
         )
     best = headers[0]
     if best.missing:
+        spelt = {one.name: f"{one.name} ({', '.join(one.aliases[:3])})" for one in columns if one.aliases}
         raise BadFile(
             say(
                 "{name}, row {number}: the header lacks {missing}.",
                 name=source.name,
                 number=best.number,
-                missing=joined(", ", best.missing),
+                missing=joined(", ", (spelt.get(name, name) for name in best.missing)),
             )
         )
     sheets = [header.top.sheet for header in headers if header.top.sheet and not header.missing]

@@ -99,7 +99,7 @@ class Meaning:
         if said.scale == 1 and not said.foreign:
             return
         named = [column for column in self.figures if self._mentions(title, self.header.heading(column.name))]
-        if not named and any(self._mentions(title, str(heading)) for heading in self.header.cells):
+        if not named and self._is_of_another(title):
             named = [column for column in self.figures if column.pesos]
         elif not named:
             named = [column for column in self.figures if column.pesos]
@@ -112,6 +112,16 @@ class Meaning:
             named = self.figures
         for column in named:
             self._apply(said, column, self.header.heading(column.name), title)
+
+    def _is_of_another(self, title: str) -> bool:
+        """Whether it names a column of figures that is not read. A column of names has no unit."""
+        taken = {place for places in self.header.places.values() for place in places}
+        for place, heading in enumerate(self.header.cells):
+            if place not in taken and self._mentions(title, str(heading)):
+                cells = [str(row[place]) for _, row in self.body]
+                if not any(cells) or any(re.match(r"\W*\d", cell) for cell in cells):
+                    return True
+        return False
 
     def _counts(self) -> bool:
         return any(column.kind is not Kind.NUMBER for column in self.figures)

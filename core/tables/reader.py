@@ -75,6 +75,8 @@ def read(
         rows = [] if header.number in unread else [row for row in rows if row.number not in unread]
     if meaning.unread:
         meaning.notes.append(say("Columns not read: {columns}.", columns=joined(", ", meaning.unread[:30])))
+    if others := sorted({top.sheet for top in source.tops if top.sheet and top.sheet != header.top.sheet}):
+        meaning.notes.append(say("Sheets not read: {sheets}.", sheets=joined(", ", others[:30])))
     return Table(source.name, rows, meaning.notes)
 
 

@@ -122,12 +122,17 @@ def read_fixings(source: Source, options: Options, layout: Layout | None = None)
     return by_row
 
 
-def read_prices(source: Source, options: Options, found: Problems | None = None) -> dict[int, Price]:
+def read_prices(
+    source: Source, options: Options, found: Problems | None = None, notes: list[str] | None = None
+) -> dict[int, Price]:
     """Unsaved prices of unsaved series, by row. It adds what is wrong to `found`, or else refuses the file."""
     problems = found or Problems(source.name)
     resolved: dict[SeriesKey, Series] = {}
     seen: dict[tuple[str, date], tuple[int, Price]] = {}
-    for row in tables.read(source, PRICES, options, problems):
+    table = tables.read(source, PRICES, options, problems)
+    if notes is not None:
+        notes += table.notes
+    for row in table:
         with problems.at(row.number):
             if (key := series_key(row)) not in resolved:
                 resolved[key] = listing.resolve(rulebook(row["date"]), key)

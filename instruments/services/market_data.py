@@ -85,7 +85,7 @@ def load(file: Import) -> None:
 
 def load_prices(file: Import) -> None:
     problems = Problems(file.source.name)
-    prices = layouts.read_prices(file.source, file.options, problems)
+    prices = layouts.read_prices(file.source, file.options, problems, file.notes)
     if not prices:
         problems.refuse_if_any()
         return

@@ -30,7 +30,7 @@ MEMBER = Column("member", Kind.CODE, ("miembro",))
 MEMBERS = (
     MEMBER,
     Column("name", Kind.TEXT, ("nombre", "razón social")),
-    Column("kind", Kind.CHOICE, KIND_NAMES, choices=MEMBER_KINDS),
+    Column("kind", Kind.CHOICE, (*KIND_NAMES, "tipo de miembro", "clase de miembro"), choices=MEMBER_KINDS),
     Column("clearer", Kind.CODE, ("liquidador", "miembro liquidador"), required=False),
     Column(
         "fx_intermediary", Kind.CHOICE, ("imc", "intermediario cambiario"), required=False, choices=YES_NO
@@ -45,7 +45,7 @@ MEMBERS = (
 ACCOUNTS = (
     ACCOUNT,
     MEMBER,
-    Column("kind", Kind.CHOICE, KIND_NAMES, choices=ACCOUNT_KINDS),
+    Column("kind", Kind.CHOICE, (*KIND_NAMES, "tipo de cuenta", "clase de cuenta"), choices=ACCOUNT_KINDS),
     Column("segment", Kind.CHOICE, ("segmento",), required=False, choices=SEGMENTS),
     Column("holder", Kind.TEXT, ("titular",), required=False),
 )

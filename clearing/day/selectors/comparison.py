@@ -25,7 +25,7 @@ def compare(source: Source, options: Options, day: date) -> Report:
     close = Close.objects.filter(date=day).first()
     if close is None:
         raise Invalid(say("These books have no close of {day}.", day=day), field="date")
-    theirs = comparing.read(source, options)
+    theirs = comparing.read(source, options, day=day)
     named = Account.objects.filter(code__in={key.account for key in theirs})
     of_members = {"date": day, "account__member__in": set(named.values_list("member", flat=True))}
     margins = {

@@ -78,6 +78,7 @@ WATCHES: list[Callable[[], None]] = [
     calls.chase,
     stages.advance_all,
 ]
+income.reached.append(trades.open_day)
 
 
 class Step(NamedTuple):

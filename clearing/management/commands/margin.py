@@ -32,7 +32,7 @@ class Command(commands.Command):
         market = offline.read_market(Source.from_path(prices), given, reading, day, self.say)
         margins = portfolio.margins(market, accounts)
         if options.get("compare"):
-            theirs = comparing.read(Source.from_path(options["compare"]), reading, ["margin"])
+            theirs = comparing.read(Source.from_path(options["compare"]), reading, ["margin"], day)
             has_totals = any(not key.group for key in theirs)
             ours = {Key(account, "", "margin"): margin for account, margin in margins.items() if has_totals}
             for account in {key.account for key in theirs if key.group} & accounts.keys():

@@ -6,20 +6,25 @@ from collections import Counter
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.db import DatabaseError
+from openpyxl import Workbook
 
 from clearing.day.models import AccountClose, Close
 from clearing.day.services import timetable
 from clearing.day.services.replay import Replay
-from clearing.trades.models import Leg
-from collateral.models import Call
+from clearing.readiness import trading
+from clearing.trades.models import CorporateEvent, Leg
+from collateral.models import Asset, Call, Income
 from core import clock, ledger, outbox
 from core.db import sql
 from core.errors import Refused
-from core.tables import Options
+from core.tables import Options, Source
+from core.tables.loading import Import
 from gateways.models import Break, Statement, Transfer
 from instruments import listing
 from instruments.models.market import SeriesKey
 from instruments.selectors.rules import rulebook
+from instruments.services import market_data
+from members.models import Account
 from settlement.models import CashFlow, Delivery, LateEvent, Obligation
 from settlement.tariffs.models import Charge
 from tests.house import D, day, moment
@@ -85,6 +90,23 @@ def test_a_swap_keeps_its_own_rate(house, load):
             "the price of TRM 2024-03 on 2023-11-17",
         ),
         ("positions", HEADER + "A1,OIS-FUT,2024-02-19,2,2023-11-17,\n", "needs the rate"),
+        (
+            "positions",
+            "Fecha,Cuenta,Producto,Vencimiento,Cantidad\n"
+            + "".join(f"2023-11-{on},A1,TRM,2023-12,1\n2023-11-{on},B1,TRM,2023-12,-1\n" for on in (16, 17)),
+            "row 2, column date: This row is of 2023-11-16",
+        ),
+        ("collateral", "Fecha,Cuenta,Activo,Cantidad\n2023-11-16,A1,COP,5", "This row is of 2023-11-16"),
+        (
+            "collateral",
+            "Garantías por cuenta (cifras en millones)\nCuenta,Activo,Cantidad\nA1,COP,5",
+            "changes what",
+        ),
+        (
+            "collateral",
+            "Garantías por miembro (cifras en millones)\nMiembro,Cuenta,Activo,Cantidad\nA,A1,COP,5",
+            "changes what",
+        ),
         ("collateral", COLLATERAL + "A1,GOLD,1,\n", "There is no asset GOLD"),
         ("collateral", COLLATERAL + "A1,COP,1,position\n", "Row 2 has this account"),
         ("collateral", COLLATERAL + "A2,COP,1,individual\n", "a clearing member's own account"),
@@ -171,6 +193,92 @@ def test_books_of_a_past_close_catch_up_and_nobody_is_late(house, load):
     house.verify()
 
 
+SHARES = "account,asset,quantity\nA1,ECOPETROL,100\n"
+
+
+def split(house, on):
+    house.change.save(CorporateEvent(underlying="ECOPETROL", date=day(on), factor=2, description="A split"))
+
+
+def test_an_account_takes_only_its_segment_s_products(house, load):
+    house.alter("A", segments=["derivatives", "swaps"])
+    house.account("A9", "A", segment="swaps")
+    with pytest.raises(Refused, match="clears in the derivatives segment, and A9 does not"):
+        load("positions", POSITIONS.replace("A1", "A9"))
+
+
+def test_a_corporate_event_at_the_opening_close_is_refused(house, load):
+    house.prices("2023-11-17", {"ECOPETROL-DEL 2023-12": 2300})
+    split(house, "2023-11-17")
+    rows = HEADER + "A1,ECOPETROL-DEL,2023-12,1,,\nB1,ECOPETROL-DEL,2023-12,-1,,\n"
+    for kind, text in (("positions", rows), ("collateral", SHARES)):
+        with pytest.raises(Refused, match="ECOPETROL has a corporate event at the close of 2023-11-17"):
+            load(kind, text)
+    load("positions", POSITIONS)
+
+
+@pytest.mark.parametrize(("first", "second", "cash"), [("14", "17", 0), ("17", "14", 700)])
+def test_a_dividend_goes_by_the_date_of_the_file_that_stands(house, load, first, second, cash):
+    house.fixings("2023-11-16", {"DIVIDEND:ECOPETROL": 7})
+    for on in (first, second):
+        load("collateral", SHARES, on=f"2023-11-{on}")
+    house.at("11:00")
+    assert ledger.balance("bank") == cash
+    house.verify()
+    if cash:
+        with pytest.raises(Refused, match="has been claimed"):
+            load("collateral", SHARES)
+
+
+def test_income_is_claimed_as_the_books_reach_its_day(house, load):
+    """100 shares split in two before a dividend of 7, and a bond is repaid, all in the days that are caught up."""
+    house.begin("2023-11-24 10:00")
+    Asset.objects.filter(code="TFIT16240724").update(maturity=day("2023-11-22"))
+    load("collateral", SHARES + "B1,TFIT16240724,5000\n")
+    load("positions", POSITIONS)
+    split(house, "2023-11-20")
+    house.fixings("2023-11-22", {"DIVIDEND:ECOPETROL": 7})
+    for on in range(20, 24):
+        house.prices(f"2023-11-{on}", {FUTURE: 4000, FORWARD: 4050})
+    house.at("11:00")
+    claimed = dict(Income.objects.exclude(credited_at=None).values_list("kind", "transfer__quantity"))
+    assert (claimed["dividend"], claimed["principal"]) == (1400, 5000)
+    house.verify()
+
+
+def test_ready_to_open_knows_of_the_opening_files(house, load):
+    def needs():
+        return [(one.blocks, str(one.what)) for one in trading.opening_books()]
+
+    house.begin("2023-11-21 10:00")
+    behind = (False, "The books will catch up from 2023-11-20.")
+    load("positions", POSITIONS)
+    assert needs() == [(False, "Not loaded: Collateral"), behind]
+    load("collateral", COLLATERAL, on="2023-11-16")
+    assert [blocks for blocks, _ in needs()] == [True, False]
+    load("collateral", COLLATERAL)
+    assert needs() == [behind]
+
+
+def test_one_workbook_holds_several_tables(house, command, tmp_path):
+    book = Workbook()
+    book.active.title = "Cuentas"
+    for row in (["Cuenta", "Miembro", "Tipo de cuenta"], ["A7", "A", "Terceros"]):
+        book.active.append(row)
+    prices = book.create_sheet("Cierres")
+    for row in (["Fecha", "Producto", "Vencimiento", "Precio"], ["2023-11-17", "TRM", "2023-12", 4000]):
+        prices.append(row)
+    book.save(path := tmp_path / "book.xlsx")
+    command("load", path, "--kind", "accounts")
+    assert Account.objects.get(code="A7").kind == "third-party"
+    assert (
+        "Sheets not read: Cuentas."
+        in Import(Source.from_path(path), house.change).run(market_data.load).notes
+    )
+    with pytest.raises(Refused, match=r"lacks name \(nombre, razón social\)"):
+        command("load", path, "--kind", "members")
+
+
 def test_from_a_screen_it_takes_a_preview_and_two_people(house, load):
     operator = house.browser("operator")
 
@@ -255,6 +363,9 @@ def test_a_close_is_compared_largest_first(house, load, command, tmp_path):
     assert 'href="/margins/2023-11-20/A1/"' in page and "5 of the file&#x27;s 8 figures agree" in page
     with pytest.raises(Refused, match="no close of 2023-11-17"):
         command("compare", path, "--date", "2023-11-17")
+    path.write_text("Fecha,Cuenta,Margen\n2023-11-21,A1,5")
+    with pytest.raises(Refused, match="This row is of 2023-11-21"):
+        command("compare", path, "--date", "2023-11-20")
 
 
 def test_a_member_compares_its_statement_with_no_books(command, tmp_path):

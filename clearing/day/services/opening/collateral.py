@@ -1,6 +1,7 @@
 """Collateral comes in with no transfer, against an entry that the first statements must then match."""
 
 from collections import defaultdict
+from datetime import date
 from decimal import Decimal
 
 from django.db import transaction
@@ -8,15 +9,15 @@ from django.db.models import Sum
 
 from clearing.day.models import Opening
 from clearing.day.services.opening import record
-from collateral.models import MEMBER_PURPOSES, Asset, Holding, Purpose
+from collateral.models import MEMBER_PURPOSES, Asset, Holding, Income, Purpose
 from collateral.services import holdings
 from collateral.services.requests import MAX_QUANTITY
-from core import clock, ledger, money
+from core import ledger, money
 from core.errors import Conflict, Invalid
 from core.facts import say
 from core.ledger import Posting
 from core.models import Book, Entry, Line
-from core.tables import Column, Kind, Problems, Row
+from core.tables import Column, Kind, Problems, Row, as_of
 from core.tables.columns import fold
 from core.tables.loading import Import
 from gateways import tally
@@ -34,6 +35,7 @@ PURPOSES = {fold(name): one for one in Purpose for name in (one.value, one.label
 }
 COLUMNS = (
     ACCOUNT,
+    as_of.COLUMN,
     Column("asset", Kind.CODE, ("activo", "nemotécnico", "especie", "isin")),
     Column("quantity", Kind.AMOUNT, ("cantidad", "monto", "saldo", "nominal")),
     Column(
@@ -46,12 +48,14 @@ COLUMNS = (
 )
 
 Pocket = tuple[str, str, str]  # a purpose, an account's code and an asset
+Changes = dict[tuple[date, Pocket], Decimal]
 
 
 @transaction.atomic
 def load(file: Import) -> None:
     day = record.begin(file)
-    held = _read(file)
+    held = _read(file, day)
+    record.check_shares(day, (asset for _, _, asset in held))
     if not record.is_new(
         file,
         Opening.Kind.COLLATERAL,
@@ -59,13 +63,35 @@ def load(file: Import) -> None:
         len(held),
     ):
         return
+    wanted = {(day, pocket): -quantity for pocket, quantity in held.items()}
+    changes = _less_earlier(wanted)
+    _check(changes)
+    # An earlier file is taken out on its own date, since coupons and dividends go by who held what on a day.
+    for on in sorted({on for on, _ in changes}, key=lambda on: on != day):
+        _post(on, {pocket: amount for (its, pocket), amount in changes.items() if its == on})
+    codes = {code for _, (_, code, _) in changes}
+    holdings.revalue(Account.objects.filter(code__in=codes).values_list("pk", flat=True))
+    _describe(file, held)
+
+
+def _less_earlier(wanted: Changes) -> Changes:
+    changes = defaultdict(Decimal, wanted)
     earlier = Line.objects.filter(entry__key__startswith=KEY, book__in=Purpose.values)
-    changes = defaultdict(Decimal, {key: -one for key, one in held.items()})
-    for book, owner, asset, amount in earlier.values_list("book", "owner", "asset").annotate(Sum("amount")):
-        changes[book, owner, asset] -= amount
-    outside: dict[str, Decimal] = defaultdict(Decimal)
-    for (purpose, code, asset), amount in changes.items():
-        outside[asset] -= amount
+    totals = earlier.values_list("entry__business_date", "book", "owner", "asset").annotate(Sum("amount"))
+    for on, book, owner, asset, amount in totals:
+        changes[on, (book, owner, asset)] -= amount
+    return {key: amount for key, amount in changes.items() if amount}
+
+
+def _check(changes: Changes) -> None:
+    net: dict[Pocket, Decimal] = defaultdict(Decimal)
+    for (_, pocket), amount in changes.items():
+        net[pocket] += amount
+    if income := Income.objects.filter(asset__in={asset for _, _, asset in net}).first():
+        raise Conflict(
+            say("{income} has been claimed, so this file can no longer change that asset.", income=income)
+        )
+    for (purpose, code, asset), amount in net.items():
         if amount > 0 and amount > holdings.free(purpose, code, asset):
             raise Conflict(
                 say(
@@ -74,8 +100,14 @@ def load(file: Import) -> None:
                     asset=asset,
                 )
             )
+
+
+def _post(day: date, amounts: dict[Pocket, Decimal]) -> None:
+    outside: dict[str, Decimal] = defaultdict(Decimal)
+    for (_, _, asset), amount in amounts.items():
+        outside[asset] -= amount
     postings = [
-        *(Posting(purpose, code, amount, asset) for (purpose, code, asset), amount in changes.items()),
+        *(Posting(purpose, code, amount, asset) for (purpose, code, asset), amount in amounts.items()),
         *(
             Posting(Book.BANK if asset == money.CASH else Book.DEPOSITORY, "", one, asset)
             for asset, one in outside.items()
@@ -89,13 +121,9 @@ def load(file: Import) -> None:
         postings=postings,
     )
     tally.open_with(postings)
-    holdings.revalue(
-        Account.objects.filter(code__in={code for _, code, _ in changes}).values_list("pk", flat=True)
-    )
-    _describe(file, held)
 
 
-def _read(file: Import) -> dict[Pocket, Decimal]:
+def _read(file: Import, day: date) -> dict[Pocket, Decimal]:
     problems, accounts = (
         Problems(file.source.name),
         Account.objects.select_related("member").in_bulk(field_name="code"),
@@ -103,9 +131,9 @@ def _read(file: Import) -> dict[Pocket, Decimal]:
     assets = {name.upper(): one for one in Asset.objects.all() for name in (one.isin, one.code) if name}
     held: dict[Pocket, Decimal] = {}
     first: dict[Pocket, int] = {}
-    for row in file.progress(file.read(COLUMNS, problems).rows, "Checking collateral"):
+    for row in file.progress(as_of.rows(file.read(COLUMNS, problems), day, problems), "Checking collateral"):
         with problems.at(row.number):
-            pocket = _pocket(row, accounts.get(row["account"]), assets.get(row["asset"].upper()))
+            pocket = _pocket(row, accounts.get(row["account"]), assets.get(row["asset"].upper()), day)
             if first.setdefault(pocket, row.number) != row.number:
                 raise Invalid(
                     say("Row {number} has this account, asset and purpose already.", number=first[pocket])
@@ -115,7 +143,7 @@ def _read(file: Import) -> dict[Pocket, Decimal]:
     return {pocket: quantity for pocket, quantity in held.items() if quantity}
 
 
-def _pocket(row: Row, account: Account | None, asset: Asset | None) -> Pocket:
+def _pocket(row: Row, account: Account | None, asset: Asset | None, day: date) -> Pocket:
     purpose, quantity = row["purpose"] or Purpose.POSITION, row["quantity"]
     if account is None:
         raise Invalid(say("There is no account {code}.", code=row["account"]), field="account")
@@ -128,7 +156,7 @@ def _pocket(row: Row, account: Account | None, asset: Asset | None) -> Pocket:
             say("A quantity is from zero to {most:,}, and shares are whole.", most=MAX_QUANTITY),
             field="quantity",
         )
-    if asset.maturity and asset.maturity <= clock.today():
+    if asset.maturity and asset.maturity <= day:
         raise Invalid(
             say("{bond} matured on {maturity}.", bond=asset, maturity=asset.maturity), field="asset"
         )

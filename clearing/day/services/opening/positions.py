@@ -21,7 +21,7 @@ from core import money
 from core.db import sql
 from core.errors import Conflict, Invalid, together
 from core.facts import say
-from core.tables import Problems
+from core.tables import Problems, as_of
 from core.tables.loading import Import
 from instruments import listing
 from instruments.columns import series_key
@@ -57,6 +57,7 @@ def load(file: Import) -> None:
     day = record.begin(file)
     rows, named = _read(file, day)
     _check_balance(rows, named)
+    record.check_shares(day, (one.product.underlying for one in named.values()))
     series = series_service.store(named.values())
     marking = Marking(markets.closing(day), list(series.values()))
     if marking.lacks:
@@ -100,19 +101,31 @@ def load(file: Import) -> None:
 def _read(file: Import, day: date) -> tuple[list[Brought], dict[str, Series]]:
     """A row of no contracts brings nothing."""
     problems, live = Problems(file.source.name), cache(partial(_live, rulebook(day)))
-    accounts = {
-        code: (pk, is_closed) for code, pk, is_closed in Account.objects.values_list("code", "pk", "closed")
-    }
+    accounts = {code: rest for code, *rest in Account.objects.values_list("code", "pk", "closed", "segment")}
+    segments: dict[str, list[str]] = {}
     rows, named, net = [], dict[str, Series](), Counter[tuple[int, str]]()
-    for row in file.progress(file.read(offline.POSITIONS, problems).rows, "Checking positions"):
+    table = file.read((*offline.POSITIONS, as_of.COLUMN), problems)
+    for row in file.progress(as_of.rows(table, day, problems), "Checking positions"):
         with problems.at(row.number):
             if row["account"] not in accounts:
                 raise Invalid(say("There is no account {code}.", code=row["account"]), field="account")
-            (account, is_closed), series = accounts[row["account"]], live(series_key(row))
+            (account, is_closed, segment), series = accounts[row["account"]], live(series_key(row))
             if not row["quantity"]:
                 continue
             if is_closed:
                 raise Invalid(say("{account} is closed.", account=row["account"]), field="account")
+            if series.code not in segments:
+                segments[series.code] = _segments(series, day)
+            if segments[series.code] and segment not in segments[series.code]:
+                raise Invalid(
+                    say(
+                        "{product} clears in the {segment} segment, and {account} does not.",
+                        product=series.product,
+                        segment=segments[series.code][0],
+                        account=row["account"],
+                    ),
+                    field="account",
+                )
             if series.start and not 0 < (row["trade_price"] or 0) <= series.highest_quote:
                 raise Invalid(
                     say("{series} needs the rate at which it was traded.", series=series), field="trade_price"
@@ -139,7 +152,18 @@ def _live(rules: Rulebook, key: SeriesKey) -> Series:
             code="series_not_listed",
             field="expiry",
         )
+    if series.product.adjusted_on and series.product.adjusted_on >= rules.day:
+        raise Invalid(
+            say("{series} comes of a corporate event that is not before this close.", series=series),
+            field="product",
+        )
     return series
+
+
+def _segments(series: Series, day: date) -> list[str]:
+    """A swap may stay where it cleared when it was traded, up to two business days before its start."""
+    days = [day, *([rulebook(day).calendar.add(series.start, -2)] if series.start else [])]
+    return [terms.segment for one in days if (terms := rulebook(one).terms.get(series.product_id))]
 
 
 def _check_balance(rows: list[Brought], series: dict[str, Series]) -> None:

@@ -6,6 +6,7 @@ from datetime import date
 from typing import Any
 
 from clearing.day.models import Close, Opening, Verification
+from clearing.trades.models import CorporateEvent
 from core import clock
 from core.db import locks
 from core.errors import Conflict, Invalid
@@ -25,6 +26,23 @@ def begin(file: Import) -> date:
     locks.acquire(["timetable"])
     locks.acquire([locks.DAY])
     return day
+
+
+def check_shares(day: date, shares: Iterable[str]) -> None:
+    """An event is applied by its day's close, which these books will never run."""
+    events = CorporateEvent.objects.filter(
+        underlying__in=set(shares), date__gt=calendar().add(day, -1), date__lte=day, withdrawn=False
+    )
+    if event := events.first():
+        raise Invalid(
+            say(
+                "{share} has a corporate event at the close of {day}, and nothing would convert it. "
+                "Open as of another close.",
+                share=event.underlying,
+                day=day,
+            ),
+            field="date",
+        )
 
 
 def is_new(file: Import, kind: Opening.Kind, content: Iterable[Any], rows: int) -> bool:
