@@ -13,14 +13,16 @@ from clearing.day.services import timetable
 from clearing.day.services.replay import Replay
 from clearing.readiness import trading
 from clearing.trades.models import CorporateEvent, Leg
+from clearing.trades.services import amendments, successors
 from collateral.models import Asset, Call, Income
 from core import clock, ledger, outbox
 from core.db import sql
 from core.errors import Refused
 from core.tables import Options, Source
 from core.tables.loading import Import
-from gateways.models import Break, Statement, Transfer
+from gateways.models import Break, SimulatedBehaviour, Statement, Transfer
 from instruments import listing
+from instruments.models import Series
 from instruments.models.market import SeriesKey
 from instruments.selectors.rules import rulebook
 from instruments.services import market_data
@@ -243,6 +245,61 @@ def test_income_is_claimed_as_the_books_reach_its_day(house, load):
     house.at("11:00")
     claimed = dict(Income.objects.exclude(credited_at=None).values_list("kind", "transfer__quantity"))
     assert (claimed["dividend"], claimed["principal"]) == (1400, 5000)
+    house.verify()
+
+
+def test_a_product_that_an_event_has_yet_to_make_is_refused(house, load):
+    split(house, "2023-11-20")
+    successors.foresee(house.change)
+    with pytest.raises(Refused, match="has not started on 2023-11-17"):
+        load("positions", HEADER + "A1,ECOPETROL-DEL-231120,2023-12,1,,\n")
+
+
+def test_what_was_brought_moves_with_no_premium_and_at_its_own_rate(house, load):
+    call = "TRM-OPT 2023-12 4000 C"
+    house.fixings("2023-11-17", {"TRM": 4000, "IBR-ON": 12, "USD-RATE": 5})
+    for on in (20, 21):
+        house.fixings(f"2023-11-{on}", {"TRM": 4000})
+    house.prices("2023-11-17", {call: 15})
+    rows = (
+        f"{one},TRM-OPT,2023-12,{size},,,4000,C\n{one},OIS-FUT,2024-02-19,{size},2023-11-17,11,,\n"
+        for one, size in (("A1", 2), ("B1", -2))
+    )
+    load("positions", HEADER.strip() + ",strike,right\n" + "".join(rows))
+    house.fund("A1", "A2", "B1")
+    for series in Series.objects.filter(code__in=[call, SWAP]):
+        moved = {"source": house["A1"], "target": house["A2"], "series": series, "quantity": 1}
+        amendments.move_position(user=house.user("signer", "A"), kind="transfer", **moved)
+    house.close({call: 15, SWAP: 12}, {"IBR-ON": 12})
+    assert house.positions("A2") == {call: 1, SWAP: 1}
+    assert not CashFlow.objects.filter(concept="premium").exists()
+    # One point on 500 million for 94 days of 360.
+    assert round(AccountClose.objects.get(account__code="A2").unsettled_gain, 2) == D("1305555.56")
+    house.verify()
+
+
+def test_a_final_price_at_the_first_close_is_mended(house, load):
+    ending = "NDF 2023-11-20"
+    house.prices("2023-11-17", {ending: 4000})
+    load("positions", HEADER + "A1,NDF,2023-11-20,1000,,\nB1,NDF,2023-11-20,-1000,,\n")
+    house.fixings("2023-11-21", {"TRM": 4010})
+    house.close()
+    assert house.cash("A1")["2023-11-21", "expiry"] == 10_000
+    assert house.mend("final-price", series=ending, price=4013).lines.get(account__code="A1").amount == 3000
+    house.verify()
+
+
+def test_a_member_that_does_not_pay_a_day_that_is_caught_up_is_late(house, load):
+    house.begin("2023-11-22 10:00")
+    load("positions", POSITIONS)
+    SimulatedBehaviour.objects.create(member=house["A"], refusals=1000)
+    for on in (20, 21):
+        house.prices(f"2023-11-{on}", {FUTURE: 3990, FORWARD: 4050})
+    timetable.tick()
+    house.at("10:55")
+    assert not LateEvent.objects.exists()
+    house.at("11:15")
+    assert LateEvent.objects.count() == 1
     house.verify()
 
 

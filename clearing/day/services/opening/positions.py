@@ -88,7 +88,7 @@ def load(file: Import) -> None:
     holdings.revalue_securities()
     revaluation.expect()
     for member in file.progress(
-        Member.objects.filter(clearer=None).values_list("pk", flat=True), "Margining"
+        list(Member.objects.filter(clearer=None).values_list("pk", flat=True)), "Margining"
     ):
         revaluation.catch_up(member)
     file.preview += _described(rows, prices)
@@ -101,7 +101,10 @@ def load(file: Import) -> None:
 def _read(file: Import, day: date) -> tuple[list[Brought], dict[str, Series]]:
     """A row of no contracts brings nothing."""
     problems, live = Problems(file.source.name), cache(partial(_live, rulebook(day)))
-    accounts = {code: rest for code, *rest in Account.objects.values_list("code", "pk", "closed", "segment")}
+    accounts = {
+        code: (pk, is_closed, segment)
+        for code, pk, is_closed, segment in Account.objects.values_list("code", "pk", "closed", "segment")
+    }
     segments: dict[str, list[str]] = {}
     rows, named, net = [], dict[str, Series](), Counter[tuple[int, str]]()
     table = file.read((*offline.POSITIONS, as_of.COLUMN), problems)
@@ -151,11 +154,6 @@ def _live(rules: Rulebook, key: SeriesKey) -> Series:
             ),
             code="series_not_listed",
             field="expiry",
-        )
-    if series.product.adjusted_on and series.product.adjusted_on >= rules.day:
-        raise Invalid(
-            say("{series} comes of a corporate event that is not before this close.", series=series),
-            field="product",
         )
     return series
 
