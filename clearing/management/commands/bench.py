@@ -13,7 +13,7 @@ class Command(commands.Command):
 
     def add_arguments(self, parser: CommandParser) -> None:
         size = parser.add_mutually_exclusive_group()
-        size.add_argument("--small", action="store_true", help="a small market, in a minute or two")
+        size.add_argument("--small", action="store_true", help="a small market, in a few minutes")
         size.add_argument("--huge", action="store_true", help="only the close, of ten million positions")
 
     def handle(self, *, small: bool, huge: bool = False, **options: Any) -> None:

@@ -131,13 +131,22 @@ def of_accounts(
                 WHERE series_id = mark.series_id AND date BETWEEN spans.date AND ends ORDER BY date DESC LIMIT 1
             ) later
             WHERE NOT is_final AND spans.date >= %(first)s AND ends <= %(last)s
+        ),
+        held AS MATERIALIZED (  -- by key, one account and close at a time, however large the tables are
+            SELECT date, ends, account_id, margin, unsettled_gain, series_id, quantity
+            FROM spans, unnest(%(accounts)s::bigint[]) account_id, LATERAL (
+                SELECT margin, unsettled_gain FROM day_accountclose own
+                WHERE (own.date, own.account_id) = (spans.date, account_id.account_id) OFFSET 0
+            ) margins, LATERAL (
+                SELECT series_id, quantity FROM day_positionclose own
+                WHERE (own.date, own.account_id) = (spans.date, account_id.account_id) AND quantity <> 0 OFFSET 0
+            ) positions
+            WHERE date >= %(first)s AND ends <= %(last)s
         )
-        SELECT code, date, ends, round(-sum(quantity * gain) - unsettled_gain, 2), margin
-        FROM day_accountclose
-        JOIN members_account account ON account.id = account_id
-        JOIN spans USING (date) JOIN day_positionclose USING (date, account_id) JOIN moves USING (date, series_id)
-        WHERE account_id = ANY(%(accounts)s::bigint[]) AND quantity <> 0
-        GROUP BY code, date, ends, unsettled_gain, margin ORDER BY code, date
+        SELECT (SELECT code FROM members_account WHERE id = account_id), date, ends,
+            round(-sum(quantity * gain) - unsettled_gain, 2), margin
+        FROM held JOIN moves USING (date, series_id)
+        GROUP BY account_id, date, ends, unsettled_gain, margin ORDER BY 1, date
         """,
         days=days,
         first=first,

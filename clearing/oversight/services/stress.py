@@ -137,10 +137,12 @@ def _contracts(day: date) -> tuple[Contract, ...]:
 
 def _without_margin(day: date, margined: Iterable[Contract]) -> Iterator[Contract]:
     """What the close could not margin still loses, as far as it has a price."""
-    held = PositionClose.objects.filter(
-        date=day, account__in=AccountClose.objects.filter(date=day).exclude(unvalued="").values("account")
+    # One at a time: the planner has no statistics of a new date, takes each side for one row, and would loop over both.
+    unvalued = list(
+        AccountClose.objects.filter(date=day).exclude(unvalued="").values_list("account", flat=True)
     )
-    others = Series.objects.filter(pk__in=held.values("series"), final_day__gt=day)
+    held = set(PositionClose.objects.filter(date=day, account__in=unvalued).values_list("series", flat=True))
+    others = Series.objects.filter(pk__in=held, final_day__gt=day)
     for one in others.exclude(code__in=[contract.code for contract in margined]):
         with suppress(*valuing.CANNOT_VALUE):
             price, option = valuing.valued(markets.closing(day), one)
