@@ -75,7 +75,8 @@ def test_a_trade_is_acknowledged_while_the_broker_says_nothing(committed, tmp_pa
 
 SENDER = """
 import time
-from core import breaker, outbox
+from core import outbox
+from core.runtime import breaker
 for _ in range(3):
     breaker.broker.rests_until, began = 0, time.monotonic()
     outbox.enqueue("members.publish_events")
