@@ -50,6 +50,7 @@ def test_nothing_else_takes_value_from_the_bank_or_the_depository():
         "collateral/services/conversion.py",  # a corporate event
         "collateral/services/income.py",  # an issuer's repayment
         "collateral/services/interest.py",
+        "clearing/day/services/opening/collateral.py",  # what was there before the books began
         "settlement/services/delivery/failure.py",  # the house's buy-in
         "clearing/oversight/services/recovery.py",  # its sale of what it seized
     }

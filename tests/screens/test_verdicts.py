@@ -44,7 +44,7 @@ PAGES = {
     TWO: "prices/ risk/fund/call/",
     READS: """
         . debts/ readiness/ find/ search/ autocomplete/ jsi18n/ risk/backtest/ risk/backtest/accounts/ risk/stress/ risk/fund/
-        risk/editions/ risk/rehearsal/
+        risk/editions/ risk/rehearsal/ opening/ compare/
     """,
     OWN: "login/ logout/ password_change/ password_change/done/",
     "See FILES": "import/",
@@ -59,7 +59,7 @@ API = {
     "See FILES": "files/",
 }
 FILES = {
-    TWO: "trades members parameters haircuts makers statement",
+    TWO: "trades members parameters haircuts makers statement opening-positions opening-collateral",
     "It confirms nothing, and can only show a break, which two people end": "holdings",
     PUBLISHED: "market",
     "A new account is empty. A change to one takes two": "accounts",

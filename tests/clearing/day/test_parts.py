@@ -18,6 +18,8 @@ from settlement.models import CashFlow, Obligation
 from tests.faults.books import books
 from tests.house import D, day, moment
 
+pytestmark = pytest.mark.slow
+
 FUTURE, ENDING = "TRM 2023-12", "NDF 2023-11-22"
 CLIENTS = [f"C{n}" for n in range(6)]
 
