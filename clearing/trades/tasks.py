@@ -8,7 +8,7 @@ from django.dispatch import receiver
 
 from clearing.trades import selectors
 from clearing.trades.models import Position
-from clearing.trades.services import acceptance, exposure, revaluation, shifts  # noqa: F401  (shifts listens to deliveries)
+from clearing.trades.services import acceptance, revaluation, shifts  # noqa: F401  (shifts listens to deliveries)
 from core import outbox
 from core.db import locks, sql
 from instruments.models import Bond, CalendarChange, MarginEdition, MarginParameters, OffsetRule, Price, Quote

@@ -13,13 +13,9 @@ def ensure(day: date, *tables: type[models.Model]) -> None:
         _add(table._meta.db_table, day)
 
 
-def name(table: str, day: date) -> str:
-    return f"{table}_{day:%Y_%m}"
-
-
 def _add(table: str, day: date) -> None:
     """Made apart and then attached, which waits for no reader, not even a backup."""
-    own, first = name(table, day), day.replace(day=1)
+    own, first = f"{table}_{day:%Y_%m}", day.replace(day=1)
     # Books that are thrown away are made from the models, with plain tables.
     is_missing = (
         "SELECT relkind = 'p' AND to_regclass(%(own)s) IS NULL FROM pg_class WHERE oid = %(table)s::regclass"

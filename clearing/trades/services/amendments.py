@@ -95,16 +95,7 @@ def move_position(
     }
     own, other = (held.get(account.pk, Position()) for account in (source, target))
     if not 0 < quantity <= abs(own.quantity):
-        raise Refused(
-            say(
-                "{source} holds {quantity:,} of {series}.",
-                source=source,
-                quantity=own.quantity,
-                series=series,
-            ),
-            code="not_held",
-            field="quantity",
-        )
+        raise _not_held(source, series, own.quantity)
     signed = quantity if own.quantity > 0 else -quantity
     if kind == Kind.ADJUSTMENT and (
         source.member_id != target.member_id or signed * other.quantity > -(quantity**2)
@@ -118,21 +109,17 @@ def move_position(
     step = lots.Step(day, kind, source.pk, -signed, taker=target.pk)
     moving = lots.until_now(series, [source.pk, target.pk]).transfer(step)
     if sum(lot.size for lot in moving) != quantity:
-        raise Refused(
-            say(
-                "{source} holds {quantity:,} of {series}.",
-                source=source,
-                quantity=own.quantity,
-                series=series,
-            ),
-            code="not_held",
-            field="quantity",
-        )
+        raise _not_held(source, series, own.quantity)
     asked = Amendment(
         kind=kind, date=day, series=series, quantity=signed, source=source, receiver=target.member
     )
     asked.from_earlier_day, asked.requested_by = sum(lot.size for lot in moving if lot.is_carried), user
     return _execute(asked, target, moving)
+
+
+def _not_held(source: Account, series: Series, held: int) -> Refused:
+    text = say("{source} holds {quantity:,} of {series}.", source=source, quantity=held, series=series)
+    return Refused(text, code="not_held", field="quantity")
 
 
 def end_session(day: date) -> None:

@@ -166,10 +166,7 @@ def _next(clearing_member_id: int, room: int) -> list[tuple[Revaluation, list[in
             break
         ended = []
         if not first.done_through and later:
-            every = [one.products for one in (first, *later)]
-            first.products = (
-                None if None in every else sorted({code for codes in every for code in codes or ()})
-            )
+            first.products = _touched([first, *later])
             ended = [one.pk for one in later]
         query = """(
             SELECT id FROM members_account WHERE (member_id, id) > (%(member)s, %(done)s) AND member_id <= %(member)s
@@ -187,6 +184,12 @@ def _next(clearing_member_id: int, room: int) -> list[tuple[Revaluation, list[in
         chosen.append((first, ids))
         room -= len(ids)
     return chosen
+
+
+def _touched(behind: list[Revaluation]) -> list[str] | None:
+    """The products that any of them names, or None if one is for all."""
+    every = [one.products for one in behind]
+    return None if None in every else sorted({code for codes in every for code in codes or ()})
 
 
 class _Prices(NamedTuple):
@@ -233,9 +236,8 @@ def _prices(market: Market) -> _Prices:
 
 def _revalue(chosen: list[tuple[Revaluation, list[int]]]) -> None:
     if ids := [pk for _, own in chosen for pk in own]:
-        every = [one.products for one, _ in chosen]
-        products = None if None in every else {code for codes in every for code in codes or ()}
-        _revalue_apart([one.member_id for one, _ in chosen], ids, products)
+        behind = [one for one, _ in chosen]
+        _revalue_apart([one.member_id for one in behind], ids, _touched(behind))
 
 
 def _revalue_apart(members: list[int], ids: list[int], products: Collection[str] | None) -> None:
@@ -254,9 +256,7 @@ def _revalue_apart(members: list[int], ids: list[int], products: Collection[str]
             cover.set_unvalued({ids[0]: cause(error)})
 
 
-def revalue(
-    members: list[int], accounts: list[int], products: Collection[str] | None = None
-) -> dict[int, Need]:
+def revalue(members: list[int], accounts: list[int], products: Collection[str] | None = None) -> None:
     """As `exposure.refresh`, by columns. The accounts are those members'. With `products`, only those that hold any."""
     market = markets.latest(selectors.open_day())
     prices, among = _prices(market), Among(only=accounts)
@@ -276,7 +276,6 @@ def revalue(
         held.account[np.isin(held.series, prices.shaken) & (held.quantity != 0)].tolist()
     )
     calls.call_extraordinary({pk: needs[pk].total - needs[pk].gain for pk in shaken if pk in needs})
-    return needs
 
 
 def _needs(held: carried.Held, prices: _Prices, day: date) -> tuple[dict[int, Need], dict[int, Exception]]:
