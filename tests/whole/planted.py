@@ -59,7 +59,9 @@ FAULTS = {
         Fault(1, "", netting.schedule, "filter(pay_date=pay_date,", "filter(pk=0,"),
     ),
     "contracts-move-twice": Fault(2, "moves", amendments._left, "run.left(leg.pk)", "run._left[leg.pk]"),
-    "delivery-ignores-a-split": Fault(2, "delivery|tally", deliveries.convert, "(theirs, is_live)", "(pk=0)"),
+    "delivery-ignores-a-split": Fault(
+        2, "delivery|tally|break", deliveries.convert, "(theirs, is_live)", "(pk=0)"
+    ),
     "margin-stays-behind": Fault(
         1, "uncovered", moves.to_final_accounts, "_follow(origin, final, wanted)", "pass"
     ),
