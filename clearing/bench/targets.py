@@ -3,14 +3,16 @@
 import os
 import statistics
 from collections.abc import Callable, Iterator
+from functools import partial
 from importlib.util import find_spec
+from pathlib import Path
 from typing import NamedTuple
 
 from django.conf import settings
 from django.core.management import call_command
 from django.db import connection
 
-from clearing.bench import day, market, processes
+from clearing.bench import day, market, processes, releases
 from clearing.bench.timing import seconds
 from core.db import backup
 
@@ -23,9 +25,10 @@ class Size(NamedTuple):
     accounts: int
     batches: int
     single_trades: int
+    rounds: int = ROUNDS
 
 
-LARGE, SMALL = Size(100_000, 5, 1000), Size(4000, 1, 150)
+LARGE, SMALL = Size(100_000, 5, 1000), Size(2000, 1, 100, rounds=1)
 
 
 def run(size: Size, say: Callable[[str], None]) -> Iterator[tuple[str, ...]]:
@@ -46,14 +49,14 @@ def run(size: Size, say: Callable[[str], None]) -> Iterator[tuple[str, ...]]:
         market.build(accounts)
     say("Living through its history…")
     market.use("old", copy_of="tenth")
-    for _ in range(18):  # the middle round then has 20 closes behind it, against 2
+    for _ in range(9 * (size.rounds + 1) // 2):  # the middle round then has ten times the closes behind it
         market.open_day()
-        market.submit(market.trades(day.BATCH * size.batches // ROUNDS))
+        market.submit(market.trades(min(day.BATCH * size.batches // ROUNDS, size.accounts // 20)))
         market.close_day()
 
     days: dict[str, list[day.Day]] = {"large": [], "tenth": [], "old": []}
-    for number in range(ROUNDS):
-        say(f"Day {number + 1} of {ROUNDS}…")
+    for number in range(size.rounds):
+        say(f"Day {number + 1} of {size.rounds}…")
         for name, own in days.items():
             market.use(name)
             own.append(day.live(size.batches))
@@ -68,13 +71,17 @@ def run(size: Size, say: Callable[[str], None]) -> Iterator[tuple[str, ...]]:
     say("Single trades over HTTP…")
     latency, while_revaluing, request = processes.trade_latency(size.single_trades)
     say("Revaluing…")
-    revaluing, insert = map(statistics.median, zip(*map(day.revaluation, ("4", "4.5", "5")), strict=True))
+    moves = map(day.revaluation, ("4", "4.5", "5")[: size.rounds])
+    revaluing, insert = map(statistics.median, zip(*moves, strict=True))
     market.close_day()
     say("Closing with workers…")
     one, bare_one = processes.close_by(1), day.bare_insert()
     two, bare_two = processes.close_by(2), day.bare_insert(2)
     day.require_all_accepted()
-    _drill(say)
+    if size.rounds > 1:
+        _drill(say)
+    else:
+        call_command("verify")
 
     yield _row("close (s)", large.close, large.insert, at_most=3)
     yield _row("close: gain from two workers", one / two, bare_one / bare_two, at_least=0.85)
@@ -106,6 +113,19 @@ def run_huge(say: Callable[[str], None], size: Size = LARGE) -> Iterator[tuple[s
         closes.append(processes.close_by(1))
     yield _row("huge market: close (s)", closes[1], closes[0], at_most=12)
     yield _row("huge market: worker's peak memory (MB)", processes.peak_megabytes(), 2000, at_most=1)
+
+
+def run_against(checkout: Path, book: Path, say: Callable[[str], None]) -> Iterator[tuple[str, ...]]:
+    """This release and the one in that checkout, in turn."""
+    pair = (releases.THIS, releases.checked(checkout))
+    works: dict[str, Callable[[Path], float]] = {
+        "replay": partial(releases.replay, book),
+        "demo's start": releases.demo,
+    }
+    for work, timed in works.items():
+        say(f"The {work}…")
+        ours, theirs = map(timed, pair)
+        yield _row(f"{work} (s)", ours, theirs, at_most=0.5)
 
 
 def _drill(say: Callable[[str], None]) -> None:

@@ -36,6 +36,7 @@ PART_SIZE = max(
     env.int("CONTRAPARTE_PART_SIZE", 125_000), 1
 )  # positions in a part of the close or the stress test
 REVALUED_AT_ONCE = 2500  # accounts, for which a revaluation holds their clearing members' locks
+REVALUED_WHILE_TRADING = 250
 STRESS_AFTER_CLOSE = not THROWAWAY
 OUTBOX_SENDS = not THROWAWAY
 OUTBOX_RESEND_SECONDS = 3 * TICK_SECONDS

@@ -44,7 +44,7 @@ def reprice(sender: type, since: date, quotes: Sequence[Quote] = (), **_: Any) -
     day = selectors.open_day()
     if (since < day if sender is Price else since <= day) and Position.objects.exists():
         revaluation.expect(revaluation.touched_by(quotes) if quotes else None)
-        outbox.enqueue(revaluation.JOB)
+        outbox.enqueue(revaluation.JOB, seen=0)  # trades may be coming
 
 
 @receiver(post_save, sender=Bond)

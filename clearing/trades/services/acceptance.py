@@ -177,6 +177,21 @@ def _accounts(trades: list[Trade]) -> dict[str, Account]:
 
 
 def _record(trades: list[Trade], now: datetime) -> None:
+    """Most are accepted, and have no words to send."""
+    if accepted := [one.pk for one in trades if one.status == Trade.Status.ACCEPTED]:
+        sql.execute(
+            """
+            UPDATE trades_trade SET status = 'accepted', reason = '', detail = '', figures = '', decided_at = %(now)s
+            WHERE id = ANY(%(ids)s::bigint[])
+            """,
+            now=now,
+            ids=sql.array(accepted),
+        )
+    if len(accepted) < len(trades):
+        _record_reasons([one for one in trades if one.status != Trade.Status.ACCEPTED], now)
+
+
+def _record_reasons(trades: list[Trade], now: datetime) -> None:
     sql.execute(
         """
         UPDATE trades_trade trade

@@ -92,31 +92,42 @@ def touched_by(quotes: Iterable[Quote]) -> set[str]:
 
 
 @transaction.atomic
-def do_a_part() -> None:
+def do_a_part(seen: int | None = None, size: int = 0) -> None:
     """Of the first clearing members that nobody else is working on. Further jobs follow while any are behind."""
     locks.acquire([locks.DAY], shared=True)
-    behind = [pk for (pk,) in sql.rows(BEHIND)]
-    room = settings.REVALUED_AT_ONCE
+    behind, pace = [pk for (pk,) in sql.rows(BEHIND)], _pace(seen, size)
+    room = pace["size"]
     chosen: list[tuple[Revaluation, list[int]]] = []
     for pk in behind:
         if room > 0 and locks.try_acquire(lock_name(pk)):
             chosen += (own := _next(pk, room))
             room -= sum(len(ids) for _, ids in own)
     if behind and not chosen:
-        return outbox.follow_with("trades.revalue_member", clearing_member_id=behind[0])
+        return outbox.follow_with("trades.revalue_member", clearing_member_id=behind[0], seen=seen, size=size)
     _revalue(chosen)
     if left := len(sql.rows(BEHIND)):
         # One more than this, so that the work spreads to as many workers as there are members to take.
-        outbox.enqueue_each(JOB, [{}] * (2 if Job.objects.filter(name=JOB).count() + 1 < left else 1))
+        outbox.enqueue_each(JOB, [pace] * (2 if Job.objects.filter(name=JOB).count() + 1 < left else 1))
 
 
 @transaction.atomic
-def wait_for(clearing_member_id: int) -> None:
+def wait_for(clearing_member_id: int, seen: int | None = None, size: int = 0) -> None:
     """When every member that is behind was busy. It is a transaction of its own, so it holds no other's lock."""
     cover.lock([clearing_member_id])
-    _revalue(_next(clearing_member_id, settings.REVALUED_AT_ONCE))
+    pace = _pace(seen, size)
+    _revalue(_next(clearing_member_id, pace["size"]))
     if sql.value(BEHIND):
-        outbox.enqueue(JOB)
+        outbox.enqueue(JOB, **pace)
+
+
+def _pace(seen: int | None, size: int) -> dict[str, int]:
+    """The newest trade, and how many accounts to take, given those of the part before.
+
+    A trade waits for the part that holds its member. So parts are short while trades come, and double while none does.
+    """
+    newest, most = sql.value("SELECT coalesce(max(id), 0) FROM trades_trade"), settings.REVALUED_AT_ONCE
+    wanted = most if seen is None else 2 * size if seen == newest else 0
+    return {"seen": newest, "size": min(max(wanted, settings.REVALUED_WHILE_TRADING), most)}
 
 
 @cover.catching_up

@@ -12,10 +12,12 @@ from collateral.models import Call, Cover
 from collateral.services import cover, requests
 from core import clock, outbox
 from core.db import locks
+from core.models import Job
 from gateways.models import Transfer
 from instruments.models import MarginParameters, Series
 from instruments.selectors import market as markets
 from instruments.services import quotes
+from members.models import Account
 from tests.house import D, House, day, moment
 from tests.processes import race
 
@@ -108,6 +110,24 @@ def test_prices_that_keep_coming_starve_no_account(house, settings):
     assert house.cover("A2").owed > 0
     outbox.drain()
     assert house.cover("A2").owed == 450_000 and not Revaluation.objects.exists()
+
+
+def test_parts_are_short_while_trades_come_and_double_while_none_does(house, settings, monkeypatch):
+    long_ten(house)
+    for number in range(20):
+        house.change.save(Account(code=f"C{number}", member=house["A1"].member, kind="third-party"))
+    settings.REVALUED_WHILE_TRADING, settings.REVALUED_AT_ONCE, sizes = 1, 6, []
+
+    def revalue(chosen):
+        sizes.append(sum(len(ids) for _, ids in chosen))
+        if len(sizes) == 4:
+            house.submit(FUTURE, 1, 3960, "A1", "B1")
+
+    monkeypatch.setattr(revaluation, "_revalue", revalue)
+    quote("TRM", 3960)
+    for _ in range(6):  # each part's own successor
+        outbox.run(Job.objects.filter(name=revaluation.JOB).latest("pk").pk)
+    assert sizes == [1, 2, 4, 6, 1, 2]
 
 
 @pytest.mark.parametrize("at_once", [1, 2500])
