@@ -20,11 +20,18 @@ class PerMinute(BaseThrottle):
         key = f"requests:{request.user.pk}:{int(time.time() // 60)}"
         try:
             with breaker.broker.asking():
-                cache.add(key, 0, timeout=120)
-                return cache.incr(key) <= settings.API_REQUESTS_PER_MINUTE
+                return _count(key) <= settings.API_REQUESTS_PER_MINUTE
         except (RedisError, TimeoutError, ValueError) as error:  # trades must still be stored
             log.warning("Requests are not being counted: %s", error)
             return True
 
     def wait(self) -> float:
         return 60 - time.time() % 60
+
+
+def _count(key: str) -> int:
+    try:
+        return cache.incr(key)
+    except ValueError:  # the minute's first
+        cache.add(key, 0, timeout=120)
+        return cache.incr(key)

@@ -14,9 +14,10 @@ from clearing.trades.models import Leg, Position, Trade
 from clearing.trades.services import intake
 from core.api import views
 from core.api.serializers import Strict, code_field
+from core.db import sql
 from core.db.fields import PRICE
 from instruments.api import SeriesTerms
-from members.models import Scope
+from members.models import Scope, Venue
 
 MAX_BATCH = 1000
 PRICE_LIMITS: dict[str, Any] = {**PRICE, "min_value": Decimal("1e-8"), "max_value": intake.MAX_PRICE}
@@ -53,7 +54,8 @@ class BatchSerializer(serializers.Serializer):
 
 
 def _submit(user: Any, trades: list[dict[str, Any]]) -> tuple[list[Trade], int]:
-    stored = intake.submit(venue=user.venue, drafts=[intake.draft(values) for values in trades])
+    [venue] = sql.records(Venue, "id = %(id)s", id=user.venue_id)
+    stored = intake.submit(venue=venue, drafts=[intake.draft(values) for values in trades])
     return stored, 202 if any(trade.status == Trade.Status.RECEIVED for trade in stored) else 200
 
 
