@@ -67,6 +67,51 @@ class StressResult(models.Model):
         return say("{member}, {scenario}, {date}", member=self.member, scenario=self.scenario, date=self.date)
 
 
+class AccountTally(models.Model):
+    """An account's backtest over the year of `TalliedYear`. It can be worked out again from the closes."""
+
+    pk = models.CompositePrimaryKey("account", "days")
+    account = models.ForeignKey(
+        Account, models.DO_NOTHING, related_name="+", db_index=False, db_constraint=False
+    )
+    # The account's own member and code, which never change. With them an index gives a member's worst.
+    member = models.ForeignKey(
+        Member, models.DO_NOTHING, related_name="+", db_index=False, db_constraint=False
+    )
+    name = models.CharField(max_length=40)
+    days = models.SmallIntegerField()
+    trials = models.SmallIntegerField()
+    breaches = models.SmallIntegerField()
+    largest = ArrayField(
+        models.DecimalField(max_digits=40, decimal_places=2), help_text="Its few largest losses."
+    )
+
+    class Meta:
+        indexes = [models.Index(name="worst_backtests", fields=["member", "-breaches", "name", "days"])]
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class TalliedYear(models.Model):
+    """One row: the last close and the last mark that the tallies count."""
+
+    last = models.DateField()
+    mark = models.BigIntegerField()
+    done_through = models.BigIntegerField(
+        null=True, blank=True, help_text="While a job is at work, the id of the last account that is done."
+    )
+    # What the accounts after that one still count.
+    was_last = models.DateField()
+    was_mark = models.BigIntegerField()
+
+    class Meta:
+        constraints = [models.CheckConstraint(name="one_tallied_year", condition=models.Q(id=1))]
+
+    def __str__(self) -> str:
+        return str(self.last)
+
+
 class FundSizing(models.Model):
     """A member's share in one sizing of a default fund, with the figures behind it."""
 

@@ -9,6 +9,7 @@ from django.db import connection
 
 from clearing.day.models import AccountClose
 from clearing.day.selectors import published
+from clearing.oversight.selectors import tallies
 from core import outbox
 from core.audit import Change
 from core.db import sql
@@ -40,7 +41,9 @@ def test_stored_books_open_whole_and_go_on(empty_server, name):
     assert [one.tenors for one in swaps] == [[], *[[1, 3, 6, 9, 12, 18]] * 2]
     assert [one.history.first().tenors for one in swaps] == [one.tenors for one in swaps]
 
+    assert not tallies.are_current()
     outbox.drain()
+    assert tallies.are_current()
     house = House.__new__(House)  # its members are already there
     house.change = Change.by_system("tests", "After the upgrade")
     house.close({"TRM 2024-03": 4010})

@@ -70,7 +70,10 @@ def _address(test: backtest.Backtest) -> str:
 def account_backtests(request: Any) -> HttpResponse:
     title = _("Backtest of accounts")
     return staff_reports(
-        request, title, views.AccountsForm, lambda data: views.account_backtests(request.user, data)
+        request,
+        title,
+        views.AccountsForm,
+        lambda data: views.account_backtests(request.user, data, whole="export" in request.GET),
     )
 
 

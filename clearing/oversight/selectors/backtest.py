@@ -36,6 +36,33 @@ class Trial(NamedTuple):
     cover: Decimal
 
 
+class Tally(NamedTuple):
+    """All that a backtest's summary needs of its trials."""
+
+    name: str
+    days: int
+    trials: int
+    breaches: int
+    largest: Sequence[Decimal]  # sizes, from the largest down. Any that is left out counts as nothing
+
+    @property
+    def coverage(self) -> Decimal:
+        return money.rounded(100 - Decimal(100 * self.breaches) / self.trials)
+
+    @property
+    def kupiec(self) -> tuple[float, float]:
+        """The likelihood ratio and its p-value. Too few breaches fail it, as too many do."""
+        n, x = self.trials, self.breaches
+        ratio = 2 * sum(k * math.log(k / (n * p)) for k, p in ((x, EXPECTED), (n - x, 1 - EXPECTED)) if k)
+        return max(ratio, 0), math.erfc(math.sqrt(max(ratio, 0) / 2))
+
+    def needed(self, percent: str) -> Decimal:
+        """The least cover that this share of the trials would not have breached."""
+        beyond = self.trials - math.ceil(self.trials * Decimal(percent) / 100)
+        size = max([*self.largest[beyond : beyond + 1], money.ZERO])
+        return Decimal(math.ceil(size * 100)).scaleb(-2)
+
+
 @dataclass(frozen=True)
 class Backtest:
     name: str
@@ -47,21 +74,20 @@ class Backtest:
         return [trial for trial in self.trials if trial.size > trial.cover]
 
     @property
+    def tally(self) -> Tally:
+        sizes = sorted((trial.size for trial in self.trials), reverse=True)
+        return Tally(self.name, self.days, len(sizes), len(self.breaches), sizes)
+
+    @property
     def coverage(self) -> Decimal:
-        return money.rounded(100 - Decimal(100 * len(self.breaches)) / len(self.trials))
+        return self.tally.coverage
 
     @property
     def kupiec(self) -> tuple[float, float]:
-        """The likelihood ratio and its p-value. Too few breaches fail it, as too many do."""
-        n, x = len(self.trials), len(self.breaches)
-        ratio = 2 * sum(k * math.log(k / (n * p)) for k, p in ((x, EXPECTED), (n - x, 1 - EXPECTED)) if k)
-        return max(ratio, 0), math.erfc(math.sqrt(max(ratio, 0) / 2))
+        return self.tally.kupiec
 
     def needed(self, percent: str) -> Decimal:
-        """The least cover that this share of the trials would not have breached."""
-        sizes = sorted(trial.size for trial in self.trials)
-        size = max(sizes[math.ceil(len(sizes) * Decimal(percent) / 100) - 1], money.ZERO)
-        return Decimal(math.ceil(size * 100)).scaleb(-2)
+        return self.tally.needed(percent)
 
 
 def of_history(

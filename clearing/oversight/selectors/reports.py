@@ -9,7 +9,7 @@ from django.utils.translation import gettext as _
 from django.utils.translation import gettext_noop
 
 from clearing.oversight.models import Default, Draw, Seizure, StressResult
-from clearing.oversight.selectors.backtest import Backtest
+from clearing.oversight.selectors.backtest import Backtest, Tally
 from clearing.oversight.services.fund import Share
 from collateral.models import Request
 from core import ledger, money, wording
@@ -24,7 +24,7 @@ from members.selectors import in_structure
 PARAMETERS = ("fluctuation", "scenarios", "volatility_shift", "spread_factor", "spread_minimum", "trigger")
 
 
-def summary(name: str, title: str, tests: Iterable[tuple[Any, Backtest]]) -> Report:
+def summary(name: str, title: str, tests: Iterable[tuple[Any, Backtest | Tally]]) -> Report:
     columns = {
         "subject": _("Subject"),
         "history": _("History"),
@@ -37,13 +37,14 @@ def summary(name: str, title: str, tests: Iterable[tuple[Any, Backtest]]) -> Rep
         "needed_99": _("Needed for 99%"),
         "needed_99_5": _("Needed for 99.5%"),
     }
+    tallies = ((subject, test.tally if isinstance(test, Backtest) else test) for subject, test in tests)
     rows = [
         (
-            *(subject, test.name, test.days, len(test.trials), len(test.breaches), test.coverage),
+            *(subject, test.name, test.days, test.trials, test.breaches, test.coverage),
             *(Decimal(f"{figure:.4f}") for figure in test.kupiec),
             *(test.needed("99"), test.needed("99.5")),
         )
-        for subject, test in tests
+        for subject, test in tallies
     ]
     return Report(name, title, columns, rows, _("There is too little history."))
 
