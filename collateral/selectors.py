@@ -110,8 +110,11 @@ def visible_covers(user: Any) -> QuerySet[Cover]:
 
 
 def neediest(rows: QuerySet[Cover], count: int) -> QuerySet[Cover]:
-    ordered = rows.order_by(F("position") - REQUIRED, "pk")
-    return ordered.filter(pk__in=list(ordered.values_list("pk", flat=True)[:count]))  # only these are joined
+    order = F("position") - REQUIRED, "pk"
+    ids = list(rows.order_by(*order).values_list("pk", flat=True)[:count])
+    return (
+        Cover.objects.filter(pk__in=ids).select_related("account").order_by(*order)
+    )  # only these are joined
 
 
 def totals(rows: QuerySet[Cover]) -> dict[str, Decimal]:

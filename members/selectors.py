@@ -1,5 +1,6 @@
 """Who may see what. Every list of members' data starts here, and is empty unless a rule fills it."""
 
+from collections.abc import Collection
 from typing import Any, TypeVar
 
 from django.db.models import Model, Q, QuerySet
@@ -9,6 +10,8 @@ from core.facts import say
 from members.models import Account, ApiToken, Event, Member, User
 
 Row = TypeVar("Row", bound=Model)
+
+MOST_TRIED = 5000  # accounts. If these have too few rows, the rest are likely to have few too
 
 
 def in_structure(member_id: int, path: str = "") -> Q:
@@ -39,6 +42,20 @@ def account(user: Any, code: str) -> Account:
     if found := accounts(user).filter(code=code).first():
         return found
     raise Refused(say("You have no account {code}.", code=code), code="unknown_account", field="account")
+
+
+def first_by_account(rows: QuerySet[Row], member_ids: Collection[int], count: int) -> list[Row]:
+    """The first of rows that are ordered by their account's code, and are all of these members' accounts.
+
+    It tries ever more of their first accounts, since sorting all the rows would take longer as a member grows.
+    """
+    in_order = Account.objects.filter(member__in=member_ids).values_list("pk", flat=True)
+    tried = count + count // 4  # a few have no row
+    while len(ids := list(in_order[:tried])) == tried <= MOST_TRIED:
+        if len(found := list(rows.filter(account__in=ids)[:count])) == count:
+            return found
+        tried *= 4
+    return list(rows[:count])
 
 
 def client_accounts(user: Any) -> QuerySet[Account]:

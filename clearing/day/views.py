@@ -20,6 +20,7 @@ from core.web import lists, screens
 from instruments.selectors.rules import rulebook
 from members import debts
 from members import selectors as members
+from members.models import Member
 from settlement.selectors import records as settlement
 
 SHOWN_ROWS = 300
@@ -136,18 +137,22 @@ def statement(request: Any, day: date, member: str | None = None) -> HttpRespons
     )
     if "export" in request.GET:
         return screens.csv_download(f"statement-{found.member}-{day}", found.ROW_HEADER, found.rows())
-    margins = list(found.margins[:SHOWN_ROWS])
+    structure = Member.objects.filter(members.in_structure(found.member.pk)).values_list("pk", flat=True)
+    margins = members.first_by_account(found.margins, list(structure), SHOWN_ROWS)
+    totals = list(found.by_member)
+    flows = members.first_by_account(found.flows, [one["account__member"] for one in totals], SHOWN_ROWS)
     # Each of these accounts has a position, so no later one's is shown, and none need be sorted.
     held = (
         found.positions.filter(account__code__lte=margins[-1].account.code)
         if len(margins) == SHOWN_ROWS
         else found.positions
     )
-    shown = {"flows": found.flows, "positions": held, "mends": found.mends}
-    tables = {name: list(rows[:SHOWN_ROWS]) for name, rows in shown.items()} | {"margins": margins}
+    shown = {"flows": flows, "positions": held, "mends": found.mends, "margins": margins}
+    tables = {name: list(rows[:SHOWN_ROWS]) for name, rows in shown.items()}
     context = {
         "title": _("Statement of {member} for {day}").format(member=found.member.name, day=localize(day)),
         "statement": found,
+        "totals": totals,
         "cut": any(len(rows) == SHOWN_ROWS for rows in tables.values()),
     }
     return render(request, "day/statement.html", context | tables)

@@ -6,7 +6,7 @@ from typing import Any
 from django import forms
 from django.contrib import messages
 from django.contrib.auth.decorators import permission_required
-from django.db.models import Count, Max
+from django.db.models import Count, Max, Q
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.utils.translation import gettext as _
@@ -34,7 +34,7 @@ def today(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any]:
     day = Session.objects.aggregate(last=Max("date"))["last"] or open_day()
     trades = Trade.objects.filter(received_at__gte=clock.at(day, time.min))
     obligations = Obligation.objects.select_related("round", "member", "transfer")
-    unsettled = Round.objects.exclude(status=Round.Status.SETTLED)
+    rounds = Round.objects.filter(Q(pay_date=day) | ~Q(status=Round.Status.SETTLED))
     return context | {
         "title": _("Today"),
         "day": day,
@@ -46,7 +46,7 @@ def today(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any]:
         "attention": attention.items(),
         "counts": dict(trades.order_by().values_list("status").annotate(Count("pk"))),
         "trades": trades[:10],
-        "obligations": obligations.filter(round__pay_date=day) | obligations.filter(round__in=unsettled),
+        "obligations": obligations.filter(round__in=list(rounds.values_list("pk", flat=True))),
     }
 
 

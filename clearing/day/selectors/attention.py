@@ -131,10 +131,10 @@ def _income() -> Iterator[Item]:
         yield Item(
             _("Not yet received"), dotted(one, pesos(one.transfer.quantity)), action, admin_url(record)
         )
-    posted = Holding.objects.filter(asset__kind=Asset.Kind.BOND).exclude(
-        asset__in=Bond.objects.values("code")
-    )
-    if unknown := sorted(set(posted.order_by().values_list("asset", flat=True))):
+    unlisted = Asset.objects.filter(kind=Asset.Kind.BOND).exclude(code__in=Bond.objects.values("code"))
+    # By their codes, so that the planner does not read every holding to find none.
+    posted = Holding.objects.filter(asset__in=list(unlisted.values_list("code", flat=True)))
+    if unknown := list(posted.order_by("asset_id").values_list("asset", flat=True).distinct()):
         yield Item(
             _("Coupon not known"),
             ", ".join(unknown),

@@ -112,9 +112,9 @@ class Statement:
 
     @property
     def by_member(self) -> QuerySet[Any]:
-        totals = self.flows.values("account__member__code", "account__member__name").annotate(
-            amount=Sum("amount")
-        )
+        totals = self.flows.values(
+            "account__member", "account__member__code", "account__member__name"
+        ).annotate(amount=Sum("amount"))
         return totals.order_by("account__member__code")
 
     @property

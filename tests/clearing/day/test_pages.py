@@ -58,3 +58,17 @@ def test_only_an_operator_advances_and_only_a_simulated_clock(house):
     assert clock.now() == moment("2023-11-20 11:00")
     SimulatedTime.objects.all().delete()
     assert house.browser("operator").post("/admin/clock/advance/").status_code == 422
+
+
+def test_a_statement_that_is_cut_starts_with_the_first_accounts_that_have_rows(house, monkeypatch):
+    for number in range(9, 0, -1):  # N1 is there already, and A1 and A2 hold nothing
+        house.account(f"C{number}", "AN"[number % 2], "third-party")
+    house.fund("C3", "C4", "C5", "N1", "B1")
+    for buyer in ("N1", "C5", "C4", "C3"):
+        house.trade("TRM 2023-12", 1, 4090, buyer)
+    house.close({"TRM 2023-12": 4100})
+    monkeypatch.setattr("clearing.day.views.SHOWN_ROWS", 2)
+    shown = house.browser("viewer", "A").get("/statements/2023-11-20/").context
+    for table in ("flows", "margins", "positions"):
+        assert [one.account.code for one in shown[table]] == ["C3", "C4"]
+    assert shown["cut"] and [one["amount"] for one in shown["totals"]] == [500_000, 1_500_000]
