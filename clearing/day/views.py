@@ -147,8 +147,9 @@ def statement(request: Any, day: date, member: str | None = None) -> HttpRespons
         if len(margins) == SHOWN_ROWS
         else found.positions
     )
-    shown = {"flows": flows, "positions": held, "mends": found.mends, "margins": margins}
-    tables = {name: list(rows[:SHOWN_ROWS]) for name, rows in shown.items()}
+    shown = {"positions": held, "mends": found.mends}
+    tables: dict[str, list[Any]] = {"margins": margins, "flows": flows}
+    tables |= {name: list(rows[:SHOWN_ROWS]) for name, rows in shown.items()}
     context = {
         "title": _("Statement of {member} for {day}").format(member=found.member.name, day=localize(day)),
         "statement": found,

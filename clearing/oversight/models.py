@@ -87,6 +87,7 @@ class AccountTally(models.Model):
     )
 
     class Meta:
+        verbose_name_plural = "account tallies"
         indexes = [models.Index(name="worst_backtests", fields=["member", "-breaches", "name", "days"])]
 
     def __str__(self) -> str:

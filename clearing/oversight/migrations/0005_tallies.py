@@ -1,16 +1,18 @@
+from typing import Any
+
 import django.contrib.postgres.fields
 import django.db.models.deletion
 from django.db import migrations, models
 from django.utils import timezone
 
 
-def leave_a_job(apps, editor):
+def leave_a_job(apps: Any, schema_editor: Any) -> None:
     """A worker tallies the closes that are stored already."""
     if apps.get_model("day", "Close").objects.exists():
         apps.get_model("core", "Job").objects.create(name="oversight.backtest", resend_at=timezone.now())
 
 
-def drop_the_job(apps, editor):
+def drop_the_job(apps: Any, schema_editor: Any) -> None:
     apps.get_model("core", "Job").objects.filter(name="oversight.backtest").delete()
 
 
@@ -94,6 +96,7 @@ class Migration(migrations.Migration):
                 ),
             ],
             options={
+                "verbose_name_plural": "account tallies",
                 "indexes": [
                     models.Index(fields=["member", "-breaches", "name", "days"], name="worst_backtests")
                 ],
