@@ -13,6 +13,7 @@ from django.test import Client
 from clearing.bench import market
 from clearing.bench.timing import profiled, seconds
 from clearing.day.services import parts, timetable
+from clearing.oversight.services import tallying
 from clearing.trades import selectors
 from clearing.trades.models import Trade
 from core import outbox
@@ -52,6 +53,8 @@ class Day(NamedTuple):
 
 
 def live(batches: int) -> Day:
+    outbox.enqueue(tallying.JOB)  # as follows each close, overnight
+    outbox.drain()
     morning = seconds(market.open_day)
     sql.execute("VACUUM ANALYZE")  # as autovacuum would have, overnight
     sent = [market.trades(BATCH) for _ in range(batches)]

@@ -164,6 +164,9 @@ class Reply(models.Model):
 
     class Meta:
         verbose_name_plural = "replies"
+        indexes = [
+            models.Index(name="returned_replies", fields=["id"], condition=models.Q(outcome="returned"))
+        ]
         ordering = ["-pk"]
         triggers = [
             guards.never_deleted(),
