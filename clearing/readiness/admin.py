@@ -14,10 +14,12 @@ from clearing.readiness.needs import Need
 
 
 def ready_to_open(request: HttpRequest) -> HttpResponse:
-    groups: dict[bool, dict[str, list[Need]]] = {True: defaultdict(list), False: defaultdict(list)}
-    for need in selectors.needs():
-        groups[need.blocks][need.consequence].append(need)
-    context = {"title": _("Ready to open"), "blocking": dict(groups[True]), "others": dict(groups[False])}
+    groups: dict[str, dict[str, list[Need]]] = defaultdict(dict)
+    for need in (needs := selectors.needs()):
+        part = "blocking" if need.blocks else "idle" if need.idle else "others"
+        groups[part].setdefault(need.consequence, []).append(need)
+    idle = [(line, groups["idle"][line.consequence]) for line in selectors.folded(needs) if line.idle]
+    context = {"title": _("Ready to open"), **groups, "idle": idle}
     return render(request, "readiness/page.html", admin.site.each_context(request) | context)
 
 

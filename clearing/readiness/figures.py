@@ -5,7 +5,7 @@ from datetime import date
 from decimal import Decimal
 from itertools import product
 
-from clearing.readiness.needs import Need, new, page
+from clearing.readiness.needs import Need, new, page, traded
 from clearing.trades.selectors import open_day
 from collateral import selectors as collateral
 from collateral.models import Asset, Holding
@@ -40,7 +40,7 @@ def single() -> Iterator[Need]:
             then = "The rulebook gives no such figure, and our default applies. To keep it, enter the same value."
             what = dotted(named(name, say("{value:,f}", value=row.value.normalize())), meaning)
             yield Need(False, what, then, new("instruments.figure", **given))
-    untouched = shipped.untouched(ProductTerms)
+    untouched, used = shipped.untouched(ProductTerms), traded()
     for code, terms in rulebook(day).terms.items():
         if (
             terms.pk in untouched
@@ -48,7 +48,7 @@ def single() -> Iterator[Need]:
             and _is_live(day, code)
         ):
             then = "This product's dates or strike step are our default."
-            yield Need(False, code, then, page("instruments.productterms"))
+            yield Need(False, code, then, page("instruments.productterms")).about(code, is_used=code in used)
 
 
 def minimums() -> Iterator[Need]:
@@ -68,7 +68,8 @@ def minimums() -> Iterator[Need]:
                 article=OPERATORS,
             )
             then = "This guarantee has no minimum. None is called, and what is posted may not be released."
-            yield Need(is_used, dotted(purpose.label, segment.label, kind.label), then, place)
+            what = dotted(purpose.label, segment.label, kind.label)
+            yield Need(is_used, what, then, place).about(what, is_used=is_used)
 
 
 def fees() -> Iterator[Need]:
@@ -81,8 +82,8 @@ def fees() -> Iterator[Need]:
         for fee, subject in (*sorted(others), *product(BY_PRODUCT, products))
     ]
     pricing.price(charges)
-    told = set()
-    for charge in charges:
+    told, used = set(), traded()
+    for charge in sorted(charges, key=lambda one: one.fee in BY_PRODUCT and one.subject not in used):
         if charge.status == Charge.Status.WAITING and charge.explanation not in told:
             told.add(charge.explanation)
             is_general = charge.fee not in BY_PRODUCT
@@ -92,11 +93,13 @@ def fees() -> Iterator[Need]:
                 else "This product's fees wait, and are not invoiced."
             )
             subject = "" if is_general else charge.subject
-            yield Need(is_general, dotted(subject, cut(charge.explanation, 150)), then, page("import"))
+            need = Need(is_general, dotted(subject, cut(charge.explanation, 150)), then, page("import"))
+            yield need.about(subject, is_used=is_general or subject in used)
         elif charge.status == Charge.Status.UNBILLED and charge.fee == Fee.CLEARING:
             then = "No tariff covers this product, so it is cleared for nothing."
-            yield Need(
-                False, charge.subject, then, new("tariffs.tariff", fee=charge.fee, applies_to=charge.subject)
+            place = new("tariffs.tariff", fee=charge.fee, applies_to=charge.subject)
+            yield Need(False, charge.subject, then, place).about(
+                charge.subject, is_used=charge.subject in used
             )
 
 
@@ -114,15 +117,16 @@ def assets() -> Iterator[Need]:
     valuation.apply(samples, ())
     for one in samples:
         code, is_posted = one.asset.code, one.asset.code in posted
+        idle = "" if is_posted else code
         if one.haircut is None:
             then = "This asset has no haircut, or is about to mature. It cannot be posted, and counts for nothing."
-            yield Need(is_posted, code, then, new("collateral.haircut", asset=code, effective_from=day))
+            yield Need(is_posted, code, then, new("collateral.haircut", asset=code, effective_from=day), idle)
         if one.exclusion in Holding.UNVALUED and (is_posted or one.haircut is not None):
             then = "This asset, or its unit, has no usable price. As collateral it counts for nothing."
-            yield Need(is_posted, dotted(code, one.asset.unit), then, page("import"))
+            yield Need(is_posted, dotted(code, one.asset.unit), then, page("import"), idle)
         elif one.exclusion == Holding.Exclusion.NO_TRADED_VALUE:
             then = "Without last month's traded value, this share counts for nothing as collateral."
-            yield Need(is_posted, f"TRADED-VALUE:{code}", then, page("import"))
+            yield Need(is_posted, f"TRADED-VALUE:{code}", then, page("import"), idle)
         if is_posted and one.stale:
             yield Need(False, code, "This collateral is valued at a stale price.", page("import"))
         if is_posted and one.asset.kind == Asset.Kind.BOND and code not in valuation.rules.bonds:

@@ -3,11 +3,14 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from django.db.models import Exists, OuterRef
 from django.urls import reverse
 
 from clearing.margin.valuing import CANNOT_VALUE
 from clearing.site import navigation
+from clearing.trades.models import Position
 from core.errors import cause
+from instruments.models import Series
 
 TITLES = {target: title for _, items in navigation.STAFF for title, _, target in items}
 
@@ -24,6 +27,10 @@ class Need(NamedTuple):
     what: str
     consequence: str
     place: Place
+    idle: str = ""  # the name of what it is about, if nobody holds, trades or owes that
+
+    def about(self, name: str, *, is_used: bool) -> "Need":
+        return self if is_used else self._replace(idle=name)
 
 
 def page(target: str) -> Place:
@@ -35,6 +42,12 @@ def new(target: str, **initial: object) -> Place:
     """The form that adds a record, filled in as far as is known."""
     query = {name: str(value) for name, value in initial.items()}
     return Place(str(TITLES[target]), reverse(f"admin:{target.replace('.', '_')}_add", query=query))
+
+
+def traded() -> set[str]:
+    """The products in which an account has, or has had, a position in a live series."""
+    series = Series.objects.filter(Exists(Position.objects.filter(series=OuterRef("pk"))))
+    return set(series.values_list("product", flat=True))
 
 
 def lack(rule: Callable[..., object], *arguments: object) -> str:

@@ -8,7 +8,7 @@ from decimal import Decimal
 from clearing.day.models import Close, Opening
 from clearing.day.selectors.closing_prices import Board, Use, held_series
 from clearing.margin import prices, valuing
-from clearing.readiness.needs import Need, lack, new, page
+from clearing.readiness.needs import Need, lack, new, page, traded
 from clearing.trades.models import Leg
 from clearing.trades.selectors import open_day
 from clearing.trades.services import delivery_limit
@@ -36,11 +36,12 @@ AGREED_TERM = 35  # days, of the sample of a product that lists no expiry
 def products() -> Iterator[Need]:
     """A house need not clear every product, so this blocks only while it can clear none."""
     market, open_to = markets.latest(open_day()), _accounts()
-    rules, samples = market.rules, list[Series]()
+    rules, samples, used = market.rules, list[Series](), traded()
     then = "Trades in this product, or in this series of it, are rejected."
     for product in rules.products.values():
         if not listing.is_live(rules, product.code):
             continue
+        idle = "" if product.code in used else product.code
         refusals = [lack(check_account, one, product, rules.terms[product.code].segment) for one in open_to]
         if refusals and all(refusals):
             yield Need(
@@ -48,30 +49,30 @@ def products() -> Iterator[Need]:
                 named(product.code, refusals[0]),
                 "No account may trade this product.",
                 page("members.member"),
+                idle,
             )
             continue
         if why := lack(rules.hours, SessionKind.ACCEPTANCE, product.hours):
-            yield Need(False, named(product.code, why), then, page("instruments.sessionhours"))
+            yield Need(False, named(product.code, why), then, page("instruments.sessionhours"), idle)
             continue
         faults: list[Exception] = []
         good = list(_tried(market, product, faults))
         for fault in faults[:1]:
             target = "instruments.marginparameters" if isinstance(fault, groups.NoParameters) else "import"
-            yield Need(False, named(product.code, cause(fault)), then, page(target))
+            yield Need(False, named(product.code, cause(fault)), then, page(target), idle)
         if good and not market.house_price(good[0]):
             unchecked = "This product has no price. Its first trade sets one, which no band checks."
-            yield Need(False, product.code, unchecked, page("import"))
+            yield Need(False, product.code, unchecked, page("import"), idle)
         samples += good
     if not samples:
         yield Need(True, "No product can trade.", "No trade can be accepted.", page("instruments.product"))
     model, _ = valuing.build_apart(_as_if_traded(market, samples), samples)
-    for missing in sorted({offset.lacks for offset in model.offsets if offset.lacks}):
-        yield Need(
-            False,
-            missing,
-            "An account that holds both sides of this offset cannot be margined.",
-            page("import"),
-        )
+    in_use = {one.group for one in model.contracts if one.code.split()[0] in used}
+    lacking = [offset for offset in model.offsets if offset.lacks]
+    near = {offset.lacks for offset in lacking if {offset.first, offset.second} <= in_use}
+    then = "An account that holds both sides of this offset cannot be margined."
+    for missing, name in sorted({one.lacks: model.groups[one.second].name for one in lacking}.items()):
+        yield Need(False, missing, then, page("import")).about(name, is_used=missing in near)
 
 
 def eligibility() -> Iterator[Need]:

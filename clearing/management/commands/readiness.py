@@ -1,3 +1,4 @@
+from argparse import ArgumentParser
 from typing import Any
 
 from django.conf import settings
@@ -10,8 +11,12 @@ from core.runtime import commands
 class Command(commands.Command):
     help = "List all that stands between these books and a real day, and fail while something blocks."
 
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("--all", action="store_true", help="a line for each product and asset not in use")
+
     def handle(self, **options: Any) -> None:
-        needs = selectors.needs()
+        found = selectors.needs()
+        needs = found if options["all"] else selectors.folded(found)
         rows = [
             (
                 "blocks" if blocks else "warns",
@@ -20,10 +25,14 @@ class Command(commands.Command):
                 place.name,
                 place.url and settings.SITE_URL + place.url,
             )
-            for blocks, what, then, place in needs
+            for blocks, what, then, place, _ in needs
         ]
         width = 4 if self.stdout.isatty() else 5  # addresses would crowd out the rest
         self.table(("level", "what", "consequence", "where", "link")[:width], (row[:width] for row in rows))
+        if len(needs) < len(found):
+            self.say(
+                "What is not in use has one line for each kind of need. --all gives every cause and link."
+            )
         blocking = sum(need.blocks for need in needs)
         if blocking:
             raise Refused(f"Not ready to open. Blocking: {blocking}. Warnings: {len(needs) - blocking}.")

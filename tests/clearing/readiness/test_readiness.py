@@ -114,6 +114,28 @@ def test_ready_books_pass_and_today_links_to_the_page_only_while_something_block
     assert "Ningún worker atiende la cola “acceptance”." in spanish
 
 
+def test_what_nobody_holds_is_folded_into_a_line_of_each_kind(ready, command):
+    def lines(*options):
+        return [row["what"] for row in csv.DictReader(io.StringIO(command("readiness", *options)))]
+
+    ready.trade(FUTURE, 1, 4000)
+    found, short, full = selectors.needs(), lines(), lines("--all")
+    assert full == [need.what for need in found] and len(short) < len(full) / 3
+    idle = [need for need in found if need.idle]
+    assert {"TRM-OPT", "TFIT16280428"} <= {need.idle for need in idle} and "TRM" not in {
+        need.idle for need in idle
+    }
+    assert all(any(need.idle in line for line in short) for need in idle)
+    assert not any(line.startswith("TRM-OPT: ") for line in short)
+    page = ready.browser("auditor").get("/admin/readiness/").text
+    assert "TRM-OPT: " in page.partition("What nobody holds or trades")[2]
+
+    ready.fixings("2023-11-20", {"TRM": 4000, "IBR-ON": 12, "USD-RATE": 5})
+    ready.trade("TRM-OPT 2023-12 4000 C", 1, 50)
+    Fixing.objects.filter(name="USD-RATE").delete()
+    assert any(one.what.startswith("TRM-OPT: ") for one in selectors.folded(selectors.needs()))
+
+
 def by_an_agent():
     agent = Agent.objects.create(code="G", name="Agent", is_payment_agent=True)
     Member.objects.filter(code="B").update(payment_agent=agent)
