@@ -9,7 +9,7 @@ from clearing.margin.portfolio import Stake
 from core import money, tables
 from core.errors import Invalid
 from core.facts import say
-from core.tables import Column, Kind, Options, Problems, Source
+from core.tables import Column, Kind, Options, Problems, Source, as_of
 from instruments import layouts, listing, plausible
 from instruments.columns import QUANTITY, SERIES, series_key
 from instruments.selectors import market as markets
@@ -43,10 +43,16 @@ def stake(rules: Rulebook, values: Mapping[str, Any]) -> Stake:
     return Stake(series, values["quantity"], values["quantity"] * (values.get("trade_price") or money.ZERO))
 
 
-def read_positions(source: Source, options: Options, day: date) -> dict[str, list[Stake]]:
+def read_positions(
+    source: Source, options: Options, day: date, *, is_of_day: bool = False
+) -> dict[str, list[Stake]]:
+    """With `is_of_day`, the file's title may state no other day."""
     rules, problems = rulebook(day), Problems(source.name)
     accounts: dict[str, list[Stake]] = {}
-    for row in tables.read(source, POSITIONS, options, problems):
+    table = tables.read(source, POSITIONS, options, problems)
+    if is_of_day:
+        as_of.check_title(table, day, problems)
+    for row in table:
         with problems.at(row.number):
             accounts.setdefault(row["account"], []).append(stake(rules, row))
     problems.refuse_if_any()

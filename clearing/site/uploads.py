@@ -125,8 +125,8 @@ def _approved(proposal: Proposal, change: Change) -> list[str]:
 
 def _cover(importer: Importer) -> list[str]:
     """What opening books leave uncovered. It moves with prices, so a second person's approval does not rest on it."""
-    rows = importer.report().rows if importer.report else []
-    short = [row[4] for row in rows if row[4]]
+    rows = importer.report().column("short") if importer.report else []
+    short = [amount for amount in rows if amount]
     return (
         [
             say(

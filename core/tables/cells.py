@@ -2,15 +2,17 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from typing import Any
+
+from django.utils import timezone
 
 from core.clock import BOGOTA
 from core.db.fields import CODE, CODE_PATTERN
 from core.facts import joined, say
 from core.tables import dates, numbers
-from core.tables.columns import Column, Kind, fold
+from core.tables.columns import LOST_LETTER, Column, Kind, fold
 from core.tables.problems import Problems
 
 MAX_TEXT = 200
@@ -36,6 +38,9 @@ GAPS = (
     "n.d",
 )
 DAY_AND_MONTH = re.compile(r"\d\d?[/.-]\d\d?[/.-]\d\d")
+PLAIN_DECIMAL = re.compile(r"-?\d+[.,]\d+")
+SHORTENED = re.compile(r"\d(?:[.,]\d+)?[eE]\+\d\d")
+YEAR = timedelta(days=366)
 ADVICE = {
     "decimal": "Say which is the decimal mark, with the option decimal: --decimal point or --decimal comma.",
     "dates": "Say which comes first, with the option dates: --dates dmy or --dates mdy.",
@@ -73,11 +78,70 @@ class Cells:
             return set()  # months, which a spreadsheet turns into their first days
         return {cell for cell, day in converted.items() if day.day != day.month}
 
+    def _unmarked(self) -> set[Any]:
+        """A spreadsheet that expects the other decimal mark makes 93125 of 93.125, and leaves 93.12 as text."""
+        typed = [
+            found
+            for cell, found in self.readings.items()
+            if isinstance(cell, str) and PLAIN_DECIMAL.fullmatch(cell)
+        ]
+        converted = {cell for cell in self.readings if isinstance(cell, int | float)}
+        if not typed or any(len(found) > 1 for found in typed) or any(cell % 1 for cell in converted):
+            return set()
+        return {cell for cell in converted if abs(cell) >= 1000}
+
+    def _spoilt(self) -> dict[Any, str]:
+        """The cells that an earlier saving of the file has changed, each with how."""
+        causes: dict[Any, str] = {}
+        for cell in self._swapped() if self.option == "dates" else ():
+            causes[cell] = say(
+                "{cell} may have its day and month swapped: a spreadsheet converted the dates up to "
+                "the 12th, and left the rest as text. Load the file as it was published.",
+                cell=_shown(cell),
+            )
+        for cell in self._unmarked() if self.column.kind is Kind.NUMBER else ():
+            causes[cell] = say(
+                "{cell} may have lost its decimal mark: a spreadsheet converted some of these numbers, "
+                "and left the rest as text. Load the file as it was published.",
+                cell=_shown(cell),
+            )
+        for cell in self.readings if self.column.kind is Kind.TEXT else ():
+            if LOST_LETTER.search(str(cell)):
+                causes[cell] = say(
+                    "{cell} has lost a letter to another encoding. Mend it, and save the file as UTF-8.",
+                    cell=_shown(cell),
+                )
+            elif SHORTENED.fullmatch(str(cell)):
+                causes[cell] = say(
+                    "{cell} has lost its last digits in a spreadsheet. Write it whole, as text.",
+                    cell=_shown(cell),
+                )
+        return causes
+
+    def check_years(self, style: str | None, problems: Problems) -> None:
+        """Doubt dates such as 23/11/03 if, with the year first, they lie far closer together or are this year's."""
+        others = [dates.year_first(cell) for cell in self.readings]
+        usual = [found.get(style or "dmy") for found in self.readings.values()]
+        turned = [day for day in others if day]
+        days = [date(day.year, day.month, day.day) for day in usual if isinstance(day, date)]
+        if not turned or not len(turned) == len(days) == len(others):
+            return
+        today = timezone.now().date()
+        is_recent = max(abs(day - today) for day in turned) < YEAR < min(abs(day - today) for day in days)
+        if is_recent or (max(turned) - min(turned)) * 2 < max(days) - min(days):
+            row, cell = next((row, cell) for row, cell in self.cells if cell != "")
+            cause = say(
+                "{cell} is ambiguous: its year may come first. Write the year with four digits. "
+                "If it comes last, --dates dmy or --dates mdy says so too.",
+                cell=_shown(cell),
+            )
+            problems.add(row, self.heading, cause)
+
     def values(
         self, style: str | None, problems: Problems, factors: Mapping[int, Decimal] | None = None
     ) -> Iterable[Any]:
         doubted = False
-        swapped = self._swapped() if self.option == "dates" else set()
+        spoilt = self._spoilt()
         for row, cell in self.cells:
             value = None
             found = self.readings.get(cell, {})
@@ -87,14 +151,8 @@ class Cells:
                 if cell == "":
                     if self.column.required and not self.column.gaps:
                         raise ValueError("it is empty.")
-                elif cell in swapped:
-                    raise ValueError(
-                        say(
-                            "{cell} may have its day and month swapped: a spreadsheet converted the dates up to "
-                            "the 12th, and left the rest as text. Load the file as it was published.",
-                            cell=_shown(cell),
-                        )
-                    )
+                elif cell in spoilt:
+                    raise ValueError(spoilt[cell])
                 elif not found:
                     raise ValueError(
                         say("{cell} is not {expected}.", cell=_shown(cell), expected=self._expected())

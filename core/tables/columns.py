@@ -51,6 +51,10 @@ YES_NO = dict.fromkeys(("yes", "y", "si", "s", "true", "verdadero", "1"), True) 
 )
 
 
+# What is left of an accented letter that an encoding lacked, or that a Macintosh took for its own.
+LOST_LETTER = re.compile(r"\ufffd+|(?<=[A-Za-z])\?{1,2}(?=[A-Za-z]+\b(?!=))|√[°©≠≥∫±ÅâçìöëºÚ]")
+
+
 def fold(text: object) -> str:
     """Text without case, accents, spaces or punctuation, for comparing headers and choices."""
     return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKD", str(text)).lower())

@@ -8,7 +8,7 @@ from core.clock import BOGOTA
 
 ORDERS = ("dmy", "mdy")
 
-_MONTHS = {
+MONTHS = {
     spelling: number
     for names in (
         "january february march april may june july august september october november december",
@@ -66,6 +66,15 @@ def readings(cell: object, *, months: bool = False) -> dict[str, Reading]:
     return found
 
 
+def year_first(cell: object) -> date | None:
+    """What 23/11/03 is if its first two digits are the year, which `readings` never takes them for."""
+    found = re.match(r"(\d\d)[-/.](\d\d|[A-Za-z]{3})[-/.](\d\d)(?!\d)", str(cell))
+    try:
+        return date(_year(found[1]), _month_number(found[2].lower()), int(found[3])) if found else None
+    except (ValueError, KeyError):
+        return None
+
+
 def _day(parts: list[str], order: str) -> date:
     first, second, third = parts
     if len(first) == 4 and first.isdigit():
@@ -85,7 +94,7 @@ def _month(first: str, second: str) -> str:
 
 
 def _month_number(text: str) -> int:
-    return int(text) if text.isdigit() else _MONTHS[text]
+    return int(text) if text.isdigit() else MONTHS[text]
 
 
 def _year(text: str) -> int:

@@ -31,6 +31,7 @@ INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 # What the accents of a Macintosh or DOS file look like when it is read as Windows-1252.
 MISREAD = re.compile(
     r"[A-Za-z][‚¡¢£¤¥‡Žœ„][A-Za-z]|[a-z][–—][a-z’]|[a-z]{2}’(?:[a-z]{2}|[aon]\b)|[a-z][‡¢Ž‚]"
+    r"|[A-Z][çƒêîòµÖà][A-Z]|\b[çµ][A-Za-z]{3}"
 )
 AS_BYTES = {ord(bytes([byte]).decode("cp1252", "ignore") or chr(byte)): byte for byte in range(128, 160)}
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Any
 
 from core.facts import joined, say
-from core.tables.columns import Column, Options, fold, words
+from core.tables.columns import LOST_LETTER, Column, Options, fold, words
 from core.tables.grid import Source, Top
 from core.tables.problems import BadFile
 from core.tables.units import PESOS, unit
@@ -123,7 +123,10 @@ def _keys(heading: str) -> tuple[str, ...]:
     bare = re.sub(r"\([^()]*\)|\[[^\[\]]*\]", "", heading[:300])
     said = unit(bare)
     has_unit = said.scale != 1 or said.foreign or said.unsure or re.search(PESOS, words(bare))
-    return fold(heading), fold(bare), fold(said.rest if has_unit else bare)
+    keys = fold(heading), fold(bare), fold(said.rest if has_unit else bare)
+    if not LOST_LETTER.search(bare) or len(LOST_LETTER.findall(bare)) > 2:
+        return keys
+    return (*keys, *(key for one in "aeioun" for key in _keys(LOST_LETTER.sub(one, bare, count=1))))
 
 
 def _joined(rows: list[tuple[int, list[Any]]]) -> list[tuple[int, list[Any]]]:
@@ -146,7 +149,7 @@ def _joined(rows: list[tuple[int, list[Any]]]) -> list[tuple[int, list[Any]]]:
 
 
 def _is_second(above: list[Any], cells: list[Any]) -> bool:
-    if DATE_FORMAT.fullmatch(str(cells[0]).strip("()")):
+    if any(DATE_FORMAT.fullmatch(str(cell).strip("()")) for cell in cells):
         return True
     return (
         above[0] == "Date"

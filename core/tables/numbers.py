@@ -9,7 +9,7 @@ LIMIT = Decimal("1e16")
 _DRESSING = re.compile(r"^(?:COP|COL)?\s*\$?|(?:COP|\$|%)$", re.IGNORECASE)
 _PATTERNS = {
     style: re.compile(
-        rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group}'’ ][0-9]{{3}})+)(?:[{mark}][0-9]*)?|[{mark}][0-9]+"
+        rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:(?:[{group}'’][0-9]{{3}})+|(?: [0-9]{{3}})+))(?:[{mark}][0-9]*)?|[{mark}][0-9]+"
         rf"|[0-9](?:[{mark}][0-9]+)?[eE][+-]?[0-9]{{1,2}}"
     )
     for style, (mark, group) in MARKS.items()

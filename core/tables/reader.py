@@ -3,11 +3,12 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Any
 
 from core.facts import joined, say
-from core.tables import headers, numbers
-from core.tables.cells import Cells, readings
+from core.tables import headers, numbers, stated
+from core.tables.cells import PLACES, Cells, readings
 from core.tables.columns import Column, Kind, Options, fold
 from core.tables.grid import HEADER_WITHIN, Source
 from core.tables.headers import Header, has_header
@@ -32,6 +33,8 @@ class Table:
     name: str
     rows: list[Row]
     notes: list[str] = field(default_factory=list)  # how it was read, for a preview
+    titled: list[stated.Stated] = field(default_factory=list)  # the days that its titles state
+    header_row: int = 1
 
     def __iter__(self) -> Iterator[Row]:
         return iter(self.rows)
@@ -59,6 +62,8 @@ def read(
     unread: set[int] = set()
     for cells in parsed:
         style = _style(cells, parsed, header, options, body)
+        if cells.option == "dates" and not options.dates:
+            cells.check_years(style, found)
         values = cells.values(style, found, meaning.factors.get(cells.column.name))
         for row, value in zip(rows, values, strict=True):
             row[cells.column.name] = value
@@ -67,6 +72,8 @@ def read(
         for row in rows:
             if row.number not in unread:
                 meaning.finish(row.number, row)
+    titled = stated.find(header.titles, options.dates)
+    _check_titles(titled, present, rows, found)
     if problems is None:
         found.refuse_if_any()
     elif found.found:
@@ -77,7 +84,24 @@ def read(
         meaning.notes.append(say("Columns not read: {columns}.", columns=joined(", ", meaning.unread[:30])))
     if others := sorted({top.sheet for top in source.tops if top.sheet and top.sheet != header.top.sheet}):
         meaning.notes.append(say("Sheets not read: {sheets}.", sheets=joined(", ", others[:30])))
-    return Table(source.name, rows, meaning.notes)
+    return Table(source.name, rows, meaning.notes, titled, header.number)
+
+
+def _check_titles(
+    titled: list[stated.Stated], columns: list[Column], rows: list[Row], problems: Problems
+) -> None:
+    name = next((one.name for one in columns if one.name in ("date", "time")), None)
+    if not (titled and name):
+        return
+    days = {date(*row[name].timetuple()[:3]): row.number for row in reversed(rows) if row[name]}
+    if days and (clash := stated.against(titled, days)):
+        title, day = clash
+        cause = say(
+            "This row is of {date}, and the file's title says “{title}”. Mend whichever is wrong.",
+            date=day,
+            title=title[:150],
+        )
+        problems.add(days[day], name, cause)
 
 
 def _body(
@@ -126,12 +150,17 @@ def _is_note(cells: list[Any], columns: list[Column], places: dict[str, int]) ->
     filled = [cell for cell in cells if cell != ""]
     if not isinstance(filled[0], str):
         return False
+    required = {places[column.name]: column for column in columns if column.required}
     if fold(filled[0]) in TOTALS:
-        return len(filled) < len(places) or not all(
-            readings(column, cells[places[column.name]]) for column in columns if column.required
+        return (
+            len(filled) < len(places)
+            or not all(readings(column, cells[place]) for place, column in required.items())
+            or all(column.kind in PLACES or cells[place] == filled[0] for place, column in required.items())
         )
-    prose = len(re.findall(r"[^\W\d_]{2,}\b", filled[0])) > 1 and " " in filled[0]
-    prose = prose or filled[0].startswith(("#", "*")) or filled[0].endswith(":")
+    if len(required) > 2 and all(cells[place] != "" for place in required):
+        return False
+    prose = len(re.findall(r"[^\W\d_]{2,}\b", filled[0])) > 1 and len(filled[0].split()) > 1
+    prose = prose or filled[0].startswith(("#", "*", "```")) or filled[0].endswith(":")
     figures = [column for column in columns if column.kind not in (Kind.TEXT, Kind.CODE)]
     return prose and not any(readings(column, cells[places[column.name]]) for column in figures)
 

@@ -18,7 +18,7 @@ SCALES = {
 }
 UNSURE = r"\b(?:mm|m|k|000|000s)\b"  # MM is a million to some, and a thousand million to others
 PESOS = r"\b(?:cop|pesos?)\b"
-FOREIGN = r"\b(?:usd|us|dolar(?:es)?|dollars?|eur|euros?|gbp|cad|mxn|clp|brl|pen|jpy|chf)\b"
+FOREIGN = r"\b(?:usd|us|d[o ]lar(?:es)?|dollars?|eur|euros?|gbp|cad|mxn|clp|brl|pen|jpy|chf)\b"
 PLAIN = (
     r"\b(?:en|in|de|of|por|per|x|1|col|colombianos?|corrientes|kwh|porcentaje|percent|pct|ea|nominal|puntos|points"
     r"|indice|index|contratos?|contracts?|acciones|shares|unidad(?:es)?|units?)\b"

@@ -65,6 +65,8 @@ def _value(cell: Any) -> Any:
     value = cell.value
     if isinstance(value, bool) or not isinstance(value, int | float):
         return "" if value is None else value
+    if isinstance(value, int) and value >= 0 and re.fullmatch("00+", cell.number_format or ""):
+        return str(value).zfill(len(cell.number_format))  # a code that shows its leading zeros
     percent, label = _shows(cell.number_format or "")
     if percent:
         return value * 100  # the sheet shows 12.3% and stores 0.123

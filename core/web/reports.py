@@ -36,6 +36,10 @@ class Report:
     chart: dict[str, Any] | None = None
     note: Any = ""
 
+    def column(self, name: str) -> list[Any]:
+        place = list(self.columns).index(name)
+        return [row[place] for row in self.rows]
+
     def plain_rows(self) -> list[list[Any]]:
         return [[cell.text if isinstance(cell, Linked) else cell for cell in row] for row in self.rows]
 

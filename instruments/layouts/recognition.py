@@ -1,13 +1,11 @@
 """Which layout a file is in, and whether what it says of itself agrees."""
 
-import re
 from dataclasses import replace
-from datetime import date
 from pathlib import PurePath
 
 from core import tables
 from core.facts import say
-from core.tables import BadFile, Options, Source, dates, headers
+from core.tables import BadFile, Options, Source, headers, stated
 from core.tables.headers import Header
 from instruments import plausible
 from instruments.columns import DATE
@@ -140,7 +138,9 @@ class _File:
     def _one_day(self) -> Layout | None:
         for layout in catalogue.OF_ONE_DAY:
             if header := self._header(layout.columns):
-                days = {day for text in self._statements(header) for day in _days(text, self.options)}
+                found = stated.find(self._statements(header), self.options.dates)
+                own = [one for one in found if one.role != "other"] or found
+                days = {day for one in own for day in one.days}
                 if len(days) != 1:
                     raise BadFile(
                         say(
@@ -207,16 +207,3 @@ def _figure(series: str, heading: str) -> tables.Column:
     """The bound settles whether a rate of 11,900 is eleven or eleven thousand."""
     small = plausible.of_name(series).most <= plausible.BOND_PRICE.most
     return catalogue.figure(heading, below=1000 if small else None)
-
-
-def _days(text: str, options: Options) -> set[date]:
-    spelt = re.findall(
-        r"(?<!\d)(?:20\d{6}|\d{4}[-_/.]\d\d[-_/.]\d\d|\d\d?[-_/.]\d\d?[-_/.]\d{4})(?!\d)", text
-    )
-    found = [dates.readings(one.replace("_", "-")) for one in spelt]
-    return {
-        day
-        for one in found
-        for order, day in one.items()
-        if isinstance(day, date) and options.dates in (None, order)
-    }

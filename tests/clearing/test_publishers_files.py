@@ -13,6 +13,7 @@ from core.audit import Change
 from core.errors import Refused
 from core.tables import Options, Source
 from core.tables.loading import Import
+from gateways.services.reconciliation import depository
 from instruments.models import Fixing
 from members.models import Member
 from tests.house import D, day
@@ -285,3 +286,25 @@ def test_an_amount_is_read_in_its_unit(content):
 def test_an_old_encoding_is_named(encoding):
     with pytest.raises(Refused, match="Macintosh or DOS"):
         load(text("Miembro;Nombre;Tipo\nUNO;Peña;general", encoding=encoding), kind="members")
+
+
+def test_one_day_s_closes_are_dated_by_a_title_in_words_which_the_name_may_not_contradict():
+    content = "Cierre del 13 de marzo de 2024\nGenerado el 14/03/2024\nNemotécnico;Último precio\nISA;18000\nTotal;18000"
+    with pytest.raises(Refused, match="must give one day"):
+        load(text(content, "RVLocal_20240312.csv"))
+    load(text(content))
+    assert on("2024-03-13") == {"ISA": 18000}
+
+
+def test_the_depository_s_holdings_are_of_the_day_in_their_title():
+    table = "Saldos al {}\nasset,quantity\nISA,5"
+    assert depository.read(text(table.format("13/03/2024"))) == ({"ISA": 5}, day("2024-03-13"))
+    with pytest.raises(Refused, match="not one day"):
+        depository.read(text(table.format("12/03/2024")))
+
+
+def test_positions_of_another_day_may_be_tried_but_are_not_that_day_s():
+    file = text("Posiciones al 17/11/2023\naccount,product,expiry,quantity\nA,TRM,2023-12,1")
+    assert list(offline.read_positions(file, Options(), day("2023-11-20"))) == ["A"]
+    with pytest.raises(Refused, match="the close is that of 2023-11-20"):
+        offline.read_positions(file, Options(), day("2023-11-20"), is_of_day=True)

@@ -27,7 +27,7 @@ class Command(commands.Command):
 
     def handle(self, *, positions: str, prices: str, fixings: str | None, day: date, **options: Any) -> None:
         reading = Options.among(options)
-        accounts = offline.read_positions(Source.from_path(positions), reading, day)
+        accounts = offline.read_positions(Source.from_path(positions), reading, day, is_of_day=True)
         given = Source.from_path(fixings) if fixings else None
         market = offline.read_market(Source.from_path(prices), given, reading, day, self.say)
         margins = portfolio.margins(market, accounts)

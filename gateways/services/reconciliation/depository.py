@@ -11,7 +11,7 @@ from core import clock, money, tables
 from core.db import locks, sql
 from core.errors import Invalid
 from core.facts import say
-from core.tables import Column, Kind, Options, Problems, Source
+from core.tables import Column, Kind, Options, Problems, Source, as_of
 from gateways.models import Break, Statement, Transfer, Withheld
 from gateways.services import answers, books, breaks, gate, link
 from gateways.services.reconciliation import days
@@ -43,7 +43,8 @@ def under_way(report: Report) -> Report:
 def read(source: Source, options: Options | None = None) -> tuple[dict[str, Decimal], date | None]:
     """The holdings, and the day at whose end they stood, if the table gives one."""
     problems = Problems(source.name)
-    rows = tables.read(source, COLUMNS, options, problems).rows
+    table = tables.read(source, COLUMNS, options, problems)
+    rows = table.rows
     codes = {name.upper(): asset for isin, asset in sql.rows(KNOWN) for name in (isin, asset)}
     held: dict[str, Decimal] = {}
     for row in rows:
@@ -60,7 +61,7 @@ def read(source: Source, options: Options | None = None) -> tuple[dict[str, Deci
                 raise Invalid("The table is of one day.", field="date")
             held[asset] = row["quantity"]
     problems.refuse_if_any()
-    return held, rows[0]["date"] if rows else None
+    return held, (rows[0]["date"] if rows else None) or as_of.titled_day(table)
 
 
 @transaction.atomic
