@@ -1,7 +1,10 @@
 """Members and accounts from files."""
 
 from collections.abc import Mapping
+from functools import cache, partial
 from typing import Any
+
+from django.core.exceptions import ValidationError
 
 from core.facts import say
 from core.tables import Column, Kind, Problems, Row
@@ -11,6 +14,7 @@ from instruments.models import Segment
 from members import selectors
 from members.models import Account, Member
 
+MANY = 1000  # accounts, past which a file shows its progress
 KIND_NAMES = ("tipo", "clase", "type")
 MEMBER_KINDS = {fold(kind): kind for kind in Member.Kind.values} | {
     "liquidadorgeneral": "general",
@@ -68,12 +72,33 @@ def load_members(file: Import, defaults: Mapping[str, Any] | None = None) -> Non
 def load_accounts(file: Import, segments: Mapping[str, str] | None = None) -> None:
     """`segments` gives the segment of an account whose row gives none."""
     problems = Problems(file.source.name)
-    for row in _unique(file.read(ACCOUNTS, problems).rows, "account", problems):
+    rows = _unique(file.read(ACCOUNTS, problems).rows, "account", problems)
+    member, stored = (
+        cache(partial(selectors.member, field="member")),
+        {*Account.objects.values_list("code", flat=True)},
+    )
+    new = []
+    for row in file.progress(rows, "Checking accounts") if len(rows) > MANY else rows:
         with problems.at(row.number):
             row["segment"] = row["segment"] or (segments or {}).get(row["account"])
-            values = _given(row, "account") | {"member": selectors.member(row["member"], field="member")}
-            file.upsert(Account, {"code": row["account"]}, values)
+            values = _given(row, "account") | {"member": member(row["member"])}
+            if row["account"] not in stored and _is_valid(account := Account(code=row["account"], **values)):
+                new.append(account)
+                file.fields |= values.keys()
+                file.count("new", account)
+            else:
+                file.upsert(Account, {"code": row["account"]}, values)
     problems.refuse_if_any()
+    file.change.create_all(new)
+
+
+def _is_valid(new: Account) -> bool:
+    """With no query, so that a whole house's can be stored at once. Saving one that is not says why."""
+    try:
+        new.full_clean(exclude=["member"], validate_unique=False, validate_constraints=False)
+    except ValidationError:
+        return False
+    return True
 
 
 def _given(row: Row, key: str) -> dict[str, Any]:
