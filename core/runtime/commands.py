@@ -21,6 +21,7 @@ from core.tables.writer import as_text
 from core.web.reports import Report
 
 Item = TypeVar("Item")
+LAID_OUT = 5000  # rows. A longer table is printed as CSV even on a terminal, where laying it out is slow
 
 
 def iso_date(text: str) -> date:
@@ -62,7 +63,7 @@ class Command(BaseCommand):
         self.stderr.write(message, style_func=str)
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-        if not self.stdout.isatty():
+        if not self.stdout.isatty() or len(rows := list(rows)) > LAID_OUT:
             write_csv(self.stdout, header, rows)
             return
         table = Table(*header, box=None)
