@@ -1,11 +1,23 @@
 """The ledger's two books of what is held outside."""
 
+from datetime import date
 from decimal import Decimal
 
 from core import clock, ledger, money
 from core.db import sql
 from core.models import Book
 from gateways.models import Transfer
+
+OPENING = "opening:"  # begins the key of each entry that brings another system's collateral
+
+
+def opened_on() -> date | None:
+    """The close as of which that came. A file that was replaced adds up to nothing on its day."""
+    query = """
+        SELECT business_date FROM core_entry entry JOIN core_line ON entry_id = entry.id
+        WHERE key LIKE %(key)s AND book IN ('bank', 'depository') GROUP BY 1, asset HAVING sum(amount) <> 0
+    """
+    return sql.value(query, key=f"{OPENING}%")
 
 
 def enter(key: str, description: str, amount: Decimal, asset: str, *, book: str, owner: str = "") -> None:

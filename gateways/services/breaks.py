@@ -1,6 +1,7 @@
 """Differences between the books and the outside, and the suspense book in which unknown money waits."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
+from datetime import date
 from decimal import Decimal
 from typing import Any
 
@@ -10,7 +11,7 @@ from core import clock, ledger, money, outbox
 from core.facts import cut, say
 from core.models import Book
 from gateways.models import Break, Statement, StatementEntry, Transfer
-from gateways.services import books, references
+from gateways.services import books, link, references
 
 Kind = Break.Kind
 OPEN = Break.objects.filter(ended_at=None)
@@ -106,6 +107,26 @@ def compare(
         facts = {"source": statement.source, "date": statement.date, "statement": statement}
         find(Kind.BALANCE, f"{statement.pk}:{asset}", asset=asset, amount=new, **facts)
     return bool(new)
+
+
+def opened_with(added: Mapping[str, Decimal], day: date) -> None:
+    """The opening balances have changed by this much, perhaps under statements that have already come."""
+    if link.is_simulated():  # its own books have changed with them
+        return
+    whole = Statement.objects.filter(date__gte=day).exclude(matched_at=None).defer("content")
+    latest = {source: whole.filter(source=source).first() for source in Statement.Source.values}
+    for asset, amount in added.items():
+        statement = latest[Statement.Source.BANK if asset == money.CASH else Statement.Source.DEPOSITORY]
+        if not (statement and amount):
+            continue
+        standing = Break.objects.filter(kind=Kind.BALANCE, asset=asset, stands=True)
+        if standing.aggregate(total=Sum("amount"))["total"] == amount:
+            for one in standing:
+                end(one, Break.Ending.MATCHED)
+        else:
+            facts = {"source": statement.source, "date": statement.date, "statement": statement}
+            subject = f"{statement.pk}:{asset}:{Break.objects.filter(statement=statement).count()}"
+            find(Kind.BALANCE, subject, asset=asset, amount=-amount, **facts)
 
 
 def breaches() -> Iterator[str]:

@@ -56,9 +56,12 @@ def reconcile(statement: Statement, lines: Sequence[Line], *, via: str) -> None:
     ]
     unposted = books.unposted()
     items = _unmatched(statement.first_day - LOOKS_BACK, unposted)
+    is_opening = bool(rest) and statement.date == books.opened_on()
     for entry, transfer in rest:
         if item := _by_amount(entry, items):
             _mark(entry, item.key)
+        elif is_opening and not transfer:  # the other system's, and so within the opening balance
+            _mark(entry, f"{books.OPENING}line:{entry.pk}")
         elif not _cancels(entry):
             breaks.suspend(entry, transfer)
     _identify(items)

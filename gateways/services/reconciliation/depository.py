@@ -75,7 +75,7 @@ def take(
     locks.acquire([locks.DAY])
     current = link.current()
     now, since = clock.now(), current.since
-    if day and not since <= day <= now.date():
+    if day and not since <= day <= now.date() and day != books.opened_on():
         raise Invalid(
             say(
                 "The table is of {day}, and the books are reconciled from {since} to today.",

@@ -14,7 +14,7 @@ from core.errors import Invalid
 from core.facts import say
 from gateways.iso20022.statements import Line, Page
 from gateways.models import Break, Statement
-from gateways.services import breaks, link
+from gateways.services import books, breaks, link
 from gateways.services.reconciliation import bank
 from instruments.calendar import DAY
 from instruments.selectors.rules import calendar
@@ -29,7 +29,7 @@ def take(page: Page, *, via: str = "") -> Statement | None:
     since = link.current().since
     if page.day > clock.today():
         raise Invalid(say("The statement is of {day}, which has not come.", day=page.day))
-    if page.is_last and page.day < since:
+    if page.is_last and page.day < since and page.day != books.opened_on():
         raise Invalid(
             say(
                 "The statement is of {day}, and the books are reconciled from {since}.",
