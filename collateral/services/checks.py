@@ -3,7 +3,7 @@
 from django.db.models import Sum
 
 from collateral import selectors
-from collateral.models import MEMBER_PURPOSES, Holding, Income, Purpose, Request
+from collateral.models import MEMBER_PURPOSES, Asset, Holding, Income, Purpose, Request
 from collateral.services import holdings
 from core import clock, ledger, money
 from core.errors import MissingData, Refused
@@ -12,11 +12,20 @@ from core.models import Book
 from members.models import Account, Member
 
 
+def check_pocket(account: Account, asset: Asset, purpose: str) -> None:
+    """Whether the account may have this asset for this purpose, however it comes."""
+    if account.closed:
+        raise Refused(say("{account} is closed.", account=account), code="account_closed")
+    if asset.is_equity and purpose != Purpose.POSITION:
+        raise Refused("Shares and ETFs can be posted only as position margin.", code="not_eligible")
+    if purpose in MEMBER_PURPOSES and (account.kind != Account.Kind.OWN or account.member.clearer_id):
+        raise Refused("This guarantee is posted on a clearing member's own account.", code="wrong_account")
+
+
 def check_terms(request: Request) -> None:
     account, incoming = request.account, request.in_asset
     if incoming:
-        if account.closed:
-            raise Refused(say("{account} is closed.", account=account), code="account_closed")
+        check_pocket(account, incoming, request.purpose)
         if incoming.code not in selectors.haircuts(clock.today()):
             raise Refused(
                 say(
@@ -30,14 +39,6 @@ def check_terms(request: Request) -> None:
             raise Refused(
                 say("The house holds all the {incoming} that its books can.", incoming=incoming),
                 code="not_eligible",
-            )
-        if incoming.is_equity and request.purpose != Purpose.POSITION:
-            raise Refused("Shares and ETFs can be posted only as position margin.", code="not_eligible")
-        if request.purpose in MEMBER_PURPOSES and (
-            account.kind != Account.Kind.OWN or account.member.clearer_id
-        ):
-            raise Refused(
-                "This guarantee is posted on a clearing member's own account.", code="wrong_account"
             )
     if request.out_asset_id:
         is_held = account.member.collateral_held or account.member.clearing_member.collateral_held

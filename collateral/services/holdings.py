@@ -110,10 +110,14 @@ def revalue_securities(valuation: Valuation | None = None) -> None:
 
 def revalue_at_close(day: date, *, holding_other: Iterable[int]) -> None:
     """`holding_other` are the equity-only accounts that hold some other product."""
-    ids = list(holding_other)
+    note_holding_other(holding_other)
+    revalue_securities(Valuation(day))
+
+
+def note_holding_other(account_ids: Iterable[int]) -> None:
+    ids = list(account_ids)
     Cover.objects.filter(holds_other=True).exclude(pk__in=ids).update(holds_other=False)
     Cover.objects.filter(holds_other=False, pk__in=ids).update(holds_other=True)
-    revalue_securities(Valuation(day))
 
 
 def _valued(

@@ -13,10 +13,9 @@ from clearing.mends.models import Mend, MendLine
 from clearing.mends.services import recording, tracing
 from clearing.trades import selectors as trades
 from clearing.trades.models import CorporateEvent, Leg, Mark, Position, Trade
-from clearing.trades.services import acceptance, amendments, booking, exposure, intake
+from clearing.trades.services import acceptance, amendments, booking, exposure, intake, undoing
 from clearing.trades.services.booking import Side
 from collateral import selectors as collateral
-from collateral.models import Purpose
 from collateral.services import calls, cover
 from core import money
 from core.audit import Change
@@ -219,12 +218,7 @@ def _accept(trade: Trade) -> list[MendLine]:
 def _call(series: Series, accounts: list[Account], before: dict[int, Decimal]) -> None:
     """A call that the trade caused falls. One follows where acceptance would have refused what is now left."""
     needs = {pk: need.total - need.gain for pk, need in exposure.refresh(before).items()}
-    for call in calls.LIVE.filter(account__in=needs, purpose=Purpose.EXTRAORDINARY):
-        # A call does not fall because prices came back, so what is left is valued at the call's own prices.
-        then = markets.quoted_until(day := trades.open_day(), call.last_quote)
-        need = exposure.Exposure(day, [call.account_id]).portfolios[call.account_id].need(then)
-        if not need.lack:
-            calls.lower(call, max(need.total - need.gain, needs[call.account_id]))
+    undoing.lower_calls(needs)
     covers = collateral.covers(before)
     limits = collateral.limits(account.member.clearing_member for account in accounts)
     by_collateral = series.product.risk_check == Product.RiskCheck.COLLATERAL
