@@ -5,6 +5,7 @@ from celery import shared_task
 from django.dispatch import receiver
 
 from clearing.day.services import suspects, timetable, under_way  # noqa: F401  (under_way registers its guards)
+from clearing.day.services.opening import prices  # noqa: F401  (it listens for corrections)
 from core import outbox
 from instruments.models import Fixing, Price
 from instruments.services.market_data import prices_changed

@@ -3,12 +3,13 @@
 from collections.abc import Iterable
 from typing import Any
 
+from django.db.models import QuerySet
 from django.db.models.signals import post_save
 from django.dispatch import receiver
 
 from clearing.day.models import PositionClose
 from clearing.trades import selectors as trades
-from clearing.trades.models import Position
+from clearing.trades.models import Leg, Position
 from collateral.models import Cover
 from instruments.models import Product
 from members.models import Account
@@ -22,6 +23,12 @@ def holding_other(but: Iterable[int] = ()) -> Iterable[int]:
     return held.exclude(quantity=0).exclude(series__in=list(but)).values_list("account", flat=True)
 
 
+def opened_with_other() -> QuerySet[Leg, int]:
+    """Of any account, declared or not."""
+    legs = Leg.objects.filter(kind=Leg.Kind.OPENING).exclude(series__product__family__in=EQUITY)
+    return legs.order_by().values_list("account", flat=True)
+
+
 @receiver(post_save, sender=Account)
 def declared(instance: Account, **_: Any) -> None:
     """The last close looked only at the accounts that were declared by then."""
@@ -29,4 +36,5 @@ def declared(instance: Account, **_: Any) -> None:
         day = trades.closed_through()
         held = PositionClose.objects.filter(date=day, account=instance.pk, series__final_day__gt=day)
         other = held.exclude(series__product__family__in=EQUITY).exclude(quantity=0)
-        Cover.objects.filter(pk=instance.pk).update(holds_other=other.exists())
+        brought = opened_with_other().filter(date=day, account=instance.pk)
+        Cover.objects.filter(pk=instance.pk).update(holds_other=other.exists() or brought.exists())

@@ -18,6 +18,7 @@ from collateral.models import Asset, Call, Income
 from core import clock, ledger, outbox
 from core.db import sql
 from core.errors import Refused
+from core.runtime import commands
 from core.tables import Options, Source
 from core.tables.loading import Import
 from gateways.models import Break, SimulatedBehaviour, Statement, Transfer
@@ -295,6 +296,30 @@ def test_ready_to_open_knows_of_the_opening_files(house, load):
     assert [blocks for blocks, _ in needs()] == [True, False]
     load("collateral", COLLATERAL)
     assert needs() == [behind]
+
+
+def test_a_house_s_accounts_are_stored_at_once_with_their_history(
+    house, command, tmp_path, django_assert_max_num_queries
+):
+    text = "account,member,kind\nA1,A,own\n" + "".join(f"C{number},B,third-party\n" for number in range(60))
+    house.alter("X", segments=["swaps"])
+    (path := tmp_path / "accounts.csv").write_text(text + "X2,X,own")
+    with pytest.raises(Refused, match="row 63, column segment: X does not take part"):
+        command("load", path, "--kind", "accounts")
+    path.write_text(text)
+    with django_assert_max_num_queries(30):
+        command("load", path, "--kind", "accounts", "--reason", "Moving in")
+    assert house["C59"].history.get().history_change_reason.startswith("Moving in")
+
+
+@pytest.mark.parametrize("rows", [2, 3])
+def test_a_long_report_is_not_laid_out_for_a_terminal(monkeypatch, capsys, rows):
+    monkeypatch.setattr(commands, "LAID_OUT", 2)
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    commands.Command().table(["account"], (["A1"] for _ in range(rows)))
+    printed = capsys.readouterr().out
+    assert printed.count("A1") == rows
+    assert printed.startswith("account") == (rows == 3)
 
 
 def test_one_workbook_holds_several_tables(house, command, tmp_path):

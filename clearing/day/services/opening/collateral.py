@@ -9,8 +9,8 @@ from django.db.models import Sum
 
 from clearing.day.models import Opening
 from clearing.day.services.opening import record
-from collateral.models import MEMBER_PURPOSES, Asset, Holding, Income, Purpose
-from collateral.services import holdings
+from collateral.models import Asset, Holding, Income, Purpose
+from collateral.services import checks, holdings
 from collateral.services.requests import MAX_QUANTITY
 from core import ledger, money
 from core.errors import Conflict, Invalid
@@ -21,10 +21,11 @@ from core.tables import Column, Kind, Problems, Row, as_of
 from core.tables.columns import fold
 from core.tables.loading import Import
 from gateways import tally
+from gateways.services import books, breaks
 from members.models import Account
 from members.services.files import ACCOUNT
 
-KEY = "opening:"
+KEY = books.OPENING
 PURPOSES = {fold(name): one for one in Purpose for name in (one.value, one.label)} | {
     "posicion": Purpose.POSITION,
     "garantiaporposicion": Purpose.POSITION,
@@ -67,11 +68,24 @@ def load(file: Import) -> None:
     changes = _less_earlier(wanted)
     _check(changes)
     # An earlier file is taken out on its own date, since coupons and dividends go by who held what on a day.
-    for on in sorted({on for on, _ in changes}, key=lambda on: on != day):
+    for on in file.progress(
+        sorted({on for on, _ in changes}, key=lambda on: on != day), "Posting collateral"
+    ):
         _post(on, {pocket: amount for (its, pocket), amount in changes.items() if its == on})
+    brought: dict[str, Decimal] = defaultdict(Decimal)
+    for (_, (_, _, asset)), amount in changes.items():
+        brought[asset] -= amount
+    breaks.opened_with(brought, day)
     codes = {code for _, (_, code, _) in changes}
-    holdings.revalue(Account.objects.filter(code__in=codes).values_list("pk", flat=True))
+    with record.step(file, "Valuing collateral"):
+        holdings.revalue(Account.objects.filter(code__in=codes).values_list("pk", flat=True))
     _describe(file, held)
+
+
+def securities() -> list[str]:
+    """Those that the file that stands has brought."""
+    outside = Line.objects.filter(entry__key__startswith=KEY, book=Book.DEPOSITORY)
+    return [asset for asset, total in outside.values_list("asset").annotate(Sum("amount")) if total]
 
 
 def _less_earlier(wanted: Changes) -> Changes:
@@ -149,8 +163,6 @@ def _pocket(row: Row, account: Account | None, asset: Asset | None, day: date) -
         raise Invalid(say("There is no account {code}.", code=row["account"]), field="account")
     if asset is None:
         raise Invalid(say("There is no asset {asset}.", asset=row["asset"]), field="asset")
-    if account.closed and quantity:
-        raise Invalid(say("{account} is closed.", account=account), field="account")
     if not 0 <= quantity <= MAX_QUANTITY or (asset.is_equity and quantity % 1):
         raise Invalid(
             say("A quantity is from zero to {most:,}, and shares are whole.", most=MAX_QUANTITY),
@@ -160,10 +172,8 @@ def _pocket(row: Row, account: Account | None, asset: Asset | None, day: date) -
         raise Invalid(
             say("{bond} matured on {maturity}.", bond=asset, maturity=asset.maturity), field="asset"
         )
-    if asset.is_equity and purpose != Purpose.POSITION:
-        raise Invalid("Shares and ETFs can be posted only as position margin.", field="purpose")
-    if purpose in MEMBER_PURPOSES and (account.kind != Account.Kind.OWN or account.member.clearer_id):
-        raise Invalid("This guarantee is posted on a clearing member's own account.", field="purpose")
+    if quantity:
+        checks.check_pocket(account, asset, purpose)
     return purpose.value, account.code, asset.code
 
 

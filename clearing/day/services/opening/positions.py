@@ -10,13 +10,14 @@ from typing import NamedTuple
 from django.db import transaction
 
 from clearing.day.models import Opening, Session
+from clearing.day.services import equity_accounts
 from clearing.day.services.marking import Marking
-from clearing.day.services.opening import record
+from clearing.day.services.opening import collateral, record
 from clearing.margin import gains, offline
 from clearing.trades import selectors as trades
 from clearing.trades.models import BookDate, Leg, Mark
-from clearing.trades.services import revaluation, sanity
-from collateral.services import holdings
+from clearing.trades.services import exposure, revaluation, sanity, undoing
+from collateral.services import calls, holdings
 from core import money
 from core.db import sql
 from core.errors import Conflict, Invalid, together
@@ -33,6 +34,7 @@ from instruments.services import series as series_service
 from members.models import Account, Member
 
 SHOWN_SERIES = 200
+STORED_AT_ONCE = 10_000
 FROM_TRADES = (Leg.Kind.TRADE, Leg.Kind.ANNULMENT, Leg.Kind.ALLOCATION, Leg.Kind.GIVE_UP, Leg.Kind.SWEEP)
 # The open day's trades may have come before the file.
 FROM_LEGS = """
@@ -57,45 +59,46 @@ def load(file: Import) -> None:
     day = record.begin(file)
     rows, named = _read(file, day)
     _check_balance(rows, named)
-    record.check_shares(day, (one.product.underlying for one in named.values()))
+    record.check_shares(day, [*(one.product.underlying for one in named.values()), *collateral.securities()])
     series = series_service.store(named.values())
     marking = Marking(markets.closing(day), list(series.values()))
     if marking.lacks:
         raise together(list(marking.lacks.values()))
     prices = {code: marking.prices[one.pk] for code, one in series.items()}
-    content = sorted((*row[:3], money.plain(row.rate or prices[row.series])) for row in rows)
-    if not record.is_new(file, Opening.Kind.POSITIONS, [*content, *sorted(prices.items())], len(rows)):
+    content = sorted((*row[:3], row.rate and money.plain(row.rate)) for row in rows)
+    if not record.is_new(file, Opening.Kind.POSITIONS, content, len(rows)):
         return
     _make_room(day)
-    sql.insert(
-        Leg,
-        ("date", "account", "series", "quantity", "price", "kind"),
-        (
-            (
-                day,
-                row.account,
-                series[row.series].pk,
-                row.quantity,
-                row.rate or prices[row.series],
-                Leg.Kind.OPENING.value,
-            )
-            for row in rows
-        ),
-    )
-    sql.execute(FROM_LEGS, day=day)
+    for start in file.progress(range(0, len(rows), STORED_AT_ONCE), "Storing positions"):
+        legs = (
+            (day, account, series[code].pk, quantity, rate or prices[code], Leg.Kind.OPENING.value)
+            for account, code, quantity, rate in rows[start : start + STORED_AT_ONCE]
+        )
+        sql.insert(Leg, ("date", "account", "series", "quantity", "price", "kind"), legs)
+    with record.step(file, "Adding them up"):
+        sql.execute(FROM_LEGS, day=day)
     marking.publish()
     BookDate.objects.update_or_create(id=1, defaults={"closed_through": day})
-    holdings.revalue_securities()
-    revaluation.expect()
-    for member in file.progress(
-        list(Member.objects.filter(clearer=None).values_list("pk", flat=True)), "Margining"
-    ):
-        revaluation.catch_up(member)
+    _margin(file)
     file.preview += _described(rows, prices)
     if not Opening.objects.filter(kind=Opening.Kind.COLLATERAL).exists():
         file.notes.append(
             "No opening collateral is loaded. Load it before the next close's prices, or every margin is called."
         )
+
+
+def _margin(file: Import) -> None:
+    other = list(equity_accounts.opened_with_other().filter(account__equity_only=True).distinct())
+    if other:
+        exposure.refresh(other, calling=False)  # so that each has a cover to note it in
+    holdings.note_holding_other(other)
+    holdings.revalue_securities()
+    revaluation.expect()
+    clearers = list(Member.objects.filter(clearer=None).values_list("pk", flat=True))
+    for member in file.progress(clearers, "Margining"):
+        revaluation.catch_up(member)
+    if called := list(calls.LIVE.values_list("account", flat=True)):
+        undoing.lower_calls({pk: need.total - need.gain for pk, need in exposure.refresh(called).items()})
 
 
 def _read(file: Import, day: date) -> tuple[list[Brought], dict[str, Series]]:
@@ -107,7 +110,8 @@ def _read(file: Import, day: date) -> tuple[list[Brought], dict[str, Series]]:
     }
     segments: dict[str, list[str]] = {}
     rows, named, net = [], dict[str, Series](), Counter[tuple[int, str]]()
-    table = file.read((*offline.POSITIONS, as_of.COLUMN), problems)
+    with record.step(file, "Reading the file"):
+        table = file.read((*offline.POSITIONS, as_of.COLUMN), problems)
     for row in file.progress(as_of.rows(table, day, problems), "Checking positions"):
         with problems.at(row.number):
             if row["account"] not in accounts:

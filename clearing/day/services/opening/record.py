@@ -1,7 +1,8 @@
 """What both files share: whether the books can still be opened, and the record of what was loaded."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from datetime import date
 from typing import Any
 
@@ -26,6 +27,13 @@ def begin(file: Import) -> date:
     locks.acquire(["timetable"])
     locks.acquire([locks.DAY])
     return day
+
+
+@contextmanager
+def step(file: Import, title: str) -> Iterator[None]:
+    """Long work that has no parts to count."""
+    for _ in file.progress([title], title):
+        yield
 
 
 def check_shares(day: date, shares: Iterable[str]) -> None:
