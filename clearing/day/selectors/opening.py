@@ -1,11 +1,56 @@
 """Where each account stands on the first morning of books that were opened from files."""
 
-from django.db.models import F, Q
+from collections import defaultdict
+from datetime import date
+from decimal import Decimal
+
+from django.db.models import F, Q, QuerySet, Sum
 from django.utils.translation import gettext as _
 
-from collateral.models import Cover
+from clearing.day.services import equity_accounts
+from clearing.margin.portfolio import Stake
+from clearing.trades.models import Leg
+from collateral.models import Asset, Cover, Holding, Purpose
+from collateral.services.valuation import Valuation
 from core import money
+from core.models import Line
 from core.web.reports import Report
+from gateways.services.books import OPENING
+from instruments.models import Series
+from members.models import Account
+
+
+def stakes(accounts: QuerySet[Account]) -> dict[str, list[Stake]]:
+    """What each brought, whatever it has done since."""
+    legs = Leg.objects.filter(kind=Leg.Kind.OPENING, account__in=accounts).order_by()
+    series = Series.objects.filter(pk__in=legs.values("series")).select_related("product").in_bulk()
+    found = defaultdict(list)
+    for code, pk, quantity, price in legs.values_list("account__code", "series", "quantity", "price"):
+        found[code].append(Stake(series[pk], quantity, quantity * price))
+    return found
+
+
+def collateral(accounts: QuerySet[Account], day: date) -> dict[str, Decimal]:
+    """The position collateral that each brought, as that close would count it. All are valued, since they share caps."""
+    lines = Line.objects.filter(entry__key__startswith=OPENING, book=Purpose.POSITION)
+    owners = Account.objects.filter(code__in=lines.values("owner")).select_related("member")
+    by_code, assets = {one.code: one for one in owners}, Asset.objects.in_bulk()
+    held = [
+        Holding(
+            account=by_code[code],
+            asset=assets[asset],
+            quantity=-total,
+            reserved=money.ZERO,
+            counted=money.ZERO,
+        )
+        for code, asset, total in lines.values_list("owner", "asset").annotate(Sum("amount"))
+        if total
+    ]
+    Valuation(day).apply(held, {*equity_accounts.opened_with_other().filter(account__equity_only=True)})
+    wanted, found = {*accounts.values_list("code", flat=True)}, defaultdict[str, Decimal](Decimal)
+    for one in (one for one in held if one.account.code in wanted):
+        found[one.account.code] += one.counted
+    return found
 
 
 def first_morning() -> Report:

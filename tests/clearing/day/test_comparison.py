@@ -28,11 +28,32 @@ def test_a_close_is_compared_largest_first(house, load, command, tmp_path):
     form = {"date": "2023-11-20", "file": SimpleUploadedFile("t.csv", THEIRS.encode())}
     page = house.browser("auditor").post("/admin/compare/", form).text
     assert 'href="/margins/2023-11-20/A1/"' in page and "5 of the file&#x27;s 8 figures agree" in page
-    with pytest.raises(Refused, match="no close of 2023-11-17"):
-        command("compare", path, "--date", "2023-11-17")
+    with pytest.raises(Refused, match="no close of 2023-11-16"):
+        command("compare", path, "--date", "2023-11-16")
+    # At the opening close: 6.3% of 10 × 50,000 × 4,000, and of 1,000 × 4,050.
+    assert command("compare", path, "--date", "2023-11-17").splitlines()[1:] == [
+        "A1,,margin,126000000.00,126315000.00,-315000.00,",
+        "N1,,margin,255150.00,254520.00,630.00,",
+        "Z9,,margin,,40.00,-40.00,",
+    ]
     path.write_text("Fecha,Cuenta,Margen\n2023-11-21,A1,5")
     with pytest.raises(Refused, match="This row is of 2023-11-21"):
         command("compare", path, "--date", "2023-11-20")
+
+
+def test_swaps_and_securities_are_compared_at_the_opening_close(house, load, command, tmp_path):
+    """Against the first morning's report, which reaches them by another way."""
+    house.fixings("2023-11-17", {"TFIT16280428": 90, "ECOPETROL": 2300})
+    load("collateral", "account,asset,quantity\nA1,COP,1")
+    load("collateral", "account,asset,quantity\nA1,TFIT16280428,1000000\nA1,ECOPETROL,5\nB1,COP,7")
+    swaps = "A1,OIS-FUT,2024-02-19,2,2023-11-17,11\nB1,OIS-FUT,2024-02-19,-2,2023-11-17,11\n"
+    report, path = load("positions", POSITIONS + swaps), tmp_path / "theirs.csv"
+    assert 800_000 < house.cover("A1").position < 900_000
+    path.write_text(report.replace(",7.00,", ",8.00,"))
+    house.deposit("A1", 5)
+    assert command("compare", path, "--date", "2023-11-17").splitlines()[1:] == [
+        "B1,,collateral,7.00,8.00,-1.00,"
+    ]
 
 
 def test_a_member_compares_its_statement_with_no_books(command, tmp_path):
