@@ -1,8 +1,9 @@
 from typing import Any
 
 from django.core.management.base import CommandParser
-from django.db import transaction
+from django.db import connection, transaction
 
+from clearing.day.services.opening import record
 from clearing.site.file_kinds import IMPORTERS
 from core.facts import say
 from core.runtime import commands
@@ -37,6 +38,9 @@ class Command(commands.Command):
         with transaction.atomic():
             importer.run(done)
             report = importer.report and importer.report()
+            if report and not dry_run:  # or the commit would do it, for long and in silence
+                with record.step(done, "Checking references"):
+                    connection.check_constraints()
             transaction.set_rollback(dry_run)
         if report:
             self.report(report)

@@ -130,6 +130,8 @@ class Leg(models.Model):
     class Meta:
         ordering = ["-pk"]
         constraints = [finite("leg_finite", "price")]
+        # Without it, each opening leg that is replaced has the whole table read for a leg that names it.
+        indexes = [models.Index(name="legs_by_origin", fields=["origin"], condition=Q(origin__isnull=False))]
         triggers = [
             guards.final_where(
                 f"SELECT WHERE TG_OP = 'UPDATE' OR OLD.kind <> 'opening' UNION ALL {ANY_CLOSE}"

@@ -132,6 +132,17 @@ def test_each_file_can_be_repeated_and_replaced_until_the_first_close(house, loa
         sql.execute("DELETE FROM trades_leg WHERE kind = 'opening'")
 
 
+def test_replacing_a_leg_reads_no_table_whole(db):
+    """The database looks for what names each one, so a scan would take hours in large books."""
+    sql.execute("SET LOCAL enable_seqscan = off")
+    query = """
+        SELECT conrelid::regclass::text, attname FROM pg_constraint
+        JOIN pg_attribute ON attrelid = conrelid AND attnum = conkey[1] WHERE confrelid = 'trades_leg'::regclass
+    """
+    plans = [str(sql.rows(f"EXPLAIN SELECT FROM {table} WHERE {key} = 1")) for table, key in sql.rows(query)]
+    assert plans and all("Index Cond" in plan for plan in plans)
+
+
 @pytest.mark.parametrize("was_running", [False, True])
 def test_the_simulators_start_from_the_opening_collateral(house, load, was_running):
     if was_running:
