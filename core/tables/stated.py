@@ -58,7 +58,7 @@ def _of_title(title: str, order: str | None) -> list[Stated]:
 
 
 def _roles(before: str) -> Iterator[tuple[int, str]]:
-    before = re.sub(rf"\b({ROLES['other']}) al$", r"\1", before)  # "actualizado al" is no close
+    before = re.sub(rf"\b({ROLES['other']})\sal$", r"\1", before)  # "actualizado al" is no close
     for role, pattern in ROLES.items():
         yield from ((word.end(), role) for word in re.finditer(rf"\b(?:{pattern})\b", before))
 

@@ -8,11 +8,13 @@ import openpyxl
 import pytest
 
 from clearing.margin import offline
+from clearing.site import uploads
 from clearing.site.file_kinds import IMPORTERS
 from core.audit import Change
 from core.errors import Refused
 from core.tables import Options, Source
 from core.tables.loading import Import
+from core.web.reports import Report
 from gateways.services.reconciliation import depository
 from instruments.models import Fixing
 from members.models import Member
@@ -308,3 +310,10 @@ def test_positions_of_another_day_may_be_tried_but_are_not_that_day_s():
     assert list(offline.read_positions(file, Options(), day("2023-11-20"))) == ["A"]
     with pytest.raises(Refused, match="the close is that of 2023-11-20"):
         offline.read_positions(file, Options(), day("2023-11-20"), is_of_day=True)
+
+
+def test_the_preview_of_opening_books_finds_what_is_short_by_its_name():
+    rows = [(D(5), "A1"), (D(0), "B1"), (None, "N1"), (D(7), "X1")]
+    report = Report("opening", "", {"short": "", "account": ""}, rows, "")
+    importer = IMPORTERS["opening-positions"]._replace(report=lambda: report)
+    assert uploads._cover(importer) == ["4 accounts hold something, of which 2 are short by 12.00 in all."]
