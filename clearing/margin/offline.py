@@ -46,13 +46,11 @@ def stake(rules: Rulebook, values: Mapping[str, Any]) -> Stake:
 def read_positions(
     source: Source, options: Options, day: date, *, is_of_day: bool = False
 ) -> dict[str, list[Stake]]:
-    """With `is_of_day`, the file's title may state no other day."""
+    """With `is_of_day`, the file may state no other day."""
     rules, problems = rulebook(day), Problems(source.name)
     accounts: dict[str, list[Stake]] = {}
-    table = tables.read(source, POSITIONS, options, problems)
-    if is_of_day:
-        as_of.check_title(table, day, problems)
-    for row in table:
+    table = tables.read(source, (*POSITIONS, as_of.COLUMN), options, problems)
+    for row in as_of.rows(table, day if is_of_day else None, problems):
         with problems.at(row.number):
             accounts.setdefault(row["account"], []).append(stake(rules, row))
     problems.refuse_if_any()

@@ -37,9 +37,10 @@ def titled_day(table: Table) -> date | None:
 
 
 def rows(table: Table, day: date | None, problems: Problems) -> list[Row]:
+    """With no `day`, the first that a row gives: the rows of two closes cannot be added together."""
     if day:
         check_title(table, day, problems)
-    kept = []
+    day, kept = day or next((row["date"] for row in table if row["date"]), None), []
     for row in table:
         if day and row["date"] not in (None, day):
             cause = say("This row is of {date}, and the close is that of {day}.", date=row["date"], day=day)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from decimal import Decimal
 from typing import Any
 
@@ -40,7 +40,6 @@ GAPS = (
 DAY_AND_MONTH = re.compile(r"\d\d?[/.-]\d\d?[/.-]\d\d")
 PLAIN_DECIMAL = re.compile(r"-?\d+[.,]\d+")
 SHORTENED = re.compile(r"\d(?:[.,]\d+)?[eE]\+\d\d")
-YEAR = timedelta(days=366)
 ADVICE = {
     "decimal": "Say which is the decimal mark, with the option decimal: --decimal point or --decimal comma.",
     "dates": "Say which comes first, with the option dates: --dates dmy or --dates mdy.",
@@ -119,7 +118,7 @@ class Cells:
         return causes
 
     def check_years(self, style: str | None, problems: Problems) -> None:
-        """Doubt dates such as 23/11/03 if, with the year first, they lie far closer together or are this year's."""
+        """Doubt dates such as 23/11/03 if, with the year first, they lie far closer together, or as close and nearer to today."""
         others = [dates.year_first(cell) for cell in self.readings]
         usual = [found.get(style or "dmy") for found in self.readings.values()]
         turned = [day for day in others if day]
@@ -127,8 +126,9 @@ class Cells:
         if not turned or not len(turned) == len(days) == len(others):
             return
         today = timezone.now().date()
-        is_recent = max(abs(day - today) for day in turned) < YEAR < min(abs(day - today) for day in days)
-        if is_recent or (max(turned) - min(turned)) * 2 < max(days) - min(days):
+        is_recent = max(abs(day - today) for day in turned) < max(abs(day - today) for day in days)
+        span, usual_span = max(turned) - min(turned), max(days) - min(days)
+        if (is_recent and span <= usual_span) or span * 2 < usual_span:
             row, cell = next((row, cell) for row, cell in self.cells if cell != "")
             cause = say(
                 "{cell} is ambiguous: its year may come first. Write the year with four digits. "

@@ -312,6 +312,15 @@ def test_positions_of_another_day_may_be_tried_but_are_not_that_day_s():
         offline.read_positions(file, Options(), day("2023-11-20"), is_of_day=True)
 
 
+def test_positions_of_two_closes_are_not_added_together():
+    rows = "date,account,product,expiry,quantity\n2023-11-16,A,TRM,2023-12,1\n{},A,TRM,2024-01,1"
+    assert (
+        len(offline.read_positions(text(rows.format("2023-11-16")), Options(), day("2023-11-20"))["A"]) == 2
+    )
+    with pytest.raises(Refused, match="This row is of 2023-11-17, and the close is that of 2023-11-16"):
+        offline.read_positions(text(rows.format("2023-11-17")), Options(), day("2023-11-20"))
+
+
 def test_the_preview_of_opening_books_finds_what_is_short_by_its_name():
     rows = [(D(5), "A1"), (D(0), "B1"), (None, "N1"), (D(7), "X1")]
     report = Report("opening", "", {"short": "", "account": ""}, rows, "")

@@ -59,6 +59,7 @@ def test_a_code_keeps_its_zeros_and_is_refused_without_its_digits():
 
 SPOILERS = {
     "ascii": lambda text: text.encode("ascii", "replace"),
+    "utf-7": lambda text: text.encode("utf-7"),
     "opened as UTF-8": lambda text: text.encode("cp1252").decode("utf-8", "replace"),
     "opened on a Macintosh": lambda text: text.encode().decode("mac_roman"),
 }
@@ -84,7 +85,11 @@ def test_capitals_from_dos_or_a_macintosh_are_refused(name, encoding):
 
 @pytest.mark.parametrize("spelling", ["%y/%m/%d", "%y-%m-%d", "%y-%b-%d"])
 def test_a_short_year_that_may_come_first_is_ambiguous(spelling):
-    for days in ([date(2023, 11, 3), date(2023, 11, 7)], [timezone.now().date().replace(day=3)]):
+    for days in (
+        [date(2023, 11, 3), date(2023, 11, 7)],
+        [date(2023, 11, 20)],
+        [timezone.now().date().replace(day=3)],
+    ):
         with pytest.raises(BadFile, match="its year may come first"):
             values("name,date\n" + "\n".join(f"A,{day:{spelling}}" for day in days), DAY)
 
