@@ -60,8 +60,8 @@ def members() -> Iterator[Need]:
                 True, member.code, then, new("members.user", member=member.pk, role=Role.ADMINISTRATOR)
             )
         elif member.pk not in administered:
-            then = "This member's administrator has not set its password."
-            yield Need(True, member.code, then, page("members.user"))
+            then = "This member's administrator has not set its password. A worker mails the invitation."
+            yield Need(True, member.code, then, Place("contraparte invite USER"))
         if member.pk not in with_accounts:
             then = "This member has no open account, and cannot trade."
             yield Need(False, member.code, then, new("members.account", member=member.pk))

@@ -118,7 +118,7 @@ class Cells:
         return causes
 
     def check_years(self, style: str | None, problems: Problems) -> None:
-        """Doubt dates such as 23/11/03 if, with the year first, they lie far closer together, or as close and nearer to today."""
+        """Doubt dates such as 23/11/03 if, year first, they lie far closer together, or as close and nearer to today."""
         others = [dates.year_first(cell) for cell in self.readings]
         usual = [found.get(style or "dmy") for found in self.readings.values()]
         turned = [day for day in others if day]

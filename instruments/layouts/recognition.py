@@ -129,7 +129,8 @@ class _File:
         if len(found) != 1:
             raise BadFile(
                 say(
-                    "{name} does not say which series it holds. Name it, as in --as ECOPETROL.",
+                    "{name} does not say which series it holds. Name it, as in --as ECOPETROL. If a column names "
+                    "each row's series, head it name (nombre).",
                     name=self.source.name,
                 )
             )

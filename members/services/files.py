@@ -1,6 +1,7 @@
 """Members and accounts from files."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -29,15 +30,19 @@ ACCOUNT_KINDS = {fold(kind): kind for kind in Account.Kind.values} | {
 }
 SEGMENTS = {name: name for name in Segment.values} | {"derivados": "derivatives", "rentavariable": "equities"}
 
-ACCOUNT = Column("account", Kind.CODE, ("cuenta",))
-MEMBER = Column("member", Kind.CODE, ("miembro",))
+ACCOUNT = Column("account", Kind.CODE, ("cuenta", "código de cuenta", "código de la cuenta"))
+MEMBER = Column("member", Kind.CODE, ("miembro", "código de miembro", "código del miembro"))
 MEMBERS = (
-    MEMBER,
+    replace(MEMBER, aliases=(*MEMBER.aliases, "código")),
     Column("name", Kind.TEXT, ("nombre", "razón social")),
     Column("kind", Kind.CHOICE, (*KIND_NAMES, "tipo de miembro", "clase de miembro"), choices=MEMBER_KINDS),
     Column("clearer", Kind.CODE, ("liquidador", "miembro liquidador"), required=False),
     Column(
-        "fx_intermediary", Kind.CHOICE, ("imc", "intermediario cambiario"), required=False, choices=YES_NO
+        "fx_intermediary",
+        Kind.CHOICE,
+        ("imc", "intermediario cambiario", "intermediario del mercado cambiario"),
+        required=False,
+        choices=YES_NO,
     ),
     Column("technical_equity", Kind.AMOUNT, ("patrimonio técnico", "patrimonio"), required=False, pesos=True),
     Column("central_bank", Kind.CHOICE, ("banco central",), required=False, choices=YES_NO),
@@ -47,7 +52,7 @@ MEMBERS = (
     Column("bic", Kind.CODE, required=False),
 )
 ACCOUNTS = (
-    ACCOUNT,
+    replace(ACCOUNT, aliases=(*ACCOUNT.aliases, "código")),
     MEMBER,
     Column("kind", Kind.CHOICE, (*KIND_NAMES, "tipo de cuenta", "clase de cuenta"), choices=ACCOUNT_KINDS),
     Column("segment", Kind.CHOICE, ("segmento",), required=False, choices=SEGMENTS),

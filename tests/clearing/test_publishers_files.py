@@ -326,3 +326,13 @@ def test_the_preview_of_opening_books_finds_what_is_short_by_its_name():
     report = Report("opening", "", {"short": "", "account": ""}, rows, "")
     importer = IMPORTERS["opening-positions"]._replace(report=lambda: report)
     assert uploads._cover(importer) == ["4 accounts hold something, of which 2 are short by 12.00 in all."]
+
+
+def test_the_manual_s_spanish_headings_are_read():
+    load(
+        text("Código;Nombre;Tipo;Intermediario del mercado cambiario\nCEIBA;Ceiba;general;Sí"), kind="members"
+    )
+    load(text("Código;Miembro;Tipo\nC1;CEIBA;Propia"), kind="accounts")
+    load(text("Fecha;Indicador;Valor\n2024-03-13;ISA;18000\n2024-03-13;COLCAP;1280"))
+    assert Member.objects.get(accounts__code="C1").fx_intermediary
+    assert on("2024-03-13") == {"ISA": 18000, "COLCAP": 1280}
