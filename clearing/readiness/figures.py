@@ -67,7 +67,11 @@ def minimums() -> Iterator[Need]:
                 effective_from=day,
                 article=OPERATORS,
             )
-            then = "This guarantee has no minimum. None is called, and what is posted may not be released."
+            then = say(
+                "This guarantee has no minimum on {day}. None is called, and what is posted may not be released. "
+                "If you will open the books as of a past close, date it from that close.",
+                day=day,
+            )
             what = dotted(purpose.label, segment.label, kind.label)
             yield Need(is_used, what, then, place).about(what, is_used=is_used)
 

@@ -51,10 +51,8 @@ YES_NO = dict.fromkeys(("yes", "y", "si", "s", "true", "verdadero", "1"), True) 
 )
 
 
-# What is left of an accented letter that an encoding lacked, or that a Macintosh took for its own, or UTF-7's.
-LOST_LETTER = re.compile(
-    r"\ufffd+|(?<=[A-Za-zÁ-ú])\?{1,2}(?=[A-Za-z]+\b(?!=))|√[°©≠≥∫±ÅâçìöëºÚ]|\+A[MNOP]\w-"
-)
+# What is left of an accented letter that an encoding lacked, or that a Macintosh took for its own.
+LOST_LETTER = re.compile(r"\ufffd+|(?<=[A-Za-zÁ-ú])\?{1,2}(?=[A-Za-z]+\b(?!=))|√[°©≠≥∫±ÅâçìöëºÚ]")
 
 
 def fold(text: object) -> str:

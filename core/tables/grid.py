@@ -33,6 +33,7 @@ MISREAD = re.compile(
     r"[A-Za-z][‚¡¢£¤¥‡Žœ„][A-Za-z]|[a-z][–—][a-z’]|[a-z]{2}’(?:[a-z]{2}|[aon]\b)|[a-z][‡¢Ž‚]"
     r"|[A-Z][çƒêîòµÖà][A-Z]|\b[çµ][A-Za-z]{3}"
 )
+UTF_7 = re.compile(r"[A-Za-z]\+A[MNOP][AEIMQUYcgkosw048][-, ;A]")  # an accented letter
 AS_BYTES = {ord(bytes([byte]).decode("cp1252", "ignore") or chr(byte)): byte for byte in range(128, 160)}
 
 
@@ -162,7 +163,7 @@ class Source:
                         text=odd[0],
                     )
                 )
-            if "\x00" not in text:
+            if "\x00" not in text and not UTF_7.search(text):
                 return unicodedata.normalize("NFC", text).translate(INVISIBLE)
         raise BadFile(
             say("{name} is not text in UTF-8, UTF-16 or Windows-1252, nor an .xlsx workbook.", name=self.name)

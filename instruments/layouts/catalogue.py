@@ -40,7 +40,7 @@ PRICES = (
     Column("volatility", Kind.NUMBER, ("volatilidad", "vol"), required=False),
 )
 VERSION = Column("version", Kind.CODE, required=False)
-NAME = Column("name", Kind.CODE, ("nombre", "serie", "nemotécnico", "ticker", "indicador", "variable"))
+NAME = Column("name", Kind.CODE, ("nombre", "serie", "nemotécnico", "ticker"))
 # In the order in which one is preferred to another.
 TICKERS = (
     Column("nemotécnico", Kind.CODE, ("nemo", "ticker", "symbol", "símbolo", "especie")),

@@ -47,7 +47,7 @@ MEMBERS = (
     Column("technical_equity", Kind.AMOUNT, ("patrimonio técnico", "patrimonio"), required=False, pesos=True),
     Column("central_bank", Kind.CHOICE, ("banco central",), required=False, choices=YES_NO),
     Column("segments", Kind.TEXT, ("segmentos",), required=False),
-    Column("joined_on", Kind.DATE, ("fecha de afiliación",), required=False),
+    Column("joined_on", Kind.DATE, ("fecha de afiliación", "fecha de ingreso"), required=False),
     Column("nit", Kind.TEXT, required=False),
     Column("bic", Kind.CODE, required=False),
 )

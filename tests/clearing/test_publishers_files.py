@@ -333,6 +333,9 @@ def test_the_manual_s_spanish_headings_are_read():
         text("Código;Nombre;Tipo;Intermediario del mercado cambiario\nCEIBA;Ceiba;general;Sí"), kind="members"
     )
     load(text("Código;Miembro;Tipo\nC1;CEIBA;Propia"), kind="accounts")
-    load(text("Fecha;Indicador;Valor\n2024-03-13;ISA;18000\n2024-03-13;COLCAP;1280"))
+    fixings = "Fecha;{};Valor\n2024-03-13;ISA;18000\n2024-03-13;COLCAP;1280"
+    with pytest.raises(Refused, match=r"head it name \(nombre\)"):
+        load(text(fixings.format("Indicador")))
+    load(text(fixings.format("Nombre")))
     assert Member.objects.get(accounts__code="C1").fx_intermediary
     assert on("2024-03-13") == {"ISA": 18000, "COLCAP": 1280}

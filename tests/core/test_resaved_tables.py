@@ -59,7 +59,6 @@ def test_a_code_keeps_its_zeros_and_is_refused_without_its_digits():
 
 SPOILERS = {
     "ascii": lambda text: text.encode("ascii", "replace"),
-    "utf-7": lambda text: text.encode("utf-7"),
     "opened as UTF-8": lambda text: text.encode("cp1252").decode("utf-8", "replace"),
     "opened on a Macintosh": lambda text: text.encode().decode("mac_roman"),
 }
@@ -81,6 +80,12 @@ def test_capitals_from_dos_or_a_macintosh_are_refused(name, encoding):
     with pytest.raises(BadFile, match="Macintosh or DOS"):
         values(f"name,x\n{name},1".encode(encoding), FIGURE)
     assert tables.read(source(f"name\n{name}".encode("cp1252")), [NAME]).rows == [{"name": name}]
+
+
+@pytest.mark.parametrize("name", ["Peña", "GÓMEZ", "José Luis", "Cañón"])
+def test_utf_7_is_refused(name):
+    with pytest.raises(BadFile, match="is not text in UTF-8"):
+        values(f"name,x\n{name},1".encode("utf-7"), FIGURE)
 
 
 @pytest.mark.parametrize("spelling", ["%y/%m/%d", "%y-%m-%d", "%y-%b-%d"])
