@@ -1,5 +1,5 @@
 # No image has been built, and Compose has never read this. A test runs its commands and settings as plain processes.
-# Put a proxy that ends TLS in front of port 8000. See docs/operations.md.
+# Put a proxy that ends TLS in front of ports 8000 and 9878. See docs/operations.md.
 x-contraparte: &contraparte
   build: .
   restart: unless-stopped
@@ -30,6 +30,10 @@ services:
   beat:
     <<: *contraparte
     command: beat
+  fix:
+    <<: *contraparte
+    command: fix --bind=0.0.0.0:9878
+    ports: ["127.0.0.1:9878:9878"]
   broker:
     image: valkey/valkey:9
     restart: unless-stopped

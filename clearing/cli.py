@@ -21,7 +21,7 @@ THROWAWAY = ("replay", "makemigrations")
 OUTSIDE = (*servers.VARIABLES, "EMAIL_URL", "CONTRAPARTE_GATEWAY_FOLDER")
 # A backup is of the books as they are, before any upgrade.
 NOT_PREPARED = ("backup", "restore", "makemigrations", "migrate", "showmigrations", "sqlmigrate", "dbshell")
-SERVICES = ("serve", "worker", "beat", "demo", "bench")  # what they change is not the shell's doing
+SERVICES = ("serve", "worker", "beat", "fix", "demo", "bench")  # what they change is not the shell's doing
 OWN_SETTINGS = {
     "demo": {"CONTRAPARTE_DEMO": "1", "CONTRAPARTE_HTTPS": "0"},
     "bench": {

@@ -16,6 +16,7 @@ PACKAGES = ("clearing", "settlement", "collateral", "gateways", "members", "inst
 NOT_SHOWN = re.compile(
     r"migrations|management|runtime|/api|demo|/risk/|/(cli|prepare|verify|invariants|replay|ledger"
     r"|iso20022|columns|subjects|middleware|shipped|wording|gains|among|charts|money|monitoring)\.py|core/db/(?!shell|fields)|/bench/|/settings/"
+    r"|/fix/(?!admin|models)"
 )
 MARKERS = ("_", "gettext", "gettext_lazy", "gettext_noop")
 NOT_TEXT = (

@@ -16,9 +16,11 @@ from core.db import shell
 from core.models import Proposal
 from gateways.models import SimulatedBehaviour
 from gateways.services import breaks
-from members.models import ApiToken, Venue
+from members.models import ApiToken, User, Venue
+from members.services import tokens
 from settlement.models import Party
 from settlement.tariffs.models import Invoice
+from tests.fix import Peer
 from tests.house import day
 
 HOSTILE = '=cmd|x<script>alert("x")</script>'
@@ -64,6 +66,17 @@ def build(house):
     with shell.recorded(["load", HOSTILE]):
         house.change.save(Venue(code="SHELL", name=HOSTILE))
     breaks.find("unknown", 1, date=day("2024-01-02"), amount=0, reference=HOSTILE)
+    venue = Peer(
+        tokens.issue(
+            user=User.objects.create(username="fix", role="venue", venue=house.venue),
+            name="FIX",
+            scopes=["trades"],
+            change=house.change,
+        )
+    )
+    venue.log_on()
+    venue.send("1", f"112={HOSTILE.replace('|', '')}|")
+    venue.drop()
     defaults.declare(house.member("Z"), change=house.change)
     return house
 

@@ -48,29 +48,31 @@ NOTIFY = """
 """
 
 
+def venues_token() -> str:
+    venue, change = User.objects.get(username="venue"), Change.by_system("bench", "For the benchmark")
+    return tokens.issue(user=venue, name="bench", scopes=[Scope.READ, Scope.TRADES], change=change)
+
+
+def in_json(body: dict[str, Any]) -> str:
+    return json.dumps(body, default=str)
+
+
+def ask(port: int, token: str, path: str, body: str | None = None) -> None:
+    server = http.client.HTTPConnection(HOST, port)
+    headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
+    server.request("POST" if body else "GET", f"/api/v1/{path}", body, headers)
+    answer = server.getresponse()
+    text = answer.read()
+    if answer.status >= 300:
+        raise Refused(f"{path} answered {answer.status}: {text!r}")
+
+
 def trade_latency(trades: int) -> tuple[float, float, float]:
     """In seconds: the p99 from when a request is due to its decision, the same while every account is being revalued,
     and the median of an empty request.
     """
     market.open_day()
-    sent, change = market.trades(WARM_UP + 2 * trades), Change.by_system("bench", "For the benchmark")
-    venue = User.objects.get(username="venue")
-    token = tokens.issue(user=venue, name="bench", scopes=[Scope.READ, Scope.TRADES], change=change)
-    port = free_port()
-
-    def ask(path: str, trade: dict[str, Any] | None = None) -> None:
-        server = http.client.HTTPConnection(HOST, port)
-        headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
-        server.request(
-            "POST" if trade else "GET",
-            f"/api/v1/{path}",
-            json.dumps(trade, default=str) if trade else None,
-            headers,
-        )
-        answer = server.getresponse()
-        body = answer.read()
-        if answer.status >= 300:
-            raise Refused(f"{path} answered {answer.status}: {body!r}")
+    sent, token, port = market.trades(WARM_UP + 2 * trades), venues_token(), free_port()
 
     def decided(some: list[dict[str, Any]]) -> list[float]:
         began = time.perf_counter()
@@ -78,7 +80,7 @@ def trade_latency(trades: int) -> tuple[float, float, float]:
 
         def post(trade: dict[str, Any]) -> None:
             time.sleep(max(due[trade["id"]] - time.perf_counter(), 0))
-            ask("trades/", trade)
+            ask(port, token, "trades/", in_json(trade))
 
         with ThreadPoolExecutor(16) as pool:
             posts = pool.map(post, some)
@@ -88,14 +90,14 @@ def trade_latency(trades: int) -> tuple[float, float, float]:
         return waits
 
     sql.execute(NOTIFY)
-    with _running(
+    with running(
         ["serve", f"--bind={HOST}:{port}"],
         *(["worker", f"--queues={one}", "--concurrency=1"] for one in ("acceptance", "default")),
     ):
         wait_for(lambda: listening(port))
         decided(sent[:WARM_UP])
         empty = statistics.median(
-            seconds(lambda: ask("events/")) for _ in range(200)
+            seconds(lambda: ask(port, token, "events/")) for _ in range(200)
         )  # a venue has no events
         quiet = decided(sent[WARM_UP : WARM_UP + trades])
         with _prices_moving():
@@ -138,7 +140,7 @@ def close_by(workers: int) -> float:
         wait_for(lambda: selectors.closed_through() == day)
         wait_for(lambda: not sql.value(covering.LEFT))
 
-    with _running(*[["worker", "--concurrency=1"]] * workers):
+    with running(*[["worker", "--concurrency=1"]] * workers):
         wait_for(lambda: len(current_app.control.ping(timeout=0.5)) == workers)
         taken = seconds(close)
         wait_for(lambda: not Job.objects.exists())  # the stress test counts in the peak of memory
@@ -161,7 +163,7 @@ def _note_peaks() -> None:
 
 
 @contextmanager
-def _running(*commands: list[str]) -> Iterator[None]:
+def running(*commands: list[str]) -> Iterator[None]:
     url = urlsplit(os.environ["DATABASE_URL"])._replace(path=f"/{connection.settings_dict['NAME']}")
     named = {str(n): [*CONTRAPARTE, *one] for n, one in enumerate(commands)}
     with mock.patch.dict(os.environ, DATABASE_URL=url.geturl()), children.running(named):

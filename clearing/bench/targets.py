@@ -12,7 +12,7 @@ from django.conf import settings
 from django.core.management import call_command
 from django.db import connection
 
-from clearing.bench import day, market, processes, releases
+from clearing.bench import day, fix, market, processes, releases
 from clearing.bench.timing import seconds
 from core.db import backup
 
@@ -70,6 +70,8 @@ def run(size: Size, say: Callable[[str], None]) -> Iterator[tuple[str, ...]]:
     market.use("large")
     say("Single trades over HTTP…")
     latency, while_revaluing, request = processes.trade_latency(size.single_trades)
+    say("Trades by FIX…")
+    by_fix, by_api = fix.trades_a_second(size.batches, size.rounds)
     say("Revaluing…")
     moves = map(day.revaluation, ("4", "4.5", "5")[: size.rounds])
     revaluing, insert = map(statistics.median, zip(*moves, strict=True))
@@ -89,6 +91,7 @@ def run(size: Size, say: Callable[[str], None]) -> Iterator[tuple[str, ...]]:
     yield _row("revaluing every account (s)", revaluing, insert, at_most=1.5)
     yield _row("worker's peak memory (MB)", processes.peak_megabytes(), 2000, at_most=1)
     yield _row("acceptance in batches (trades/s)", 1 / large.trade, 1 / large.commit, at_least=1)
+    yield _row("FIX acceptor (trades/s)", by_fix, by_api, at_least=0.5)
     yield _row("one trade at 50 a second: p99 (ms)", latency * 1000, request * 1000, at_most=15)
     yield _row("one trade while revaluing: p99 (ms)", while_revaluing * 1000, request * 1000, at_most=40)
     for grown, figures in (("accounts", large), ("history", old)):

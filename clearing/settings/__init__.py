@@ -54,6 +54,7 @@ GATEWAY = "gateways.files.gateway" if GATEWAY_FOLDER else "gateways.simulator.ga
 HOUSE_BIC = env.str("CONTRAPARTE_BIC", "")
 HOUSE_CASH_ACCOUNT = env.str("CONTRAPARTE_CASH_ACCOUNT", "")
 
+FIX_COMP_ID = env.str("CONTRAPARTE_FIX_COMP_ID", "") or "CONTRAPARTE"
 API_REQUESTS_PER_MINUTE = env.int("CONTRAPARTE_API_RATE", 6000)
 REST_FRAMEWORK = {
     "DEFAULT_AUTHENTICATION_CLASSES": ["members.api.authentication.BearerToken"],

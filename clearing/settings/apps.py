@@ -4,6 +4,7 @@ OWN_APPS = [
     "clearing",
     "clearing.oversight",
     "clearing.day",
+    "clearing.fix",
     "clearing.mends",
     "clearing.trades",
     "settlement.tariffs",

@@ -157,6 +157,8 @@ STAFF = [
         [
             (_("Waiting jobs"), "pending_actions", "core.job"),
             (_("Gateway"), "lan", "gateways.link"),
+            (_("FIX sessions"), "cable", "fix.fixsession"),
+            (_("FIX messages"), "forum", "fix.fixmessage"),
             (_("Changes from the shell"), "terminal", "core.shellchange"),
             (_("Simulated bank"), "science", "gateways.simulatedbehaviour"),
         ],

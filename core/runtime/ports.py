@@ -1,9 +1,10 @@
-"""Ports on loopback, for whoever starts the web server as a child."""
+"""Ports on loopback, for whoever starts a server as a child."""
 
 import socket
 from contextlib import suppress
 
 HOST = "127.0.0.1"
+FIX_PORT = 9878
 
 
 def free_port(wanted: int = 0) -> int:

@@ -10,6 +10,7 @@ import requests
 from clearing.cli import CONTRAPARTE
 from core import clock
 from core.runtime.ports import free_port, listening
+from tests.fix import Line
 from tests.house import House, moment
 from tests.processes import live, own_environment, wait_for
 
@@ -63,6 +64,11 @@ def test_the_demo_starts_from_nothing_and_stops_on_ctrl_c(tmp_path):
         banner = "".join(iter(lambda: "" if "Ctrl-C" in (line := demo.stdout.readline()) else line, ""))
         url, web = f"http://127.0.0.1:{port}", requests.Session()
         assert url in banner
+        fix = Line(
+            int(re.search(r"FIX 4.4: 127.0.0.1:(\d+)", banner)[1]), re.search(r"ctp_\S+", banner)[0], "DEMO"
+        )
+        fix.log_on()
+        assert fix.read()[35] == "A"
         web.get(f"{url}/login/")
         login = {"username": "operator", "password": re.search(r"operator +(\S+)", banner)[1]}
         page = web.post(f"{url}/login/", login | {"csrfmiddlewaretoken": web.cookies["csrftoken"]})

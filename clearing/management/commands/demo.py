@@ -6,11 +6,11 @@ from django.conf import settings
 from django.core.management.base import CommandParser
 
 from clearing.cli import CONTRAPARTE
-from clearing.demo import seed
+from clearing.demo import feed, seed
 from core import clock
 from core.errors import Refused
 from core.runtime import children, commands, home
-from core.runtime.ports import HOST, free_port, listening
+from core.runtime.ports import FIX_PORT, HOST, free_port, listening
 from members.models import Scope, User
 from members.services import tokens
 
@@ -19,11 +19,12 @@ START_SECONDS = 120
 
 
 class Command(commands.Command):
-    help = "Run the web server, a worker and beat on an invented market, until Ctrl-C."
+    help = "Run the web server, a worker, beat and the FIX acceptor on an invented market, until Ctrl-C."
 
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("--port", type=int, help=f"{USUAL_PORT}, or any free one if that is taken")
 
+        parser.add_argument("--fix-port", type=int, help=f"{FIX_PORT}, or any free one if that is taken")
         parser.add_argument(
             "--days",
             type=int,
@@ -33,8 +34,8 @@ class Command(commands.Command):
             help="of history, for a new demo",
         )
 
-    def handle(self, *, port: int | None, days: int, **options: Any) -> None:
-        port = _free_port(port)
+    def handle(self, *, port: int | None, fix_port: int | None, days: int, **options: Any) -> None:
+        port = _free_port(port, USUAL_PORT)
         password = home.secret(settings.HOME, "demo-password").replace("-", "").replace("_", "")[:16]
         if not seed.is_seeded():
             settings.OUTBOX_SENDS = False  # the history's jobs are done here, before any worker runs
@@ -45,10 +46,12 @@ class Command(commands.Command):
             scopes=[Scope.READ, Scope.TRADES],
             change=self.change("Demo"),
         )
+        fix_port = _free_port(fix_port, 0 if port == FIX_PORT else FIX_PORT)
         processes = {
             "web server": [*CONTRAPARTE, "serve", f"--bind={HOST}:{port}"],
             "worker": [*CONTRAPARTE, "worker"],
             "beat": [*CONTRAPARTE, "beat"],
+            "FIX acceptor": [*CONTRAPARTE, "fix", f"--bind={HOST}:{fix_port}"],
         }
         with suppress(KeyboardInterrupt), children.running(processes) as running:
             deadline, announced = time.monotonic() + START_SECONDS, False
@@ -56,14 +59,14 @@ class Command(commands.Command):
                 for name, child in running.items():
                     if child.poll() is not None:
                         raise Refused(f"The {name} stopped, with status {child.returncode}.")
-                if not announced and (announced := listening(port)):
-                    self._announce(port, password, token)
+                if not announced and (announced := listening(port) and listening(fix_port)):
+                    self._announce(port, fix_port, password, token)
                 if not announced and time.monotonic() > deadline:
-                    raise Refused("The web server did not start.")
+                    raise Refused("The web server or the FIX acceptor did not start.")
                 time.sleep(0.2)
         self.say("Stopped.")
 
-    def _announce(self, port: int, password: str, token: str) -> None:
+    def _announce(self, port: int, fix_port: int, password: str, token: str) -> None:
         logins = (
             f"  {name:10}{password}  {role.label}{f', {member}' if member else ''}"
             for name, (role, member) in seed.LOGINS.items()
@@ -73,6 +76,7 @@ class Command(commands.Command):
             f"  {'User':10}{'Password':18}Role",
             *logins,
             f"\nAPI: http://{HOST}:{port}/api/v1/ with the venue's token {token}",
+            f"FIX 4.4: {HOST}:{fix_port}, from {feed.VENUE} to {settings.FIX_COMP_ID}, with that token as its password",
             f"The clock stands at {clock.now():%Y-%m-%d %H:%M}. The operator advances it on the first page.",
             f"State is in {settings.HOME}. Ctrl-C stops everything.",
         ]
@@ -80,8 +84,8 @@ class Command(commands.Command):
         self.stdout.flush()
 
 
-def _free_port(asked: int | None) -> int:
-    for port in [USUAL_PORT, 0] if asked is None else [asked]:
+def _free_port(asked: int | None, usual: int) -> int:
+    for port in [usual, 0] if asked is None else [asked]:
         with suppress(OSError, OverflowError):
             return free_port(port)
     raise Refused(f"Port {asked} is not free.")

@@ -1,0 +1,1 @@
+"""Trade capture and drop copies in FIX 4.4. docs/fix.md has the rules of engagement."""
