@@ -241,6 +241,7 @@ def test_the_manuals_example_of_each_family_is_accepted(house, venue):
     house.fixings("2023-11-18", {"TRM": 4080})
     house.fixings("2023-11-01", {"DURATION:TFIT16280428": "3.8"})
     house.prices("2023-11-17", {"TRM-OPT 2023-12 4100 C": 16})
+    house.at("11:30")
     examples = re.findall(r"^(55=\S+) +(.+)$", MANUAL, re.M)
     sides = "75=20231120|60=20231120-15:00:00|552=2|54=1|37=O1|1=A1|54=2|37=O2|1=B1|"
     answers = answered(venue, *(f"571=E{n}|570=N|{body}{sides}" for n, (body, _) in enumerate(examples)))
