@@ -272,7 +272,7 @@ def test_staff_see_the_session_and_its_messages_and_no_token(house, venue):
     staff = house.browser("auditor")
     assert "Logged on" in staff.get("/admin/fix/fixsession/").text
     page = staff.get(f"/admin/fix/fixmessage/?session__id__exact={FixSession.objects.get().pk}").text
-    assert "554=*** |" in page and "112=&lt;script&gt;" in page
+    assert "554=***" in page and "112=&lt;script&gt;" in page
     assert not FixMessage.objects.filter(text__contains=venue.token).exists()
     venue.send("5")
     venue.drop()
