@@ -1,7 +1,7 @@
 import enum
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -64,3 +64,12 @@ def words(text: object) -> str:
     """As `fold`, but with a space between words."""
     bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", str(text)))
     return " ".join(re.findall(r"[a-z0-9]+", bare.lower()))
+
+
+def spellings(choices: Iterable[Any], **more: Iterable[str]) -> dict[str, Any]:
+    """A column's `choices` from a model's: each by its value, by its label, and by what is given under its name."""
+    return {
+        fold(spelling): one.value
+        for one in choices
+        for spelling in (one.value, one.label, *more.get(one.name.lower(), ()))
+    }

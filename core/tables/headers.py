@@ -4,15 +4,21 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import chain
 from typing import Any
 
 from core.facts import joined, say
-from core.tables.columns import LOST_LETTER, Column, Options, fold, words
+from core.tables.columns import LOST_LETTER, Column, Kind, Options, fold, words
 from core.tables.grid import Source, Top
 from core.tables.problems import BadFile
 from core.tables.units import PESOS, unit
 
 DATE_FORMAT = re.compile(r"\b(dd.mm|mm.dd).[ay]{2,4}\b|\b[ay]{4}.mm.dd\b", re.IGNORECASE)
+NUMBERED = re.compile(
+    r"^\s*(n\.?\s?[º°]|no\.|no(?= de)|nro\b|n[uú]m(ero)?\b|c[oó]d(igo)?\b|id\b|#)[.\s]*(de la |del |de )?"
+    r"|\s(no\.?|number|code|id|#)\s*$",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -103,6 +109,7 @@ def _nearest(source: Source, columns: Sequence[Column], options: Options) -> Ite
             for place, cell in enumerate(cells):
                 if name := next((known[key] for key in _keys(str(cell)) if key in known), None):
                     places.setdefault(name, []).append(place)
+            places = _loosely(cells, columns, known, places) | places
             missing = [column.name for column in columns if column.required and column.name not in places]
             if nearest is None or not missing or len(places) > len(nearest.places):
                 nearest = Header(top, number, cells, [*filter(None, above)], places, missing)
@@ -111,6 +118,22 @@ def _nearest(source: Source, columns: Sequence[Column], options: Options) -> Ite
             above.append(line(cells))
         if nearest:
             yield nearest
+
+
+def _loosely(
+    cells: list[Any], columns: Sequence[Column], known: dict[str, str], exact: dict[str, list[int]]
+) -> dict[str, list[int]]:
+    """For a column with no plainer heading: "No. de cuenta" for a code, and "Cantidad / Nominal" if both name it."""
+    codes, taken = {one.name for one in columns if one.kind is Kind.CODE}, {*chain(*exact.values())}
+    found: dict[str, list[int]] = {}
+    for place, cell in enumerate(cells):
+        if place in taken or not isinstance(cell, str):
+            continue
+        halves = {known.get(fold(half)) for half in cell[:300].split("/")} if "/" in cell else {None}
+        coded = known.get(fold(NUMBERED.sub("", cell[:300])))
+        if name := coded if coded in codes else halves.pop() if len(halves) == 1 else None:
+            found.setdefault(name, []).append(place)
+    return found
 
 
 def line(cells: list[Any]) -> str:

@@ -73,7 +73,12 @@ class Import:
             differences = joined(
                 ", ",
                 (
-                    say("{name} from {old} to {new}", name=name, old=getattr(record, name), new=new)
+                    say(
+                        "{name} from {old} to {new}",
+                        name=name,
+                        old=_or_nothing(getattr(record, name)),
+                        new=new,
+                    )
                     for name, new in changed.items()
                 ),
             )
@@ -104,3 +109,7 @@ class Import:
             )
             or "no rows"
         )
+
+
+def _or_nothing(value: object) -> object:
+    return say("nothing") if value in ("", None) else value

@@ -1,5 +1,6 @@
 """Members and accounts from files."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache, partial
@@ -9,7 +10,7 @@ from django.core.exceptions import ValidationError
 
 from core.facts import say
 from core.tables import Column, Kind, Problems, Row
-from core.tables.columns import YES_NO, fold
+from core.tables.columns import YES_NO, fold, spellings
 from core.tables.loading import Import
 from instruments.models import Segment
 from members import selectors
@@ -17,19 +18,23 @@ from members.models import Account, Member
 
 MANY = 1000  # accounts, past which a file shows its progress
 KIND_NAMES = ("tipo", "clase", "type")
-MEMBER_KINDS = {fold(kind): kind for kind in Member.Kind.values} | {
-    "liquidadorgeneral": "general",
-    "liquidadorindividual": "individual",
-    "noliquidador": "non-clearing",
-}
-ACCOUNT_KINDS = {fold(kind): kind for kind in Account.Kind.values} | {
-    "propia": "own",
-    "tercero": "third-party",
-    "terceros": "third-party",
-    "diaria": "daily",
-}
-SEGMENTS = {name: name for name in Segment.values} | {"derivados": "derivatives", "rentavariable": "equities"}
-
+MEMBER_KINDS = spellings(
+    Member.Kind,
+    general=("liquidador general", "miembro liquidador general"),
+    individual=("liquidador individual", "miembro liquidador individual"),
+    non_clearing=("no liquidador", "miembro no liquidador"),
+)
+ACCOUNT_KINDS = spellings(
+    Account.Kind,
+    own=("propia", "cuenta propia", "posición propia"),
+    third_party=("tercero", "terceros", "de tercero", "de terceros", "cuenta de terceros", "cliente"),
+    daily=("diaria", "cuenta diaria"),
+    residual=("cuenta residual",),
+)
+SEGMENTS = spellings(
+    Segment, derivatives=("derivados", "derivados financieros"), equities=("renta variable",)
+)
+A_SEGMENT = re.compile(r"financial derivatives|derivados financieros|renta variable|[^\s,;/]+", re.IGNORECASE)
 ACCOUNT = Column("account", Kind.CODE, ("cuenta", "código de cuenta", "código de la cuenta"))
 MEMBER = Column("member", Kind.CODE, ("miembro", "código de miembro", "código del miembro"))
 MEMBERS = (
@@ -49,7 +54,7 @@ MEMBERS = (
     Column("segments", Kind.TEXT, ("segmentos",), required=False),
     Column("joined_on", Kind.DATE, ("fecha de afiliación", "fecha de ingreso"), required=False),
     Column("nit", Kind.TEXT, required=False),
-    Column("bic", Kind.CODE, required=False),
+    Column("bic", Kind.CODE, ("swift", "bic swift", "swift bic"), required=False),
 )
 ACCOUNTS = (
     replace(ACCOUNT, aliases=(*ACCOUNT.aliases, "código")),
@@ -69,7 +74,9 @@ def load_members(file: Import, defaults: Mapping[str, Any] | None = None) -> Non
             if row["clearer"]:
                 values["clearer"] = selectors.member(row["clearer"], field="clearer")
             if row["segments"]:
-                values["segments"] = [SEGMENTS.get(fold(name), name) for name in row["segments"].split()]
+                values["segments"] = [
+                    SEGMENTS.get(fold(name), name) for name in A_SEGMENT.findall(row["segments"])
+                ]
             file.upsert(Member, {"code": row["member"]}, values)
     problems.refuse_if_any()
 

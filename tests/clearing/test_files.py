@@ -1,13 +1,21 @@
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.db import transaction
+from django.utils import translation
 
+from clearing.day.services.opening.collateral import COLUMNS, PURPOSES
 from collateral import selectors as collateral
+from collateral.models import Purpose
+from core import tables
 from core.errors import Refused
 from core.tables import BadFile
-from instruments.models import Fixing
+from core.tables.columns import fold
+from core.tables.loading import Import
+from instruments.models import Fixing, Segment
 from instruments.selectors.rules import rulebook
-from tests.house import D, day
+from members.models import Account, Member
+from members.services import files
+from tests.house import D, day, source
 from tests.spellings import FORMS, save_folder
 
 
@@ -164,3 +172,49 @@ def test_margin_and_replay_do_not_depend_on_how_files_are_saved(command, example
     with pytest.raises(BadFile, match=r"(?i)column strike: .* is ambiguous"):  # 4.000 or 4,000
         results(*saved)
     assert results(*saved, "--decimal", "point" if form == "american" else "comma") == clean
+
+
+@pytest.mark.parametrize("language", ["en", "es-co"])
+def test_a_choice_can_be_written_as_the_screens_show_it(language):
+    known = {
+        Member.Kind: files.MEMBER_KINDS,
+        Account.Kind: files.ACCOUNT_KINDS,
+        Segment: files.SEGMENTS,
+        Purpose: PURPOSES,
+    }
+    with translation.override(language):
+        for choices, spelt in known.items():
+            assert [spelt.get(fold(translation.gettext(one.label))) for one in choices] == choices.values
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [
+        "No. cuenta",
+        "Nº de cuenta",
+        "N.° Cuenta",
+        "Nro cuenta",
+        "Número de la cuenta",
+        "Cód. cuenta",
+        "Account No.",
+        "ID cuenta",
+    ],
+)
+def test_a_codes_heading_may_say_that_it_is_a_number(heading):
+    [row] = tables.read(source(f"{heading};Activo;Cantidad / Nominal\nA1;COP;5"), COLUMNS)
+    assert (row["account"], row["quantity"]) == ("A1", 5)
+
+
+def test_a_loose_heading_yields_to_a_plain_one_and_never_joins_two_meanings():
+    [row] = tables.read(source("No. cuenta;Cuenta;Activo;Cantidad\n17;A1;COP;5"), COLUMNS)
+    assert row["account"] == "A1"
+    with pytest.raises(BadFile, match="lacks quantity"):
+        tables.read(source("Cuenta;Activo;Cantidad / Precio\nA1;COP;5"), COLUMNS)
+
+
+def test_a_members_segments_and_swift_code_are_read(house):
+    text = "Miembro;Nombre;Tipo;Segmentos;Código SWIFT\nM;Eme;Miembro liquidador general;Derivados financieros, Renta variable;CORDCOBB"
+    Import(source(text), house.change).run(files.load_members)
+    assert (house["M"].segments, house["M"].bic) == (["derivatives", "equities"], "CORDCOBB")
+    with pytest.raises(Refused, match="bic from nothing to CORDCOBB"):
+        Import(source(text.replace("\nM;", "\nA;")), house.change).run(files.load_members)

@@ -71,7 +71,9 @@ def first_morning() -> Report:
         "short": _("Short"),
         "unvalued": _("Cannot be valued"),
     }
-    note = _("The first close calls in cash whatever is still short.") if any(row[4] for row in rows) else ""
+    note = _("Securities count at their latest stored price, which may be later than the opening close.")
+    if any(row[4] for row in rows):
+        note += " " + _("The first close calls in cash whatever is still short.")
     return Report(
         "opening", _("Margin and cover"), columns, rows, _("No account holds anything yet."), note=note
     )

@@ -18,7 +18,7 @@ from core.facts import say
 from core.ledger import Posting
 from core.models import Book, Entry, Line
 from core.tables import Column, Kind, Problems, Row, as_of
-from core.tables.columns import fold
+from core.tables.columns import spellings
 from core.tables.loading import Import
 from gateways import tally
 from gateways.services import books, breaks
@@ -26,14 +26,13 @@ from members.models import Account
 from members.services.files import ACCOUNT
 
 KEY = books.OPENING
-PURPOSES = {fold(name): one for one in Purpose for name in (one.value, one.label)} | {
-    "posicion": Purpose.POSITION,
-    "garantiaporposicion": Purpose.POSITION,
-    "extraordinaria": Purpose.EXTRAORDINARY,
-    "garantiaextraordinaria": Purpose.EXTRAORDINARY,
-    "garantiaindividual": Purpose.INDIVIDUAL,
-    "fondodegarantiacolectiva": Purpose.DEFAULT_FUND,
-}
+PURPOSES = spellings(
+    Purpose,
+    position=("posición", "garantía por posición"),
+    extraordinary=("extraordinaria", "garantía extraordinaria"),
+    individual=("garantía individual",),
+    default_fund=("fondo de garantía colectiva",),
+)
 COLUMNS = (
     ACCOUNT,
     as_of.COLUMN,
@@ -158,7 +157,7 @@ def _read(file: Import, day: date) -> dict[Pocket, Decimal]:
 
 
 def _pocket(row: Row, account: Account | None, asset: Asset | None, day: date) -> Pocket:
-    purpose, quantity = row["purpose"] or Purpose.POSITION, row["quantity"]
+    purpose, quantity = Purpose(row["purpose"] or Purpose.POSITION), row["quantity"]
     if account is None:
         raise Invalid(say("There is no account {code}.", code=row["account"]), field="account")
     if asset is None:
