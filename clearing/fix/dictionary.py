@@ -101,15 +101,26 @@ SIDE = Layout(
     | _passed_over(
         37, 198, 11, 526, 66, 660, 581, 578, 579, 821, 376, 377, 528, 529, 582, 40, 483, 336, 625, 77, 381
     )
+    | _passed_over(12, 13, 479, 18, 81, 118, 120, 575, 752, 943)
+    | {136: Layout(_passed_over(137, 138, 139, 891))}
     | NOTE
 )
 REPORT = Layout(
     {571: TEXT, 487: _one_of("0", "1", "2"), 856: _one_of("0", "5", "6"), 572: TEXT, 829: SOURCES.__getitem__}
     | {55: TEXT, 200: _as(r"\d{6}(\d\d)?", str), 541: DAY, 201: _one_of("0", "1"), 202: NUMBER, 916: DAY}
     | {32: NUMBER, 31: NUMBER, 423: _one_of("1", "2", "9"), 60: MOMENT, 75: DAY, 552: SIDE}
-    | {150: _one_of(*"0FGH45"), 573: _one_of("0"), 442: _one_of("1", "2"), 570: FLAG}
+    | {
+        150: _one_of(*"0FGH45"),
+        573: _one_of("0"),
+        442: _one_of("1", "2"),
+        570: FLAG,
+        461: TEXT,
+        854: _one_of("1"),
+    }
     | _passed_over(17, 527, 818, 881, 820, 880, 828, 855, 325, 39, 30, 6, 63, 64, 574, 715, 852, 194, 195)
-    | _passed_over(48, 22, 460, 461, 167, 762, 107, 207, 231, 947),
+    | _passed_over(48, 22, 460, 167, 762, 106, 107, 207, 223, 225, 231, 470, 947, 38, 236, 797, 819, 853)
+    | {454: Layout(_passed_over(455, 456)), 768: Layout(_passed_over(769, 770, 771))}
+    | NOTE,
     (571,),
 )
 REQUEST = Layout(
@@ -117,8 +128,8 @@ REQUEST = Layout(
     (568, 569),
 )
 LOGON = Layout(
-    {98: _one_of("0"), 108: COUNT, 141: FLAG, 554: TEXT, 384: Layout(_passed_over(372, 385))}
-    | _passed_over(553, 383, 464, 789),
+    {98: _one_of("0"), 108: COUNT, 141: FLAG, 554: TEXT, 789: COUNT, 384: Layout(_passed_over(372, 385))}
+    | _passed_over(553, 383, 464),
     (98, 108),
 )
 BODIES = {
@@ -135,6 +146,8 @@ BODIES = {
 
 def read(message: wire.Message) -> Fields:
     """Its header and body, by tag. A group is a list of its entries. Of a kind that is not here, only the header."""
+    if not message.is_parsed:
+        raise Malformed(Why.OTHER, None, "It is not a row of tags and values, with MsgType third.")
     pairs = message.pairs[:-1]
     header, place = _read(Layout(HEADER), pairs, 0)
     body: Fields = {}

@@ -19,6 +19,7 @@ Body = list[tuple[int, Any]]
 
 NEW, CANCEL, REPLACE = "0", "1", "2"
 BUY, SELL = "1", "2"
+RIGHTS = {"0": "P", "1": "C", "OP": "P", "OC": "C"}
 NONE = "[N/A]"  # the standard's symbol where there is none
 AS_THE_API = NewTrade()
 TAGS = {
@@ -72,8 +73,8 @@ def draft(fields: Fields) -> Trade:
         "time": fields.get(60),
         "product": fields[55],
         "expiry": _expiry(fields),
-        "strike": fields.get(202) and fields[202].normalize() + 0,
-        "right": {"0": "P", "1": "C"}.get(fields.get(201, ""), ""),
+        "strike": fields[202].normalize() + 0 if fields.get(202) else None,
+        "right": _right(fields),
         "start": fields.get(916),
         "quantity": f"{fields[32]:f}",
         "price": fields[31].normalize() + 0,
@@ -103,6 +104,14 @@ def _expiry(fields: Fields) -> str:
     return "-".join(filter(None, (fields[200][:4], fields[200][4:6], fields[200][6:])))
 
 
+def _right(fields: Fields) -> str:
+    """Many engines of this version say it only in the CFI code."""
+    said = {RIGHTS[one] for one in (fields.get(201), fields.get(461, "")[:2]) if one in RIGHTS}
+    if len(said) > 1:
+        raise Invalid("Tags 201 and 461 disagree on whether it is a put or a call.")
+    return "".join(said)
+
+
 def _is_swap(code: str) -> bool:
     product = rulebook(selectors.open_day()).products.get(code.upper())
     return bool(product and product.is_swap)
@@ -110,7 +119,7 @@ def _is_swap(code: str) -> bool:
 
 def decision(trade: Trade) -> Body:
     """A TradeCaptureReportAck."""
-    is_rejected = trade.status == Trade.Status.REJECTED
+    is_rejected = trade.status == Trade.Status.REJECTED or not trade.decided_at
     return [
         *((571, trade.reference), (487, NEW), (150, EXEC_TYPES[trade.status]), (939, int(is_rejected))),
         (751, REJECT_REASONS.get(trade.reason, 99) if is_rejected else None),
@@ -181,4 +190,6 @@ def _instrument(of: Trade | Series) -> Body:
 
 
 def _reason(trade: Trade) -> str:
+    if trade.status == Trade.Status.ANNULLED and not trade.decided_at:
+        return "annulled: It was annulled before it was decided."
     return f"{trade.reason}: {trade.detail}" if trade.reason else ""

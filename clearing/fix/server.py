@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 LOGON_SECONDS = 10
 STRANGERS, STRANGERS_AN_ADDRESS = 200, 20  # connections that have not logged on
 QUICKEST_POLL, SLOWEST_POLL = 0.01, 0.25  # seconds
-STALLED = 60  # seconds, after which what waits in the socket would be refused for its age
+STALLED = 60  # seconds without a query, after which the acceptor is taken for dead
 LINGER = 2
 READ = 1 << 18
 
@@ -120,8 +120,6 @@ class Connection(socketserver.BaseRequestHandler):
                 if talk.ending:
                     return
                 self._pace(len(messages))
-                if time.monotonic() - began > STALLED:
-                    raise TimeoutError("The acceptor was held up for over a minute.")
                 pause = QUICKEST_POLL if count else min(pause * 1.2, SLOWEST_POLL)
                 messages = self._read(pause)
         except (EOFError, OSError, Refused) as error:

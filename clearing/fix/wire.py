@@ -17,7 +17,7 @@ ENCODING = "latin-1"
 START = re.compile(rb"8=FIX[^\x01]{0,12}\x019=(\d{1,18})\x01")
 LONGEST_START, TRAILER = 40, len("10=000|")
 ENOUGH_HEADER = 512
-SECRETS = re.compile("(?<=\x01)(554|925|96)=[^\x01]*")
+SECRETS = re.compile(r"(\x01(?:554|925|96)=)[^\x01]*|ctp_[\w-]{43}")
 CONTROL = re.compile("[\x00-\x1f\x7f]")
 
 Pairs = Iterable[tuple[int, Any]]
@@ -26,14 +26,15 @@ Pairs = Iterable[tuple[int, Any]]
 class Message:
     """As it arrived. `get` gives a tag's first value."""
 
-    def __init__(self, text: str, pairs: list[tuple[int, str]], *, is_too_long: bool = False) -> None:
-        self.text, self.pairs, self.is_too_long = text, pairs, is_too_long
+    def __init__(self, text: str, pairs: list[tuple[int, str]], *, is_parsed: bool = True) -> None:
+        self.text, self.pairs, self.is_parsed = text, pairs, is_parsed
         self.get = dict(reversed(pairs)).get
         self.kind, self.number = self.get(35, ""), whole(self.get(34, ""))
+        self.is_too_long = not is_parsed and int(self.get(9, "0")) > LONGEST
 
     @property
     def without_secrets(self) -> str:
-        return SECRETS.sub(r"\1=***", self.text).replace("\0", "?")
+        return SECRETS.sub(r"\1***", self.text).replace("\0", "?")
 
 
 class Framer:
@@ -50,13 +51,13 @@ class Framer:
             if int(start[1]) > LONGEST:
                 if len(buffer) - place >= ENOUGH_HEADER or b"\x0110=" in buffer[place:]:
                     self.buffer = b""
-                    yield _head(buffer[place : place + ENOUGH_HEADER])
+                    yield _roughly(buffer[place : place + ENOUGH_HEADER])
                     return
                 break
             if len(buffer) < end + TRAILER:
                 break
             is_whole = buffer[end - 1 : end + TRAILER] == b"\x0110=%03d\x01" % (sum(buffer[place:end]) % 256)
-            if is_whole and (message := parse(buffer[place : end + TRAILER])):
+            if is_whole and (message := _message(buffer[place : end + TRAILER])):
                 place = end + TRAILER
                 yield message
             else:
@@ -65,6 +66,11 @@ class Framer:
             self.garbled += len(buffer) - place > LONGEST_START
             place = max(place, len(buffer) - LONGEST_START)
         self.buffer = buffer[place:]
+
+
+def _message(frame: bytes) -> Message | None:
+    """One that is whole and still unreadable when it is sent again will never be better, and must not be asked for."""
+    return parse(frame) or (_roughly(frame) if b"\x0143=Y\x01" in frame else None)
 
 
 def parse(frame: bytes) -> Message | None:
@@ -81,11 +87,11 @@ def parse(frame: bytes) -> Message | None:
     )
 
 
-def _head(data: bytes) -> Message:
-    """Of a message that is too long: enough to say which it is."""
+def _roughly(data: bytes) -> Message:
+    """Of a message that is too long or unreadable: enough to say which it is."""
     text = data.decode(ENCODING)
-    pairs = [(int(tag), value) for tag, value in re.findall(r"(\d{1,9})=([^\x01]*)\x01", text)]
-    return Message(text, pairs, is_too_long=True)
+    pairs = [(int(tag), value) for tag, value in re.findall(r"(?<![^\x01])(\d{1,9})=([^\x01]*)\x01", text)]
+    return Message(text, pairs, is_parsed=False)
 
 
 def encode(kind: str, pairs: Pairs) -> str:

@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import timedelta
+from itertools import chain
 
 from django.conf import settings
 from django.utils import timezone
@@ -34,9 +35,9 @@ class Conversation:
         self.is_logged_on, self.ending, self.heartbeat = False, "", HEARTBEATS[-1]
         self.now = self.heard_at = self.sent_at = self.checked_at = self.moved_at = now
         self.is_tested = False
-        self.early: dict[
-            int, wire.Message | None
-        ] = {}  # None for one that was acted on, and has only to be counted
+        self.caught_up = timezone.now()  # a message is not aged by the time that the house keeps it waiting
+        # None for one that was acted on, and has only to be counted.
+        self.early: dict[int, wire.Message | None] = {}
         self.gap_ends = 0
         self.drafts: list[tuple[Fields, Trade]] = []
         self.wanted: tuple[int, int] | None = None
@@ -46,10 +47,12 @@ class Conversation:
         waiting, self.now = deque(messages), now
         if waiting:
             self.heard_at, self.is_tested = now, False
+        else:
+            self.caught_up = timezone.now()
         while waiting and not self.ending:
             with self._writing() as book:
                 self._check_token(book)
-                is_run = _is_new_trade(waiting[0])
+                is_run, is_logon = _is_new_trade(waiting[0]), waiting[0].kind == "A"
                 while waiting and not self.ending and _is_new_trade(waiting[0]) == is_run:
                     before = book.session.next_in
                     self._take(book, waiting.popleft())
@@ -59,10 +62,9 @@ class Conversation:
                 if self.drafts:
                     capture.store(book, self.drafts)
                     self.drafts = []
-            if self.wanted:
-                (first, last), self.wanted = self.wanted, None
-                yield from journal.again(book.session, self.peer, first, last)
-            yield book.sent
+            again = journal.again(book.session, self.peer, *self.wanted) if self.wanted else ()
+            self.wanted = None
+            yield from chain([book.sent], again) if is_logon else chain(again, [book.sent])
 
     def tick(self, now: float) -> Texts:
         """What time alone brings: reports that have become due, heartbeats, and the end of a silent connection."""
@@ -160,7 +162,7 @@ class Conversation:
             sent = dictionary.MOMENT(message.get(52, ""))
             first_sent = dictionary.MOMENT(message.get(122, ""))
         was_kept = self.early.get(message.number or 0) is message
-        if sent and abs(timezone.now() - sent) > CLOCK_DRIFT and not was_kept:
+        if sent and max(self.caught_up - sent, sent - timezone.now()) > CLOCK_DRIFT and not was_kept:
             raise Malformed(
                 Why.SENDING_TIME, 52, "SendingTime is over two minutes from the house's clock, in UTC."
             )
@@ -191,6 +193,10 @@ class Conversation:
         elif self.is_logged_on:
             book.heard(message, counts=number == book.session.next_in)
             return self._end(book, "This connection has already logged on.")
+        elif not 0 < (missed := fields.get(789, ours := book.session.next_out)) <= ours:
+            raise Malformed(Why.WRONG_VALUE, 789, f"NextExpectedMsgSeqNum is from 1 to {ours}.")
+        elif missed < ours:
+            self.wanted = missed, ours
         self.is_logged_on, self.heartbeat = True, fields[108]
         book.session.address, book.session.ending = self.address, ""
         is_next = number == book.session.next_in

@@ -8,7 +8,7 @@ from clearing.fix.models import Due, FixSession
 from clearing.fix.services import dues
 from clearing.trades.models import Leg, Trade
 from clearing.trades.services import amendments, intake
-from core import outbox
+from core import clock, outbox
 from tests.catalog import ROOT
 from tests.faults.machinery import Machinery, seeds
 from tests.fix import Engine, cut, kinds, report
@@ -96,6 +96,43 @@ def test_with_a_month_and_a_date_the_product_says_which_counts(venue):
     assert dict(Trade.objects.values_list("reference", "expiry")) == {"T1": "2023-12", "T2": "2024-01-15"}
 
 
+def test_an_options_right_may_come_in_its_cfi_code(venue):
+    call = report("T1", "TRM-OPT 2023-12 4100 C", price=60)
+    answers = answered(
+        venue,
+        call.replace("201=1|", "461=OCXXXX|"),
+        call.replace("T1", "T2").replace("201=1|", "461=OPECCS|"),
+        call.replace("T1", "T3").replace("201=1|", "201=1|461=OCXXXX|"),
+        call.replace("T1", "T4").replace("201=1|", "201=1|461=OPXXXX|"),
+    )
+    assert dict(Trade.objects.values_list("reference", "right")) == {"T1": "C", "T2": "P", "T3": "C"}
+    assert ("T4", "1", "99", "invalid") in codes(answers)
+
+
+def test_what_venues_usually_add_is_no_reason_to_refuse(house, venue):
+    more = "854=1|202=0|461=FXXXXX|38=25|454=1|455=X|456=4|768=1|769=20231120-15:00:00|770=1|797=N|"
+    body = report("T1", more=more).replace("1=A1|", "1=A1|12=1500|13=3|136=1|137=90|138=COP|139=4|")
+    answers = answered(venue, body, report("T2"), "571=C|487=1|572=T2|58=A mistake|")
+    assert cut(answers, 571, 939) == [("T1", "0"), ("T2", "0"), ("C", "0")]
+    assert house.positions("A1") == {FUTURE: 10}
+
+
+def test_a_request_for_any_day_is_answered(venue):
+    for far in ("00010101", "99991231"):
+        assert cut(venue.send("AD", f"568=R|569=0|580=1|75={far}|"), 35, 748) == [("AQ", "0")]
+
+
+def test_a_trade_cancelled_before_it_was_decided_is_not_said_to_be_done(house, venue):
+    venue.send("AE", report("T1"))
+    Trade.objects.update(reason=Trade.SET_ASIDE, detail="It is set aside.")
+    answers = answered(venue, "571=C|487=1|572=T1|")
+    assert cut(answers, 571, 150, 939, 58) == [
+        ("C", "H", "0", None),
+        ("T1", "H", "1", "annulled: It was annulled before it was decided."),
+    ]
+    assert house.positions("A1") == {}
+
+
 def test_a_decision_waits_for_its_venue_and_one_that_is_set_aside_holds_up_no_other(venue):
     venue.raw(venue.write("AE", report("T1")), venue.write("AE", report("T2")))
     Trade.objects.filter(reference="T1").update(reason=Trade.SET_ASIDE)
@@ -145,6 +182,21 @@ def test_cancel_and_replace_are_the_venues_mends(house, venue):
     assert codes(answered(venue, "571=C4|487=1|572=T3|")) == [("C4", "1", "99", "too_late")]
     assert house.positions("A1") == {FUTURE: 4} and Trade.objects.count() == 3
     house.verify()
+
+
+def test_trades_after_a_close_or_before_a_late_one_are_answered(house, venue):
+    house.prices("2023-11-20", {FUTURE: 4100})
+    intake.open_books()
+    clock.set_to(moment("2023-11-21 10:00"))  # and the day before has not closed
+    assert answered(venue, report("T1")) == []
+    house.at("10:01")
+    assert codes(venue.wait()) == [("T1", "0", None, "")]
+    house.close({FUTURE: 4100})
+    assert codes(answered(venue, report("T2"), report("T1"))) == [
+        ("T2", "1", "99", "outside_hours"),
+        ("T1", "0", None, ""),
+    ]
+    assert house.positions("A1") == {FUTURE: 10}
 
 
 def test_a_venue_can_ask_for_a_days_reports(house, venue, monkeypatch):

@@ -1,6 +1,10 @@
 """The session's cases, after the FIX 4.4 standard's list of them. In each, the Logon was number 1 both ways."""
 
+from datetime import timedelta
+from types import SimpleNamespace
+
 import pytest
+from django.utils import timezone
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -136,7 +140,7 @@ def test_a_malformed_message_is_rejected_by_its_tag_and_counted(venue):
         (good.replace("1=B1|", ""), 1, 1),
         ("487=1|" + good, 572, 1),
         ("555=2|" + good, 555, 2),
-        ("854=0|" + good, 854, 2),
+        ("854=0|" + good, 854, 5),
         (good.replace("1=A1|", "1=A1|78=1|79=A2|"), 78, 2),
         (good.replace("55=TRM", "55="), 55, 4),
         (good.replace("54=2", "54=5"), 54, 5),
@@ -278,3 +282,43 @@ def test_staff_see_the_session_and_its_messages_and_no_token(house, venue):
     venue.drop()
     page = staff.get(f"/admin/fix/fixsession/{FixSession.objects.get().pk}/change/").text
     assert "Not connected" in page and "The other end logged out." in page
+
+
+def test_a_report_that_the_house_kept_waiting_is_not_refused_for_its_age(venue, monkeypatch):
+    """As behind five cancels that each wait for the close, or past the rate."""
+    frames = [venue.write("AE", report(f"T{n}")) for n in (1, 2)]
+    later = SimpleNamespace(now=lambda: timezone.now() + timedelta(seconds=150))
+    monkeypatch.setattr("clearing.fix.services.conversation.timezone", later)
+    assert venue.raw(frames[0]) == [] and Trade.objects.count() == 1
+    venue.raw()  # nothing waits any more, so the next is late by its sender's fault
+    assert cut(venue.raw(frames[1]), 35, 373) == [("3", "10"), ("5", None)]
+
+
+@pytest.mark.parametrize("wrong", ["5x=1|", "58=a|b|", "354=900|355=short|"])
+def test_a_message_that_comes_again_as_unreadable_holds_up_no_other(venue, wrong):
+    assert kinds(venue.raw(venue.write("AE", report("T1") + wrong), venue.write("AE", report("T2")))) == ["2"]
+    assert cut(venue.raw(venue.write_again("AE", report("T1") + wrong, 2)), 35, 45) == [("3", "2")]
+    assert Trade.objects.get().reference == "T2" and expected() == 4 and not venue.talk.ending
+
+
+def test_a_logon_that_says_what_it_expects_is_sent_what_it_missed(venue):
+    """Such an engine sends no ResendRequest of its own."""
+    venue.send("AE", report("T1", quantity=0))
+    assert cut(venue.log_on("789=2|"), 35, 34, 43, 36) == [
+        ("A", "3", None, None),
+        ("AR", "2", "Y", None),
+        ("4", "3", "Y", "4"),
+    ]
+    assert kinds(venue.log_on("789=4|")) == ["A"]
+    for wrong in (9, 0):  # the first as after a restore
+        [answer] = venue.log_on(f"789={wrong}|")
+        assert answer[35] == "5" and "NextExpectedMsgSeqNum" in answer[58]
+    assert cut(venue.log_on("141=Y|789=1|", number=1), 35, 34) == [("A", "1")]
+
+
+def test_a_token_is_not_stored_from_any_tag(peer):
+    venue = peer()
+    venue.log_on(f"553={venue.token}|")
+    venue.send("5", f"58=Done with {venue.token}.|")
+    assert FixMessage.objects.count() == 4
+    assert not FixMessage.objects.filter(text__contains=venue.token[4:]).exists()
