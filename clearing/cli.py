@@ -54,7 +54,8 @@ def main() -> None:
 def _run(arguments: list[str], stack: ExitStack) -> None:
     command = arguments[0] if arguments else "help"
     os.environ["DJANGO_SETTINGS_MODULE"] = "clearing.settings"
-    needs_books = command not in NO_DATABASE and not any(word in HELP for word in arguments)
+    is_offline = command == "margin" and any(word.partition("=")[0] == "--close" for word in arguments)
+    needs_books = not (command in NO_DATABASE or is_offline or any(word in HELP for word in arguments))
     if command in (*THROWAWAY, "bench") or not needs_books:
         # Never the real books, even where the environment names them.
         for name in OUTSIDE:

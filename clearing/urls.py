@@ -1,9 +1,11 @@
 from django.contrib import admin
 from django.contrib.auth import views as auth
+from django.contrib.auth.decorators import login_required
 from django.urls import include, path
 from django.views.generic import RedirectView
 from django.views.i18n import set_language
 
+from clearing.day import downloads
 from clearing.day import views as day
 from clearing.day.admin import moving_in, today
 from clearing.mends import views as mends
@@ -55,6 +57,22 @@ urlpatterns = [
     path("changes/<id:pk>/", trades.one_amendment, name="amendment"),
     path("mends/", mends.Mends.as_view(), name="mends"),
     path("prices/", day.Prices.as_view(), name="prices"),
+    path("closes/<day:day>/file/", login_required(downloads.file_of_close), name="close-file"),
+    path(
+        "statements/<day:day>/<code:member>/positions/",
+        login_required(downloads.positions),
+        name="close-positions",
+    ),
+    path(
+        "statements/<day:day>/<code:member>/secl.004/",
+        login_required(downloads.net_positions),
+        name="secl.004",
+    ),
+    path(
+        "statements/<day:day>/<code:member>/secl.005/",
+        login_required(downloads.margin_report),
+        name="secl.005",
+    ),
     path("deliveries/", settlement.Deliveries.as_view(), name="deliveries"),
     path("deliveries/<id:pk>/", settlement.notify, name="notify"),
     path("margins/", day.Margins.as_view(), name="margins"),

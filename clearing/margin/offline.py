@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from datetime import date
+from decimal import Decimal
 from typing import Any
 
 from clearing.margin.portfolio import Stake
@@ -32,15 +33,23 @@ def stake(rules: Rulebook, values: Mapping[str, Any]) -> Stake:
             code="series_not_listed",
             field="expiry",
         )
+    return Stake(series, quantity(values), cost(series.code, values))
+
+
+def quantity(values: Mapping[str, Any]) -> int:
     if abs(values["quantity"]) > MAX_QUANTITY:
         raise Invalid(
             say("A quantity is at most {max_quantity:,}.", max_quantity=MAX_QUANTITY), field="quantity"
         )
-    if series.start and values.get("trade_price") is None:
+    return values["quantity"]
+
+
+def cost(series: str, values: Mapping[str, Any]) -> Decimal:
+    if values.get("start") and values.get("trade_price") is None:
         raise Invalid(
             say("{series} needs the rate at which it was traded.", series=series), field="trade_price"
         )
-    return Stake(series, values["quantity"], values["quantity"] * (values.get("trade_price") or money.ZERO))
+    return values["quantity"] * (values.get("trade_price") or money.ZERO)
 
 
 def read_positions(

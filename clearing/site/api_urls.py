@@ -2,6 +2,7 @@ from django.urls import path, re_path
 from drf_spectacular.views import SpectacularJSONAPIView, SpectacularSwaggerSplitView
 
 from clearing.day import api as day
+from clearing.day import downloads
 from clearing.mends import api as mends
 from clearing.mends.models import Mend
 from clearing.oversight import api as oversight
@@ -36,6 +37,10 @@ urlpatterns = [
     path("mends/proposals/<id:id>/approve/", mends.Approve.as_view()),
     path("mends/proposals/<id:id>/decline/", mends.Decline.as_view()),
     path("prices/", day.Prices.as_view()),
+    path("closes/<day:day>/file/", downloads.CloseFile.as_view()),
+    path("statements/<day:day>/<code:member>/positions/", downloads.Positions.as_view()),
+    path("statements/<day:day>/<code:member>/secl.004/", downloads.NetPositions.as_view()),
+    path("statements/<day:day>/<code:member>/secl.005/", downloads.MarginReport.as_view()),
     path("trade-batches/", trades.Batches.as_view()),
     path("trade-files/", uploads.TradeFiles.as_view()),
     path("files/", uploads.DataFiles.as_view()),

@@ -41,7 +41,7 @@ def handle(error: Exception, context: dict[str, Any]) -> Response | None:
         error = exceptions.PermissionDenied()
     response = exception_handler(error, context)
     if response is not None and isinstance(error, exceptions.ValidationError):
-        response.data = body("invalid", "The request is not valid.", _flat(error.detail))
+        response.data = body("invalid", "The request is not valid.", flat(error.detail))
     elif response is not None and isinstance(error, exceptions.APIException):
         code = "forbidden" if response.status_code == 403 else error.default_code
         response.data = body(code, str(error.detail))
@@ -53,12 +53,12 @@ def not_found(request: HttpRequest) -> JsonResponse:
     return JsonResponse(body("not_found", "There is no such route. Routes end in a slash."), status=404)
 
 
-def _flat(detail: Any, path: str = "") -> Iterator[tuple[str, str]]:
+def flat(detail: Any, path: str = "") -> Iterator[tuple[str, str]]:
     if isinstance(detail, dict):
         for name, inner in detail.items():
-            yield from _flat(inner, path if name == "non_field_errors" else f"{path}.{name}".lstrip("."))
+            yield from flat(inner, path if name == "non_field_errors" else f"{path}.{name}".lstrip("."))
     elif isinstance(detail, list):
         for place, inner in enumerate(detail):
-            yield from _flat(inner, path if isinstance(inner, str) else f"{path}.{place}".lstrip("."))
+            yield from flat(inner, path if isinstance(inner, str) else f"{path}.{place}".lstrip("."))
     else:
         yield path, str(detail)

@@ -79,3 +79,8 @@ def number(element: Any) -> Decimal:
     if not NUMBER.fullmatch(given) or (value := Decimal(given)) != money.rounded(value):
         raise Invalid(say("“{given}” is not an amount with at most two decimals.", given=given[:40]))
     return money.rounded(value)
+
+
+def fitted(text: str, length: int) -> str:
+    """For a message of ours: what XML can hold of it, in so many characters."""
+    return re.sub(r"[\x00-\x1f\ufffe\uffff]", " ", text)[:length]

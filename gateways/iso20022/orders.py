@@ -1,6 +1,5 @@
 """Orders as messages: pacs.009 for cash, and sese.023 for securities."""
 
-import re
 from typing import Any
 
 from django.conf import settings
@@ -8,7 +7,7 @@ from lxml import etree
 from lxml.builder import ElementMaker
 
 from core import clock, money
-from gateways.iso20022.documents import NAMESPACE
+from gateways.iso20022.documents import NAMESPACE, fitted
 from gateways.models import Transfer
 
 
@@ -31,8 +30,8 @@ def _payment(x: Any, transfer: Transfer) -> Any:
     for role, (name, bic, account) in zip(
         ("Dbtr", "Cdtr"), sides if transfer.direction == "in" else sides[::-1], strict=True
     ):
-        parties.append(x(role, x.FinInstnId(*([x.BICFI(bic)] if bic else []), x.Nm(_text(name, 140)))))
-        parties += [x(f"{role}Acct", x.Id(x.Othr(x.Id(_text(account, 34)))))] if account else []
+        parties.append(x(role, x.FinInstnId(*([x.BICFI(bic)] if bic else []), x.Nm(fitted(name, 140)))))
+        parties += [x(f"{role}Acct", x.Id(x.Othr(x.Id(fitted(account, 34)))))] if account else []
     sent_at = clock.local(transfer.sent_at)
     return x.FICdtTrf(
         x.GrpHdr(
@@ -47,7 +46,7 @@ def _payment(x: Any, transfer: Transfer) -> Any:
             x.IntrBkSttlmDt(sent_at.date().isoformat()),
             x.SttlmPrty("URGT" if transfer.priority == 1 else "NORM"),
             *parties,
-            x.RmtInf(x.Ustrd(_text(transfer.description, 140))),
+            x.RmtInf(x.Ustrd(fitted(transfer.description, 140))),
         ),
     )
 
@@ -55,7 +54,7 @@ def _payment(x: Any, transfer: Transfer) -> Any:
 def _instruction(x: Any, transfer: Transfer) -> Any:
     assert transfer.member
     holder, receiving = transfer.agent or transfer.member, transfer.direction == "in"
-    who = x.AnyBIC(holder.bic) if holder.bic else x.NmAndAdr(x.Nm(_text(holder.name, 140)))
+    who = x.AnyBIC(holder.bic) if holder.bic else x.NmAndAdr(x.Nm(fitted(holder.name, 140)))
     named = (
         x.ISIN(transfer.isin)
         if transfer.isin
@@ -78,7 +77,3 @@ def _instruction(x: Any, transfer: Transfer) -> Any:
             x.Pty1(x.Id(who), x.SfkpgAcct(x.Id(transfer.member.code[:35]))),
         ),
     )
-
-
-def _text(text: str, length: int) -> str:
-    return re.sub(r"[\x00-\x1f\ufffe\uffff]", " ", text)[:length]

@@ -7,13 +7,14 @@ import pytest
 from django.core.management import call_command
 from django.db import connection
 
-from clearing.day.models import AccountClose
-from clearing.day.selectors import published
+from clearing.day.models import AccountClose, Close
+from clearing.day.selectors import offline, published
 from clearing.oversight.selectors import tallies
 from core import outbox
 from core.audit import Change
 from core.db import sql
 from instruments.models import ProductTerms
+from tests.clearing.day.reproducing import reproduce_every_close
 from tests.faults.books import books
 from tests.house import House
 
@@ -28,7 +29,7 @@ def contents():
 
 
 @pytest.mark.parametrize("name", ["format-1"])
-def test_stored_books_open_whole_and_go_on(empty_server, name):
+def test_stored_books_open_whole_and_go_on(empty_server, name, tmp_path):
     empty_server()
     call_command("restore", FOLDER / f"{name}.dump")
     stored, found = json.loads((FOLDER / f"{name}.json").read_text()), contents()
@@ -36,6 +37,8 @@ def test_stored_books_open_whole_and_go_on(empty_server, name):
     assert {table: count for table, count in stored["rows"].items() if found["rows"][table] < count} == {}
     for margin in AccountClose.objects.all():
         assert published.explanation(margin)["margin"] == str(margin.margin)
+    assert reproduce_every_close(tmp_path) > 1
+    assert offline.file(Close.objects.get(date="2024-01-02")) == (FOLDER / f"close-{name}.json").read_bytes()
 
     swaps = ProductTerms.objects.filter(product="OIS-IBR")
     assert [one.tenors for one in swaps] == [[], *[[1, 3, 6, 9, 12, 18]] * 2]

@@ -4,6 +4,7 @@ import pytest
 
 from gateways.models import Break
 from instruments.selectors.rules import calendar
+from tests.clearing.day.reproducing import reproduce_every_close
 from tests.faults.machinery import seeds
 from tests.whole import letters
 from tests.whole.invariants import Breach
@@ -15,10 +16,11 @@ def pytest_generate_tests(metafunc):
 
 
 @pytest.mark.slow
-def test_the_whole_house_keeps_its_invariants(simulate, seed, pytestconfig, request):
+def test_the_whole_house_keeps_its_invariants(simulate, seed, pytestconfig, request, tmp_path):
     run = simulate(seed)
     run.live(pytestconfig.getoption("days"))
     run.wind_down()
+    assert reproduce_every_close(tmp_path)
     request.node.user_properties.append(("pairs", sorted(run.meetings.pairs)))
     assert min(run.workers.faults[name] for name in ("dropped", "repeated", "interrupted")) > 0
 

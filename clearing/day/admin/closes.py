@@ -4,7 +4,7 @@ from django.contrib import admin
 from django.http import HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
-from django.utils.html import format_html_join
+from django.utils.html import format_html, format_html_join
 from django.utils.translation import gettext_lazy as _
 from unfold.decorators import action
 
@@ -28,10 +28,17 @@ class SessionAdmin(ReadOnly):
 @admin.register(Close)
 class CloseAdmin(ReadOnly):
     list_display = ["date", "pay_date", "published_at"]
-    fields = [*list_display, "statements"]
+    fields = [*list_display, "file", "statements"]
 
     def get_queryset(self, request: Any) -> Any:
         return published.closes(request.user)
+
+    @admin.display(description=_("The close's file"))
+    def file(self, close: Close) -> str:
+        address = reverse("close-file", args=[close.date])
+        return format_html(
+            '<a class="text-primary-600" href="{}">close-{}.json</a>', address, str(close.date)
+        )
 
     @admin.display(description=_("Statements"))
     def statements(self, close: Close) -> str:

@@ -8,7 +8,7 @@ from django.dispatch import Signal
 from django.utils.translation import gettext_noop
 
 from clearing.day.models import Close, Opening, Run
-from clearing.day.services import billing, covering, equity_accounts, parts, progress, staging
+from clearing.day.services import billing, covering, equity_accounts, noting, parts, progress, staging
 from clearing.day.services.marking import Marking
 from clearing.trades import selectors as trades
 from clearing.trades.models import BookDate
@@ -96,6 +96,7 @@ def _publish(marking: Marking, fixed: staging.Fixed, results: list[staging.Resul
     for result in results:
         contracts.update(dict(result["contracts"]))
     marking.check_size(contracts)
+    model = fixed["model"] | {"notes": noting.notes(marking)}
     outbox.attempt("day.check_prices", past_too=False)
     marking.publish()
     _keep_margins(day, [pk for result in results for pk in result["unvalued"]])
@@ -136,7 +137,7 @@ def _publish(marking: Marking, fixed: staging.Fixed, results: list[staging.Resul
         pay_date=pay_date,
     )
     BookDate.objects.update_or_create(id=1, defaults={"closed_through": day})
-    return Close.objects.create(date=day, pay_date=pay_date, published_at=clock.now(), model=fixed["model"])
+    return Close.objects.create(date=day, pay_date=pay_date, published_at=clock.now(), model=model)
 
 
 def _keep_margins(day: date, unvalued: list[int]) -> None:
