@@ -2,12 +2,14 @@
 
 import csv
 import io
+from contextlib import suppress
 from types import SimpleNamespace
 
 from django.core.management import call_command
 
 from clearing.day import downloads
 from clearing.day.models import AccountClose, Close
+from core.errors import Refused
 from members.models import Member
 from tests.house import D
 
@@ -25,13 +27,16 @@ def reproduced(folder):
         file.write_bytes(downloads.file_of_close(STAFF, day).getvalue())
         for member in Member.objects.filter(clearer=None):
             held.write_bytes(downloads.positions(STAFF, day, member.code).getvalue())
-            call_command("margin", str(held), "--close", str(file), stdout=(out := io.StringIO()))
+            with suppress(Refused):  # any valued account that this leaves out fails the comparison
+                call_command("margin", str(held), "--close", str(file), stdout=(out := io.StringIO()))
             found |= {(str(day), account): margin for account, margin in margins(out.getvalue()).items()}
     return found
 
 
 def reproduce_every_close(folder):
     """And say how many had a margin."""
-    stated = {(str(one.date), one.account.code): one.margin for one in AccountClose.objects.all()}
+    stated = {
+        (str(one.date), one.account.code): one.margin for one in AccountClose.objects.filter(unvalued="")
+    }
     assert (found := reproduced(folder)) == stated, sorted(found.items() ^ stated.items())
     return len({day for day, _ in stated})

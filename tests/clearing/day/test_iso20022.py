@@ -1,8 +1,10 @@
 """The margin report and the net positions."""
 
 import tracemalloc
+from collections import defaultdict
 
 import pytest
+import requests
 from django.core.management import call_command
 from lxml import etree
 
@@ -16,7 +18,8 @@ from members.models import Account, Member
 from tests.clearing.day import families
 from tests.clearing.day.reproducing import STAFF
 from tests.conftest import ROOT
-from tests.house import D
+from tests.house import D, House
+from tests.processes import live
 
 FUTURE = "TRM 2023-12"
 SCHEMAS = {"secl.004": "secl.004.001.04.xsd", "secl.005": "secl.005.001.02.xsd"}
@@ -240,32 +243,50 @@ def test_those_of_the_first_release_validate(empty_server, shared):
     validate_all(shared)
 
 
+def add_accounts(house, numbers):
+    member = house["A"]
+    made = Account.objects.bulk_create(
+        Account(code=f"C{n}", member=member, kind="third-party") for n in numbers
+    )
+    sql.execute(
+        """
+        INSERT INTO day_positionclose (date, account_id, series_id, quantity, traded, amount, premium)
+        SELECT '2023-11-20', unnest(%(ids)s::bigint[]), id, 1, 0, 5, 0 FROM instruments_series WHERE code = %(code)s;
+        INSERT INTO day_accountclose (date, account_id, margin, unsettled_gain, collateral, call)
+        SELECT '2023-11-20', unnest(%(ids)s::bigint[]), 7, 0, 0, 7;
+        ANALYZE members_account, day_positionclose, day_accountclose
+        """,
+        ids=sql.array(one.pk for one in made),
+        code=FUTURE,
+    )
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("route", ["secl.004", "secl.005", "positions"])
-def test_a_large_one_is_streamed_in_constant_memory(closed, route):
-    api, peaks = closed.api("viewer", "A"), []
-    for first, last in ((1, 6000), (6001, 24_000)):
-        made = Account.objects.bulk_create(
-            Account(code=f"C{n}", member_id=member, kind="third-party")
-            for member in [closed["A"].pk]
-            for n in range(first, last + 1)
-        )
-        sql.execute(
-            """
-            INSERT INTO day_positionclose (date, account_id, series_id, quantity, traded, amount, premium)
-            SELECT '2023-11-20', unnest(%(ids)s::bigint[]), id, 1, 0, 5, 0 FROM instruments_series WHERE code = %(code)s;
-            INSERT INTO day_accountclose (date, account_id, margin, unsettled_gain, collateral, call)
-            SELECT '2023-11-20', unnest(%(ids)s::bigint[]), 7, 0, 0, 7;
-            ANALYZE members_account, day_positionclose, day_accountclose
-            """,
-            ids=sql.array(one.pk for one in made),
-            code=FUTURE,
-        )
-        tracemalloc.start()
-        lines = sum(
-            chunk.count(b"\n") for chunk in api.get(f"statements/2023-11-20/A/{route}/").streaming_content
-        )
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-        assert lines == last + 1 + (1 if route == "positions" else 3)
-    assert peaks[1] < 1.5 * peaks[0]
+def test_a_large_one_is_streamed_in_constant_memory(closed):
+    api, peaks = closed.api("viewer", "A"), defaultdict(list)
+    for numbers in (range(6000), range(6000, 24_000)):
+        add_accounts(closed, numbers)
+        for route, other_lines in (("secl.004", 4), ("secl.005", 4), ("positions", 2)):
+            tracemalloc.start()
+            chunks = api.get(f"statements/2023-11-20/A/{route}/").streaming_content
+            lines = sum(chunk.count(b"\n") for chunk in chunks)
+            peaks[route].append(tracemalloc.get_traced_memory()[1])
+            tracemalloc.stop()
+            assert lines == numbers.stop + other_lines
+    assert [route for route, (small, large) in peaks.items() if large > 1.5 * small] == []
+
+
+@pytest.mark.slow
+def test_a_real_server_streams_it_and_outlives_a_client_that_leaves(committed, tmp_path):
+    house = House()
+    house.trade(FUTURE, 10, 4090)
+    house.close({FUTURE: 4100})
+    add_accounts(house, range(9000))
+    with live(tmp_path) as url, requests.Session() as client:
+        client.headers["Authorization"] = f"Bearer {house.token('viewer', 'A')}"
+        address = f"{url}/api/v1/statements/2023-11-20/A/secl.004/"
+        with client.get(address, stream=True) as left:
+            assert next(left.iter_content(5)) == b"<?xml"
+        whole = client.get(address)
+    assert whole.headers["Transfer-Encoding"] == "chunked"
+    assert len(every(etree.fromstring(whole.content), "NetPos/NetPosRpt")) == 9001
