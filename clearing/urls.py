@@ -6,6 +6,7 @@ from django.views.i18n import set_language
 
 from clearing.day import views as day
 from clearing.day.admin import moving_in, today
+from clearing.day.statement import views as statement
 from clearing.mends import views as mends
 from clearing.oversight.admin import risk as oversight
 from clearing.oversight.views import risk
@@ -77,6 +78,7 @@ urlpatterns = [
     path("statements/", day.Statements.as_view(), name="statements"),
     path("statements/<day:day>/", day.statement, name="statement"),
     path("statements/<day:day>/<code:member>/", day.statement, name="statement"),
+    path("statements/<day:day>/<code:member>/lines/", statement.lines, name="statement-lines"),
     path("health/", monitoring.health),
     path("ready/", monitoring.ready),
     path("metrics/", monitoring.Metrics.as_view()),

@@ -27,5 +27,6 @@ JOB = Work(statement=5 * MINUTE, idle=5 * MINUTE)
 CLOSE = Work(statement=15 * MINUTE, idle=15 * MINUTE)
 COMMAND = Work(statement=HOUR, idle=15 * MINUTE)
 WHOLE_REQUEST = 5 * MINUTE
+WHOLE_DOWNLOAD = 4 * MINUTE  # so that a slow reader loses only its own request
 WHOLE_TASK = 30 * MINUTE
 WHOLE_BACKUP = 2 * HOUR

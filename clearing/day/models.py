@@ -48,6 +48,11 @@ class Close(models.Model):
     pay_date = models.DateField()
     published_at = models.DateTimeField()
     model = models.JSONField(help_text="The margin kernel's inputs, from which each margin is explained.")
+    # Where its statements end, and who cleared for whom, by id. The evening goes on under the same date.
+    last_entry = models.BigIntegerField(default=0, editable=False)
+    last_charge = models.BigIntegerField(default=0, editable=False)
+    last_invoice = models.BigIntegerField(default=0, editable=False)
+    clearers = models.JSONField(default=dict, editable=False)
 
     class Meta:
         ordering = ["-date"]

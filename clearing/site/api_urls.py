@@ -2,6 +2,7 @@ from django.urls import path, re_path
 from drf_spectacular.views import SpectacularJSONAPIView, SpectacularSwaggerSplitView
 
 from clearing.day import api as day
+from clearing.day.statement import api as statement
 from clearing.mends import api as mends
 from clearing.mends.models import Mend
 from clearing.oversight import api as oversight
@@ -79,6 +80,9 @@ urlpatterns = [
     path("invoices/<id:number>/", tariffs.OneInvoice.as_view()),
     path("obligations/", settlement.Obligations.as_view()),
     path("cash-flows/", settlement.CashFlows.as_view()),
+    path("statements/<day:day>/<code:member>/lines/", statement.lines("json")),
+    path("statements/<day:day>/<code:member>/lines/csv/", statement.lines("csv")),
+    path("statements/<day:day>/<code:member>/lines/xlsx/", statement.lines("xlsx")),
     path("statements/<day:day>/<code:member>/", day.OneStatement.as_view()),
     re_path("", errors.not_found),
 ]

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 import psycopg
-from django.db import DEFAULT_DB_ALIAS, connection, models
+from django.db import DEFAULT_DB_ALIAS, connection, models, transaction
 from django.db.models.base import ModelState
 from numpy.typing import NDArray
 
@@ -34,6 +34,24 @@ def rows(query: str, **parameters: Any) -> list[tuple[Any, ...]]:
     with connection.cursor() as cursor:
         cursor.execute(query, parameters)
         return list(cursor.fetchall())
+
+
+@contextmanager
+def snapshot() -> Iterator[None]:
+    """Every query inside sees the books as they stood at the first."""
+    outermost = not connection.in_atomic_block
+    with transaction.atomic():
+        if outermost:
+            execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY")
+        yield
+
+
+def stream(query: str, **parameters: Any) -> Iterator[tuple[Any, ...]]:
+    """Any number of rows, a few at a time. The caller is in a transaction."""
+    with connection.chunked_cursor() as cursor:
+        cursor.execute(query, parameters)
+        while some := cursor.fetchmany(2000):
+            yield from some
 
 
 def value(query: str, **parameters: Any) -> Any:

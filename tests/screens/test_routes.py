@@ -40,6 +40,7 @@ RULES = {
     "profile/ two-factor/ two-factor/renew/": (SIGNED_IN, SIGNED_IN),
     "positions/ trades/ changes/ deliveries/ margins/ collateral/ requests/ calls/ risk/ fees/ invoices/ events/ payments/ statements/ mends/ prices/": (SIGNED_IN, None),
     "margins/*/*/ invoices/*/ statements/*/*/ changes/*/ requests/*/": (OWNERS, None),
+    "statements/*/*/lines/": (OWNERS, None),
     "statements/*/ debts/": ("ASWNX", None),
     "trades/*/ deliveries/*/": ("AS", "AS"),
     "positions/move/ collateral/*/new/ collateral/extension/": (SIGNERS, SIGNERS),
@@ -58,6 +59,7 @@ API = {
     "products/ products/*/series/ accounts/ positions/ legs/ amendments/ corporate-events/ deliveries/ late-events/ margins/ events/ prices/ mends/ mends/proposals/": (SIGNED_IN, None),
     "collateral/assets/ collateral/holdings/ collateral/cover/ collateral/calls/ stress-results/ fund-shares/ fees/ invoices/ obligations/ cash-flows/ withheld/ set-offs/": (SIGNED_IN, None),
     "margins/*/*/ collateral/requests/*/ invoices/*/ statements/*/*/ debts/*/": (OWNERS, None),
+    "statements/*/*/lines/ statements/*/*/lines/csv/ statements/*/*/lines/xlsx/": (OWNERS, None),
     "collateral/limit/": ("ASWX", None),
     "trades/": (SIGNED_IN, "V"),
     "trades/*/": ("V", None),
@@ -108,9 +110,21 @@ def rule(route, seen):
     return rules[name]
 
 
+def whole(response):
+    """One that is streamed is read to its end, and a workbook's cells stand for its text."""
+    if not response.streaming:
+        return response
+    response.content = response.getvalue()
+    if response.content.startswith(b"PK"):
+        response.text = str([list(sheet.values) for sheet in load_workbook(io.BytesIO(response.content))])
+    else:
+        response.text = response.content.decode()
+    return response
+
+
 def gets_in(client, method, address):
     with transaction.atomic():
-        response = getattr(client, method)(address, headers={"Idempotency-Key": "k"})
+        response = whole(getattr(client, method)(address, headers={"Idempotency-Key": "k"}))
         transaction.set_rollback(True)
     assert response.status_code < 500 or "ready" in address
     turned_away = response.status_code in (401, 403, 404) or "login/?next" in response.get("Location", "")
@@ -170,7 +184,7 @@ def test_no_page_asks_more_for_more_rows_and_names_stay_text(house, monkeypatch)
     def visit(address):
         client = staff if address.startswith("/admin") else program if address.startswith("/api") else member
         with CaptureQueriesContext(connection) as queries:
-            response = client.get(address)
+            response = whole(client.get(address))
         if response["Content-Type"].startswith("text/html"):
             assert "<script>alert" not in response.text, address
         # A process reads the rules and the prices once after each change, whichever page comes first.

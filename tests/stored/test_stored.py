@@ -1,19 +1,22 @@
 """Books that earlier releases stored. Each .dump is a backup of tests/world.py, and its .json says what was in it."""
 
 import json
+from itertools import count, pairwise
 from pathlib import Path
 
 import pytest
 from django.core.management import call_command
 from django.db import connection
 
-from clearing.day.models import AccountClose
+from clearing.day.models import AccountClose, Close
 from clearing.day.selectors import published
 from clearing.oversight.selectors import tallies
 from core import outbox
 from core.audit import Change
 from core.db import sql
 from instruments.models import ProductTerms
+from members.models import Member
+from tests.back_office import Reconciled, follows
 from tests.faults.books import books
 from tests.house import House
 
@@ -49,3 +52,19 @@ def test_stored_books_open_whole_and_go_on(empty_server, name):
     house.close({"TRM 2024-03": 4010})
     assert house.margin("A1") == 63_157_500  # 5 × 50,000 × 4,010 × 6.3%
     house.verify()
+
+    house.ids = count(1000)
+    api, clearers = house.api("auditor"), Member.objects.filter(clearer=None)
+    days = [
+        [Reconciled(json.loads(api.get(f"statements/{day}/{one}/lines/").getvalue())) for one in clearers]
+        for day in Close.objects.order_by("date").values_list("date", flat=True)
+    ]
+    for earlier, later in pairwise(days):
+        follows(earlier, later)
+    assert (
+        days[0][0].closing["A1", "COP", "position"] == 10**8 and days[-1][0].opening["A1", "TRM 2024-03"] == 5
+    )
+    assert sum(len(one.of("cash")) for own in days for one in own) == sql.value(
+        "SELECT count(*) FROM settlement_cashflow"
+    )
+    assert all(list(one.clearers.values()) == [house["A"].pk] for one in Close.objects.all())

@@ -33,6 +33,10 @@ closed = Signal()
 
 
 ATTEMPTS = 3  # in parts. If the books have changed under each, it holds them still and does the whole
+LAST_IDS = """
+    SELECT (SELECT coalesce(max(id), 0) FROM core_entry), (SELECT coalesce(max(id), 0) FROM tariffs_charge),
+        (SELECT coalesce(max(number), 0) FROM tariffs_invoice)
+"""
 
 
 @sql.within(limits.CLOSE)
@@ -136,7 +140,18 @@ def _publish(marking: Marking, fixed: staging.Fixed, results: list[staging.Resul
         pay_date=pay_date,
     )
     BookDate.objects.update_or_create(id=1, defaults={"closed_through": day})
-    return Close.objects.create(date=day, pay_date=pay_date, published_at=clock.now(), model=fixed["model"])
+    [(entry, charge, invoice)] = sql.rows(LAST_IDS)
+    cleared = Member.objects.exclude(clearer=None).values_list("pk", "clearer")
+    return Close.objects.create(
+        date=day,
+        pay_date=pay_date,
+        published_at=clock.now(),
+        model=fixed["model"],
+        last_entry=entry,
+        last_charge=charge,
+        last_invoice=invoice,
+        clearers={str(member): clearer for member, clearer in cleared},
+    )
 
 
 def _keep_margins(day: date, unvalued: list[int]) -> None:

@@ -3,8 +3,6 @@
 from collections.abc import Callable, Iterator
 from datetime import date
 
-from django.db import connection, transaction
-
 from clearing.day.models import Part, Run, Verification
 from clearing.day.services import outflows
 from clearing.mends import selectors as mends
@@ -85,10 +83,7 @@ OF_HISTORY = ("ledger", "positions", "closes", "obligations")
 
 def breaches(since: date = date.min) -> list[tuple[str, str]]:
     """Each breach with its check, all from one snapshot, so that this can run during the day."""
-    outermost = not connection.in_atomic_block
-    with transaction.atomic():
-        if outermost:
-            sql.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY")
+    with sql.snapshot():
         found = ((name, check(since) if name in OF_HISTORY else check()) for name, check in CHECKS.items())
         return [(name, breach) for name, own in found for breach in own]
 
