@@ -1,7 +1,6 @@
 """A member's back office. It knows docs/statements.md and the lines that it is sent, and none of the product's code."""
 
 from collections import defaultdict
-from decimal import Decimal
 from fractions import Fraction
 from itertools import groupby
 
@@ -9,7 +8,8 @@ OF_THE_CLOSE = ("variation", "expiry", "premium", "margin")
 
 
 def figure(line, name):
-    return Fraction(Decimal(line.get(name, 0)))
+    assert isinstance(text := line.get(name, "0"), str), line
+    return Fraction(text)
 
 
 def centavos(value):

@@ -38,7 +38,7 @@ def as_csv(header: Sequence[str], rows: Rows) -> Iterator[bytes]:
 
 
 def as_json(head: Mapping[str, Any], header: Sequence[str], rows: Rows) -> Iterator[bytes]:
-    """One object, with the rows under `lines`. Figures but whole numbers are strings, and empty cells are left out."""
+    """One object, with the rows under `lines`. A decimal is a string, and empty cells are left out."""
     encode = json.JSONEncoder(default=as_text, separators=(",", ":")).encode
     given = {name: value for name, value in head.items() if value is not None}
     yield encode(given | {"lines": []}).removesuffix("]}").encode()
@@ -58,13 +58,14 @@ TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml"
 SHEET = f"""<worksheet {MAIN}><sheetViews><sheetView workbookViewId="0">
 <pane ySplit="1" topLeftCell="A2" activePane="bottomLeft" state="frozen"/></sheetView></sheetViews>
 <sheetFormatPr defaultColWidth="22" defaultRowHeight="15"/><sheetData>"""
-# A cell's style is 1 for a date, and 2 for a decimal.
+# A cell's style is 1 for a date, 2 for a figure with decimals, and 3 for a whole one.
 STYLES = f"""<styleSheet {MAIN}>
 <numFmts><numFmt numFmtId="164" formatCode="yyyy-mm-dd"/><numFmt numFmtId="165" formatCode="#,##0.00##########"/></numFmts>
 <fonts><font><sz val="11"/><name val="Calibri"/></font></fonts>
 <fills><fill><patternFill patternType="none"/></fill><fill><patternFill patternType="gray125"/></fill></fills>
 <borders><border/></borders><cellStyleXfs><xf/></cellStyleXfs>
-<cellXfs><xf/><xf numFmtId="164" applyNumberFormat="1"/><xf numFmtId="165" applyNumberFormat="1"/></cellXfs>
+<cellXfs><xf/><xf numFmtId="164" applyNumberFormat="1"/><xf numFmtId="165" applyNumberFormat="1"/>
+<xf numFmtId="3" applyNumberFormat="1"/></cellXfs>
 <cellStyles><cellStyle name="Normal" xfId="0" builtinId="0"/></cellStyles></styleSheet>"""
 DAY_ZERO = date(1899, 12, 30)
 NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
@@ -114,9 +115,9 @@ def _cell(value: Any) -> str:
     if isinstance(value, date):
         return f'<c s="1"><v>{(value - DAY_ZERO).days}</v></c>'
     if not isinstance(value, str):
-        style, value = (2, f"{value:f}") if isinstance(value, Decimal) else (0, str(value))
+        value = f"{Decimal(value):f}"
         if len(value.replace(".", "").strip("-0")) <= DIGITS:
-            return f'<c s="{style}"><v>{value}</v></c>'
+            return f'<c s="{2 if "." in value else 3}"><v>{value}</v></c>'
     return f'<c t="inlineStr"><is><t>{escape(NOT_XML.sub(" ", value))}</t></is></c>'
 
 

@@ -5,6 +5,7 @@ import re
 
 import pytest
 from django.db import connection, transaction
+from django.http import HttpResponse
 from django.test import Client
 from django.test.utils import CaptureQueriesContext
 from openpyxl import load_workbook
@@ -114,11 +115,9 @@ def whole(response):
     """One that is streamed is read to its end, and a workbook's cells stand for its text."""
     if not response.streaming:
         return response
-    response.content = response.getvalue()
+    response = HttpResponse(response.getvalue(), status=response.status_code, headers=response.headers)
     if response.content.startswith(b"PK"):
         response.text = str([list(sheet.values) for sheet in load_workbook(io.BytesIO(response.content))])
-    else:
-        response.text = response.content.decode()
     return response
 
 
@@ -169,7 +168,8 @@ def has_a_formula(download):
     if download.content.startswith(b"PK"):
         return any(
             cell.data_type == "f"
-            for row in load_workbook(io.BytesIO(download.content)).active
+            for sheet in load_workbook(io.BytesIO(download.content))
+            for row in sheet
             for cell in row
         )
     return re.search(r'(^|,)"?=cmd', download.text, re.MULTILINE)

@@ -11,9 +11,7 @@ EARLIER_CLOSES = """
             SELECT coalesce(jsonb_object_agg(id, clearer_id) FILTER (WHERE clearer_id IS NOT NULL), '{}') FROM (
                 SELECT DISTINCT ON (id) id, clearer_id FROM (
                     SELECT id, clearer_id, history_id FROM members_historicalmember WHERE history_date <= own.published_at
-                    UNION ALL SELECT id, clearer_id, 0 FROM members_member member WHERE NOT EXISTS (
-                        SELECT FROM members_historicalmember WHERE id = member.id
-                    )
+                    UNION ALL SELECT id, clearer_id, 0 FROM members_member
                 ) known ORDER BY id, history_id DESC
             ) latest
         );

@@ -37,7 +37,7 @@ def mends(scope: Scope) -> Iterator[Line]:
             one.mend.date,
             one.series.code if one.series else None,
             reference=str(one.mend),
-            quantity=one.quantity,
+            quantity=Decimal(one.quantity),
             amount=one.amount,
             description=one.mend.reason,
         )

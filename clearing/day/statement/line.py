@@ -18,7 +18,7 @@ class Line(NamedTuple):
     payer: str | None = None  # the clearing member through which the cash is settled
     number: int | None = None
     reference: str | None = None
-    quantity: Decimal | int | None = None
+    quantity: Decimal | None = None
     previous_price: Decimal | None = None
     price: Decimal | None = None
     cost: Decimal | None = None

@@ -13,11 +13,11 @@ from clearing.day.statement.scope import OWN, Scope
 from clearing.margin import gains
 from clearing.margin.gains import Flow, Style
 from clearing.trades.models import Leg, Mark
-from core import money
 from core.db import sql
 from instruments.models import Series
 
 OPENING, MOVE, MARK, EXPIRY = range(4)  # the steps of a position's day
+ZERO = Decimal(0)
 
 # These bear the date of a close and are made after it, so they belong to the next, as their cash and collateral do.
 _DUE = "leg.date + (kind IN ('conversion', 'V', 'segment'))::int"
@@ -27,8 +27,9 @@ _IS_EXPIRY = "kind = 'expiry' AND trade_id IS NULL"  # the close's own. A mend's
 ROWS = f"""
     WITH {OWN}
     SELECT account, series_id, member, step, quantity, price, kind, date, rows.id, reference, amount, premium FROM (
-        SELECT member, account, series_id, CASE date WHEN %(day)s THEN {MARK} ELSE {OPENING} END step, quantity,
-            NULL::numeric price, NULL kind, NULL::date date, NULL::bigint id, NULL reference, amount, premium
+        SELECT member, account, series_id, CASE date WHEN %(day)s THEN {MARK} ELSE {OPENING} END step,
+            quantity::numeric, NULL::numeric price, NULL kind, NULL::date date, NULL::bigint id, NULL reference,
+            amount, premium
         FROM day_positionclose JOIN own ON own.id = account_id
         WHERE date IN (%(day)s, %(before)s) AND (date = %(day)s OR series_id <> ALL(%(summed)s::bigint[]))
         UNION ALL
@@ -63,11 +64,11 @@ class Terms(NamedTuple):
     divisor: int
     paid_in: tuple[str, str] | None  # the session and the concept of its mark, if this close pays one
 
-    def cost(self, quantity: int, price: Decimal | None, *, is_traded: bool) -> Decimal:
+    def cost(self, quantity: Decimal, price: Decimal | None, *, is_traded: bool) -> Decimal:
         """What the close has yet to settle of these contracts, as `gains.unsettled_cost` has it."""
         if self.style is Style.SWAP or (self.style and is_traded):
-            return quantity * (price or money.ZERO)
-        return quantity * (self.previous or money.ZERO) if self.style is Style.DAILY else money.ZERO
+            return quantity * (price or ZERO)
+        return quantity * (self.previous or ZERO) if self.style is Style.DAILY else ZERO
 
 
 class Catalogue(dict[int, Terms]):
@@ -117,7 +118,7 @@ def _position(
     def opening() -> Line:
         return line("opening", quantity=held, previous_price=terms.previous, cost=trimmed(cost))
 
-    held, cost, is_begun = 0, money.ZERO, False
+    held, cost, is_begun = ZERO, ZERO, False
     for _, _, _, step, quantity, price, kind, date, pk, reference, amount, premium in rows:
         if step == OPENING:
             held, cost = held + quantity, cost + terms.cost(quantity, price, is_traded=False)
@@ -143,15 +144,15 @@ def _position(
 
 
 def _marks(
-    line: partial[Line], terms: Terms, quantity: int, cost: Decimal, amount: Decimal, premium: Decimal
+    line: partial[Line], terms: Terms, quantity: Decimal, cost: Decimal, amount: Decimal, premium: Decimal
 ) -> Iterator[Line]:
     """The amounts are those that the close stored. Each is (quantity × price − cost) × multiplier / divisor."""
     point = {"multiplier": terms.multiplier, "divisor": terms.divisor}
     if terms.style is Style.OPTION:
         if cost or premium:
             session, concept = (one.value for one in gains.PAID_IN[Flow.PREMIUM])
-            yield line(concept=concept, session=session, quantity=0, cost=cost, amount=premium, **point)
-        cost = Decimal(0)
+            yield line(concept=concept, session=session, quantity=ZERO, cost=cost, amount=premium, **point)
+        cost = ZERO
     prices = {"quantity": quantity, "previous_price": terms.previous, "price": terms.price, "amount": amount}
     if terms.paid_in:
         yield line(session=terms.paid_in[0], concept=terms.paid_in[1], cost=cost, **prices, **point)

@@ -45,6 +45,8 @@ SECTIONS = {
     "mend": (_("Mends"), ""),
     "fee": (_("Fees"), _("A charge is paid only once it is on an invoice.")),
 }
+# A page has less room than a file. Any other section leaves out only the member.
+HIDDEN = {"position": ("member", "date", "concept", "session"), "cash": ("member", "kind"), "fee": ()}
 HEADINGS = {
     "kind": _("Line"),
     "member": _("Member"),
@@ -122,21 +124,22 @@ def _first_rows(found: scope.Scope) -> dict[str, Any]:
 
 
 def _report(name: str, shown: scope.Scope) -> Report:
-    """Without the columns that are empty, or that say what the title does."""
+    """Without the columns that say nothing."""
     rows = list(islice(files.SECTIONS[name](shown), SHOWN_ROWS + 1))
-    hidden = ("member", "account") if shown.account else ("member",) * (name != "fee")
-    columns = [
-        column
+    hidden = {*HIDDEN.get(name, ("member",)), *(["account"] if shown.account else [])}
+    if all(one.divisor in (None, 1) for one in rows):
+        hidden.add("divisor")
+    columns = {
+        column: HEADINGS[column]
         for column in COLUMNS[name]
-        if column in HEADINGS
-        and column not in hidden
-        and any(getattr(one, column) is not None for one in rows)
-    ]
-    columns = [one for one in columns if one != "kind" or name != "cash"] or ["kind"]
+        if column in HEADINGS.keys() - hidden and any(getattr(one, column) is not None for one in rows)
+    }
     labels, (title, note) = _labels(name), SECTIONS[name]
     cells = [[_cell(one, column, labels) for column in columns] for one in rows]
+    if name == "payment" and all(one.kind == "net" for one in rows):
+        note = ""
     return Report(
-        name, title, {one: HEADINGS[one] for one in columns}, cells, _("Nothing is due."), note=note
+        name, title, columns or {"amount": HEADINGS["amount"]}, cells, _("Nothing is due."), note=note
     )
 
 
@@ -153,6 +156,8 @@ def _cell(line: Line, column: str, labels: dict[str, dict[Any, Any]]) -> Any:
     value = getattr(line, column)
     if value is None:
         return None
+    if column == "kind" and line.concept == Concept.PREMIUM:
+        return wording.local(Concept.PREMIUM.label)
     if column in labels:
         return wording.local(labels[column].get(value, value))
     if column == "account":
