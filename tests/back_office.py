@@ -8,8 +8,8 @@ OF_THE_CLOSE = ("variation", "expiry", "premium", "margin")
 
 
 def figure(line, name):
-    assert isinstance(text := line.get(name, "0"), str), line
-    return Fraction(text)
+    assert isinstance(line.get(name, "0"), str), line
+    return Fraction(line.get(name, "0"))
 
 
 def centavos(value):

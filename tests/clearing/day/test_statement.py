@@ -289,12 +289,11 @@ def test_a_set_off_and_then_a_default(house):
     """A1 loses 1,000 million, which A does not pay, and then gains 950. A's client moves to B."""
     house.fund("A1", "A2", "B1")
     house.trade(FUTURE, 100, 4000)
-    house.trade(FUTURE, 1, 3800, "A2")
+    house.trade(FORWARD, 1000, 4000, "A2")
     SimulatedBehaviour.objects.create(member=house["A"], refusals=1000)
-    house.close({FUTURE: 3800})
+    house.close({FUTURE: 3800, FORWARD: 4000})
     house.at("2023-11-21 15:00")
-    house.trade(FUTURE, 1, 3800, "B1", "A2")
-    house.close({FUTURE: 3990})
+    house.close({FUTURE: 3990, FORWARD: 4000})
     house.at("2023-11-22 09:00")
 
     def payment(on):
@@ -306,9 +305,15 @@ def test_a_set_off_and_then_a_default(house):
     waterfall.apply(default)
     defaults.port_account(default, house["A2"], house["B"], change=house.change)
     assert payment("2023-11-20")[2:] == ["default 50000000.00", "bank 0.00 settled"]
-    house.close({FUTURE: 3990})
+    house.close({FUTURE: 3990, FORWARD: 4010})
     left, received = fetch(house, "2023-11-22"), fetch(house, "2023-11-22", "B")
     follows([fetch(house, "2023-11-21", code) for code in "AB"], [left, received])
+    assert shown(received, "position", "quantity", "amount", account="A2.B") == [
+        "opening 0",
+        "port 1000",
+        "mark 1000 10000.00",
+        "closing 1000",
+    ]
     assert shown(left, "collateral", "quantity", kind="default") == ["default -50000000.00"]
     assert shown(received, "collateral", "quantity", account="A2.B") == [
         "opening 0.00",
