@@ -5,6 +5,7 @@ import re
 
 import pytest
 from django.db import connection, transaction
+from django.http import HttpResponse
 from django.test import Client
 from django.test.utils import CaptureQueriesContext
 from openpyxl import load_workbook
@@ -40,6 +41,7 @@ RULES = {
     "profile/ two-factor/ two-factor/renew/": (SIGNED_IN, SIGNED_IN),
     "positions/ trades/ changes/ deliveries/ margins/ collateral/ requests/ calls/ risk/ fees/ invoices/ events/ payments/ statements/ mends/ prices/": (SIGNED_IN, None),
     "margins/*/*/ invoices/*/ statements/*/*/ changes/*/ requests/*/": (OWNERS, None),
+    "statements/*/*/lines/": (OWNERS, None),
     "statements/*/ debts/": ("ASWNX", None),
     "closes/*/file/": (STAFF + "ASWNX", None),
     "statements/*/*/positions/ statements/*/*/secl.004/ statements/*/*/secl.005/": (OWNERS, None),
@@ -60,6 +62,7 @@ API = {
     "products/ products/*/series/ accounts/ positions/ legs/ amendments/ corporate-events/ deliveries/ late-events/ margins/ events/ prices/ mends/ mends/proposals/": (SIGNED_IN, None),
     "collateral/assets/ collateral/holdings/ collateral/cover/ collateral/calls/ stress-results/ fund-shares/ fees/ invoices/ obligations/ cash-flows/ withheld/ set-offs/": (SIGNED_IN, None),
     "margins/*/*/ collateral/requests/*/ invoices/*/ statements/*/*/ debts/*/": (OWNERS, None),
+    "statements/*/*/lines/ statements/*/*/lines/csv/ statements/*/*/lines/xlsx/": (OWNERS, None),
     "collateral/limit/": ("ASWX", None),
     "closes/*/file/": (STAFF + "ASWNX", None),
     "statements/*/*/positions/ statements/*/*/secl.004/ statements/*/*/secl.005/": (OWNERS, None),
@@ -112,9 +115,19 @@ def rule(route, seen):
     return rules[name]
 
 
+def whole(response):
+    """One that is streamed is read to its end, and a workbook's cells stand for its text."""
+    if not response.streaming:
+        return response
+    response = HttpResponse(response.getvalue(), status=response.status_code, headers=response.headers)
+    if response.content.startswith(b"PK"):
+        response.text = str([list(sheet.values) for sheet in load_workbook(io.BytesIO(response.content))])
+    return response
+
+
 def gets_in(client, method, address):
     with transaction.atomic():
-        response = getattr(client, method)(address, headers={"Idempotency-Key": "k"})
+        response = whole(getattr(client, method)(address, headers={"Idempotency-Key": "k"}))
         transaction.set_rollback(True)
     assert response.status_code < 500 or "ready" in address
     turned_away = response.status_code in (401, 403, 404) or "login/?next" in response.get("Location", "")
@@ -159,7 +172,8 @@ def has_a_formula(download):
     if download.content.startswith(b"PK"):
         return any(
             cell.data_type == "f"
-            for row in load_workbook(io.BytesIO(download.content)).active
+            for sheet in load_workbook(io.BytesIO(download.content))
+            for row in sheet
             for cell in row
         )
     return re.search(r'(^|,)"?=cmd', download.text, re.MULTILINE)
@@ -174,7 +188,7 @@ def test_no_page_asks_more_for_more_rows_and_names_stay_text(house, monkeypatch)
     def visit(address):
         client = staff if address.startswith("/admin") else program if address.startswith("/api") else member
         with CaptureQueriesContext(connection) as queries:
-            response = client.get(address)
+            response = whole(client.get(address))
         if response["Content-Type"].startswith("text/html"):
             assert "<script>alert" not in response.text, address
         # A process reads the rules and the prices once after each change, whichever page comes first.
