@@ -13,6 +13,7 @@ x-contraparte: &contraparte
     CONTRAPARTE_PATIENCE: ${CONTRAPARTE_PATIENCE:-1}
     CONTRAPARTE_MAIL_FROM: ${CONTRAPARTE_MAIL_FROM:-contraparte@localhost}
     EMAIL_URL: ${EMAIL_URL:-}
+    CONTRAPARTE_WEBHOOK_NETWORKS: ${CONTRAPARTE_WEBHOOK_NETWORKS:-}
   depends_on:
     postgres: { condition: service_healthy }
     broker: { condition: service_started }

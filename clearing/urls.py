@@ -14,7 +14,7 @@ from clearing.site import monitoring, search, uploads
 from clearing.trades.views import calculator
 from clearing.trades.views import positions as trades
 from collateral import views as collateral
-from members.views import administration, passwords, sign_in
+from members.views import administration, passwords, sign_in, webhooks
 from members.views import events as members
 from settlement import admin as settlement_staff
 from settlement import views as settlement
@@ -45,6 +45,13 @@ urlpatterns = [
     path("tokens/", administration.Tokens.as_view(), name="tokens"),
     path("tokens/new/", administration.new_token, name="new-token"),
     path("tokens/<id:pk>/revoke/", administration.revoke_token, name="revoke-token"),
+    path("webhooks/", webhooks.Webhooks.as_view(), name="webhooks"),
+    path("webhooks/new/", webhooks.register, name="new-webhook"),
+    path("webhooks/<id:pk>/", webhooks.Attempts.as_view(), name="webhook"),
+    *(
+        path(f"webhooks/<id:pk>/{name}/", webhooks.act_on, {"name": name}, name=f"{name}-webhook")
+        for name in webhooks.ACTS
+    ),
     path("calculator/", calculator.try_trade, name="calculator"),
     path("calculator/file/", calculator.try_file, name="file-calculator"),
     path("positions/", trades.Positions.as_view(), name="positions"),

@@ -9,6 +9,7 @@ BROKER = 0.5
 DATABASE = 5
 MAIL = 10
 CLIENT = 30
+WEBHOOK = 15  # for the whole exchange, from looking up the host to the answer
 
 LOCK = 30
 

@@ -11,7 +11,8 @@ from unfold.widgets import UnfoldAdminCheckboxSelectMultipleWidget
 from core import wording
 from core.audit import Change
 from core.models import Proposal
-from core.web.admin_bases import AuditedAdmin, ReasonForm, WhyForm, edited_fields, staff_page
+from core.web.admin_bases import AuditedAdmin, Large, ReadOnly, ReasonForm, WhyForm, edited_fields, staff_page
+from core.web.reports import Report
 from instruments.models import Segment
 from members import models
 from members.models.people import STAFF_ROLES
@@ -156,6 +157,29 @@ class TokenAdmin(AuditedAdmin):
 
     def has_add_permission(self, request: HttpRequest) -> bool:
         return False  # issued from the user's page, which shows the secret
+
+
+@admin.register(models.Webhook)
+class WebhookAdmin(ReadOnly):
+    list_display = ["__str__", "member", "state", "delivered", "failures"]
+    fields = ["member", "state", "delivered", "again_from", "again_to", "failures", "due_at"]
+    list_filter = ["status", "member"]
+    ordering = ["-pk"]
+
+    def reports(self, hook: models.Webhook) -> list[Report]:
+        columns = {"at": _("When"), "user": _("User"), "change": _("What happened")}
+        rows = [
+            (one.history_date, str(one.history_user), wording.local(one.history_change_reason))
+            for one in hook.history.select_related("history_user")
+        ]
+        return [Report("changes", _("Changes"), columns, rows, "")]
+
+
+@admin.register(models.WebhookAttempt)
+class WebhookAttemptAdmin(Large):
+    list_display = ["at", "__str__", "event", "status", "answer", "milliseconds", "detail"]
+    list_filter = ["status", "webhook"]
+    ordering = ["-pk"]
 
 
 def _may_manage(actor: Any, user: models.User) -> bool:

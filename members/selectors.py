@@ -3,11 +3,12 @@
 from collections.abc import Collection
 from typing import Any, TypeVar
 
-from django.db.models import Model, Q, QuerySet
+from django.db.models import BigIntegerField, Case, F, Model, OuterRef, Q, QuerySet, Subquery, When
+from django.db.models.functions import Coalesce
 
 from core.errors import Refused
 from core.facts import say
-from members.models import Account, ApiToken, Event, Member, User
+from members.models import Account, ApiToken, Event, Member, User, Webhook
 
 Row = TypeVar("Row", bound=Model)
 
@@ -86,3 +87,20 @@ def events(user: Any) -> QuerySet[Event]:
 def lock_name(clearing_member_id: int) -> str:
     """The lock under which a clearing member's collateral and limit are spent."""
     return f"member:{clearing_member_id}"
+
+
+def webhooks(user: Any) -> QuerySet[Webhook]:
+    """Its own member's, with how many events each has yet to get. Those that were removed come last."""
+    own = Webhook.objects.filter(member=user.member_id) if user.is_active else Webhook.objects.none()
+    published = Event.objects.filter(member=OuterRef("member"), sequence__isnull=False)
+    last = Coalesce(Subquery(published.order_by("-sequence").values("sequence")[:1]), 0)
+    waiting = Case(
+        When(status=Webhook.Status.REMOVED, then=0),
+        default=last - F("delivered"),
+        output_field=BigIntegerField(),
+    )
+    return own.annotate(waiting=waiting).order_by("status", "-pk")
+
+
+def failing_webhooks() -> QuerySet[Webhook]:
+    return Webhook.objects.filter(status=Webhook.Status.ACTIVE, failures__gt=0).order_by("pk")

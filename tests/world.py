@@ -16,7 +16,9 @@ from core.db import shell
 from core.models import Proposal
 from gateways.models import SimulatedBehaviour
 from gateways.services import breaks
-from members.models import ApiToken, Venue
+from members.models import ApiToken, Venue, Webhook
+from members.services.webhooks import delivery, endpoints
+from members.services.webhooks.exchange import Outcome
 from settlement.models import Party
 from settlement.tariffs.models import Invoice
 from tests.house import day
@@ -75,6 +77,10 @@ def busy(house, code):
     house.deposit(f"A{code}", 1000)
     house.trade(FUTURE, 1, 4000, f"A{code}", f"{code}1")
     house.token("signer", "A")
+    url = f"https://{code}.example.invalid/=cmd"
+    endpoints.register(url=url, by=house.user("administrator", "A"), first=1)
+    for claimed in delivery.claim(5):
+        delivery.record(claimed, Outcome(200) if code == "E" else Outcome(detail=HOSTILE))
 
 
 def routes(patterns=None, prefix=""):
@@ -112,6 +118,7 @@ def address(route):
             "invoices": lambda: Invoice.objects.filter(member__code="A").first().number,
             "tokens": lambda: ApiToken.objects.filter(user__member__code="A").last().pk,
             "users": lambda: ApiToken.objects.filter(user__member__code="A").last().user_id,
+            "webhooks": lambda: Webhook.objects.earliest("pk").pk,
         }
         [find] = [find for words, find in kinds.items() if re.search(words, route)]
         route = re.sub(r"<id:\w+>", str(find()), route)

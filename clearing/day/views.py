@@ -59,6 +59,7 @@ def home(request: Any) -> HttpResponse:
         "calls": collateral.calls(user).filter(ended_at=None),
         "is_overdue": debts.overdue(user.member.clearing_member),
         "late": settlement.late_events(user).filter(ended_at=None),
+        "failing_webhooks": members.failing_webhooks().filter(member=user.member),
         "close": published.closes(user).first(),
     }
     return render(request, "day/home.html", context)

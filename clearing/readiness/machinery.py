@@ -16,6 +16,7 @@ from core.facts import cut, named, say
 from core.models import Job
 from core.runtime import pulses
 from gateways.services import gate, link
+from members import selectors as members
 
 BACKUP_AGE = timedelta(days=1)
 LOOPBACK = ("localhost", "127.0.0.1", "::1")
@@ -76,7 +77,11 @@ def processes() -> Iterator[Need]:
             then = "No session opens, no day closes and nothing is paid."
             yield Need(True, "Beat is not running.", then, Place("contraparte beat"))
         else:
-            then = "Trades wait undecided." if name == "acceptance" else "The close, payments and mail wait."
+            then = (
+                "Trades wait undecided."
+                if name == "acceptance"
+                else "The close, payments, mail and webhooks wait."
+            )
             what = say("No worker is on the queue {queue}.", queue=f"“{name}”")
             yield Need(True, what, then, Place("contraparte worker --queues " + name))
 
@@ -87,6 +92,12 @@ def stoppages() -> Iterator[Need]:
     for job in Job.objects.filter(failures__gt=0).order_by("name", "-pk").distinct("name"):
         what = named(job.name, cut(job.last_error, 150))
         yield Need(True, what, "This job fails, and its work is not done.", page("core.job"))
+
+
+def webhooks() -> Iterator[Need]:
+    for hook in members.failing_webhooks().select_related("member"):
+        what = say("The webhook {address} of {member} is failing.", address=hook, member=hook.member)
+        yield Need(False, what, "Its events wait, and are still in the portal.", page("members.webhook"))
 
 
 def backup() -> Iterator[Need]:

@@ -15,6 +15,7 @@ SOURCES: list[Callable[[], Iterator[Need]]] = [
     machinery.processes,
     machinery.backup,
     machinery.stoppages,
+    machinery.webhooks,
     parties.staff,
     parties.approvals,
     parties.members,

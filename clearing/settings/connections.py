@@ -1,4 +1,7 @@
-"""The database, the broker and the mail server."""
+"""The database, the broker, the mail server and members' webhooks."""
+
+from ipaddress import ip_network
+from pathlib import Path
 
 from django.core.exceptions import ImproperlyConfigured
 
@@ -29,6 +32,17 @@ if env.str("EMAIL_URL", "") and not DEMO:
     vars().update(env.email_url("EMAIL_URL"))
 EMAIL_TIMEOUT = limits.MAIL
 DEFAULT_FROM_EMAIL = env.str("CONTRAPARTE_MAIL_FROM", "contraparte@localhost")
+
+# Webhooks go only to public addresses and to these networks, and trust the system's authorities and these.
+try:
+    WEBHOOK_NETWORKS = [
+        ip_network(one.strip()) for one in env.list("CONTRAPARTE_WEBHOOK_NETWORKS", default=[])
+    ]
+except ValueError as error:
+    raise ImproperlyConfigured(f"CONTRAPARTE_WEBHOOK_NETWORKS: {error}.") from None
+WEBHOOK_CA_FILE = env.str("CONTRAPARTE_WEBHOOK_CA_FILE", "")
+if WEBHOOK_CA_FILE and not Path(WEBHOOK_CA_FILE).is_file():
+    raise ImproperlyConfigured(f"CONTRAPARTE_WEBHOOK_CA_FILE: there is no file {WEBHOOK_CA_FILE}.")
 
 
 TICK_SECONDS = env.float("CONTRAPARTE_TICK_SECONDS", 5)

@@ -61,6 +61,7 @@ urlpatterns = [
     path("what-if/account/", what_if.AccountMargin.as_view()),
     path("quotes/", instruments.Quotes.as_view()),
     path("events/", members.Events.as_view()),
+    path("webhooks/", members.Webhooks.as_view()),
     path("collateral/assets/", collateral.Assets.as_view()),
     path("collateral/holdings/", collateral.Holdings.as_view()),
     path("collateral/cover/", collateral.Covers.as_view()),

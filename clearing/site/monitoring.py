@@ -71,6 +71,16 @@ GAUGES = {
         "How long the oldest unanswered order has waited.",
         "extract(epoch FROM %(now)s - min(sent_at)) FROM gateways_transfer WHERE status = 'sent' AND member_id IS NOT NULL",
     ),
+    "webhooks_failing": (
+        "Webhooks whose last attempt failed. As a rule the fault is the receiver's.",
+        "count(*) FROM members_webhook WHERE status = 'active' AND failures > 0",
+    ),
+    "webhook_lag_seconds": (
+        "How overdue the next attempt of any webhook is. It grows if no worker is sending them.",
+        """extract(epoch FROM greatest(max(least(now() - greatest(due_at, busy_until), %(now)s - event.at)), '0'))
+        FROM members_webhook hook JOIN members_event event
+        ON event.member_id = hook.member_id AND sequence = delivered + 1 WHERE status = 'active'""",
+    ),
     "gate_shut": ("1 while restored books let nothing leave.", "count(shut_at) FROM gateways_link"),
     "approvals_waiting": (
         "Changes that await a second person.",

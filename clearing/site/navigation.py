@@ -26,7 +26,12 @@ PORTAL = [
     (_("Invoices"), "invoices"),
     (_("Events"), "events"),
 ]
-ADMINISTRATOR = [(_("Users"), "users"), (_("Accounts"), "accounts"), (_("Tokens"), "tokens")]
+ADMINISTRATOR = [
+    (_("Users"), "users"),
+    (_("Accounts"), "accounts"),
+    (_("Tokens"), "tokens"),
+    (_("Webhooks"), "webhooks"),
+]
 
 # A target is a route's name, or app.model for that model's list.
 STAFF = [
@@ -135,6 +140,8 @@ STAFF = [
             (_("Venues"), "storefront", "members.venue"),
             (_("Users"), "group", "members.user"),
             (_("API tokens"), "key", "members.apitoken"),
+            (_("Webhooks"), "webhook", "members.webhook"),
+            (_("Webhook attempts"), "outgoing_mail", "members.webhookattempt"),
         ],
     ),
     (

@@ -3,7 +3,7 @@ from rest_framework import serializers
 from core.api import views
 from core.api.paging import Cursor
 from members import selectors
-from members.models import Account, Event
+from members.models import Account, Event, Webhook
 
 
 class AccountSerializer(serializers.ModelSerializer):
@@ -43,3 +43,20 @@ class Events(views.List):
     serializer_class = EventSerializer
     pagination_class = InSequence
     filterset_class = views.filters(after=views.Whole("sequence", lookup_expr="gt"), kind="kind")
+
+
+class WebhookSerializer(serializers.ModelSerializer):
+    address = serializers.CharField(source="__str__", help_text="Without its query.")
+    state = serializers.ChoiceField([*Webhook.Status.values, "failing"])
+    waiting = serializers.IntegerField(help_text="Events that it has yet to get.")
+
+    class Meta:
+        model = Webhook
+        fields = ["id", "address", "state", "delivered", "waiting", "failures"]
+
+
+class Webhooks(views.List):
+    """How each of the member's webhooks is doing. Its administrator manages them in the portal."""
+
+    selector = selectors.webhooks
+    serializer_class = WebhookSerializer

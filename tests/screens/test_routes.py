@@ -44,6 +44,9 @@ RULES = {
     "trades/*/ deliveries/*/": ("AS", "AS"),
     "positions/move/ collateral/*/new/ collateral/extension/": (SIGNERS, SIGNERS),
     "collateral/equity-only/ collateral/investment/ users/ users/new/ accounts/ accounts/new/ tokens/ tokens/new/": ("ANX", None),
+    "webhooks/ webhooks/new/": ("ANX", None),
+    "webhooks/*/": ("A", None),
+    "webhooks/*/try-now/ webhooks/*/resume/ webhooks/*/send-again/ webhooks/*/rotate/ webhooks/*/pause/ webhooks/*/remove/": ("A", "A"),
     "users/*/ accounts/*/edit/ tokens/*/revoke/": ("A", "A"),
     "admin/ admin/find/ admin/search/ admin/jsi18n/ admin/password_change/ admin/password_change/done/ admin/import/ admin/prices/ admin/debts/": (STAFF, None),
     "admin/risk/backtest/ admin/risk/backtest/accounts/ admin/risk/stress/ admin/risk/fund/ admin/risk/editions/ admin/risk/rehearsal/": (STAFF, None),
@@ -59,6 +62,7 @@ API = {
     "collateral/assets/ collateral/holdings/ collateral/cover/ collateral/calls/ stress-results/ fund-shares/ fees/ invoices/ obligations/ cash-flows/ withheld/ set-offs/": (SIGNED_IN, None),
     "margins/*/*/ collateral/requests/*/ invoices/*/ statements/*/*/ debts/*/": (OWNERS, None),
     "collateral/limit/": ("ASWX", None),
+    "webhooks/": (SIGNED_IN, None),
     "trades/": (SIGNED_IN, "V"),
     "trades/*/": ("V", None),
     "trade-batches/ trade-files/ trades/*/annul/ trades/*/correct/": (None, "V"),
@@ -71,7 +75,7 @@ API = {
 }  # fmt: skip
 # All staff read every screen. These are who may edit its records, and who may use its actions.
 SCREENS = {
-    ("", ""): "fundsizing session close accountclose position amendment charge round lateevent setoff cover holding request call extension series monthlyfigure entry balance shellchange statement",
+    ("", ""): "fundsizing session close accountclose position amendment charge round lateevent setoff cover holding request call extension series monthlyfigure entry balance shellchange statement webhook webhookattempt",
     ("O", "O"): "corporateevent tariff terminal makercertificate deliverable investment simulatedbehaviour account agent venue user apitoken product productterms suspension bond sessionhours calendarchange",
     ("R", "R"): "shock haircut minimum figure marginedition marginparameters offsetrule",
     ("OR", ""): "asset member productstatus price fixing",
