@@ -43,7 +43,7 @@ def test_each_member_gets_its_own_feed_signed(house, network):
         assert receiver.messages(secrets[code]) == [
             one | {"type": one["kind"], "timestamp": one["at"], "member": code} for one in feed
         ]
-    assert [b"1234567.89" in b"".join(call.body for call in one.calls) for one in receivers.values()] == [
+    assert [b'"account":"N1"' in b"".join(call.body for call in one.calls) for one in receivers.values()] == [
         True,
         True,
         False,

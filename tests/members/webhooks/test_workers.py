@@ -58,7 +58,9 @@ def test_a_receiver_that_fails_for_a_while_gets_every_event_in_order_while_other
     tell(house, 30)
 
     with environment(tmp_path), children.running({"worker": WORKER, "beat": BEAT}):
-        wait_for(lambda: all(one.calls for one in slow))  # six at once, on a worker of two
+        wait_for(lambda: all(one.calls for one in slow))
+        waiting = WebhookAttempt.objects.filter(status="sending").exclude(webhook=hook)
+        wait_for(lambda: waiting.count() == 6)  # at once, on a worker of two
         house.submit(FUTURE, 10, 4000)
         wait_for(Trade.objects.filter(status="accepted").exists)
         clock.set_to(moment("2023-11-20 19:00"))
