@@ -198,9 +198,12 @@ def test_a_lapsed_claim_is_sent_again_and_its_late_sender_changes_nothing(house,
     assert delivery.claim(5) == []
     lapse_the_claims()
     stalled.began -= 2 * limits.WEBHOOK
-    send_all()
+    [taken_over] = delivery.claim(5)
     assert not delivery.send(stalled).is_delivered
     delivery.record(stalled, Outcome(200))
+    assert (delivery.claim(5), Webhook.objects.get().delivered) == ([], 0)
+    delivery.record(taken_over, delivery.send(taken_over))
+    send_all()
     assert (receiver.sequences(secret), Webhook.objects.get().delivered) == ([1, 2], 2)
     assert [one.status for one in WebhookAttempt.objects.order_by("pk")] == [
         "interrupted",
