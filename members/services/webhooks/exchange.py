@@ -4,7 +4,6 @@ HTTP libraries limit each read, where this must limit the whole, and look up the
 must connect to the address that it checked. It knows nothing of proxies or redirects.
 """
 
-import http.client
 import io
 import re
 import socket
@@ -25,6 +24,7 @@ from members.services.webhooks import addresses
 
 LONGEST_HEAD = 32 * 1024  # bytes of an answer's status and headers. Its body is never read
 MOST_ADDRESSES = 4
+_LOADING = threading.Lock()  # or each of a worker's first attempts would load the authorities for itself
 
 
 class Outcome(NamedTuple):
@@ -41,11 +41,13 @@ class Outcome(NamedTuple):
 
 def post(url: str, headers: Mapping[str, str], body: bytes, *, deadline: float) -> Outcome:
     """It returns by `deadline`, a time of the monotonic clock."""
+    with _LOADING:
+        tls = _tls(settings.WEBHOOK_CA_FILE)
     try:
         target = addresses.parse(url)
         with _connect(target, deadline) as plain:
             plain.settimeout(_left(deadline))  # for the whole handshake
-            with _tls(settings.WEBHOOK_CA_FILE).wrap_socket(plain, server_hostname=target.host) as line:
+            with tls.wrap_socket(plain, server_hostname=target.host.removesuffix(".")) as line:
                 unsent = _request(target, headers, body)
                 while unsent:
                     line.settimeout(_left(deadline))
@@ -63,8 +65,6 @@ def post(url: str, headers: Mapping[str, str], body: bytes, *, deadline: float) 
         return Outcome(detail="No secure connection could be made.")
     except OSError:
         return Outcome(detail="The connection was refused or lost.")
-    except http.client.HTTPException:
-        return Outcome(detail="The answer's headers are too long.")
 
 
 def _connect(target: addresses.Target, deadline: float) -> socket.socket:
@@ -122,15 +122,20 @@ def _request(target: addresses.Target, headers: Mapping[str, str], body: bytes) 
 
 
 def _read(stream: io.BufferedReader) -> Outcome:
+    """Not with `http.client`, whose parser of mail takes over a second on a crafted Content-Type."""
     status = 100
     while status < 200:  # an interim answer comes before the real one
         if not (first := stream.readline()):
             raise ConnectionError
         if not (found := re.match(rb"HTTP/1\.[01] ([1-5]\d\d)\s", first)):
             raise Refused("The answer is not HTTP.")
-        status, headers = int(found[1]), http.client.parse_headers(stream)
+        status, retry_after = int(found[1]), b""
+        while header := stream.readline().rstrip(b"\r\n"):
+            name, _, value = header.partition(b":")
+            if name.lower() == b"retry-after":
+                retry_after = value.strip()
     detail = "Redirects are not followed." if 300 <= status < 400 else ""
-    return Outcome(status, detail, _seconds(headers.get("retry-after", "").strip()))
+    return Outcome(status, detail, _seconds(retry_after.decode("latin-1")))
 
 
 def _seconds(retry_after: str) -> float:
@@ -150,7 +155,7 @@ class _Limited(io.RawIOBase):
 
     def readinto(self, buffer: Any) -> int:
         if not self.room:
-            raise http.client.HTTPException
+            raise Refused("The answer's headers are too long.")
         self.line.settimeout(_left(self.deadline))
         count = self.line.recv_into(buffer, min(len(buffer), self.room))
         self.room -= count

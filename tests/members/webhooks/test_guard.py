@@ -1,6 +1,7 @@
 """The ranges are those of IANA's registries of special addresses. `network` stubs the resolver and `connect`."""
 
 import os
+import ssl
 import subprocess
 import sys
 import threading
@@ -132,6 +133,17 @@ def test_nothing_is_sent_under_a_wrong_certificate(network, certificate):
     assert receiver.calls == []
 
 
+def test_a_name_may_end_in_a_dot(network):
+    network.names[f"{NAME}."] = [HOST]
+    assert post(network.receiver().url.replace(NAME, f"{NAME}.")).answer == 204
+
+
+def test_a_bad_file_of_authorities_is_not_blamed_on_the_receiver(network, settings):
+    settings.WEBHOOK_CA_FILE = __file__
+    with pytest.raises(ssl.SSLError):
+        post(network.receiver().url)
+
+
 def writing(first, then=b""):
     def write(call):
         call.wfile.write(first)
@@ -148,6 +160,8 @@ def writing(first, then=b""):
         (writing(b"HTTP/1.1 103 Hints\r\nLink: a\r\n\r\nHTTP/1.0 202\r\n\r\n"), 202, ""),
         (writing(b"HTTP/1.1 200 OK\r\nLong: ", b"." * 999), None, "The answer's headers are too long."),
         (writing(b"", b"HTTP/1.1 100 Continue\r\n\r\n" * 50), None, "The answer's headers are too long."),
+        (answering(200, *["Short: one"] * 150), 200, ""),
+        (answering(200, "Content-Type: multipart/mixed; boundary*=a; boundary*0=b"), 200, ""),
         (writing(b"220 mail ready\r\n"), None, "The answer is not HTTP."),
         (writing(b"HTTP/1.1 2000 OK\r\n\r\n"), None, "The answer is not HTTP."),
         (writing(b""), None, "The connection was refused or lost."),
