@@ -166,6 +166,10 @@ class WebhookAdmin(ReadOnly):
     list_filter = ["status", "member"]
     ordering = ["-pk"]
 
+    def lookup_allowed(self, lookup: str, value: str, request: Any = None) -> bool:
+        """Or a filter could spell out the key in an address's query."""
+        return not lookup.startswith("url") and super().lookup_allowed(lookup, value, request)
+
     def reports(self, hook: models.Webhook) -> list[Report]:
         columns = {"at": _("When"), "user": _("User"), "change": _("What happened")}
         rows = [

@@ -8,6 +8,7 @@ from core.facts import dotted
 from core.models.audited import SealedHistory
 from members.models.messages import Event
 from members.models.parties import Member
+from members.models.people import User
 
 PROGRESS = ["delivered", "again_from", "again_to", "failures", "due_at", "busy_until"]
 
@@ -48,6 +49,7 @@ class WebhookSecret(models.Model):
 
     webhook = models.ForeignKey(Webhook, models.PROTECT, related_name="secrets")
     key = models.BinaryField()
+    shown_to = models.ForeignKey(User, models.PROTECT, null=True, related_name="+", db_index=False)
     expires_at = models.DateTimeField(null=True, blank=True)  # once another has taken its place
 
     def __str__(self) -> str:

@@ -16,7 +16,6 @@ from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
 
 from core import limits
-from core.audit import Change
 from core.facts import say
 from members.models import Event, Webhook, WebhookAttempt
 from members.models.webhooks import PROGRESS
@@ -52,6 +51,10 @@ def claim(most: int) -> list[Claim]:
     for hook in (
         _free().filter(is_due, status=Webhook.Status.ACTIVE, busy_until=None).order_by("due_at")[:most]
     ):
+        if user := endpoints.former_keeper(hook):
+            wording = "The webhook {address} is paused, since {user} saw its secret and is no longer an administrator."
+            endpoints.halt(hook, "Its administrator has left", "webhook.paused", wording, user=user)
+            continue
         event = Event.objects.select_related("member").get(
             member=hook.member_id, sequence=hook.again_from or hook.delivered + 1
         )
@@ -100,9 +103,8 @@ def record(claimed: Claim, outcome: Outcome) -> None:
     if hook.status != Webhook.Status.ACTIVE:
         return
     if outcome.answer == GONE:
-        hook.status = Webhook.Status.PAUSED
-        Change.by_system("webhooks", "Its receiver answered 410").save(hook)
-        endpoints.tell(hook, "webhook.gone", "The webhook {address} answered 410, and is paused.")
+        wording = "The webhook {address} answered 410, and is paused."
+        endpoints.halt(hook, "Its receiver answered 410", "webhook.gone", wording)
     elif hook.failures == TOLD_AFTER and not attempt.is_repeat:
         detail = outcome.detail or say("It answers {answer}.", answer=outcome.answer)
         wording = "The webhook {address} is failing, and its events wait. {detail}"

@@ -12,7 +12,7 @@ from core.db import locks
 from core.errors import Conflict, Forbidden, Invalid
 from core.facts import say
 from members import roles
-from members.models import Member, User, Webhook
+from members.models import Member, Role, User, Webhook
 from members.services import events
 from members.services.webhooks import addresses, messages
 
@@ -41,7 +41,7 @@ def register(*, url: str, by: User, first: int | None = None) -> tuple[Webhook, 
     hook = Webhook(member=by.member, url=url, delivered=(first or following) - 1)
     Change(by, "Webhook registered").save(hook)
     tell(hook, "webhook.registered", "The webhook {address} was registered by {user}.", user=by)
-    return hook, _new_secret(hook)
+    return hook, _new_secret(hook, by)
 
 
 @transaction.atomic
@@ -58,7 +58,7 @@ def rotate(hook: Webhook, *, by: User, hours: int = USUAL_OVERLAP) -> str:
         )
     Change(by, "Secret rotated").save(hook)
     tell(hook, "webhook.rotated", "The webhook {address} was given a new secret by {user}.", user=by)
-    return _new_secret(hook)
+    return _new_secret(hook, by)
 
 
 @transaction.atomic
@@ -75,8 +75,13 @@ def pause(hook: Webhook, *, by: User) -> None:
 def resume(hook: Webhook, *, by: User) -> None:
     hook = _own(hook, by)
     if hook.status == Status.PAUSED:
+        if user := former_keeper(hook):
+            raise Conflict(
+                say("{user} saw its secret and is no longer an administrator. Rotate it first.", user=user)
+            )
         hook.status, hook.failures, hook.due_at = Status.ACTIVE, 0, timezone.now()
         Change(by, "Webhook resumed").save(hook)
+        tell(hook, "webhook.resumed", "The webhook {address} was resumed by {user}.", user=by)
 
 
 @transaction.atomic
@@ -107,6 +112,22 @@ def send_again(hook: Webhook, *, by: User, first: int, last: int | None = None) 
     _check_number(last, first, hook.delivered, "last")
     hook.again_from, hook.again_to = first, last
     Change(by, say("Events {first} to {last} sent again", first=first, last=last)).save(hook)
+
+
+def former_keeper(hook: Webhook) -> User | None:
+    """Whoever was shown its newest secret, if that is no longer one of its member's administrators."""
+    user = hook.secrets.select_related("shown_to").latest("pk").shown_to
+    is_entitled = (
+        user and user.is_active and (user.role, user.member_id) == (Role.ADMINISTRATOR, hook.member_id)
+    )
+    return None if is_entitled else user
+
+
+def halt(hook: Webhook, reason: str, kind: str, wording: str, **data: object) -> None:
+    """The house pauses a webhook that the caller has locked."""
+    hook.status = Status.PAUSED
+    Change.by_system("webhooks", reason).save(hook)
+    tell(hook, kind, wording, **data)
 
 
 def tell(hook: Webhook, kind: str, wording: str, **data: object) -> None:
@@ -140,9 +161,9 @@ def _active(hook: Webhook, by: User) -> Webhook:
     return hook
 
 
-def _new_secret(hook: Webhook) -> str:
+def _new_secret(hook: Webhook, by: User) -> str:
     key = secrets.token_bytes(32)
-    hook.secrets.create(key=key)
+    hook.secrets.create(key=key, shown_to=by)
     return messages.secret(key)
 
 

@@ -9,7 +9,7 @@ from standardwebhooks import WebhookVerificationError
 from clearing.readiness import machinery
 from core import clock, limits, outbox
 from core.errors import Conflict, Forbidden, Invalid
-from members.models import Event, Webhook, WebhookAttempt, WebhookSecret
+from members.models import Event, User, Webhook, WebhookAttempt, WebhookSecret
 from members.services import events
 from members.services.webhooks import delivery, endpoints, messages
 from members.services.webhooks.courier import Courier
@@ -121,7 +121,7 @@ def test_a_paused_webhook_misses_nothing_whether_a_person_or_a_410_paused_it(hou
     endpoints.resume(hook, by=user)
     send_all()
     kinds = [one["kind"].removeprefix("webhook.") for one in receiver.messages(secret)]
-    assert kinds == ["registered", "registered", "gone", "paused"]
+    assert kinds == ["registered", "registered", "gone", "resumed", "paused", "resumed"]
 
 
 def test_a_removed_webhook_gets_nothing_more_even_with_an_attempt_under_way(house, network):
@@ -259,3 +259,29 @@ def test_only_its_own_administrator_changes_a_webhook(house):
     assert [house.api(*who).results("webhooks/") for who in (("viewer", "A"), ("auditor",), ("venue",))] == [
         []
     ] * 3
+
+
+@pytest.mark.parametrize("loss", ["is_active", "role", "member"])
+def test_a_webhook_stops_when_whoever_saw_its_secret_is_no_longer_its_administrator(house, network, loss):
+    receiver, kept, leaver = network.receiver(), network.receiver(), house.user("administrator", "A")
+    successor = User.objects.create(username="successor", role="administrator", member=house["A"])
+    (hook, secret), (handed_over, _) = (
+        endpoints.register(url=one.url, by=leaver) for one in (receiver, kept)
+    )
+    new = endpoints.rotate(handed_over, by=successor)
+    send_all()
+    lost = {"is_active": False, "role": "viewer", "member": house["B"]}
+    User.objects.filter(pk=leaver.pk).update(**{loss: lost[loss]})
+    tell(house)
+    send_all()
+    assert receiver.sequences(secret) == [1, 2, 3]
+    assert kept.messages(new)[-1]["text"] == (
+        f"The webhook {receiver.url} is paused, since {leaver} saw its secret and is no longer an administrator."
+    )
+    with pytest.raises(Conflict, match="Rotate"):
+        endpoints.resume(hook, by=successor)
+    endpoints.rotate(hook, by=successor)
+    endpoints.resume(hook, by=successor)
+    send_all()
+    assert receiver.sequences(secret) == [1, 2, 3, 4, 5, 6, 7]
+    assert kept.messages(new)[-1]["kind"] == "webhook.resumed"

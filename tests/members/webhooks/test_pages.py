@@ -40,8 +40,8 @@ def test_an_administrator_follows_a_webhook_from_its_registration_to_its_removal
     assert "An old secret still signs until" in portal.get(page).text
     do("pause")
     do("resume")
-    assert receiver.sequences(first) == [1, 1, 1, 2, 3]
-    assert len(portal.get(page + "?export=csv").text.splitlines()) == 1 + 5
+    assert receiver.sequences(first) == [1, 1, 1, 2, 3, 4]
+    assert len(portal.get(page + "?export=csv").text.splitlines()) == 1 + 6
 
     for_staff = "".join(
         staff.get(f"/admin/members/{path}").text
@@ -58,7 +58,15 @@ def test_an_administrator_follows_a_webhook_from_its_registration_to_its_removal
     assert [secret for secret in (first, second) if secret[6:] in shared] == []
 
     do("remove")
-    assert len(receiver.calls) == 5 and f"{page}resume/" not in portal.get(page).text
+    assert len(receiver.calls) == 6 and f"{page}resume/" not in portal.get(page).text
+
+
+def test_staff_cannot_guess_at_an_addresss_query_with_a_filter(house):
+    register(house, "https://a.test/?key=theirs")
+    staff = house.browser("auditor")
+    for lookup in ("webhook/?url__contains", "webhookattempt/?webhook__url__contains"):
+        assert staff.get(f"/admin/members/{lookup}=key%3Dt").status_code == 400
+    assert "a.test" in staff.get("/admin/members/webhook/?status__exact=active").text
 
 
 def test_a_refusal_names_its_cause_and_stores_nothing(house):
