@@ -18,6 +18,7 @@ from gateways.services import breaks, link, references, transfers
 from gateways.services.reconciliation import days
 from instruments.models import SessionKind
 from instruments.selectors.rules import calendar, rulebook
+from members.services.webhooks import endpoints
 
 
 @contextmanager
@@ -40,6 +41,7 @@ def shut_if_marked() -> None:
     if sql.value("SELECT to_regclass('restoring')"):
         sql.execute("DROP SEQUENCE restoring")
         shut()
+        endpoints.pause_all()
 
 
 @transaction.atomic

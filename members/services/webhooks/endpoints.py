@@ -114,6 +114,14 @@ def send_again(hook: Webhook, *, by: User, first: int, last: int | None = None) 
     Change(by, say("Events {first} to {last} sent again", first=first, last=last)).save(hook)
 
 
+@transaction.atomic
+def pause_all() -> None:
+    """Restored books may be a drill's, and know nothing of webhooks and secrets that were ended since the backup."""
+    wording = "The house's books were restored, so the webhook {address} is paused. Check it, and resume it."
+    for hook in Webhook.objects.select_for_update(no_key=True).filter(status=Status.ACTIVE).order_by("pk"):
+        halt(hook, "The books were restored", "webhook.paused", wording)
+
+
 def former_keeper(hook: Webhook) -> User | None:
     """Whoever was shown its newest secret, if that is no longer one of its member's administrators."""
     user = hook.secrets.select_related("shown_to").latest("pk").shown_to

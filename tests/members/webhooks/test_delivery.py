@@ -9,6 +9,7 @@ from standardwebhooks import WebhookVerificationError
 from clearing.readiness import machinery
 from core import clock, limits, outbox
 from core.errors import Conflict, Forbidden, Invalid
+from gateways.services import restoring
 from members.models import Event, User, Webhook, WebhookAttempt, WebhookSecret
 from members.services import events
 from members.services.webhooks import delivery, endpoints, messages
@@ -285,3 +286,17 @@ def test_a_webhook_stops_when_whoever_saw_its_secret_is_no_longer_its_administra
     send_all()
     assert receiver.sequences(secret) == [1, 2, 3, 4, 5, 6, 7]
     assert kept.messages(new)[-1]["kind"] == "webhook.resumed"
+
+
+def test_restored_books_call_nobody_until_the_member_resumes(house, network):
+    receiver = network.receiver()
+    hook, secret = register(house, receiver.url)
+    with restoring.marked():
+        pass
+    restoring.shut_if_marked()
+    send_all()
+    assert receiver.calls == []
+    endpoints.resume(hook, by=house.user("administrator", "A"))
+    send_all()
+    kinds = [one["kind"].removeprefix("webhook.") for one in receiver.messages(secret)]
+    assert kinds == ["registered", "paused", "resumed"]
