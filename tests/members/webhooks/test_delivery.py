@@ -8,6 +8,7 @@ from standardwebhooks import WebhookVerificationError
 
 from clearing.readiness import machinery
 from core import clock, limits, outbox
+from core.db import sql
 from core.errors import Conflict, Forbidden, Invalid
 from gateways.services import restoring
 from members.models import Event, User, Webhook, WebhookAttempt, WebhookSecret
@@ -291,8 +292,7 @@ def test_a_webhook_stops_when_whoever_saw_its_secret_is_no_longer_its_administra
 def test_restored_books_call_nobody_until_the_member_resumes(house, network):
     receiver = network.receiver()
     hook, secret = register(house, receiver.url)
-    with restoring.marked():
-        pass
+    sql.execute("CREATE SEQUENCE restoring")  # as a restore leaves it
     restoring.shut_if_marked()
     send_all()
     assert receiver.calls == []
