@@ -73,7 +73,7 @@ FAULTS = {
         'outbox.enqueue("trades.decide", up_to=new[-1].pk)',
         'transaction.on_commit(lambda: outbox.enqueue("trades.decide", up_to=new[-1].pk))',
     ),
-    "gate-not-asked-at-sending": Fault(1, "overdue", gateways.send, "gate.check(transfer)", "pass"),
+    "gate-not-asked-at-sending": Fault(6, "overdue", gateways.send, "gate.check(transfer)", "pass"),
     "silent-order-is-replaced": Fault(
         1,
         "twice|tally",
