@@ -6,6 +6,8 @@ from django import forms
 from django.contrib.auth.models import AnonymousUser
 from django.db.models import QuerySet
 from rest_framework import generics, serializers
+from rest_framework.request import Request
+from rest_framework.views import APIView
 
 from core.api.serializers import refuse_unknown
 
@@ -52,3 +54,9 @@ def valid(serializer_class: type[serializers.Serializer], data: Any) -> dict[str
     serializer = serializer_class(data=data)
     serializer.is_valid(raise_exception=True)
     return serializer.validated_data
+
+
+class Download(APIView):
+    def perform_content_negotiation(self, request: Request, force: bool = False) -> Any:
+        """The route says what the file is, whatever the client accepts. An error is the usual JSON."""
+        return super().perform_content_negotiation(request, force=True)

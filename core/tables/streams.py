@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from itertools import chain, count, islice
@@ -21,12 +21,17 @@ SHEET_ROWS = 2**20  # Excel's limit, the heading included
 DIGITS = 15  # of a number, that Excel keeps
 
 
-def _batches(rows: Rows) -> Iterator[list[Sequence[Any]]]:
+def _batches(rows: Iterable[Any]) -> Iterator[list[Any]]:
     left = iter(rows)
     return iter(lambda: list(islice(left, AT_ONCE)), [])
 
 
-def as_csv(header: Sequence[str], rows: Rows) -> Iterator[bytes]:
+def as_lines(records: Iterable[str]) -> Generator[bytes, None, None]:
+    for batch in _batches(records):
+        yield "".join(batch).encode()
+
+
+def as_csv(header: Sequence[str], rows: Rows) -> Generator[bytes, None, None]:
     yield "\ufeff".encode()  # without it, Excel misreads accents
     for batch in _batches(chain([header], rows)):
         text = io.StringIO()

@@ -109,3 +109,8 @@ def test_an_export_keeps_formulas_as_text_and_negative_numbers_as_numbers():
     out = io.StringIO()
     tables.write_csv(out, ["a", "b"], [["=1+1", D("-5.00")]])
     assert out.getvalue() == "a,b\n'=1+1,-5.00\n"
+
+
+def test_a_carriage_return_in_an_export_begins_no_row():
+    tables.write_csv(out := io.StringIO(), ["a", "b"], [["x\r=1+1", "y\r\n"]])
+    assert out.getvalue() == 'a,b\n"x\r=1+1","y\r\n"\n'

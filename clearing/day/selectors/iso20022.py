@@ -11,13 +11,14 @@ from decimal import Decimal
 from functools import cache
 from itertools import groupby
 from operator import itemgetter
+from typing import Any
 from xml.sax.saxutils import escape
 
-from django.db.models import F, Max, Sum, Value
+from django.db.models import F, Max, QuerySet, Sum, Value
 from django.db.models.functions import Abs, Greatest
 
 from clearing.day.selectors import offline
-from clearing.day.selectors.published import Statement
+from clearing.day.statement.scope import Scope
 from clearing.trades.models import Mark
 from core import clock, money
 from core.errors import Refused
@@ -34,14 +35,18 @@ ACCOUNT = ("account__code", "account__kind", "account__member_id")
 NO_ACCOUNT = "<Id>NONE</Id><Tp>HOUS</Tp>"
 
 
-def margin_report(statement: Statement) -> Iterator[str]:
-    parties, close = _Parties(statement.member), statement.close
+def margin_report(statement: Scope) -> Iterator[str]:
     totals = statement.margins.aggregate(
         required=Sum("margin", default=0),
         held=Sum("collateral", default=0),
         short=Sum(Greatest(F("margin") - F("collateral"), Value(money.ZERO)), default=0),
     )
     _check_size(max(totals.values()))
+    return _margin_report(statement, totals)
+
+
+def _margin_report(statement: Scope, totals: dict[str, Decimal]) -> Iterator[str]:
+    parties, close = _Parties(statement), statement.close
     published_at = clock.local(close.published_at).isoformat()
     yield (
         f"{_opening('secl.005.001.02')}<MrgnRpt><RptParams><RptId>{_reference('M', statement)}</RptId>"
@@ -67,15 +72,19 @@ def margin_report(statement: Statement) -> Iterator[str]:
     yield "</MrgnRpt></Document>\n"
 
 
-def net_positions(statement: Statement) -> Iterator[str]:
+def net_positions(statement: Scope) -> Iterator[str]:
     """What is held once the close has run, so a series that ended with it has its last cash and no quantity."""
-    parties, close = _Parties(statement.member), statement.close
     held = statement.positions.annotate(cash=F("amount") + F("premium"))
     _check_size(largest := held.aggregate(largest=Max(Abs("cash")))["largest"])
+    return _net_positions(statement, held, is_empty=largest is None)
+
+
+def _net_positions(statement: Scope, held: QuerySet[Any], *, is_empty: bool) -> Iterator[str]:
+    parties, close = _Parties(statement), statement.close
     yield (
         f"{_opening('secl.004.001.04')}<NetPos><RptParams><NetPosId>{_reference('P', statement)}</NetPosId>"
         f"<RptDtAndTm><Dt>{close.date}</Dt></RptDtAndTm><UpdTp>COMP</UpdTp><Frqcy>DAIL</Frqcy>"
-        f"<ActvtyInd>{'false' if largest is None else 'true'}</ActvtyInd></RptParams>{ONE_PAGE}{parties.clearer}\n"
+        f"<ActvtyInd>{'false' if is_empty else 'true'}</ActvtyInd></RptParams>{ONE_PAGE}{parties.clearer}\n"
     )
     ended, instrument = offline.ended(close), cache(_instrument)
     marks = Mark.objects.filter(date=close.date).values_list("series", "price", "series__start")
@@ -95,20 +104,22 @@ def net_positions(statement: Statement) -> Iterator[str]:
         owner = f"<ClrAcct>{parties.account(code, kind, member)}</ClrAcct>{parties.cleared(member)}"
         for *_, pk, series, quantity, cash in own:
             yield record(owner, series, prices.get(pk, ""), 0 if pk in ended else quantity, cash)
-    if largest is None:
+    if is_empty:
         owner = f"<ClrAcct>{NO_ACCOUNT}</ClrAcct>{parties.cleared(statement.member.pk)}"
         yield record(owner, "NONE", "", 0, money.ZERO)
     yield "</NetPos></Document>\n"
 
 
 class _Parties:
-    """A non-clearing member's report names its clearer as the clearing member, and itself in each record."""
+    """A non-clearing member's report names its clearer at that close, and itself in each record."""
 
-    def __init__(self, member: Member) -> None:
-        self.clearer = f"<ClrMmb>{_party(member.clearing_member, 'BIC')}</ClrMmb>"
+    def __init__(self, statement: Scope) -> None:
+        own = statement.member.pk
+        clearer = statement.close.clearers.get(str(own), own)
+        named = Member.objects.in_bulk([clearer, *statement.members])
+        self.clearer = f"<ClrMmb>{_party(named.pop(clearer), 'BIC')}</ClrMmb>"
         self._cleared = {
-            one.pk: f"<NonClrMmb><Id>{_party(one, 'AnyBIC')}</Id></NonClrMmb>"
-            for one in Member.objects.exclude(pk=member.clearing_member_id)
+            pk: f"<NonClrMmb><Id>{_party(one, 'AnyBIC')}</Id></NonClrMmb>" for pk, one in named.items()
         }
 
     def cleared(self, member_id: int) -> str:
@@ -129,7 +140,7 @@ def _opening(message: str) -> str:
     return f'<?xml version="1.0" encoding="UTF-8"?>\n<Document xmlns="{NAMESPACE}{message}">'
 
 
-def _reference(letter: str, statement: Statement) -> str:
+def _reference(letter: str, statement: Scope) -> str:
     return _identifier(f"{letter}{statement.date:%Y%m%d}-{statement.member.code}")
 
 

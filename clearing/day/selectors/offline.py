@@ -10,7 +10,7 @@ from typing import Any, TypedDict
 from django.db.models import Exists, OuterRef, Q, QuerySet, Sum
 
 from clearing.day.models import Close
-from clearing.day.selectors.published import Statement
+from clearing.day.statement.scope import Scope
 from clearing.margin import close_file
 from clearing.risk.inputs import BY_RANK
 from clearing.trades.models import Leg, Mark
@@ -73,7 +73,7 @@ def ended(close: Close) -> set[int]:
     return {pk for pk, code in finals if code not in live}
 
 
-def positions(statement: Statement) -> Iterator[tuple[Any, ...]]:
+def positions(statement: Scope) -> Iterator[tuple[Any, ...]]:
     """Those that were margined, under `POSITIONS`. A swap has a row for each rate at which it was traded."""
     day, close = statement.date, statement.close
     named = ("account__code", "series__product_id", "series__expiry", "series__strike", "series__right")

@@ -1,12 +1,11 @@
 import datetime
 from typing import Any
 
-from django.http import Http404, StreamingHttpResponse
+from django.http import Http404, HttpResponseBase
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.request import Request
-from rest_framework.views import APIView
 
 from clearing.day.statement import files, scope
 from clearing.day.statement.line import COLUMNS
@@ -66,13 +65,9 @@ def lines(form: str) -> Any:
     media = files.FORMATS[form][0].partition(";")[0]
     body = {"json": StatementLines, "csv": OpenApiTypes.STR, "xlsx": OpenApiTypes.BINARY}[form]
 
-    class Lines(APIView):
-        def perform_content_negotiation(self, request: Request, force: bool = False) -> Any:
-            """The route says what the statement is sent as, and errors are JSON."""
-            return super().perform_content_negotiation(request, force=True)
-
+    class Lines(views.Download):
         @extend_schema(parameters=[OneAccount], responses={(200, media): body})
-        def get(self, request: Request, day: datetime.date, member: str) -> StreamingHttpResponse:
+        def get(self, request: Request, day: datetime.date, member: str) -> HttpResponseBase:
             """A statement that reconciles, from the opening positions to what the bank debits or credits.
 
             It is streamed, and is whole only if its last line is of the section `end`.

@@ -5,7 +5,6 @@ from decimal import Decimal
 from itertools import groupby
 from operator import itemgetter
 
-from clearing.day.models import AccountClose
 from clearing.day.statement.line import Line
 from clearing.day.statement.scope import OWN, Scope
 from collateral.models import Purpose
@@ -71,11 +70,8 @@ def _named(key: str, quantity: Decimal) -> tuple[str, str | None]:
 
 
 def margins(scope: Scope) -> Iterator[Line]:
-    rows = AccountClose.objects.filter(scope.chosen(), date=scope.date, account__member__in=scope.members)
     fields = ("account__member__code", "account__code", "margin", "collateral", "call", "unvalued")
-    for member, account, margin, held, call, unvalued in (
-        rows.order_by("account__code").values_list(*fields).iterator()
-    ):
+    for member, account, margin, held, call, unvalued in scope.margins.values_list(*fields).iterator():
         yield Line("margin", "margin", member, account, amount=margin, description=unvalued or None)
         yield Line("margin", "collateral", member, account, amount=held)
         if called := max(margin - held, money.ZERO) - call:

@@ -1,22 +1,18 @@
 """A whole statement, as it is sent."""
 
-import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import replace
 from itertools import groupby
 from operator import attrgetter
 
-from django.conf import settings
-from django.http import StreamingHttpResponse
-from django.utils.http import content_disposition_header
+from django.http import HttpResponseBase
 
 from clearing.day.statement import cash, cover, positions
 from clearing.day.statement.line import COLUMNS, Line
 from clearing.day.statement.scope import Scope
-from core import limits
-from core.db import sql
 from core.tables import streams
+from core.web import streaming
 
 SECTIONS: dict[str, Callable[[Scope], Iterator[Line]]] = {
     "position": positions.lines,
@@ -66,21 +62,13 @@ FORMATS = {
 }
 
 
-def download(scope: Scope, form: str) -> StreamingHttpResponse:
-    """A failure on the way breaks the connection before the end of the body, and of the file."""
+def download(scope: Scope, form: str) -> HttpResponseBase:
     content_type, write = FORMATS[form]
 
-    def chunks() -> Iterator[bytes]:
-        deadline = time.monotonic() + limits.WHOLE_DOWNLOAD * settings.PATIENCE
+    def chunks() -> streaming.Chunks:
         # A scope remembers what it reads, so the snapshot gets one that has read nothing.
-        with sql.snapshot(), closing(lines(replace(scope))) as rows:
-            for chunk in write(scope, rows):
-                if time.monotonic() > deadline:
-                    raise TimeoutError
-                yield chunk
+        with closing(lines(replace(scope))) as rows:
+            yield from write(scope, rows)
 
-    response = StreamingHttpResponse(chunks(), content_type=content_type)
-    if form != "json":
-        name = f"statement-{scope.account or scope.member.code}-{scope.date}-lines.{form}"
-        response["Content-Disposition"] = content_disposition_header(True, name) or ""
-    return response
+    name = f"statement-{scope.account or scope.member.code}-{scope.date}-lines.{form}"
+    return streaming.send(chunks(), content_type, None if form == "json" else name)

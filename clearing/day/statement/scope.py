@@ -10,7 +10,7 @@ from django.db.models import Q, QuerySet
 from django.http import Http404
 from django.shortcuts import get_object_or_404
 
-from clearing.day.models import Close, Opening, Run
+from clearing.day.models import AccountClose, Close, Opening, PositionClose, Run
 from clearing.day.selectors import published
 from core import clock
 from core.db import locks
@@ -65,6 +65,16 @@ class Scope:
     def members(self) -> list[int]:
         cleared = (int(pk) for pk, clearer in self.close.clearers.items() if clearer == self.member.pk)
         return [self.member.pk, *cleared]
+
+    @property
+    def margins(self) -> QuerySet[AccountClose]:
+        rows = AccountClose.objects.filter(self.chosen(), date=self.date, account__member__in=self.members)
+        return rows.order_by("account__code")
+
+    @property
+    def positions(self) -> QuerySet[PositionClose]:
+        rows = PositionClose.objects.filter(self.chosen(), date=self.date, account__member__in=self.members)
+        return rows.order_by("account__code", "series__code")
 
     @property
     def parameters(self) -> dict[str, Any]:

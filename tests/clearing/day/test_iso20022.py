@@ -10,6 +10,7 @@ from lxml import etree
 
 from clearing.day import downloads
 from clearing.day.models import AccountClose, Close, PositionClose
+from core import limits
 from core.db import sql
 from gateways.iso20022 import documents
 from gateways.iso20022.documents import every, text
@@ -157,6 +158,45 @@ def test_the_figures_are_the_statement_s(house):
     own = report(house, "secl.004", "N")
     assert {account for account, _ in positions(own)} == {"N1"}
     assert (text(own, "ClrMmb/PrtryId/Id"), text(own, "NetPosRpt/SttlmDt/Dt")) == ("A", "2023-11-21")
+
+
+def test_they_follow_the_clearer_of_their_close(house):
+    house.fund()
+    house.member("G", "general")
+    house.trade(FUTURE, 1, 4090, "N1")
+    house.close({FUTURE: 4100})
+    house.at("2023-11-21 10:00")
+    routes = ("secl.004", "secl.005", "positions", "lines")
+
+    def fetch(reader, member, route, on="2023-11-20"):
+        return house.api("viewer", reader).get(f"statements/{on}/{member}/{route}/")
+
+    def first_day():
+        return [fetch(code, code, route).getvalue() for code in "AGN" for route in routes[:3]]
+
+    before, member = first_day(), house["N"]
+    member.clearer = house["G"]
+    house.change.save(member)
+    house.close({FUTURE: 4100})
+    assert first_day() == before
+    for on, clearer, other in (("2023-11-20", "A", "G"), ("2023-11-21", "G", "A")):
+        assert text(report(house, "secl.005", "N", on), "ClrMmb/PrtryId/Id") == clearer
+        for route in routes:
+            assert [fetch(code, "N", route, on).status_code for code in (clearer, other)] == [200, 404]
+            assert [b"N1" in fetch(code, code, route, on).getvalue() for code in (clearer, other)] == [
+                True,
+                False,
+            ]
+
+
+def test_a_slow_reader_loses_only_its_own_download(closed, monkeypatch):
+    monkeypatch.setattr(limits, "WHOLE_DOWNLOAD", 0)
+    monkeypatch.setattr(downloads, "AT_ONCE", 0)
+    for route in ("secl.004", "secl.005", "positions"):
+        response = closed.api("viewer", "A").get(f"statements/2023-11-20/A/{route}/")
+        assert response.streaming
+        with pytest.raises(TimeoutError):
+            response.getvalue()
 
 
 def test_a_member_with_nothing(closed):
