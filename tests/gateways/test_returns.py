@@ -11,6 +11,7 @@ from gateways.services import interventions
 from members import debts
 from settlement.models import Delivery, LateEvent, Obligation, Round
 from settlement.services import payments
+from tests.clearing.day.test_statement import fetch, shown
 from tests.gateways.messages import confirmation, envelope, payment_return, status
 from tests.settlement.test_delivery import due, finished, moved  # noqa: F401
 
@@ -241,3 +242,13 @@ def test_a_deliverys_cash(due, connect):  # noqa: F811
     finished(due)
     bank(back(latest("X", "in")))  # its shares have gone to it
     assert (Break.objects.get().amount, Delivery.objects.get().status) == (-14 * M, "done")
+    stated = {
+        code: shown(
+            fetch(due, "2023-12-22", code), "payment", "amount", "status", kind="bank", session="delivery"
+        )
+        for code in "BX"
+    }
+    assert stated == {
+        "B": ["bank 10000000.00 returned", "bank -10000000.00 returned", "bank 10000000.00 settled"],
+        "X": ["bank -14000000.00 returned", "bank 14000000.00 returned", "bank -14000000.00 returned"],
+    }

@@ -13,6 +13,7 @@ from clearing.mends.models import MendLine
 from core import money
 from core.models import Book
 from core.models import Line as Posted
+from gateways.models import Transfer
 from gateways.services import returns
 from instruments.models import SessionKind
 from settlement.models import Obligation
@@ -148,4 +149,6 @@ def _deliveries(scope: Scope, nets: dict[datetime.date, Decimal]) -> Iterator[Li
             yield net._replace(kind="held", amount=held)
         for kind, reference, amount in moved[date]:
             if kind == "bank":
-                yield net._replace(kind=kind, reference=reference, amount=amount, status="settled")
+                is_back = returns.has_come_back(Transfer(reference=reference))
+                status = "returned" if is_back else "settled"
+                yield net._replace(kind=kind, reference=reference, amount=amount, status=status)
