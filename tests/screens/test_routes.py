@@ -78,7 +78,7 @@ API = {
 }  # fmt: skip
 # All staff read every screen. These are who may edit its records, and who may use its actions.
 SCREENS = {
-    ("", ""): "fundsizing session close accountclose position amendment charge round lateevent setoff cover holding request call extension series monthlyfigure entry balance shellchange statement",
+    ("", ""): "fundsizing session close accountclose position amendment charge round lateevent setoff cover holding request call extension series monthlyfigure entry balance shellchange statement fixsession fixmessage",
     ("O", "O"): "corporateevent tariff terminal makercertificate deliverable investment simulatedbehaviour account agent venue user apitoken product productterms suspension bond sessionhours calendarchange",
     ("R", "R"): "shock haircut minimum figure marginedition marginparameters offsetrule",
     ("OR", ""): "asset member productstatus price fixing",
