@@ -23,6 +23,7 @@ NOT_TRIED = {
     "instruments/final_prices.py final_price": "the close's board names a final day's fixings",
     "instruments/final_prices.py compounded": "the same",
     "instruments/listing.py strikes": "only the ladder shown needs a step: any strike trades",
+    "clearing/day/services/noting.py _fixings": "it repeats what the close has already read",
     "clearing/margin/portfolio.py run": "it repeats what an offset lacks",
     "clearing/trades/services/booking.py _check_terms": "samples are tried without an earlier edition's parameters",
     "clearing/oversight/services/defaults.py _lots": "a mark is the books' own figure",
