@@ -172,6 +172,7 @@ def test_guarantees_stay_above_their_minimums(house):
         ("out", "COP", ("17:50", 20), "12-07 18:01", "12-11 08:00"),
     ],
 )
+@pytest.mark.slow
 def test_cut_offs(house, side, asset, extension, asked, due):
     house.deposit("N1", 100, asset)
     if extension:

@@ -19,6 +19,8 @@ from settlement.services.delivery import interventions, notification
 from tests.house import D, day
 from tests.settlement.test_delivery import SERIES, finished, moved
 
+pytestmark = pytest.mark.slow
+
 M, MARGIN, FUTURE = 10**6, 292 * 10**6, "TRM 2024-03"
 
 
@@ -62,7 +64,6 @@ def test_the_collateral_changes_segment_with_the_position(sold):
     finished(sold)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("delay", [0, 14 * 60])
 def test_margin_that_is_paid_after_the_change_follows_too(sold, delay):
     sold.trade(SERIES, 1000, 2000, "X1", "N1")
@@ -81,7 +82,6 @@ def test_a_clients_delivery_settles_in_no_account_but_its_own(house, kind, holde
         house.change.save(client)
 
 
-@pytest.mark.slow
 def test_the_case_of_a_delivery_that_freed_its_margin(command, shared, tmp_path):
     command("replay", shared / "cases/books/delivery-frees-the-margin", "--out", tmp_path)
     cash, payments = (list(csv.reader((tmp_path / name).open()))[1:] for name in ("cash.csv", "payments.csv"))
@@ -116,7 +116,6 @@ def test_a_split_delivers_more_shares_for_the_same_cash(sold, on):
     finished(sold)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("slow", ["A", "B"])
 @pytest.mark.parametrize("share", ["ECOPETROL", "ECOPETROL2"])
 def test_shares_that_are_in_or_on_their_way_are_converted_too(sold, slow, share):
@@ -129,7 +128,6 @@ def test_shares_that_are_in_or_on_their_way_are_converted_too(sold, slow, share)
     finished(sold)
 
 
-@pytest.mark.slow
 def test_a_failed_pair_is_priced_in_the_shares_of_its_own_day(sold):
     split(sold, "2023-12-26")
     bank(sold, "A", refusals=1000)
@@ -141,7 +139,6 @@ def test_a_failed_pair_is_priced_in_the_shares_of_its_own_day(sold):
     assert sold.release("N1-EQ", MARGIN) == "insufficient_collateral"
 
 
-@pytest.mark.slow
 def test_a_defaulters_failed_delivery_is_borne_in_the_segment_of_its_future(house):
     house.begin("2023-12-21 10:00")
     house.deposit("A1", MARGIN)
@@ -168,7 +165,6 @@ def test_a_defaulters_failed_delivery_is_borne_in_the_segment_of_its_future(hous
     finished(house)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("late", ["A", "B"])
 def test_proceeds_are_withheld_from_a_member_that_is_overdue(sold, late):
     """Cash is set off. Shares wait."""
@@ -199,7 +195,6 @@ def test_proceeds_are_withheld_from_a_member_that_is_overdue(sold, late):
     sold.verify()
 
 
-@pytest.mark.slow
 def test_a_gain_is_set_off_against_delivery_cash_that_is_overdue(sold):
     sold.fund("A1", "B1")
     sold.trade(FUTURE, 200, 4000, "B1", "A1")
@@ -212,7 +207,6 @@ def test_a_gain_is_set_off_against_delivery_cash_that_is_overdue(sold):
     sold.verify()
 
 
-@pytest.mark.slow
 def test_proceeds_that_the_bank_refuses_after_the_loss_was_applied_are_still_the_sellers(sold, unanswered):
     sold.at("2023-12-26 10:00")
     with unanswered():
@@ -227,7 +221,6 @@ def test_proceeds_that_the_bank_refuses_after_the_loss_was_applied_are_still_the
     finished(sold)
 
 
-@pytest.mark.slow
 def test_a_clients_proceeds_that_met_its_members_loss_are_still_the_clients_in_a_default(sold, unanswered):
     sold.fund("A1", "B1")
     sold.trade(FUTURE, 100, 4000)
@@ -246,7 +239,6 @@ def test_a_clients_proceeds_that_met_its_members_loss_are_still_the_clients_in_a
     sold.verify()
 
 
-@pytest.mark.slow
 def test_the_house_buys_in_only_for_a_buyer_that_has_paid(sold):
     for member in "AB":
         bank(sold, member, refusals=1000)
@@ -255,7 +247,6 @@ def test_the_house_buys_in_only_for_a_buyer_that_has_paid(sold):
         interventions.buy_in(Pair.objects.get(), cost=D(2100 * M))
 
 
-@pytest.mark.slow
 def test_a_failure_stays_with_the_clearer_under_which_the_day_began(sold):
     bank(sold, "A", refusals=1000)
     sold.at("2023-12-26 09:00")
@@ -276,7 +267,6 @@ def test_a_failure_stays_with_the_clearer_under_which_the_day_began(sold):
     sold.verify()
 
 
-@pytest.mark.slow
 def test_a_clients_sale_that_paid_for_its_members_purchase_is_the_clients_in_a_default(house):
     house.begin("2023-12-21 10:00")
     house.fund("A1", "N1", "B1")
@@ -296,7 +286,6 @@ def test_a_clients_sale_that_paid_for_its_members_purchase_is_the_clients_in_a_d
     house.verify()
 
 
-@pytest.mark.slow
 def test_two_splits_that_a_holiday_brings_to_one_close_both_apply(house):
     house.fixings("2023-11-17", {"ECOPETROL": 2400})
     house.deposit("A1", 1000, "ECOPETROL")

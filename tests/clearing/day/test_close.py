@@ -209,6 +209,7 @@ def test_a_new_closing_moves_an_expiry_and_a_payment(house):
         ("UPDATE settlement_obligation SET settled_at = now()", "by the ledger"),
     ],
 )
+@pytest.mark.slow
 def test_verify_names_each_breach(house, command, tampering, breach):
     house.fund()
     house.trade("TRM 2023-12", 10, 4100)

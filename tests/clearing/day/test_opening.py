@@ -155,6 +155,7 @@ def test_the_simulators_start_from_the_opening_collateral(house, load, was_runni
     assert not Break.objects.exists()
 
 
+@pytest.mark.slow
 def test_books_of_a_past_close_catch_up_and_nobody_is_late(house, load):
     """The share future is paired and delivered within the days that are caught up."""
     house.begin("2023-12-29 10:00")

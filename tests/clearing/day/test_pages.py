@@ -5,6 +5,8 @@ from core import clock
 from core.models import SimulatedTime
 from tests.house import moment
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def closed(house):

@@ -11,6 +11,8 @@ from core.errors import Refused
 from tests.house import D
 from tests.processes import own_environment
 
+pytestmark = pytest.mark.slow
+
 
 def figures(path, concepts=None):
     rows = list(csv.reader(path.read_text().splitlines()))[1:]
@@ -19,7 +21,6 @@ def figures(path, concepts=None):
     }
 
 
-@pytest.mark.slow
 def test_the_reference_book(shared, tmp_path):
     book, home = shared / "books/usdcop-2023-12", tmp_path / "home"
     done = subprocess.run(

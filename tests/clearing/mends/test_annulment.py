@@ -34,6 +34,7 @@ from tests.house import D, day
 
 
 @pytest.mark.parametrize(("series", "price"), [(FUTURE, 4300), (FORWARD, "4300.123"), (CALL, 90), (SWAP, 14)])
+@pytest.mark.slow
 def test_annulled_on_its_own_day_it_never_came(desk, series, price):
     def story(is_wrong):
         if is_wrong:

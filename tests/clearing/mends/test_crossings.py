@@ -15,6 +15,8 @@ from instruments.models import CalendarChange
 from tests.clearing.mends.desk import FUTURE, SWAP, both_ways, close, later, next_day, outcome, transfer
 from tests.house import D, day
 
+pytestmark = pytest.mark.slow
+
 
 def cash_and_positions():
     return {name: outcome()[name] for name in ("cash", "positions")}
@@ -48,7 +50,6 @@ def test_a_carried_wrong_trade_transferred_beside_a_new_one(desk):
     assert cash_and_positions() == {"cash": {}, "positions": {("N1", FUTURE, 10), ("B1", FUTURE, -10)}}
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("series", [FUTURE, SWAP])
 @pytest.mark.parametrize("seed", range(3))
 def test_any_trades_annulled_in_any_order_among_transfers(desk, seed, series):

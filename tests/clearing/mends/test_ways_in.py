@@ -11,6 +11,8 @@ from gateways.models import SimulatedBehaviour
 from members.models import Event
 from tests.house import D
 
+pytestmark = pytest.mark.slow
+
 FUTURE, FORWARD = "TRM 2023-12", "NDF 2023-11-20"
 RIGHT = {
     "id": "R",

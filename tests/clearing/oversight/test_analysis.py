@@ -12,6 +12,8 @@ from core.errors import Invalid
 from members.models import Account
 from tests.house import D, day
 
+pytestmark = pytest.mark.slow
+
 FUTURE = "TRM 2023-12"
 
 

@@ -116,6 +116,7 @@ def test_a_default_reaches_each_layer_in_turn(failing):
     house.verify()
 
 
+@pytest.mark.slow
 def test_a_rehearsal_gives_the_same_and_stores_nothing(failing, command):
     failing.member("G", "general")
     entries = Entry.objects.count()
@@ -134,6 +135,7 @@ def test_a_rehearsal_gives_the_same_and_stores_nothing(failing, command):
     assert failing.positions("A1") == {FUTURE: 10}
 
 
+@pytest.mark.slow
 def test_a_loss_past_every_layer_is_not_half_applied(failing):
     default = defaults.declare(failing["A"], change=failing.change)
     defaults.close_out(default, failing["B1"], {FUTURE: D(1000)})

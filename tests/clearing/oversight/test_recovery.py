@@ -20,6 +20,8 @@ from settlement.tariffs.models import Invoice
 from settlement.tariffs.services import invoicing
 from tests.house import D, day
 
+pytestmark = pytest.mark.slow
+
 FUTURE, BOND, M = "TRM 2023-12", "TFIT16280428", 10**6
 
 
@@ -67,7 +69,6 @@ def test_a_later_gain_goes_back_to_the_survivors(house):
     house.verify()
 
 
-@pytest.mark.slow
 def test_recoveries_refund_in_reverse_order_and_the_remainder_goes_back(house):
     Figure.objects.create(name="house-tranche-derivatives", value=140 * M, effective_from=day("2023-01-01"))
     house.deposit("A1", 1260 * M)
@@ -168,7 +169,6 @@ def test_a_clients_debt_goes_with_its_collateral(house):
     house.verify()
 
 
-@pytest.mark.slow
 def test_another_segments_collateral_repays_the_survivors_only_at_the_end(house):
     house.account("AS", "A", segment="swaps")
     house.deposit("AS", 900 * M)
@@ -195,7 +195,6 @@ def test_a_default_cancels_the_requests_that_have_not_gone_out(house):
     assert close_out(house, default, 3600) == [("margin", 20)]
 
 
-@pytest.mark.slow
 def test_a_defaulters_fees_hold_up_no_round_and_it_is_not_late_again(house):
     house.begin("2023-11-30 10:00")
     house.fund()
@@ -230,7 +229,6 @@ def test_the_house_pays_no_creditor_with_cash_that_it_has_not_got(bonds):
     bonds.verify()
 
 
-@pytest.mark.slow
 def test_a_ported_client_cannot_release_against_a_gain_that_is_paid_apart(house):
     house.member("G", "general")
     house.deposit("A2", 1260 * M)
@@ -249,7 +247,6 @@ def test_a_ported_client_cannot_release_against_a_gain_that_is_paid_apart(house)
     assert house.release("A2.G", 260 * M + 1) == "insufficient_collateral"
 
 
-@pytest.mark.slow
 def test_a_ported_member_is_called_again_through_its_new_clearer(house):
     house.member("G", "general")
     house.fund("B1")
@@ -264,7 +261,6 @@ def test_a_ported_member_is_called_again_through_its_new_clearer(house):
     assert Obligation.objects.get(member__code="G").amount == -1260 * M
 
 
-@pytest.mark.slow
 def test_a_client_whose_loss_others_bear_stays_and_repays_them_with_what_reaches_it(house):
     house.deposit("A2", 1260 * M)
     default = fail(house, "A2")
@@ -278,14 +274,12 @@ def test_a_client_whose_loss_others_bear_stays_and_repays_them_with_what_reaches
     house.verify()
 
 
-@pytest.mark.slow
 def test_a_recovery_goes_to_the_segment_in_which_others_bear_the_loss(house):
     house.deposit("A1", 1260 * M)
     with pytest.raises(Invalid, match="in the derivatives segment"):
         recovery.recover(fail(house), "swaps", D(300 * M), reference="E1")
 
 
-@pytest.mark.slow
 def test_what_a_substitution_is_sending_out_is_not_drawn_as_well(bonds, unanswered):
     bonds.deposit("A1", 1260 * M)
     bonds.fund("B1")
@@ -309,7 +303,6 @@ def test_what_a_substitution_is_sending_out_is_not_drawn_as_well(bonds, unanswer
     bonds.verify()
 
 
-@pytest.mark.slow
 def test_what_arrives_for_a_defaulters_substitution_refunds_the_survivors(bonds):
     bonds.deposit("A1", 1260 * M)
     bonds.deposit("X1", 1000 * M, purpose="default-fund")
@@ -336,7 +329,6 @@ def lose(house, account, close):
     return defaults.declare(house["A"], change=house.change)
 
 
-@pytest.mark.slow
 def test_a_ported_member_cannot_hide_its_collateral_behind_a_substitution(bonds, unanswered):
     bonds.deposit("N1", 1260 * M)
     default = lose(bonds, "N1", 3800)
@@ -349,7 +341,6 @@ def test_a_ported_member_cannot_hide_its_collateral_behind_a_substitution(bonds,
     assert [(one.layer, one.amount / M) for one in waterfall.apply(default)] == [("client", 1000)]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("is_applied", [False, True])
 def test_a_member_whose_loss_falls_on_others_leaves_by_no_way(house, is_applied):
     house.deposit("N1", 1260 * M)
@@ -365,7 +356,6 @@ def test_a_member_whose_loss_falls_on_others_leaves_by_no_way(house, is_applied)
     assert Draw.objects.exists() == is_applied
 
 
-@pytest.mark.slow
 def test_a_non_clearing_members_own_accounts_answer_for_each_other(house):
     house.account("NR", "N", "residual")
     house.deposit("N1", 5000 * M)
@@ -373,7 +363,6 @@ def test_a_non_clearing_members_own_accounts_answer_for_each_other(house):
     assert [(one.layer, one.account.code, one.amount / M) for one in drawn] == [("client", "N1", 1000)]
 
 
-@pytest.mark.slow
 def test_nothing_is_handed_to_a_member_that_is_overdue(house):
     house.member("C")
     house.trade(FUTURE, 1, 4000, "C1")
@@ -382,7 +371,6 @@ def test_nothing_is_handed_to_a_member_that_is_overdue(house):
         defaults.close_out(lose(house, "A1", 3800), house["C1"], {FUTURE: D(3800)})
 
 
-@pytest.mark.slow
 def test_a_credit_note_repays_the_survivors_before_the_defaulter(house):
     house.deposit("A1", 1260 * M)
     default = fail(house)

@@ -162,6 +162,7 @@ def one_officer(**fields):
         (lambda: cache.delete("pulse:beat"), "Beat", "no day closes"),
     ],
 )  # fmt: skip
+@pytest.mark.slow
 def test_each_lack_blocks_alone(ready, spoil, what, consequence):
     spoil()
     [need] = blocking()
