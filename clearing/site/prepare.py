@@ -57,4 +57,7 @@ def _create_tables() -> None:
     """Books that will never be upgraded are made straight from the models, which is quicker."""
     with connection.schema_editor() as editor:
         for model in apps.get_models():
-            editor.create_model(model)
+            if (
+                not model._meta.proxy
+            ):  # the one proxy only adds the drop copy, and these books have no sessions
+                editor.create_model(model)
