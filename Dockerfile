@@ -8,6 +8,6 @@ RUN pip install --no-cache-dir --constraint /source/constraints.txt /source \
 
 USER contraparte
 ENV NUMBA_CACHE_DIR=/home/contraparte/kernel
-EXPOSE 8000
+EXPOSE 8000 9878
 ENTRYPOINT ["contraparte"]
 CMD ["serve", "--bind=0.0.0.0:8000"]

@@ -18,7 +18,11 @@ label = lazy(local, str)  # unlike gettext's, its text can go into a sentence th
 
 
 def own_models() -> list[type[Model]]:
-    return [model for model in apps.get_models() if model._meta.app_config.name in settings.OWN_APPS]
+    return [
+        model
+        for model in apps.get_models()
+        if model._meta.app_config.name in settings.OWN_APPS and not model._meta.proxy
+    ]
 
 
 def translate_models() -> None:

@@ -32,4 +32,7 @@ class ShellChange(models.Model):
 
     @property
     def model(self) -> type[models.Model] | None:
-        return next((model for model in apps.get_models() if model._meta.db_table == self.table), None)
+        return next(
+            (model._meta.concrete_model for model in apps.get_models() if model._meta.db_table == self.table),
+            None,
+        )
