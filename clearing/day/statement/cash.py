@@ -149,6 +149,6 @@ def _deliveries(scope: Scope, nets: dict[datetime.date, Decimal]) -> Iterator[Li
             yield net._replace(kind="held", amount=held)
         for kind, reference, amount in moved[date]:
             if kind == "bank":
-                is_back = returns.has_come_back(Transfer(reference=reference))
+                is_back = any(map(returns.has_come_back, Transfer.objects.filter(reference=reference)))
                 status = "returned" if is_back else "settled"
                 yield net._replace(kind=kind, reference=reference, amount=amount, status=status)
