@@ -202,7 +202,8 @@ DELIVERY_CASH = f"""
     FROM {ENDED} delivery
 """
 
-# Of each member with nothing under way: what its statements show, less what was set off against its calls.
+# Of each member with nothing under way: what its statements show, less what was set off against its calls,
+# and less a payout that came back too late to be reopened.
 STATED = f"""
     SELECT id, code, (
         SELECT coalesce(sum(flow.amount), 0) FROM settlement_cashflow flow
@@ -210,6 +211,9 @@ STATED = f"""
     ) + (
         SELECT coalesce(sum(line.amount), 0) FROM settlement_setoff own JOIN core_entry entry ON key = 'set-off:' || own.id
         JOIN core_line line ON entry_id = entry.id WHERE member_id = member.id AND book NOT IN ('member', 'delivery')
+    ) - (
+        SELECT coalesce(sum(amount), 0) FROM gateways_break own JOIN gateways_transfer transfer ON transfer.id = transfer_id
+        WHERE member_id = member.id AND own.kind = 'returned'
     )
     FROM members_member member WHERE NOT defaulted AND NOT EXISTS (
         SELECT FROM settlement_obligation WHERE member_id = member.id AND settled_at IS NULL AND (transfer_id IS NOT NULL OR set_off > 0)

@@ -161,6 +161,7 @@ class Simulation:
         if sql.value("SELECT id FROM settlement_delivery WHERE status = 'notifying'"):
             self.reach(22)
             self.workers.finish()
+        staff.book_returns(self)
         self.watcher.check_the_night()
 
     def close_in_parts(self):
@@ -234,6 +235,7 @@ class Simulation:
     def read_the_post(self):
         while self.outside.post:
             self.workers.insist(partial(outside.send, *self.outside.post.pop(0)))
+        staff.book_returns(self)
         self.watcher.reconciled()
         self.settle()
 

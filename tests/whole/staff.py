@@ -3,17 +3,31 @@
 from decimal import Decimal
 from functools import partial
 
+from clearing.mends.services import breaks
 from clearing.trades.models import Mark
 from core import approvals, money
 from core.audit import Change
 from gateways import selectors
+from gateways.models import Break
 from gateways.services.interventions import propose_resolution
 from members.models import Account
-from settlement.models import Delivery, Obligation, Pair, Party
+from settlement.models import CashFlow, Delivery, Obligation, Pair, Party
 from settlement.services import payments
 from settlement.services.delivery import interventions, notification, stages
 from settlement.tariffs.models import Invoice
 from settlement.tariffs.services import invoicing
+
+
+def book_returns(run):
+    """A payout that came back after the margin in it had left is a break. Two operators have it paid again."""
+    for one in Break.objects.filter(kind=Break.Kind.RETURNED, ended_at=None, amount__gt=0):
+        called = CashFlow.objects.filter(obligation__transfer=one.transfer, concept="margin")
+        assert called.exists(), f"{one} paid no margin, and could have been reopened"
+        change, own = Change(run.users["operator"], "It came back"), f"{one.transfer.member}1"
+        proposal = run.ask(partial(breaks.propose, one, breaks.PAYMENT, own, change=change))
+        assert proposal and run.ask(partial(approvals.approve, proposal, by=run.users["second operator"])), (
+            run.workers.refusal
+        )
 
 
 def pursue_payments(run, odds):
