@@ -39,7 +39,10 @@ def logged(capfd):
 
     def wait(text):
         seen = []
-        wait_for(lambda: seen.append(capfd.readouterr().err) or text in "".join(seen), 90)
+        try:
+            wait_for(lambda: seen.append(capfd.readouterr().err) or text in "".join(seen), 90)
+        except AssertionError:
+            pytest.fail(f"No process wrote {text!r}. They ended with: {''.join(seen)[-4000:]}")
 
     return wait
 

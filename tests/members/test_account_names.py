@@ -14,6 +14,7 @@ from tests import world
 THEIRS, NOBODYS, FUTURE = "B1", "B7", "TRM 2023-12"
 
 
+@pytest.mark.slow
 def test_a_strangers_account_gets_the_answer_of_one_that_does_not_exist(house):
     house.fund()
     house.account("AD", "A", "daily")

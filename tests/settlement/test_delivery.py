@@ -276,6 +276,7 @@ def test_the_operator_ends_the_delivery_limit(house):
 
 
 @pytest.mark.parametrize(("ended_on", "penalty"), [("2023-12-26", 0), ("2023-12-27", 9_380_000)])
+@pytest.mark.slow
 def test_the_operator_ends_the_penalties_of_deliveries_due_from_a_date(house, request, ended_on, penalty):
     end(house, "failed-delivery-penalties", ended_on)
     failed = request.getfixturevalue("failed")

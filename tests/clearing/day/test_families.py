@@ -34,6 +34,7 @@ def funded(house):
         ("TFIT16280428-FUT 2023-12", 2, ("2023-12-06", "2023-12-07", "2023-12-11"), (87, "87.2"), ("2023-12-07", "TFIT16280428", "87.15"), (1_000_000, -250_000)),
     ],
 )  # fmt: skip
+@pytest.mark.slow
 def test_cash_settled_futures_and_forwards(house, series, quantity, days, prices, fixing, amounts):
     house.begin(f"{days[0]} 10:00")
     house.fixings("2023-12-01", {"DURATION:TFIT16280428": "3.6"})
@@ -54,6 +55,7 @@ def test_cash_settled_futures_and_forwards(house, series, quantity, days, prices
         ("TRM-OPT-OTC 2023-12-13 4030 P", 1001, "4025.5", 20_020, "4504.5"),
     ],
 )
+@pytest.mark.slow
 def test_options_on_the_trm_are_exercised_only_in_the_money(
     house, series, quantity, final, premium, exercised
 ):

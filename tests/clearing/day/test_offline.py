@@ -42,6 +42,7 @@ def file_of(on):
     return offline.file(Close.objects.get(date=on))
 
 
+@pytest.mark.slow
 def test_every_family(house, command, tmp_path, django_assert_num_queries):
     families.close_every_family(house)
     files = download(house, tmp_path)

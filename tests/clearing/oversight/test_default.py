@@ -67,6 +67,7 @@ WORKED = [
 ]
 
 
+@pytest.mark.slow
 def test_a_default_reaches_each_layer_in_turn(failing):
     house, first, second = failing, failing.browser("risk-officer"), failing.browser("risk-officer")
     first.post("/admin/oversight/default/declare/", {"member": "A", "reason": "It did not pay"})

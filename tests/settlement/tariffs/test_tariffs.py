@@ -233,6 +233,7 @@ def december(house):
     return house
 
 
+@pytest.mark.slow
 def test_a_month_s_invoice_by_hand(december):
     invoice = Invoice.objects.get(member__code="A")
     assert {
