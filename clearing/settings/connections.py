@@ -57,7 +57,12 @@ OUTBOX_RESEND_SECONDS = 3 * TICK_SECONDS
 CELERY_BROKER_URL = REDIS_URL.replace("unix://", "redis+socket://", 1)
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 # A sender tries once. A worker drops a connection whose answer is overdue by the interval, and makes another.
-CELERY_BROKER_TRANSPORT_OPTIONS = _SOCKET | {"max_retries": 0, "health_check_interval": 5}
+# Acknowledgements stay in the worker: one that the broker missed would keep it from ever taking another message.
+CELERY_BROKER_TRANSPORT_OPTIONS = _SOCKET | {
+    "max_retries": 0,
+    "health_check_interval": 5,
+    "ack_emulation": False,
+}
 CELERY_TASK_PUBLISH_RETRY = False
 CELERY_TASK_SOFT_TIME_LIMIT = (
     limits.WHOLE_TASK * PATIENCE

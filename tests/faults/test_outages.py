@@ -2,9 +2,10 @@
 
 import os
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from subprocess import PIPE, Popen
 
+import kombu
 import pytest
 import redis
 import requests
@@ -119,6 +120,19 @@ def test_the_broker_fails_in_each_phase(committed, tmp_path, broker, logged, cap
             assert Trade.objects.count() == len(TRADES)
 
     Day().run(tmp_path, acceptance=outage(), close=outage(), payment=outage())
+
+
+def test_a_message_that_is_taken_as_the_broker_dies_leaves_room_for_the_next(broker, settings):
+    """Or the worker would wait for ever for its acknowledgement, and ask for no other."""
+    with kombu.Connection(broker.url, transport_options=settings.CELERY_BROKER_TRANSPORT_OPTIONS) as line:
+        queue = line.SimpleQueue("default")
+        queue.channel.basic_qos(prefetch_count=1)
+        queue.put("a job's id")
+        message = queue.get(timeout=30)
+        assert not queue.channel.qos.can_consume()
+        with broker.killed(), suppress(redis.RedisError):  # as the worker does
+            message.ack()
+        assert queue.channel.qos.can_consume()
 
 
 def test_postgresql_freezes_in_each_phase(empty_server, tmp_path, monkeypatch, logged, capfd):
