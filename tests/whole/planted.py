@@ -85,7 +85,7 @@ FAULTS = {
         1, "not got", payments._collect, "return False", "return round_.is_extended"
     ),
     "client-bears-its-member": Fault(
-        5, "client|verify defaults", Layers.__init__, "exclude(kind=Account.Kind.THIRD_PARTY)", "all()"
+        8, "client|verify defaults", Layers.__init__, "exclude(kind=Account.Kind.THIRD_PARTY)", "all()"
     ),
     "posted-shares-ignore-a-split": Fault(1, "tally", conversion.convert, "shares(held, factor)", "held"),
     "coupon-is-not-claimed": Fault(2, "income", income._due, "yield Kind.COUPON, day, bond.coupon", "pass"),
