@@ -15,6 +15,7 @@ TEMPLATES = [
         "APP_DIRS": True,
         "OPTIONS": {
             "builtins": [
+                "core.templatetags.cells",
                 "core.templatetags.figures",
                 "django.templatetags.i18n",
                 "django.templatetags.static",

@@ -4,7 +4,7 @@ from django.http import HttpRequest
 from django.urls import reverse
 from django.utils.translation import gettext as _
 
-from clearing.site.navigation import ADMINISTRATOR, PORTAL
+from clearing.site.portal_menu import ADMINISTRATOR, PORTAL
 from core import clock
 from gateways.services import link
 from members.models import Role

@@ -5,33 +5,8 @@ from typing import Any
 from django.urls import reverse_lazy
 from django.utils.translation import gettext_lazy as _
 
-PORTAL = [
-    (_("Overview"), "home"),
-    (_("Positions"), "positions"),
-    (_("Trades"), "legs"),
-    (_("Changes"), "amendments"),
-    (_("Mends"), "mends"),
-    (_("Prices"), "prices"),
-    (_("Margins"), "margins"),
-    (_("Calculator"), "calculator"),
-    (_("Risk"), "risk"),
-    (_("Collateral"), "collateral"),
-    (_("Requests"), "requests"),
-    (_("Calls"), "calls"),
-    (_("Payments"), "payments"),
-    (_("Debts"), "debts"),
-    (_("Deliveries"), "deliveries"),
-    (_("Statements"), "statements"),
-    (_("Fees"), "fees"),
-    (_("Invoices"), "invoices"),
-    (_("Events"), "events"),
-]
-ADMINISTRATOR = [
-    (_("Users"), "users"),
-    (_("Accounts"), "accounts"),
-    (_("Tokens"), "tokens"),
-    (_("Webhooks"), "webhooks"),
-]
+from clearing.site.portal_menu import ADMINISTRATOR as ADMINISTRATOR
+from clearing.site.portal_menu import PORTAL as PORTAL
 
 # A target is a route's name, or app.model for that model's list.
 STAFF = [
@@ -189,7 +164,7 @@ UNFOLD = {
     "SCRIPTS": ["/static/core/portal.js"],
     "ACCOUNT": {"navigation": [{"title": _("Your login"), "link": reverse_lazy("profile")}]},
     "THEME": "light",
-    "STYLES": ["/static/core/house.css"],
+    "STYLES": [f"/static/core/{name}.css" for name in ("house", "pages", "today", "stories")],
     "COLORS": {"primary": dict(zip(map(str, (50, *range(100, 1000, 100), 950)), TEAL.split(), strict=True))},
     "DASHBOARD_CALLBACK": "clearing.readiness.admin.today",
     "ENVIRONMENT": "clearing.site.context.environment",

@@ -22,6 +22,22 @@ def pesos(value: Any) -> str:
 
 
 @register.filter
+def cop(value: Any) -> str:
+    """An amount that names its currency."""
+    return "" if value is None or value == "" else f"{money.CASH}\N{NO-BREAK SPACE}{pesos(value)}"
+
+
+@register.filter
+def paid(value: Decimal) -> str:
+    """Who pays, in words. A positive amount is paid by the house."""
+    if not value:
+        return cop(value)
+    return (gettext("Receives {amount}") if value > 0 else gettext("Pays {amount}")).format(
+        amount=cop(abs(value))
+    )
+
+
+@register.filter
 def figure(value: Any) -> str:
     """A price or quantity, with only the decimals that it has."""
     if value is None or value == "":

@@ -11,7 +11,7 @@ from django.core.exceptions import PermissionDenied
 from django.db import models, transaction
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.urls import reverse
+from django.urls import path, reverse
 from django.utils import translation
 from django.utils.translation import gettext_lazy as _
 from simple_history.admin import SimpleHistoryAdmin
@@ -84,6 +84,14 @@ class Screen(ModelAdmin):
         return (
             super().get_queryset(request).select_related(*paths) if paths else super().get_queryset(request)
         )
+
+    def get_urls(self) -> list[Any]:
+        """A record's own address, which the admin only redirects, gets a name."""
+        *urls, own = super().get_urls()
+        return [
+            *urls,
+            path(str(own.pattern), own.callback, name=f"{self.opts.app_label}_{self.opts.model_name}_page"),
+        ]
 
     def changelist_view(self, request: Any, extra_context: Any = None) -> HttpResponse:
         if "export" not in request.GET or not self.has_view_permission(request):

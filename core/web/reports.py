@@ -2,28 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any
 
 from django import forms
-from django.db.models import Choices
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import render
 
-from core import wording
 from core.errors import Refused
-from core.templatetags.figures import figure, pesos
-from core.web import screens, typed_numbers
+from core.web import cells, screens, typed_numbers
+from core.web.cells import Linked as Linked
 
 SHOWN_ROWS = 200
-
-
-class Linked(NamedTuple):
-    text: str
-    url: str
-
-    def __str__(self) -> str:
-        return self.text
 
 
 @dataclass
@@ -41,18 +30,18 @@ class Report:
         return [row[place] for row in self.rows]
 
     def plain_rows(self) -> list[list[Any]]:
-        return [[cell.text if isinstance(cell, Linked) else cell for cell in row] for row in self.rows]
+        return [[cells.plain(cell) for cell in row] for row in self.rows]
 
     @property
     def header(self) -> list[tuple[Any, bool]]:
         return [
-            (label, any(isinstance(row[place], Decimal | int) for row in self.rows[:SHOWN_ROWS]))
+            (label, any(cells.is_number(row[place]) for row in self.rows[:SHOWN_ROWS]))
             for place, label in enumerate(self.columns.values())
         ]
 
     @property
-    def shown(self) -> list[list[dict[str, Any]]]:
-        return [[_cell(value) for value in row] for row in self.rows[:SHOWN_ROWS]]
+    def shown(self) -> Sequence[Sequence[Any]]:
+        return self.rows[:SHOWN_ROWS]
 
     @property
     def is_cut(self) -> bool:
@@ -80,14 +69,3 @@ def page(
         if report.name == request.GET["export"]:
             return screens.csv_download(report.name, list(report.columns), report.plain_rows())
     raise Http404
-
-
-def _cell(value: Any) -> dict[str, Any]:
-    if isinstance(value, Linked):
-        return value._asdict()
-    if isinstance(value, Decimal | int):
-        is_money = isinstance(value, Decimal) and value.as_tuple().exponent == -2
-        return {"text": pesos(value) if is_money else figure(value), "is_number": True}
-    return {
-        "text": wording.local(value.label) if isinstance(value, Choices) else "" if value is None else value
-    }
