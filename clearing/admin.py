@@ -1,3 +1,4 @@
+from clearing.site import pages
 from clearing.site.approving import ProposalAdmin
 
-__all__ = ["ProposalAdmin"]
+__all__ = ["ProposalAdmin", "pages"]

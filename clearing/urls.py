@@ -117,6 +117,7 @@ urlpatterns = [
     path("admin/compare/", staff_only(moving_in.compare), name="compare"),
     path("admin/find/", staff_only(search.search), name="search"),
     path("admin/import/", staff_only(uploads.import_page), name="import"),
+    path("admin/risk/", staff_only(oversight.stress_results), name="risk-now"),
     path("admin/risk/backtest/", staff_only(oversight.group_backtests), name="backtest"),
     path("admin/risk/backtest/accounts/", staff_only(oversight.account_backtests), name="account-backtest"),
     path("admin/risk/stress/", staff_only(oversight.stress_results), name="stress"),

@@ -1,3 +1,5 @@
+from typing import Any
+
 from django.contrib import admin
 from django.http import HttpRequest, HttpResponse
 from django.utils.translation import gettext_lazy as _
@@ -6,6 +8,8 @@ from unfold.decorators import action
 from collateral import models
 from collateral.services import income
 from core.web.admin_bases import AuditedAdmin, ReadOnly
+from core.web.cells import Amount
+from core.web.pages import worded
 
 
 class ByAccount(ReadOnly):
@@ -103,8 +107,19 @@ class IncomeAdmin(ReadOnly):
     list_filter = ["kind"]
     actions_detail = ["expect_again"]
 
+    def can_expect_again(self, one: models.Income, user: Any) -> bool:
+        return not one.credited_at and one.transfer.has_failed
+
     @action(description=_("Expect it again"), permissions=["act"])
     def expect_again(self, request: HttpRequest, object_id: str) -> HttpResponse:
+        def effect(one: models.Income) -> list[str]:
+            pattern = _("What the issuer of {asset} owes is worked out again, and expected. It was {amount}.")
+            return [worded(pattern, asset=one.asset, amount=Amount(one.transfer.quantity))]
+
         return self.act_on(
-            request, object_id, _("Expect it again"), lambda one, data: income.expect_again(one)
+            request,
+            object_id,
+            _("Expect it again"),
+            lambda one, data: income.expect_again(one),
+            effect=effect,
         )

@@ -13,6 +13,7 @@ from core.audit import Change
 from core.models import Proposal
 from core.web.admin_bases import ReadOnly, ReadOnlyRows, Screen, WhyForm
 from core.web.reports import Report
+from gateways import selectors
 from gateways.models import Link, Reply, SimulatedBehaviour, Statement, StatementEntry, Transfer
 from gateways.services import interventions, restoring
 
@@ -40,8 +41,34 @@ class TransferAdmin(ReadOnly):
     list_select_related = ["member", "agent"]
     list_filter = ["status", "direction", "member"]
     search_fields = ["reference", "description"]
+    fields = [
+        *(
+            "reference",
+            "member",
+            "agent",
+            "party_bic",
+            "party_account",
+            "direction",
+            "asset",
+            "isin",
+            "quantity",
+        ),
+        *(
+            "new_asset",
+            "new_quantity",
+            "ground",
+            "sent_at",
+            "passed_at",
+            "handed_at",
+            "answered_at",
+            "reason",
+        ),
+    ]
     inlines = [Replies]
     actions_detail = ["record_answer"]
+
+    def can_record_answer(self, transfer: Transfer, user: Any) -> bool:
+        return bool(interventions.possible_answers(transfer))
 
     @action(description=_("Record its answer"), permissions=["act"])
     def record_answer(self, request: HttpRequest, object_id: str) -> HttpResponse:
@@ -49,7 +76,14 @@ class TransferAdmin(ReadOnly):
             change = Change(request.user, data["reason"])
             return interventions.propose_answer(transfer, data["outcome"], change=change)
 
-        return self.act_on(request, object_id, _("Record its answer"), act, AnswerForm)
+        def form(*sent: Any) -> AnswerForm:
+            made, possible = AnswerForm(*sent), interventions.possible_answers(self.found(request, object_id))
+            made.fields["outcome"].widget.choices = wording.choices(
+                (one.value, one.label) for one in possible
+            )
+            return made
+
+        return self.act_on(request, object_id, _("Record its answer"), act, form, previews=True)
 
 
 @admin.register(Reply)
@@ -60,12 +94,18 @@ class ReplyAdmin(ReadOnly):
     search_fields = ["reference"]
     actions_detail = ["resolve"]
 
+    def can_resolve(self, reply: Reply, user: Any) -> bool:
+        return selectors.replies_for_staff().filter(pk=reply.pk).exists()
+
     @action(description=_("Say what was done"), permissions=["act"])
     def resolve(self, request: HttpRequest, object_id: str) -> HttpResponse:
         def act(reply: Reply, data: dict[str, Any]) -> Proposal:
             return interventions.propose_resolution(reply, change=Change(request.user, data["reason"]))
 
-        return self.act_on(request, object_id, _("Say what was done"), act, WhyForm)
+        effect = [_("Once a second person approves it, whatever is withheld because of this reply leaves.")]
+        return self.act_on(
+            request, object_id, _("Say what was done"), act, WhyForm, effect=lambda _one: effect
+        )
 
 
 class Entries(ReadOnlyRows):
@@ -107,12 +147,18 @@ class LinkAdmin(ReadOnly):
         title, empty = _("Before the gate can open"), _("Every statement is in and matched.")
         return [Report("obstacles", title, {"obstacle": _("Obstacle")}, rows, empty)]
 
+    def can_open_gate(self, link: Link, user: Any) -> bool:
+        return bool(link.shut_at) and not any(restoring.obstacles(link))
+
+    def can_shut_gate(self, link: Link, user: Any) -> bool:
+        return not link.shut_at
+
     @action(description=_("Open the gate"), permissions=["act"])
     def open_gate(self, request: HttpRequest, object_id: str) -> HttpResponse:
         def act(link: Link, data: dict[str, Any]) -> Proposal:
             return restoring.propose_opening(change=Change(request.user, data["reason"]))
 
-        return self.act_on(request, object_id, _("Open the gate"), act, WhyForm)
+        return self.act_on(request, object_id, _("Open the gate"), act, WhyForm, previews=True)
 
     @action(description=_("Shut the gate"), permissions=["act"])
     def shut_gate(self, request: HttpRequest, object_id: str) -> HttpResponse:

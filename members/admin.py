@@ -111,6 +111,15 @@ class UserAdmin(AuditedAdmin):
     def propose(self, user: models.User, form: Any, change: Change) -> Proposal:
         return logins.propose(user, edited_fields(form), change=change)
 
+    def can_send_link(self, user: models.User, actor: Any) -> bool:
+        return bool(user.is_active and user.email) and _may_manage(actor, user)
+
+    def can_reset_login(self, user: models.User, actor: Any) -> bool:
+        return _may_manage(actor, user)
+
+    def can_issue_token(self, user: models.User, actor: Any) -> bool:
+        return user.is_active and (user == actor or _may_manage(actor, user))
+
     @action(description=_("Send it a link to set its password"), permissions=["act"])
     def send_link(self, request: HttpRequest, object_id: str) -> HttpResponse:
         def act(user: models.User, data: dict[str, Any]) -> None:

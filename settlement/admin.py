@@ -10,15 +10,15 @@ from unfold.decorators import action
 
 from core.audit import Change
 from core.db.fields import MONEY, POSITIVE
-from core.web.admin_bases import AuditedAdmin, NoteForm, ReadOnly, ReadOnlyRows, band_reason, staff_reports
+from core.web.admin_bases import AuditedAdmin, NoteForm, ReadOnly, band_reason, staff_reports
+from core.web.cells import Amount
+from core.web.pages import worded
 from core.web.reports import Report
 from members.models import Member
 from settlement.models import (
-    CashFlow,
     Deliverable,
     Delivery,
     LateEvent,
-    Movement,
     Obligation,
     Pair,
     Party,
@@ -27,25 +27,14 @@ from settlement.models import (
 )
 from settlement.selectors import reports
 from settlement.services import payments, proposals
-from settlement.services.delivery import notification, stages
-
-
-class Obligations(ReadOnlyRows):
-    model = Obligation
-    fields = ["member", "amount", "set_off", "status", "settled_at"]
-    show_change_link = True
-
-
-class Flows(ReadOnlyRows):
-    model = CashFlow
-    fields = ["account", "concept", "amount", "reference"]
+from settlement.services.delivery import interventions, notification, stages
+from settlement.services.delivery.escrow import Escrow
 
 
 @admin.register(Round)
 class RoundAdmin(ReadOnly):
     list_display = ["pay_date", "session", "status", "is_extended", "opened_at", "settled_at"]
     list_filter = ["status", "session"]
-    inlines = [Obligations]
 
 
 @admin.register(Obligation)
@@ -55,23 +44,41 @@ class ObligationAdmin(ReadOnly):
     list_filter = ["member", "round__status", "round__session"]
     search_fields = ["member__code", "transfer__reference"]
     date_hierarchy = "round__pay_date"
-    inlines = [Flows]
     actions_detail = ["order_again", "paid_otherwise"]
 
     def has_mend_permission(self, request: HttpRequest, object_id: Any = None) -> bool:
         obligation = self.get_object(request, object_id)
         return bool(obligation and not obligation.settled_at and request.user.has_perm("mends.change_mend"))
 
+    def can_paid_otherwise(self, one: Obligation, user: Any) -> bool:
+        return bool(one.left) and not one.may_be_paid
+
+    def can_order_again(self, one: Obligation, user: Any) -> bool:
+        return not (one.settled_at or one.member.defaulted) and bool(one.transfer and one.transfer.has_failed)
+
     @action(description=_("It was paid another way"), permissions=["mend"])
     def paid_otherwise(self, request: HttpRequest, object_id: str) -> HttpResponse:
         one = self.found(request, object_id)
         named = {"member": one.member.code, "pay_date": one.round.pay_date, "session": one.round.session}
+        named["amount"] = one.left
         return redirect(reverse("admin:mends_mend_payment", query=named))
 
     @action(description=_("Send the order again"), permissions=["act"])
     def order_again(self, request: HttpRequest, object_id: str) -> HttpResponse:
+        def effect(one: Obligation) -> list[str]:
+            pattern = (
+                _("The bank is asked to pay {amount} to {member}.")
+                if one.amount > 0
+                else _("The bank is asked to take {amount} from {member}.")
+            )
+            return [worded(pattern, amount=Amount(one.left), member=one.member)]
+
         return self.act_on(
-            request, object_id, _("Send the order again"), lambda one, data: payments.order_again(one)
+            request,
+            object_id,
+            _("Send the order again"),
+            lambda one, data: payments.order_again(one),
+            effect=effect,
         )
 
 
@@ -107,43 +114,31 @@ class DeliverableAdmin(AuditedAdmin):
     list_display = ["product", "expiry", "asset", "conversion_factor", "accrued"]
 
 
-class Parties(ReadOnlyRows):
-    model = Party
-    fields = ["account", "contracts", "settles_in", "asset", "notified_in", "prefers_cash"]
-    show_change_link = True
-    hide_title = False
-
-
-class Pairs(ReadOnlyRows):
-    model = Pair
-    fields = ["seller", "buyer", "level", "asset", "quantity", "amount", "status"]
-    show_change_link = True
-    hide_title = False
-
-    def get_queryset(self, request: HttpRequest) -> Any:
-        return super().get_queryset(request).select_related("seller__account", "buyer__account")
-
-
-class Movements(ReadOnlyRows):
-    model = Movement
-    fields = ["member", "transfer", "posted"]
-
-
 @admin.register(Delivery)
 class DeliveryAdmin(ReadOnly):
     list_display = ["series", "price", "status", "started_at", "obstacle"]
     list_filter = ["status"]
     search_fields = ["series__code"]
-    inlines = [Parties, Pairs, Movements]
     actions_detail = ["ask_again"]
+
+    def can_ask_again(self, delivery: Delivery, user: Any) -> bool:
+        return delivery.status == Delivery.Status.FAILED and bool(stages.unasked(Escrow(delivery)))
 
     @action(description=_("Ask again for what is missing"), permissions=["act"])
     def ask_again(self, request: HttpRequest, object_id: str) -> HttpResponse:
+        def effect(delivery: Delivery) -> list[str]:
+            pattern = _("{member} is asked for {amount}.")
+            return [
+                worded(pattern, member=debt.member, amount=Amount(debt.quantity, asset=debt.asset))
+                for debt in (stages.unasked(Escrow(delivery)) if delivery.started_at else ())
+            ]
+
         return self.act_on(
             request,
             object_id,
             _("Ask again for what is missing"),
             lambda one, data: stages.advance(one.pk, insist=True),
+            effect=effect,
         )
 
 
@@ -158,6 +153,9 @@ class PartyAdmin(ReadOnly):
     list_select_related = ["account", "delivery__series"]
     ordering = ["-pk"]
     actions_detail = ["notify"]
+
+    def can_notify(self, party: Party, user: Any) -> bool:
+        return notification.is_open_to(user, party.delivery)
 
     @action(description=_("Notify for the member"), permissions=["act"])
     def notify(self, request: HttpRequest, object_id: str) -> HttpResponse:
@@ -183,6 +181,12 @@ class PairAdmin(ReadOnly):
     list_filter = ["status"]
     actions_detail = ["buy_in", "settle_in_cash"]
 
+    def can_buy_in(self, pair: Pair, user: Any) -> bool:
+        return interventions.can_buy_in(pair)
+
+    def can_settle_in_cash(self, pair: Pair, user: Any) -> bool:
+        return interventions.is_failed(pair) and pair.bought_for is None
+
     @action(description=_("Record a buy-in"), permissions=["act"])
     def buy_in(self, request: HttpRequest, object_id: str) -> HttpResponse:
         return self.act_on(
@@ -193,6 +197,7 @@ class PairAdmin(ReadOnly):
                 one, cost=data["cost"], change=Change(request.user, data["reason"])
             ),
             BuyInForm,
+            previews=True,
         )
 
     @action(description=_("Settle in cash"), permissions=["act"])
@@ -203,4 +208,5 @@ class PairAdmin(ReadOnly):
             _("Settle in cash"),
             lambda one, data: proposals.propose_cash(one, change=Change(request.user, data["reason"])),
             NoteForm,
+            previews=True,
         )

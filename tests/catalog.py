@@ -30,7 +30,7 @@ NOT_TEXT = (
     "format_html",
     "Condition",
 )
-STATES = "Failing Late Sent Pending Stopped Running Done Open Closed Waiting Scheduled Refused Default-notice Ended Missing Awaited Suspect Loaded new corrected unchanged skipped"
+STATES = "In-default Overdue Suspended Active Not-covered Covered Published Under-way Failing Late Sent Pending Stopped Running Done Open Closed Waiting Scheduled Refused Default-notice Ended Missing Awaited Suspect Loaded new corrected unchanged skipped"
 PIECES = (
     "in the month|in the quarter|by term or rank|of any size|mean|clearing|non-clearing|nothing|none yet|no rows| or | and "
     "|a month, such as 2024-03|a date, such as 2024-03-15|a number|a whole number|a date|a date and time"

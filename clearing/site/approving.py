@@ -28,12 +28,17 @@ class ProposalAdmin(ReadOnly):
         return super().get_queryset(request).defer("file")
 
     def has_act_permission(self, request: Any, object_id: Any = None) -> bool:
-        proposal = self.get_object(request, object_id)
-        return bool(
-            proposal
-            and proposal.status == Proposal.Status.WAITING
-            and request.user.has_perm(proposal.permission)
+        return bool(request.user.has_perm(self.found(request, object_id).permission))
+
+    def can_approve(self, proposal: Proposal, user: Any) -> bool:
+        return (
+            self.can_decline(proposal, user)
+            and proposal.proposed_by.is_active
+            and proposal.proposed_by != user
         )
+
+    def can_decline(self, proposal: Proposal, user: Any) -> bool:
+        return proposal.status == Proposal.Status.WAITING
 
     def has_file_permission(self, request: Any, object_id: Any = None) -> bool:
         proposal = self.get_object(request, object_id)
@@ -47,7 +52,11 @@ class ProposalAdmin(ReadOnly):
     @action(description=_("Approve"), permissions=["act"])
     def approve(self, request: Any, object_id: str) -> HttpResponse:
         return self.act_on(
-            request, object_id, _("Approve"), lambda one, data: approvals.approve(one, by=request.user)
+            request,
+            object_id,
+            _("Approve"),
+            lambda one, data: approvals.approve(one, by=request.user),
+            effect=lambda one: [wording.local(line) for line in one.effect if line],
         )
 
     @action(description=_("Decline"), permissions=["act"])

@@ -1,156 +1,193 @@
 """The menus. They follow people's work, not the tables."""
 
+from functools import cache, partial
 from typing import Any
 
+from django.http import HttpRequest
 from django.urls import reverse_lazy
 from django.utils.translation import gettext_lazy as _
 
 from clearing.site.portal_menu import ADMINISTRATOR as ADMINISTRATOR
 from clearing.site.portal_menu import PORTAL as PORTAL
 
-# A target is a route's name, or app.model for that model's list.
+# An entry has a title, an icon and a target: a route's name, or app.model for that model's list.
 STAFF = [
     (
         _("Run the day"),
         [
             (_("Today"), "today", "admin:index"),
-            (_("Ready to open"), "checklist", "readiness"),
             (_("Approvals"), "how_to_reg", "core.proposal"),
             (_("Search"), "search", "search"),
             (_("Load a file"), "upload_file", "import"),
-            (_("Prices for the close"), "price_check", "closing-prices"),
+            (_("Members"), "domain", "members.member"),
             (_("Trades"), "handshake", "trades.trade"),
-            (_("Positions"), "stacks", "trades.position"),
-            (_("Changes"), "move_up", "trades.amendment"),
-            (_("Mends"), "healing", "mends.mend"),
-            (_("Corporate events"), "call_split", "trades.corporateevent"),
+            (_("Prices"), "price_check", "closing-prices"),
             (_("Closes"), "task_alt", "day.close"),
-            (_("Sessions"), "schedule", "day.session"),
+            (_("Mends"), "healing", "mends.mend"),
+        ],
+    ),
+    (
+        _("Money"),
+        [
+            (_("Payments"), "payments", "settlement.round"),
+            (_("Debts"), "account_balance_wallet", "all-debts"),
+            (_("Collateral"), "savings", "collateral.holding"),
+            (_("Deliveries"), "local_shipping", "settlement.delivery"),
+            (_("Bank and depository"), "swap_horiz", "gateways.transfer"),
+            (_("Invoices"), "receipt", "tariffs.invoice"),
+            (_("Ledger"), "menu_book", "core.entry"),
         ],
     ),
     (
         _("Risk"),
         [
-            (_("Margins"), "shield", "day.accountclose"),
-            (_("Cover now"), "speed", "collateral.cover"),
-            (_("Calls"), "campaign", "collateral.call"),
-            (_("Intraday prices"), "bolt", "instruments.quote"),
-        ],
-    ),
-    (
-        _("Oversee"),
-        [
-            (_("Backtest of groups"), "history", "backtest"),
-            (_("Backtest of accounts"), "manage_history", "account-backtest"),
+            (_("Members now"), "speed", "risk-now"),
+            (_("Margins and calls"), "shield", "collateral.cover"),
             (_("Stress"), "thunderstorm", "stress"),
-            (_("Stress scenarios"), "edit_note", "oversight.shock"),
+            (_("Backtests"), "history", "backtest"),
             (_("Default fund"), "umbrella", "fund"),
-            (_("Past sizings"), "straighten", "oversight.fundsizing"),
-            (_("Opening books"), "input", "opening"),
-            (_("Compare with another system"), "compare_arrows", "compare"),
-            (_("Compare editions"), "difference", "compare-editions"),
-            (_("Preventive measures"), "front_hand", "oversight.measure"),
-            (_("Rehearse a default"), "theater_comedy", "rehearse"),
             (_("Defaults"), "gavel", "oversight.default"),
         ],
     ),
     (
-        _("Collateral"),
+        _("Settings"),
         [
-            (_("Requests"), "move_down", "collateral.request"),
-            (_("Holdings"), "savings", "collateral.holding"),
-            (_("Extended hours"), "bedtime", "collateral.extension"),
-            (_("Coupons and dividends"), "redeem", "collateral.income"),
-            (_("Invested cash"), "percent", "collateral.investment"),
-            (_("Assets"), "diamond", "collateral.asset"),
-            (_("Haircuts"), "content_cut", "collateral.haircut"),
-            (_("Minimum guarantees"), "vertical_align_bottom", "collateral.minimum"),
-        ],
-    ),
-    (
-        _("Settle"),
-        [
-            (_("Payment rounds"), "payments", "settlement.round"),
-            (_("Obligations"), "request_quote", "settlement.obligation"),
-            (_("Debts"), "account_balance_wallet", "all-debts"),
-            (_("Set-offs"), "balance", "settlement.setoff"),
-            (_("Late events"), "running_with_errors", "settlement.lateevent"),
-            (_("Deliveries"), "local_shipping", "settlement.delivery"),
-            (_("Deliverable bonds"), "inventory_2", "settlement.deliverable"),
-            (_("Transfers"), "swap_horiz", "gateways.transfer"),
-            (_("Replies"), "inbox", "gateways.reply"),
-            (_("Breaks"), "difference", "gateways.break"),
-            (_("Outside statements"), "fact_check", "gateways.statement"),
-            (_("Ledger"), "menu_book", "core.entry"),
-            (_("Balances"), "account_balance", "core.balance"),
-        ],
-    ),
-    (
-        _("Bill"),
-        [
-            (_("Invoices"), "receipt", "tariffs.invoice"),
-            (_("Charges"), "toll", "tariffs.charge"),
-            (_("Tariffs"), "sell", "tariffs.tariff"),
-            (_("Terminals"), "dns", "tariffs.terminal"),
-            (_("Market makers"), "workspace_premium", "tariffs.makercertificate"),
-        ],
-    ),
-    (
-        _("Market data"),
-        [
-            (_("Closing prices"), "show_chart", "instruments.price"),
-            (_("Suspect prices"), "report", "day.suspectprice"),
-            (_("Fixings"), "currency_exchange", "instruments.fixing"),
-            (_("Durations and hedge ratios"), "calculate", "instruments.monthlyfigure"),
-            (_("Suspended shares"), "pause_circle", "instruments.suspension"),
-            (_("Series"), "list", "instruments.series"),
-        ],
-    ),
-    (
-        _("Members"),
-        [
-            (_("Members"), "domain", "members.member"),
-            (_("Accounts"), "folder_shared", "members.account"),
-            (_("Agents"), "support_agent", "members.agent"),
-            (_("Venues"), "storefront", "members.venue"),
+            (_("Ready to open"), "checklist", "readiness"),
             (_("Users"), "group", "members.user"),
-            (_("API tokens"), "key", "members.apitoken"),
-            (_("Webhooks"), "webhook", "members.webhook"),
-            (_("Webhook attempts"), "outgoing_mail", "members.webhookattempt"),
-        ],
-    ),
-    (
-        _("Rulebook"),
-        [
             (_("Products"), "category", "instruments.product"),
-            (_("Product terms"), "contract", "instruments.productterms"),
-            (_("Product statuses"), "toggle_on", "instruments.productstatus"),
-            (_("Bonds"), "receipt_long", "instruments.bond"),
-            (_("Margin editions"), "library_books", "instruments.marginedition"),
-            (_("Margin parameters"), "tune", "instruments.marginparameters"),
-            (_("Offsets"), "compare_arrows", "instruments.offsetrule"),
-            (_("Other figures"), "pin", "instruments.figure"),
+            (_("Margin rules"), "library_books", "instruments.marginedition"),
+            (_("Collateral rules"), "content_cut", "collateral.asset"),
+            (_("Tariffs"), "sell", "tariffs.tariff"),
             (_("Timetable"), "more_time", "instruments.sessionhours"),
-            (_("Calendar"), "event_busy", "instruments.calendarchange"),
-        ],
-    ),
-    (
-        _("System"),
-        [
-            (_("Waiting jobs"), "pending_actions", "core.job"),
-            (_("Gateway"), "lan", "gateways.link"),
-            (_("FIX sessions"), "cable", "fix.fixsession"),
-            (_("FIX messages"), "forum", "fix.fixmessage"),
-            (_("Changes from the shell"), "terminal", "core.shellchange"),
-            (_("Simulated bank"), "science", "gateways.simulatedbehaviour"),
+            (_("System"), "pending_actions", "core.job"),
         ],
     ),
 ]
-OPEN_SECTIONS = 2
+OPEN_SECTIONS = 3
+# The tabs of an entry, by their targets. The first is the entry's own.
+TABS: list[dict[str, Any]] = [
+    {"members.member": _("Members"), "members.account": _("Accounts")},
+    {
+        "trades.trade": _("Trades"),
+        "trades.position": _("Positions"),
+        "trades.amendment": _("Changes"),
+        "instruments.series": _("Series"),
+        "trades.corporateevent": _("Corporate events"),
+    },
+    {
+        "closing-prices": _("Prices for the close"),
+        "instruments.quote": _("Intraday prices"),
+        "instruments.price": _("Closing prices"),
+        "instruments.fixing": _("Fixings"),
+        "day.suspectprice": _("Suspect prices"),
+        "instruments.monthlyfigure": _("Durations and hedge ratios"),
+        "instruments.suspension": _("Suspended shares"),
+    },
+    {"day.close": _("Closes"), "day.session": _("Sessions")},
+    {"settlement.round": _("Payment rounds"), "settlement.obligation": _("Obligations")},
+    {"all-debts": _("Debts"), "settlement.lateevent": _("Late events"), "settlement.setoff": _("Set-offs")},
+    {
+        "collateral.holding": _("Holdings"),
+        "collateral.request": _("Requests"),
+        "collateral.extension": _("Extended hours"),
+        "collateral.income": _("Coupons and dividends"),
+        "collateral.investment": _("Invested cash"),
+    },
+    {
+        "settlement.delivery": _("Deliveries"),
+        "settlement.pair": _("Pairs"),
+        "settlement.party": _("Parties"),
+        "settlement.deliverable": _("Deliverable bonds"),
+    },
+    {
+        "gateways.transfer": _("Transfers"),
+        "gateways.reply": _("Replies"),
+        "gateways.break": _("Breaks"),
+        "gateways.statement": _("Outside statements"),
+        "gateways.link": _("Gateway"),
+        "gateways.simulatedbehaviour": _("Simulated bank"),
+    },
+    {"tariffs.invoice": _("Invoices"), "tariffs.charge": _("Charges")},
+    {"core.entry": _("Ledger"), "core.balance": _("Balances")},
+    {"collateral.cover": _("Cover now"), "collateral.call": _("Calls"), "day.accountclose": _("Margins")},
+    {"stress": _("Stress"), "oversight.shock": _("Stress scenarios")},
+    {"backtest": _("Backtest of groups"), "account-backtest": _("Backtest of accounts")},
+    {"fund": _("Default fund"), "oversight.fundsizing": _("Past sizings")},
+    {
+        "oversight.default": _("Defaults"),
+        "oversight.measure": _("Preventive measures"),
+        "rehearse": _("Rehearse a default"),
+    },
+    {
+        "readiness": _("Ready to open"),
+        "opening": _("Opening books"),
+        "compare": _("Compare with another system"),
+    },
+    {
+        "members.user": _("Users"),
+        "members.apitoken": _("API tokens"),
+        "members.agent": _("Agents"),
+        "members.venue": _("Venues"),
+    },
+    {
+        "instruments.product": _("Products"),
+        "instruments.productterms": _("Product terms"),
+        "instruments.productstatus": _("Product statuses"),
+        "instruments.bond": _("Bonds"),
+    },
+    {
+        "instruments.marginedition": _("Margin editions"),
+        "instruments.marginparameters": _("Margin parameters"),
+        "instruments.offsetrule": _("Offsets"),
+        "compare-editions": _("Compare editions"),
+        "instruments.figure": _("Other figures"),
+    },
+    {
+        "collateral.asset": _("Assets"),
+        "collateral.haircut": _("Haircuts"),
+        "collateral.minimum": _("Minimum guarantees"),
+    },
+    {
+        "tariffs.tariff": _("Tariffs"),
+        "tariffs.terminal": _("Terminals"),
+        "tariffs.makercertificate": _("Market makers"),
+    },
+    {"instruments.sessionhours": _("Timetable"), "instruments.calendarchange": _("Calendar")},
+    {
+        "core.job": _("Waiting jobs"),
+        "members.webhook": _("Webhooks"),
+        "members.webhookattempt": _("Webhook attempts"),
+        "fix.fixsession": _("FIX sessions"),
+        "fix.fixmessage": _("FIX messages"),
+        "core.shellchange": _("Changes from the shell"),
+    },
+]
 
 
 def link(target: str) -> Any:
     return reverse_lazy(f"admin:{target.replace('.', '_')}_changelist" if "." in target else target)
+
+
+def tabs_at(path: str) -> list[tuple[Any, str]]:
+    """For a list or a report. A record's page has tabs of its own."""
+    addresses = _addresses()
+    for tabs in TABS:
+        if any(addresses[target][0] == path for target in tabs):
+            return [(title, addresses[target][0]) for target, title in tabs.items()]
+    return []
+
+
+@cache
+def _addresses() -> dict[str, tuple[str, str]]:
+    """For each target, its address and the entry that it is under."""
+    entries = {target: target for _section, items in STAFF for _title, _icon, target in items}
+    entries |= {target: next(iter(tabs)) for tabs in TABS for target in tabs}
+    return {target: (str(link(target)), entry) for target, entry in entries.items()}
+
+
+def _is_current(target: str, request: HttpRequest) -> bool:
+    above = [(len(url), entry) for url, entry in _addresses().values() if request.path.startswith(url)]
+    return bool(above) and max(above)[1] == target
 
 
 TEAL = "#effafa #d5f1f1 #aee2e3 #78cbce #3faab0 #188087 #0f5c63 #0e4d53 #0c3f45 #0b3439 #062124"
@@ -174,7 +211,13 @@ UNFOLD = {
                 "title": section,
                 "collapsible": place >= OPEN_SECTIONS,
                 "items": [
-                    {"title": title, "icon": icon, "link": link(target)} for title, icon, target in items
+                    {
+                        "title": title,
+                        "icon": icon,
+                        "link": link(target),
+                        "active": partial(_is_current, target),
+                    }
+                    for title, icon, target in items
                 ],
             }
             for place, (section, items) in enumerate(STAFF)

@@ -9,7 +9,8 @@ from django.utils.text import capfirst
 from django.utils.translation import gettext_lazy as _
 
 from core import wording
-from core.web.admin_bases import admin_url, staff_reports
+from core.web.admin_bases import staff_reports
+from core.web.cells import page_of
 from core.web.reports import Linked, Report
 
 EACH = 5
@@ -30,7 +31,7 @@ def search(request: Any) -> HttpResponse:
             if screen.search_fields:
                 found += screen.get_search_results(request, records, term)[0][:EACH]
             kind = capfirst(model._meta.verbose_name)
-            rows += [(kind, Linked(wording.local(one), admin_url(one))) for one in dict.fromkeys(found)]
+            rows += [(kind, Linked(wording.local(one), page_of(one))) for one in dict.fromkeys(found)]
         rows.sort(key=lambda row: row[1].text.casefold() != term.casefold())
         note = _("At most {number} of each kind. Each list has its own search for more.").format(number=EACH)
         columns = {"kind": _("Kind"), "record": _("Record")}

@@ -11,16 +11,11 @@ from django.utils.translation import gettext_lazy as _
 from unfold.decorators import action
 
 from clearing.trades import selectors
-from clearing.trades.models import Amendment, CorporateEvent, Leg, Position, Trade
+from clearing.trades.models import Amendment, CorporateEvent, Position, Trade
 from clearing.trades.services import acceptance, corporate_events
 from core import corrections
-from core.web.admin_bases import AuditedAdmin, Large, ReadOnly, ReadOnlyRows, WhyForm, staff_page
+from core.web.admin_bases import AuditedAdmin, Large, ReadOnly, WhyForm, staff_page
 from core.web.admin_filters import Days
-
-
-class Legs(ReadOnlyRows):
-    model = Leg
-    fields = ["date", "kind", "account", "series", "quantity", "price"]
 
 
 @admin.register(Trade)
@@ -40,7 +35,6 @@ class TradeAdmin(Large):
     list_filter = ["status", "venue", "source", ("received_at", Days)]
     list_filter_submit = True
     search_fields = ["reference", "product", "buyer", "seller", "reason"]
-    inlines = [Legs]
     actions_list = ["retry_all"]
     actions_detail = ["annul", "correct", "retry", "reject"]
 

@@ -31,6 +31,12 @@ MOVED = {
     "clearing.trades.services.what_if:holdings_of": "clearing.trades.services.what_if:stakes_of",
     "clearing.margin.model": "clearing.margin.valuing",
     "clearing.monitoring": "clearing.site.monitoring",
+    "clearing.trades.admin:Legs": "clearing.site.retired:Legs",
+    "clearing.oversight.admin:Ports": "clearing.site.retired:Ports",
+    **{
+        f"settlement.admin:{name}": f"clearing.site.retired:{name}"
+        for name in ("Obligations", "Flows", "Parties", "Pairs", "Movements")
+    },
     "clearing.navigation": "clearing.site.navigation",
     "clearing.oversight.admin": "clearing.oversight.admin.records",
     "clearing.oversight.backtest": "clearing.oversight.selectors.backtest",

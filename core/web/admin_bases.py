@@ -1,12 +1,14 @@
 """The two kinds of staff screen: records that can only be read, and reference data with its history."""
 
-from collections.abc import Callable, Sequence
+import hashlib
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
+from django.contrib.admin.models import LogEntry
 from django.contrib.admin.options import IncorrectLookupParameters
-from django.contrib.admin.utils import lookup_field
+from django.contrib.admin.utils import lookup_field, unquote
 from django.core.exceptions import PermissionDenied
 from django.db import models, transaction
 from django.http import Http404, HttpRequest, HttpResponse
@@ -19,13 +21,13 @@ from unfold.admin import ModelAdmin, TabularInline
 from unfold.paginator import InfinitePaginator
 from unfold.widgets import UnfoldAdminTextInputWidget
 
-from core import changes, corrections, wording
+from core import changes, clock, corrections, wording
 from core.audit import Change
 from core.db import guards, texts
 from core.errors import Invalid
-from core.facts import joined
+from core.facts import english, joined
 from core.models import Proposal
-from core.web import screens, typed_numbers
+from core.web import cells, page_view, pages, screens, typed_numbers
 from core.web.admin_columns import related_paths, shown_column
 from core.web.reports import Report, page
 
@@ -73,7 +75,7 @@ class Screen(ModelAdmin):
     list_fullwidth = True
     show_full_result_count = False
     list_after_template = "admin/download.html"
-    change_form_after_template = "admin/reports.html"
+    change_form_before_template = "admin/back.html"
 
     def __init__(self, model: type[models.Model], site: admin.AdminSite) -> None:
         super().__init__(model, site)
@@ -86,11 +88,43 @@ class Screen(ModelAdmin):
         )
 
     def get_urls(self) -> list[Any]:
-        """A record's own address, which the admin only redirects, gets a name."""
+        """The admin only redirects from a record's own address. Here its page is there."""
         *urls, own = super().get_urls()
+        view = self.admin_site.admin_view(self.page_view)
         return [
             *urls,
-            path(str(own.pattern), own.callback, name=f"{self.opts.app_label}_{self.opts.model_name}_page"),
+            path(str(own.pattern), view, name=f"{self.opts.app_label}_{self.opts.model_name}_page"),
+        ]
+
+    @property
+    def has_page(self) -> bool:
+        return pages.of(self.model) is not None
+
+    def page_for(self, request: HttpRequest, record: models.Model) -> pages.Page:
+        return (pages.of(self.model) or pages.Page)(record, request)
+
+    def page_view(self, request: HttpRequest, object_id: str) -> HttpResponse:
+        record = self.found(request, unquote(object_id))
+        if not self.has_page:
+            return redirect(admin_url(record))
+        if request.method not in ("GET", "HEAD") or not self.has_view_permission(request, record):
+            raise PermissionDenied
+        return page_view.show(self, request, record)
+
+    def get_changelist(self, request: HttpRequest, **kwargs: Any) -> Any:
+        usual = super().get_changelist(request, **kwargs)
+        if not self.has_page:
+            return usual
+        return type("ChangeList", (usual,), {"url_for_result": lambda _self, record: cells.page_of(record)})
+
+    def get_actions_detail(self, request: HttpRequest, object_id: Any) -> list[Any]:
+        """A method `can_X(record, user)` says whether action X could succeed now. If not, it is not offered."""
+        allowed = super().get_actions_detail(request, object_id)
+        record = self.get_object(request, object_id) if allowed else None
+        return [
+            action
+            for action in allowed
+            if record and getattr(self, f"can_{action.path}", lambda *_: True)(record, request.user)
         ]
 
     def changelist_view(self, request: Any, extra_context: Any = None) -> HttpResponse:
@@ -114,17 +148,14 @@ class Screen(ModelAdmin):
         return typed_numbers.adapt(super().formfield_for_dbfield(*args, **kwargs))
 
     def reports(self, record: Any) -> list[Report]:
-        """Tables to show under a record."""
+        """Tables to show on a record's page."""
         return []
 
     def render_change_form(
         self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any
     ) -> Any:
         context["subtitle"] = context.get("subtitle") and wording.local(context["subtitle"])
-        context["reports"] = reports = self.reports(context["original"]) if context["original"] else []
-        for report in reports:
-            if report.name == request.GET.get("export"):
-                return screens.csv_download(report.name, list(report.columns), report.plain_rows())
+        context["own_page"] = self.has_page and context["original"] and cells.page_of(context["original"])
         return super().render_change_form(request, context, *args, **kwargs)
 
     def history_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
@@ -152,23 +183,51 @@ class Screen(ModelAdmin):
         object_id: str,
         title: Any,
         act: Callable[[Any, dict[str, Any]], object],
-        form: type[forms.Form] = forms.Form,
+        form: Callable[..., forms.Form] = forms.Form,
+        *,
+        effect: Callable[[Any], Iterable[Any]] | None = None,
+        previews: bool = False,
     ) -> HttpResponse:
         """The page of an action on one record. Doing it leaves a line in that record's history.
 
-        `act` may return a proposal instead, if the action turns out to take a second person.
+        `act` may return a proposal instead, if the action turns out to take a second person. One that moves money
+        shows its effect first: `effect` gives it at once, and `previews` tries the proposal that the form describes.
         """
         record = self.found(request, object_id)
 
         @transaction.atomic
-        def run(data: dict[str, Any]) -> HttpResponse:
+        def run(data: dict[str, Any]) -> HttpResponse | dict[str, Any]:
             if isinstance(made := act(record, data), Proposal):
-                return proposed(request, made)
+                return _unseen_effect(request, made) or proposed(request, made)
             with translation.override("en"):
-                self.log_change(request, record, texts.pack(joined(" ", [title, *data.values()])))
+                line = self.log_change(request, record, texts.pack(joined(" ", [title, *data.values()])))
+            LogEntry.objects.filter(pk=line.pk).update(action_time=clock.now())
             return done(request, _("Done."), record)
 
-        return staff_page(request, title, form, run, intro=record)
+        shown = list(effect(record)) if effect else []
+        return staff_page(
+            request,
+            title,
+            form,
+            run,
+            about=cells.Linked(self.page_for(request, record).title(), cells.page_of(record)),
+            effect=shown,
+            previews=previews,
+        )
+
+
+def _unseen_effect(request: HttpRequest, proposal: Proposal) -> dict[str, Any] | None:
+    """If it was only asked for, or differs from the one that was confirmed, the proposal is undone and it is shown."""
+    digest = hashlib.sha256("\n".join(map(english, proposal.effect)).encode()).hexdigest()
+    has_moved = request.POST.get("confirm", digest) != digest
+    if not (has_moved or "preview" in request.POST):
+        return None
+    transaction.set_rollback(True)
+    return {
+        "effect": [wording.local(line) for line in proposal.effect if line],
+        "seen": digest,
+        "has_moved": has_moved,
+    }
 
 
 class WhyForm(forms.Form):
@@ -192,6 +251,13 @@ class ReadOnly(Screen):
         names = self.fields or [field.name for field in model._meta.concrete_fields if not field.auto_created]
         self.fields: list[Any] = [shown_column(model, name) for name in names]
         self.readonly_fields = self.fields
+
+    @property
+    def has_page(self) -> bool:
+        return True
+
+    def change_view(self, request: HttpRequest, object_id: str, *args: Any, **kwargs: Any) -> HttpResponse:
+        return self.page_view(request, object_id)
 
     def has_add_permission(self, request: HttpRequest) -> bool:
         return False
@@ -285,6 +351,11 @@ class AuditedAdmin(SimpleHistoryAdmin, Screen):
             record, form = needed.args
             change = Change(request.user, form.cleaned_data["reason"])
             return proposed(request, self.propose(record, form, change))
+
+    def response_post_save_change(self, request: HttpRequest, obj: Any) -> HttpResponse:
+        return (
+            redirect(cells.page_of(obj)) if self.has_page else super().response_post_save_change(request, obj)
+        )
 
     def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> list[str]:
         return [*self.readonly_fields, *(guards.fixed_fields(self.model) if obj else [])]

@@ -1,12 +1,19 @@
 """What staff can say in the bank's place. Each takes two people."""
 
-from core import approvals
+from core import approvals, money
 from core.audit import Change
 from core.errors import Conflict
 from core.facts import cut, dotted, named, say
 from core.models import Proposal
 from gateways.models import Break, Reply, Transfer
-from gateways.services import answers, breaks, transfers
+from gateways.services import answers, breaks, returns, transfers
+
+
+def possible_answers(transfer: Transfer) -> list[Reply.Outcome]:
+    if transfer.status == Transfer.Status.SENT:
+        return [*(() if transfer.is_at_the_gate else [Reply.Outcome.CONFIRMED]), Reply.Outcome.REFUSED]
+    can_come_back = transfer.status == Transfer.Status.CONFIRMED and transfer.asset == money.CASH
+    return [Reply.Outcome.RETURNED] if can_come_back and not returns.has_come_back(transfer) else []
 
 
 def propose_answer(transfer: Transfer, outcome: str, *, change: Change) -> Proposal:

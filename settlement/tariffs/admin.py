@@ -3,7 +3,6 @@ from typing import Any
 from django import forms
 from django.contrib import admin
 from django.http import HttpRequest, HttpResponse
-from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 from unfold.decorators import action
 
@@ -12,7 +11,7 @@ from core.db.fields import MONEY
 from core.templatetags.figures import figure
 from core.web.admin_bases import AuditedAdmin, ReadOnly, ReadOnlyRows, WhyForm
 from settlement.tariffs import models
-from settlement.tariffs.services import proposals
+from settlement.tariffs.services import invoicing, proposals
 
 
 @admin.register(models.Tariff)
@@ -62,8 +61,8 @@ class InvoiceAdmin(ReadOnly):
     inlines = [Lines]
     actions_detail = ["credit"]
 
-    def view_on_site(self, invoice: Any) -> str:
-        return reverse("invoice", args=[invoice.number])
+    def can_credit(self, invoice: models.Invoice, user: Any) -> bool:
+        return not invoice.corrects_id and invoicing.left_to_credit(invoice) > 0
 
     @action(description=_("Issue a credit note"), permissions=["act"])
     def credit(self, request: HttpRequest, object_id: str) -> HttpResponse:
@@ -75,4 +74,5 @@ class InvoiceAdmin(ReadOnly):
                 one, amount=data["amount"], change=Change(request.user, data["reason"])
             ),
             CreditForm,
+            previews=True,
         )

@@ -4,7 +4,6 @@ from django.contrib import admin
 from django.http import HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
-from django.utils.html import format_html, format_html_join
 from django.utils.translation import gettext_lazy as _
 from unfold.decorators import action
 
@@ -14,8 +13,6 @@ from clearing.trades.models import Mark
 from core.facts import named
 from core.web.admin_bases import Large, ReadOnly, WhyForm
 from core.web.admin_filters import Days
-from core.web.reports import Report
-from members.models import Member
 
 
 @admin.register(Session)
@@ -28,24 +25,9 @@ class SessionAdmin(ReadOnly):
 @admin.register(Close)
 class CloseAdmin(ReadOnly):
     list_display = ["date", "pay_date", "published_at"]
-    fields = [*list_display, "file", "statements"]
 
     def get_queryset(self, request: Any) -> Any:
         return published.closes(request.user)
-
-    @admin.display(description=_("The close's file"))
-    def file(self, close: Close) -> str:
-        address = reverse("close-file", args=[close.date])
-        return format_html(
-            '<a class="text-primary-600" href="{}">close-{}.json</a>', address, str(close.date)
-        )
-
-    @admin.display(description=_("Statements"))
-    def statements(self, close: Close) -> str:
-        links = (
-            (reverse("statement", args=[close.date, one.code]), one.code) for one in Member.objects.all()
-        )
-        return format_html_join(" · ", '<a class="text-primary-600" href="{}">{}</a>', links)
 
 
 @admin.register(AccountClose)
@@ -55,14 +37,6 @@ class MarginAdmin(Large):
     list_filter = ["account__member", ("date", Days)]
     list_filter_submit = True
     search_fields = ["account__code"]
-    change_form_after_template = "day/admin_margin.html"
-
-    def reports(self, margin: AccountClose) -> list[Report]:
-        return [published.why_changed(margin)]
-
-    def render_change_form(self, request: Any, context: dict[str, Any], *args: Any, **kwargs: Any) -> Any:
-        context["tree"] = published.explanation(context["original"])
-        return super().render_change_form(request, context, *args, **kwargs)
 
 
 @admin.register(SuspectPrice)
@@ -78,6 +52,9 @@ class SuspectAdmin(ReadOnly):
             doubt and doubt.kind != SuspectPrice.Kind.CLOSE and Close.objects.filter(date=doubt.date).exists()
         )
         return bool(is_paid and request.user.has_perm("mends.change_mend"))
+
+    def can_resolve(self, doubt: SuspectPrice, user: Any) -> bool:
+        return not doubt.resolution
 
     @action(description=_("Say what was done"), permissions=["act"])
     def resolve(self, request: Any, object_id: str) -> HttpResponse:

@@ -50,6 +50,12 @@ class BreakAdmin(ReadOnly):
     def age(self, one: Break) -> int:
         return one.age
 
+    def can_explain(self, one: Break, user: Any) -> bool:
+        return not one.ended_at
+
+    def can_book(self, one: Break, user: Any) -> bool:
+        return bool(one.bookable)
+
     @action(description=_("Explain it"), permissions=["act"])
     def explain(self, request: HttpRequest, object_id: str) -> HttpResponse:
         def act(one: Break, data: dict[str, Any]) -> Proposal:
@@ -64,4 +70,4 @@ class BreakAdmin(ReadOnly):
                 one, data["to"], data["account"], change=Change(request.user, data["reason"])
             )
 
-        return self.act_on(request, object_id, _("Book it"), act, BookingForm)
+        return self.act_on(request, object_id, _("Book it"), act, BookingForm, previews=True)

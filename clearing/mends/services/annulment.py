@@ -89,6 +89,18 @@ def annul(trade: Trade, *, change: Change, replacement: Trade | None = None, **n
     return recording.finish(mend, lines)
 
 
+def obstacle(trade: Trade) -> str:
+    """Why an accepted trade can no longer be annulled, if it cannot."""
+    first = trade.legs.select_related("series__product").earliest("pk")
+    try:
+        _check_standing(
+            first, tracing.shares(trade), has_ended=first.series.final_day <= trades.closed_through()
+        )
+    except Refused as refusal:
+        return refusal.message
+    return ""
+
+
 def _take(trade: Trade) -> None:
     locks.acquire([locks.DAY])
     acceptance.decide_waiting()

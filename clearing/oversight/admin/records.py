@@ -9,8 +9,8 @@ from django.utils.translation import gettext_lazy as _
 from unfold.decorators import action
 
 from clearing.oversight.admin import risk
-from clearing.oversight.models import Default, FundSizing, Measure, Port, Recovery, Shock
-from clearing.oversight.selectors import reports
+from clearing.oversight.models import Default, FundSizing, Measure, Shock
+from clearing.oversight.selectors import next_steps
 from clearing.oversight.services import defaults, measures, proposals, recovery
 from core import wording
 from core.audit import Change
@@ -20,14 +20,12 @@ from core.web.admin_bases import (
     AuditedAdmin,
     NoteForm,
     ReadOnly,
-    ReadOnlyRows,
     WhyForm,
     band_reason,
     done,
     proposed,
     staff_page,
 )
-from core.web.reports import Report
 from instruments.models import Segment
 from members import selectors as members
 from members.models import Member
@@ -61,6 +59,9 @@ class MeasureAdmin(ReadOnly):
     actions_list = ["order"]
     actions_detail = ["lift"]
 
+    def can_lift(self, measure: Measure, user: Any) -> bool:
+        return not (measure.lifted_at or measure.member.defaulted)
+
     @action(description=_("Order measures"), permissions=["act"])
     def order(self, request: Any) -> HttpResponse:
         def act(data: dict[str, Any]) -> HttpResponse:
@@ -69,7 +70,10 @@ class MeasureAdmin(ReadOnly):
             )
             return done(request, _("Done."), measure)
 
-        return staff_page(request, _("Order measures"), MeasureForm, act)
+        effect = [
+            _("The measures apply at once. The member is told, and is charged the tariff's fee for them.")
+        ]
+        return staff_page(request, _("Order measures"), MeasureForm, act, effect=effect)
 
     @action(description=_("Lift them"), permissions=["act"])
     def lift(self, request: Any, object_id: str) -> HttpResponse:
@@ -92,16 +96,6 @@ class PortForm(WhyForm):
     receiver = forms.ModelChoiceField(Member.objects.filter(defaulted=False), label=_("Moves to"))
 
 
-class Ports(ReadOnlyRows):
-    model = Port
-    fields = ["source", "target"]
-
-
-class Recoveries(ReadOnlyRows):
-    model = Recovery
-    fields = ["at", "asset", "quantity", "amount", "transfer"]
-
-
 class ReceiptForm(WhyForm):
     amount = forms.DecimalField(label=_("What the house received in all"), validators=[POSITIVE], **MONEY)
     reference = forms.CharField(label=_("The bank's reference"), max_length=35)
@@ -121,27 +115,26 @@ class RecoveryForm(ReceiptForm):
 @admin.register(Default)
 class DefaultAdmin(ReadOnly):
     list_display = ["member", "declared_at", "reason"]
-    inlines = [Ports, Recoveries]
     actions_list = ["declare"]
-    actions_detail = [
-        "port",
-        "close_out",
-        "apply",
-        {"title": _("End it"), "items": ["sell", "recover", "give_back"]},
-    ]
+    actions_detail = ["port", "close_out", "apply", "sell", "recover", "give_back"]
 
-    def reports(self, default: Default) -> list[Report]:
-        held = [
-            (one.account.code, one.series.code, one.quantity)
-            for one in defaults.open_positions(default.member)
-        ]
-        columns = {"account": _("Account"), "series": _("Series"), "quantity": _("Quantity")}
-        return [
-            Report("positions", _("Still to move or close out"), columns, held, _("Nothing.")),
-            reports.final_account(default, recovery.remaining(default)),
-            reports.seized(recovery.unsold(default)),
-            reports.draws(default.draws.select_related("account")),
-        ]
+    def can_port(self, default: Default, user: Any) -> bool:
+        return bool(next_steps.clients(default))
+
+    def can_close_out(self, default: Default, user: Any) -> bool:
+        return defaults.open_positions(default.member).exists()
+
+    def can_apply(self, default: Default, user: Any) -> bool:
+        return next_steps.has_loss_to_apply(default) and not next_steps.unanswered(default)
+
+    def can_sell(self, default: Default, user: Any) -> bool:
+        return recovery.unsold(default).exists()
+
+    def can_recover(self, default: Default, user: Any) -> bool:
+        return default.draws.exists()
+
+    def can_give_back(self, default: Default, user: Any) -> bool:
+        return recovery.can_return(default)
 
     @action(description=_("Declare a default"), permissions=["act"])
     def declare(self, request: Any) -> HttpResponse:
@@ -150,7 +143,13 @@ class DefaultAdmin(ReadOnly):
                 request, defaults.propose(data["member"], change=Change(request.user, data["reason"]))
             )
 
-        return staff_page(request, _("Declare a default"), DeclareForm, act)
+        effect = [
+            _("Once a second person approves it, the member takes no new trade and gets no collateral back."),
+            _(
+                "Its payments stop until its loss is applied, and every member is told. This cannot be undone."
+            ),
+        ]
+        return staff_page(request, _("Declare a default"), DeclareForm, act, effect=effect)
 
     @action(description=_("Move a client"), permissions=["act"])
     def port(self, request: Any, object_id: str) -> HttpResponse:
@@ -170,7 +169,9 @@ class DefaultAdmin(ReadOnly):
             return defaults.ask_close_out(default, taker, risk.entered_prices(data), change=change)
 
         fields = {"taker": taker} | prices | {"reason": band_reason()}
-        return self.act_on(request, object_id, _("Close out"), act, type("Form", (forms.Form,), fields))
+        return self.act_on(
+            request, object_id, _("Close out"), act, type("Form", (forms.Form,), fields), previews=True
+        )
 
     @action(description=_("Apply the loss"), permissions=["act"])
     def apply(self, request: Any, object_id: str) -> HttpResponse:
@@ -201,4 +202,4 @@ class DefaultAdmin(ReadOnly):
         def act(default: Default, data: dict[str, Any]) -> Proposal:
             return propose(default, change=Change(request.user, data.pop("reason")), **data)
 
-        return self.act_on(request, object_id, title, act, form)
+        return self.act_on(request, object_id, title, act, form, previews=True)

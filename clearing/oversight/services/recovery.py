@@ -122,6 +122,10 @@ def return_remainder(default: Default, *, change: Change) -> list[Request]:
     ]
 
 
+def can_return(default: Default) -> bool:
+    return not any(_at_risk(default)) and _collateral(default.member).exists()
+
+
 def remaining(default: Default) -> list[str]:
     """What is still to do. With nothing, the default has ended."""
     return [

@@ -14,7 +14,7 @@ from instruments import bands
 from instruments.selectors import market as markets
 from settlement.models import Delivery, Pair
 from settlement.services.delivery import failure, stages
-from settlement.services.delivery.escrow import Escrow
+from settlement.services.delivery.escrow import Escrow, cash_of
 
 IMPLAUSIBLE = 5  # times more or less than its price: wide for a market, and narrow for a price per share
 
@@ -88,6 +88,18 @@ def _outside(pair: Pair, cost: Decimal) -> list[str]:
 def settle_in_cash(pair: Pair) -> None:
     failure.settle_in_cash(*_failed(pair))
     stages.advance(pair.delivery_id)
+
+
+def is_failed(pair: Pair) -> bool:
+    return pair.status == Pair.Status.OPEN and pair.delivery.status == Delivery.Status.FAILED
+
+
+def can_buy_in(pair: Pair) -> bool:
+    """In its window, the buyer's cash is in and the seller's securities are not."""
+    if not is_failed(pair) or clock.now() > stages.deadlines(pair.delivery).buy_in:
+        return False
+    escrow = Escrow(pair.delivery)
+    return not escrow.has_securities(pair) and escrow.held[cash_of(pair.buyer)] >= pair.amount
 
 
 def _failed(pair: Pair) -> tuple[Escrow, Pair]:

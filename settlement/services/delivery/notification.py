@@ -51,9 +51,7 @@ def notify(party: Party, *, user: Any, asset: str | None = None) -> Party:
     delivery = Delivery.objects.select_for_update().get(pk=party.delivery_id)
     if not user.has_perm("settlement.change_delivery"):
         roles.require(user, Scope.TRADES)
-    allowed = WINDOWS[2:] if user.is_staff else WINDOWS[:1] if user.member.clearer_id else WINDOWS[:2]
-    window = _window(delivery, clock.now())
-    if delivery.status != Delivery.Status.NOTIFYING or window is None or window not in allowed:
+    if (window := _open_window(user, delivery)) is None:
         raise Refused("Your window to notify is not open.", code="outside_hours")
     if asset:
         if party.contracts > 0 or asset not in deliverables(delivery):
@@ -66,6 +64,16 @@ def notify(party: Party, *, user: Any, asset: str | None = None) -> Party:
     party.notified_in = window
     party.save(update_fields=["asset", "notified_in"])
     return party
+
+
+def is_open_to(user: Any, delivery: Delivery) -> bool:
+    return _open_window(user, delivery) is not None
+
+
+def _open_window(user: Any, delivery: Delivery) -> str | None:
+    allowed = WINDOWS[2:] if user.is_staff else WINDOWS[:1] if user.member.clearer_id else WINDOWS[:2]
+    window = _window(delivery, clock.now())
+    return window if delivery.status == Delivery.Status.NOTIFYING and window in allowed else None
 
 
 @transaction.atomic

@@ -79,7 +79,7 @@ def _settle(delivery: Delivery, escrow: Escrow, now: datetime, insist: bool) -> 
             _pursue(delivery, escrow, times)
     except MissingData as error:
         missing = error  # it holds up nothing that needs no figure
-    _collect(delivery, escrow, now, insist=insist or now < times.last)
+    _collect(escrow, now, insist=insist or now < times.last)
     _send_out(escrow, now)
     if missing:
         raise missing
@@ -99,18 +99,26 @@ def _become(delivery: Delivery, status: str) -> None:
         delivery.save()
 
 
-def _collect(delivery: Delivery, escrow: Escrow, now: datetime, *, insist: bool) -> None:
-    """Past the last deadline, only for what a member is not yet late with."""
-    if insist:
-        wanted = arrears.lacking(escrow, net=delivery.status == Status.TOTAL)
-    else:
-        wanted = [debt for debt, due_at in arrears.owed(escrow) if not due_at or now < due_at]
-    coming = defaultdict(Decimal, escrow.coming)
+def unasked(escrow: Escrow, wanted: list[arrears.Debt] | None = None) -> list[arrears.Debt]:
+    """What is lacking, less what is on its way and what was refused too lately to ask for again."""
+    if wanted is None:
+        wanted = arrears.lacking(escrow, net=escrow.delivery.status == Status.TOTAL)
+    coming, now, found = defaultdict(Decimal, escrow.coming), clock.now(), []
     for debt in wanted:
         on_its_way = min(coming[debt.pot], debt.quantity)
         coming[debt.pot] -= on_its_way
         if debt.quantity > on_its_way and escrow.may_try(debt.pot, now):
-            escrow.move(IN, debt.member, debt.party, debt.asset, debt.quantity - on_its_way)
+            found.append(debt._replace(quantity=debt.quantity - on_its_way))
+    return found
+
+
+def _collect(escrow: Escrow, now: datetime, *, insist: bool) -> None:
+    """Past the last deadline, only for what a member is not yet late with."""
+    in_time = (
+        None if insist else [debt for debt, due_at in arrears.owed(escrow) if not due_at or now < due_at]
+    )
+    for debt in unasked(escrow, in_time):
+        escrow.move(IN, debt.member, debt.party, debt.asset, debt.quantity)
 
 
 def _pursue(delivery: Delivery, escrow: Escrow, times: Deadlines) -> None:

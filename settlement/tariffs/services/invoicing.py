@@ -81,7 +81,7 @@ def lines_of(charges: Iterable[Charge]) -> list[tuple[InvoiceLine, list[Charge]]
 def credit(invoice: Invoice, *, amount: Decimal, reason: str) -> Invoice:
     cover.lock([invoice.member.clearing_member_id])
     locks.acquire(["invoices"])
-    left = invoice.total + invoice.credit_notes.aggregate(total=Sum("total", default=0))["total"]
+    left = left_to_credit(invoice)
     if invoice.corrects_id or not 0 < amount <= left:
         raise Invalid(
             say("{left:,} of {invoice} is left to credit.", left=max(left, money.ZERO), invoice=invoice),
@@ -94,6 +94,10 @@ def credit(invoice: Invoice, *, amount: Decimal, reason: str) -> Invoice:
     note = _issue(invoice.member, invoice.month, today, [line], corrects=invoice)
     owing.refresh(invoice.member.clearing_member_id)
     return note
+
+
+def left_to_credit(invoice: Invoice) -> Decimal:
+    return invoice.total + invoice.credit_notes.aggregate(total=Sum("total", default=0))["total"]
 
 
 def _issue(

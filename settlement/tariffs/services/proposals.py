@@ -2,8 +2,6 @@
 
 from decimal import Decimal
 
-from django.db.models import Sum
-
 from core import approvals, money
 from core.audit import Change
 from core.facts import say
@@ -29,7 +27,7 @@ def _credit(proposal: Proposal, change: Change) -> list[str]:
     invoice = Invoice.objects.get(pk=proposal.arguments["invoice"])
     amount = money.rounded(Decimal(proposal.arguments["amount"]))
     invoicing.credit(invoice, amount=amount, reason=proposal.reason)
-    left = invoice.total + invoice.credit_notes.aggregate(total=Sum("total"))["total"]
+    left = invoicing.left_to_credit(invoice)
     return [
         say(
             "{member} is credited {amount:,}, which leaves {left:,} of the invoice.",

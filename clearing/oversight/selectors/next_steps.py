@@ -1,0 +1,42 @@
+"""What is left to do in a default, read without trying it."""
+
+from clearing.oversight.models import Default
+from clearing.oversight.services import defaults, waterfall
+from clearing.oversight.services.layers import Layers
+from gateways.models import Transfer
+from instruments.models import Segment
+from members.models import Account, Member
+from settlement.models import SetOffPart
+from settlement.services import owing
+from settlement.services.delivery import arrears
+
+SHOWN = 50
+
+
+def clients(default: Default) -> list[Account | Member]:
+    """The first of those that are still with the defaulter."""
+    return [*default.member.cleared.all()[:SHOWN], *defaults.clients(default.member)[:SHOWN]]
+
+
+def unanswered(default: Default) -> list[Transfer]:
+    """No loss is applied while the bank may yet pay one of these."""
+    unsettled = waterfall.unsettled(default.member).select_related("transfer")
+    return [
+        one.transfer
+        for one in unsettled
+        if one.transfer and one.may_be_paid and not one.transfer.is_at_the_gate
+    ]
+
+
+def has_loss_to_apply(default: Default) -> bool:
+    """Cash is unsettled, a delivery holds something of its, or it has collateral again while others bear its loss."""
+    member, layers = default.member, Layers(default)
+    return (
+        waterfall.unsettled(member).exists()
+        or owing.pending(member).exists()
+        or SetOffPart.objects.filter(set_off__member=member).exists()
+        or any(
+            escrow.owner(pot)[0] == member for escrow in arrears.under_way(member) for pot in escrow.spare()
+        )
+        or any(layers.borne_by_others(one) > 0 and layers.own_holdings(one) for one in Segment.values)
+    )

@@ -1,0 +1,283 @@
+"""An account's page, and that of its margin at one close."""
+
+from collections.abc import Iterator
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+from django.db.models import OuterRef, Q, Subquery
+from django.http import Http404
+from django.utils.translation import gettext as _
+
+from clearing.day.models import AccountClose, Close, PositionClose
+from clearing.day.selectors import published
+from clearing.margin.valuing import CANNOT_VALUE
+from clearing.site.pages import parts, tables
+from clearing.trades.models import Amendment, Mark
+from clearing.trades.services import what_if
+from collateral import selectors as collateral
+from collateral.models import Cover, Purpose
+from core import wording
+from core.errors import cause
+from core.models import Line
+from core.web.cells import Amount, Linked, Paid, page_of
+from core.web.page_view import LATEST
+from core.web.pages import Figure, Happening, Included, Page, Part, Tab, tab_of, worded
+from core.web.reports import Report
+from core.web.rows import Rows
+from members.models import Account
+from settlement.models import CashFlow, Obligation, Party
+
+CASH_OF_ROUNDS = 60  # an account's cash is found through the latest obligations
+
+
+class AccountPage(Page):
+    model = Account
+    fields = ("member", "kind", "segment", "holder", "final_account", "equity_only")
+
+    @cached_property
+    def cover(self) -> Cover:
+        return collateral.covers([self.record.pk])[self.record.pk]
+
+    def badge(self) -> str:
+        return "closed" if self.record.closed else "not-covered" if self.cover.uncovered else "covered"
+
+    def state(self) -> Iterator[Any]:
+        account, cover = self.record, self.cover
+        terms = {"account": account.code, "member": account.member}
+        if cover.moved_to:
+            yield worded(
+                _("{account} has left {member}, and its positions and collateral are now in {target}."),
+                target=cover.moved_to,
+                **terms,
+            )
+        elif cover.uncovered:
+            yield worded(
+                _("{account}, of {member}, lacks {amount} of collateral."),
+                amount=Amount(cover.uncovered),
+                **terms,
+            )
+        else:
+            spare = Amount(cover.position - cover.required)
+            yield worded(
+                _("{account}, of {member}, is covered, with {amount} to spare."), amount=spare, **terms
+            )
+        if cover.unvalued:
+            yield worded(
+                _("It keeps its last requirement, since it cannot be valued: {why}"),
+                why=wording.local(cover.unvalued),
+            )
+        for call in account.calls.filter(ended_at=None):
+            yield worded(
+                _("It must meet a call of {amount} by {at}."),
+                amount=Amount(call.amount, page_of(call)),
+                at=call.deadline,
+            )
+        if account.closed:
+            yield _("It is closed, and takes no new trade.")
+
+    def figures(self) -> Iterator[Figure]:
+        account, cover = self.record, self.cover
+        yield Figure(_("Margin now"), Amount(cover.margin, tab_of(account, "margin")))
+        yield Figure(
+            _("Losses and premiums since the close"), Amount(cover.owed, tab_of(account, "positions"))
+        )
+        yield Figure(_("Cash not yet paid"), Amount(cover.unpaid, tab_of(account, "cash")))
+        for purpose in Purpose:
+            if (held := getattr(cover, purpose.field)) or purpose == Purpose.POSITION:
+                label = _("Collateral") if purpose == Purpose.POSITION else wording.local(purpose.label)
+                yield Figure(label, Amount(held, tab_of(account, "collateral")))
+
+    def happenings(self) -> Iterator[Happening]:
+        account = self.record
+        yield from parts.edits(account)
+        traded = account.legs.filter(kind="trade").select_related("series", "trade__venue")
+        for leg in reversed(traded[:LATEST]):
+            pattern = (
+                _("Bought {quantity} of {series} at {price}, in {trade}.")
+                if leg.quantity > 0
+                else _("Sold {quantity} of {series} at {price}, in {trade}.")
+            )
+            what = worded(
+                pattern, quantity=abs(leg.quantity), series=leg.series, price=leg.price, trade=leg.trade
+            )
+            yield Happening(leg.trade.decided_at or leg.trade.received_at, what, leg.trade.venue)
+        for one in reversed(account.requests.select_related("requested_by")[:LATEST]):
+            yield from parts.request_steps(one)
+        for call in reversed(account.calls.all()[:LATEST]):
+            yield from parts.call_steps(call)
+
+    def proposals(self) -> Any:
+        return parts.proposed_edits(self.record)
+
+    def tabs(self) -> dict[str, Tab]:
+        account = self.record
+        return {
+            "positions": Tab(_("Positions"), lambda: [tables.positions(account.positions.all())]),
+            "trades": Tab(_("Trades"), self._trades),
+            "margin": Tab(_("Margin"), self._margin),
+            "close": Tab(_("At a close"), self._close),
+            "collateral": Tab(
+                _("Collateral"),
+                lambda: [tables.holdings(account.holdings.all()), tables.requests(account.requests.all())],
+            ),
+            "calls": Tab(_("Calls"), lambda: [tables.calls(account.calls.all())]),
+            "cash": Tab(_("Cash"), self._cash),
+            "deliveries": Tab(
+                _("Deliveries"),
+                lambda: [tables.parties(Party.objects.filter(Q(account=account) | Q(settles_in=account)))],
+            ),
+            "ledger": Tab(_("Ledger"), lambda: [self._ledger()]),
+        }
+
+    def _trades(self) -> list[Part]:
+        account, series = self.record, self.request.GET.get("series", "")
+        chosen = {"series": series} if series.isascii() and series.isdigit() and len(series) < 18 else {}
+        changes = Amendment.objects.filter(Q(source=account) | Q(target=account), **chosen)
+        return [tables.legs(account.legs.filter(**chosen)), tables.amendments(changes)]
+
+    def _margin(self) -> list[Part]:
+        earlier = tables.margins(self.record.closes.all())
+        try:
+            tree = what_if.on_account(self.record, [])["explanation"]
+        except CANNOT_VALUE as error:
+            return [
+                Report("now", _("Margin now"), {"why": _("Why")}, [], wording.local(cause(error))),
+                earlier,
+            ]
+        intro = _("At the house's prices now.")
+        return [Included("admin/tree.html", {"tree": tree, "intro": intro}), earlier]
+
+    def _cash(self) -> list[Part]:
+        account = self.record
+        cleared = {
+            account.member.clearing_member_id,
+            *Close.objects.values_list(f"clearers__{account.member_id}", flat=True),
+        } - {None}
+        latest = Obligation.objects.filter(member__in={*cleared, account.member_id}).values_list(
+            "pk", flat=True
+        )
+        rows = CashFlow.objects.filter(obligation__in=list(latest[:CASH_OF_ROUNDS]), account=account)
+        table = tables.flows(rows.order_by("-date", "-pk"))
+        table.note = _(
+            "Of its clearing member's latest {number} payments. Statements have the earlier ones."
+        ).format(number=CASH_OF_ROUNDS)
+        return [table]
+
+    def _close(self) -> list[Part]:
+        closes = Close.objects.defer("model")
+        if asked := self.request.GET.get("date"):
+            try:
+                closes = closes.filter(date=date.fromisoformat(asked))
+            except ValueError:
+                raise Http404 from None
+        if (close := closes.first()) is None:
+            return [Report("close", _("At a close"), {"close": _("Close")}, [], _("There is no such close."))]
+        return [*at_close(self.record, close.date), self._ledger(entry__business_date=close.date)]
+
+    def _ledger(self, **which: Any) -> Rows:
+        lines = Line.objects.filter(owner=self.record.code, book__in=Purpose.values, **which)
+        columns = {
+            _("Date"): "entry.business_date",
+            _("What"): lambda one: Linked(wording.local(one.entry.description), page_of(one.entry)),
+            _("Purpose"): "book",
+            _("Comes in"): lambda one: Amount(-one.amount if one.amount < 0 else None, asset=one.asset),
+            _("Goes out"): lambda one: Amount(one.amount if one.amount > 0 else None, asset=one.asset),
+        }
+        return Rows(
+            "ledger",
+            _("Movements of collateral"),
+            lines.select_related("entry").order_by("-pk"),
+            columns,
+            _("No collateral moved."),
+        )
+
+
+class MarginPage(Page):
+    model = AccountClose
+    fields = ()
+
+    def state(self) -> Iterator[Any]:
+        one = self.record
+        terms = {"account": one.account, "date": Linked(one.date, page_of(Close(date=one.date)))}
+        if one.call:
+            yield worded(
+                _(
+                    "At the close of {date}, {account} was called for {amount}, to be paid with the day's cash."
+                ),
+                amount=Amount(one.call),
+                **terms,
+            )
+        elif one.margin <= one.collateral:
+            yield worded(
+                _("At the close of {date}, the collateral of {account} covered its margin."), **terms
+            )
+        if (before := one.margin - one.collateral - one.call) > 0:
+            yield worded(
+                _("An earlier call of {amount} was still unpaid, and was not made again."),
+                amount=Amount(before),
+            )
+        if one.unvalued:
+            yield worded(
+                _("It kept its last margin, since it could not be valued: {why}"),
+                why=wording.local(one.unvalued),
+            )
+
+    def figures(self) -> Iterator[Figure]:
+        one = self.record
+        yield Figure(_("Margin"), Amount(one.margin))
+        yield Figure(_("Collateral"), Amount(one.collateral, tab_of(one.account, "ledger")))
+        yield Figure(_("Called"), Amount(one.call))
+
+    def overview(self) -> list[Part]:
+        return [
+            published.why_changed(self.record),
+            Included("admin/tree.html", {"tree": published.explanation(self.record)}),
+        ]
+
+    def tabs(self) -> dict[str, Tab]:
+        return {
+            "positions": Tab(
+                _("Positions and trades"), lambda: at_close(self.record.account, self.record.date)
+            )
+        }
+
+
+def at_close(account: Account, day: date) -> list[Part]:
+    """What an account's cash and margin of one day are made of."""
+    marks = Mark.objects.filter(series=OuterRef("series")).order_by("-date").values("price")
+    held = PositionClose.objects.filter(date=day, account=account).annotate(
+        price=Subquery(marks.filter(date=day)[:1]), previous=Subquery(marks.filter(date__lt=day)[:1])
+    )
+
+    def price(name: str) -> Any:
+        return lambda one: Linked(getattr(one, name), tab_of(one.series, "prices"))
+
+    columns = {
+        _("Series"): "series",
+        _("Carried in"): lambda one: one.quantity - one.traded,
+        _("Net purchases"): "traded",
+        _("Previous price"): price("previous"),
+        _("Price"): price("price"),
+        _("Multiplier"): "series.multiplier",
+        _("Variation or expiry"): lambda one: Paid(
+            one.amount, tab_of(account, "trades", series=one.series_id)
+        ),
+        _("Premium"): lambda one: Paid(one.premium or None, tab_of(account, "trades", series=one.series_id)),
+    }
+    title = worded(_("Positions at the close of {date}"), date=Linked(day, page_of(Close(date=day))))
+    note = _(
+        "A future that is carried in gains from the previous price, and one traded that day from its trade's price."
+    )
+    return [
+        Rows(
+            "positions",
+            title,
+            held.select_related("series").order_by("series__code"),
+            columns,
+            _("No position was held."),
+            note,
+        ),
+        tables.legs(account.legs.filter(date=day)),
+        tables.margins(account.closes.filter(date=day)),
+    ]
