@@ -269,7 +269,7 @@ class MemberPage(Page):
         columns = {
             _("Close"): "",
             _("Paid on"): "pay_date",
-            _("Statement"): statement(_("Open"), "statement"),
+            _("Statement"): statement(_("Read it"), "statement"),
             _("Reconciliation"): statement(_("Reconcile"), "statement-lines"),
         }
         statements = Rows(

@@ -35,7 +35,7 @@ def positions(rows: QuerySet[Position]) -> Rows:
         {
             _("Account"): "account",
             _("Series"): "series",
-            _("Side"): lambda one: _("Long") if one.quantity > 0 else _("Short"),
+            _("Side"): lambda one: _("Long position") if one.quantity > 0 else _("Short position"),
             _("Quantity"): lambda one: Linked(
                 abs(one.quantity), tab_of(one.account, "trades", series=one.series_id)
             ),
