@@ -24,7 +24,7 @@ test: install
 	$(BIN)/python -m pip download --quiet --no-deps --no-binary quickfix --dest .venv quickfix==1.16.0
 	tar --extract --file .venv/quickfix-1.16.0.tar.gz --directory .venv --strip-components 1 quickfix-1.16.0/spec/FIX44.xml
 
-# Needs chromium, redis-server, openssl and g++ on the PATH, and QuickFIX's headers.
+# Needs chromium, redis-server, openssl, curl and g++ on the PATH, and QuickFIX's headers.
 test-slow: install .venv/spec/FIX44.xml
 	$(BIN)/python -m pytest --numprocesses 2 -m "$(SLOW)" $(ARGS)
 
