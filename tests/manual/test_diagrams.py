@@ -17,10 +17,9 @@ NO_MACHINE = {"instruments.ProductStatus"}  # dated rows, of which any may follo
 
 
 def arrows(text):
-    return [
-        (start.replace("_", "-"), end.replace("_", "-"))
-        for start, end in re.findall(r"^ *(\S+) --> ([^\s:]+)", text, re.M)
-    ]
+    """Mermaid takes no hyphen in a state's name, and keeps the word "default" for itself."""
+    found = re.findall(r"^ *(\S+) --> ([^\s:]+)", text, re.M)
+    return [[state.rstrip("_").replace("_", "-") for state in arrow] for arrow in found]
 
 
 DIAGRAMS = [
