@@ -14,7 +14,7 @@ PO = ROOT / "core/locale/es_CO/LC_MESSAGES/django.po"
 PACKAGES = ("clearing", "settlement", "collateral", "gateways", "members", "instruments", "core")
 # The shell, the API and files for machines are in English.
 NOT_SHOWN = re.compile(
-    r"migrations|management|runtime|/api|demo|/risk/|/(cli|prepare|verify|invariants|replay|ledger"
+    r"migrations|management|runtime|/api|demo/(books|cast|feed|market|seed)|/risk/|/(cli|prepare|verify|invariants|replay|ledger"
     r"|iso20022|columns|subjects|middleware|shipped|wording|gains|among|charts|money|monitoring)\.py|core/db/(?!shell|fields)|/bench/|/settings/"
     r"|/fix/(?!admin|models)"
 )

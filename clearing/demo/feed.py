@@ -22,7 +22,8 @@ from instruments.selectors.rules import Rulebook, rulebook
 from instruments.services import market_data
 from members.models import Account, Venue
 
-VENUE = "DEMO"
+VENUE, DELIVERED = "DEMO", "DEMO-DEL"
+STORY_MEMBERS = r"^(CEIBA|PARAMO|GUADUA|TAYRONA|GUAJIRA|CHOCO)\d+$"  # which trade only as their stories say
 # Each product's trades in a day, and its lot.
 TRADED = {
     "TRM": (3, 10),
@@ -47,7 +48,8 @@ def attach() -> None:
 
 def send_trades(session: Session) -> None:
     rules, chance = rulebook(session.date), random.Random(f"{session.date} {session.scope}")
-    accounts = list(Account.objects.filter(kind__in=["own", "third-party"], segment="derivatives"))
+    traders = Account.objects.filter(kind__in=["own", "third-party"], segment="derivatives")
+    accounts = list(traders.exclude(member__code__regex=STORY_MEMBERS))
     drafts = []
     for code, (count, lot) in TRADED.items():
         for number in range(count if rules.products[code].hours == session.scope else 0):
@@ -76,7 +78,7 @@ def invent_delivered_future(change: Change) -> Product:
     dated = {"effective_from": clock.today(), "article": "Invented for the demo"}
     product = Product.objects.get(code="ISA-FUT")
     product.code, product.name, product.delivered, product._state.adding = (
-        "DEMO-DEL",
+        DELIVERED,
         "Delivered future (invented)",
         True,
         True,

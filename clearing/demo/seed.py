@@ -9,7 +9,7 @@ from django.db import transaction
 
 from clearing.day.models import Session
 from clearing.day.services.simulated_time import run_until
-from clearing.demo import feed, market
+from clearing.demo import books, feed, market
 from clearing.oversight.models import Shock
 from clearing.trades.models import Trade
 from clearing.trades.services import intake
@@ -61,9 +61,10 @@ LOGINS = {
 
 
 def is_seeded() -> bool:
-    if clock.is_simulated():
+    if books.are_the_demos():
         return True
-    if any(model._default_manager.exists() for model in (Member, Trade, Price, Fixing, Session)):
+    kinds = (Member, Trade, Price, Fixing, Session)
+    if clock.is_simulated() or any(model._default_manager.exists() for model in kinds):
         raise Refused("These books hold data that is not the demo's. Give the demo its own CONTRAPARTE_HOME.")
     return False
 
@@ -73,7 +74,7 @@ def seed(password: str, progress: Callable[[Sequence[date], str], Iterable[date]
     """All or nothing. It ends on the latest business day, with trading under way."""
     today = calendar().preceding(clock.today())
     first = calendar().add(today, -days)
-    eve, change = calendar().add(first, -1), Change.by_system("demo", "Invented for the demo")
+    eve, change = calendar().add(first, -1), books.change()
     clock.set_to(clock.at(eve, time(10)))
     feed.send_prices(eve, since=add_months(first.replace(day=1), -1))
     _members(password, change)

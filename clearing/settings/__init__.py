@@ -7,7 +7,7 @@ from clearing.settings.connections import *  # noqa: F403
 from clearing.settings.signing_in import *  # noqa: F403
 from clearing.site.navigation import UNFOLD  # noqa: F401
 
-ROOT_URLCONF = "clearing.urls"
+ROOT_URLCONF = "clearing.demo.urls" if DEMO else "clearing.urls"
 TEMPLATES = [
     {
         "BACKEND": "django.template.backends.django.DjangoTemplates",
@@ -25,6 +25,7 @@ TEMPLATES = [
                 "django.contrib.auth.context_processors.auth",
                 "django.contrib.messages.context_processors.messages",
                 "clearing.site.context.house",
+                *(["clearing.demo.strip.context"] if DEMO else []),
             ],
         },
     }

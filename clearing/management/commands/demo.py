@@ -4,12 +4,13 @@ from typing import Any
 
 from django.conf import settings
 from django.core.management.base import CommandParser
+from django.db import transaction
 
 from clearing.cli import CONTRAPARTE
-from clearing.demo import feed, seed
+from clearing.demo import books, feed, seed
 from core import clock
 from core.errors import Refused
-from core.runtime import children, commands, home
+from core.runtime import children, commands
 from core.runtime.ports import FIX_PORT, HOST, free_port, listening
 from members.models import Scope, User
 from members.services import tokens
@@ -33,13 +34,19 @@ class Command(commands.Command):
             metavar="0-60",
             help="of history, for a new demo",
         )
+        parser.add_argument("--reset", action="store_true", help="erase the demo's books, and start again")
 
-    def handle(self, *, port: int | None, fix_port: int | None, days: int, **options: Any) -> None:
+    def handle(
+        self, *, port: int | None, fix_port: int | None, days: int, reset: bool, **options: Any
+    ) -> None:
         port = _free_port(port, USUAL_PORT)
-        password = home.secret(settings.HOME, "demo-password").replace("-", "").replace("_", "")[:16]
-        if not seed.is_seeded():
-            settings.OUTBOX_SENDS = False  # the history's jobs are done here, before any worker runs
-            seed.seed(password, self.progress, days=days)
+        with transaction.atomic():  # so a reset that is interrupted leaves the old demo whole
+            if reset and User.objects.exclude(username__startswith="system:").exists():
+                books.empty()
+            if not seed.is_seeded():
+                settings.OUTBOX_SENDS = False  # the history's jobs are done here, before any worker runs
+                seed.seed(books.password(), self.progress, days=days)
+        password = books.password()
         token = tokens.issue(
             user=User.objects.get(username="venue"),
             name="Demo",
@@ -78,6 +85,7 @@ class Command(commands.Command):
             f"\nAPI: http://{HOST}:{port}/api/v1/ with the venue's token {token}",
             f"FIX 4.4: {HOST}:{fix_port}, from {feed.VENUE} to {settings.FIX_COMP_ID}, with that token as its password",
             f"The clock stands at {clock.now():%Y-%m-%d %H:%M}. The operator advances it on the first page.",
+            "Open the address above for six guided stories. `demo --reset` starts again.",
             f"State is in {settings.HOME}. Ctrl-C stops everything.",
         ]
         self.stdout.write("\n".join(lines))
