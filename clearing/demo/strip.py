@@ -53,9 +53,9 @@ def _strip(request: Any) -> dict[str, Any] | None:
         return None
     strip: dict[str, Any] = {"logins": books.logins().select_related("member").order_by("pk")}
     if play := followed(request):
-        strip |= {"story": (story := stories.story_of(play)), "play": play}
+        strip |= {"story": stories.story_of(play), "play": play}
         try:
-            step = story.step(play)
+            step = stories.step_of(play)
         except Refused as refusal:  # the page under the strip must still open
             return strip | {"trouble": cause(refusal)}
         strip |= {

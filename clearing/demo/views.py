@@ -45,7 +45,7 @@ def first_page(request: Any) -> HttpResponse:
         play = next((one for one in plays if stories.story_of(one) is story), None)
         card = {"slug": slug, "story": story, "play": play, "code": cast.next_code(story.member)}
         try:
-            cards.append(card | {"step": play and story.step(play)})
+            cards.append(card | {"step": play and stories.step_of(play)})
         except Refused:
             cards.append(card)
     return render(
@@ -58,7 +58,7 @@ def first_page(request: Any) -> HttpResponse:
 def fresh_strip(request: Any) -> HttpResponse:
     """For a strip that waits. It is replaced only once it has something else to say."""
     play = strip.followed(request)
-    if play and stories.story_of(play).step(play).is_waiting:
+    if play and stories.step_of(play).is_waiting:
         return HttpResponse(status=204)
     return render(request, "demo/strip.html")
 
@@ -95,7 +95,7 @@ def happen(request: Any) -> HttpResponse:
     try:
         with world.alone():
             play = strip.followed(request)
-            step = play and stories.story_of(play).step(play)
+            step = play and stories.step_of(play)
             if play and step and step.event and strip.token(play, step) == request.POST.get("token"):
                 step.event.happen()
                 world.catch_up()
@@ -131,7 +131,7 @@ def leave(request: Any) -> HttpResponse:
 
 def _show(request: Any, play: cast.Play) -> HttpResponse:
     """The page on which the story's news can be seen."""
-    step = stories.story_of(play).step(cast.Play(play.member))
+    step = stories.step_of(play)
     return _go(request, step.sight or step.task or Place(OPERATORS[0], "/"))
 
 

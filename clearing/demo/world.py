@@ -1,7 +1,7 @@
 """What the world outside the house does in a story: time passes, a venue trades, and banks pay or refuse."""
 
 import time as real_time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime, time, timedelta
 from decimal import Decimal
@@ -39,8 +39,7 @@ A_WHILE = timedelta(minutes=15)  # longer than the pause before a refused order 
 @contextmanager
 def alone() -> Iterator[None]:
     """A lock of the session, since time passes over many transactions."""
-    if not sql.value("SELECT pg_try_advisory_lock(%(key)s)", key=LOCK):
-        raise Busy("The story is still moving. Wait a moment, and reload the page.")
+    _wait_for(lambda: sql.value("SELECT pg_try_advisory_lock(%(key)s)", key=LOCK))
     try:
         yield
     finally:
@@ -53,13 +52,20 @@ def is_busy() -> bool:
 
 def catch_up() -> None:
     """A worker may hold a job, and the clock must not run ahead of it."""
-    deadline = real_time.monotonic() + limits.MINUTE
-    outbox.drain()
-    while is_busy():
-        if real_time.monotonic() > deadline:
-            raise Busy("The books are busy. Try again shortly.")
-        real_time.sleep(0.05)
+
+    def is_done() -> bool:
         outbox.drain()
+        return not is_busy()
+
+    _wait_for(is_done)
+
+
+def _wait_for(condition: Callable[[], bool]) -> None:
+    deadline = real_time.monotonic() + limits.MINUTE
+    while not condition():
+        if real_time.monotonic() > deadline:
+            raise Busy("The story is still moving. Wait a moment, and reload the page.")
+        real_time.sleep(0.05)
 
 
 def pass_to(moment: datetime) -> None:

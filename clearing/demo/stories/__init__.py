@@ -1,10 +1,12 @@
 """Short stories that teach the house. Each is a function from the books to the next thing to press."""
 
+from dataclasses import replace
+
 from django.db import transaction
 
 from clearing.demo import cast, world
 from clearing.demo.stories import bank_break, default, delivery, ordinary_day, shock, wrong_trade
-from clearing.demo.stories.steps import Story
+from clearing.demo.stories.steps import Step, Story
 from clearing.trades.models import Trade
 from core import outbox
 from core.db import locks
@@ -27,6 +29,12 @@ def plays() -> list[cast.Play]:
 
 def story_of(play: cast.Play) -> Story:
     return next(story for story in STORIES.values() if play.code.startswith(story.member))
+
+
+def step_of(play: cast.Play) -> Step:
+    """What is read while a worker is at work may not last, so the strip then looks again."""
+    is_busy, step = world.is_busy(), story_of(play).step(cast.Play(play.member))
+    return replace(step, is_waiting=True) if is_busy else step
 
 
 def begin(story: Story) -> cast.Play:

@@ -18,7 +18,7 @@ from collateral import selectors as collateral
 from collateral.models import Purpose
 from core import clock, ledger, money
 from core.errors import Refused
-from core.facts import joined, lowered, named, say
+from core.facts import joined, lowered, say
 from core.models import Book, Proposal
 from instruments.models import Figure, Segment
 from members.models import Account
@@ -125,9 +125,11 @@ def _in_default(play: Play, default: Default) -> Step:
         )
         return steps.applying(8, news, default)
     borne = dict(default.draws.order_by().values_list("layer").annotate(Sum("amount")))
-    layers = [named(lowered(layer.label), cop(borne[layer])) for layer in Draw.Layer if borne.get(layer)]
+    layers = [
+        joined(", ", [lowered(layer.label), cop(borne[layer])]) for layer in Draw.Layer if borne.get(layer)
+    ]
     news = say(
-        "The loss of {total} was borne by {layers}.",
+        "The loss of {total} was borne in this order: {layers}.",
         total=cop(sum(borne.values(), money.ZERO)),
         layers=joined("; ", layers) or "—",
     )
@@ -174,10 +176,9 @@ def _closing_out(play: Play, default: Default) -> Step:
 
 
 def _is_open(play: Play) -> bool:
-    """Later invoices leave a claim on the defaulter, and are no part of its story."""
-    owed = waterfall.unsettled(play.member).filter(flows__concept__in=set(Concept) - {Concept.FEE})
-    pending = owing.pending(play.member).exclude(concept=Concept.FEE)
-    return defaults.open_positions(play.member).exists() or owed.exists() or pending.exists()
+    pending = owing.pending(play.member).exclude(concept=Concept.FEE)  # which stays a claim on it
+    left = (defaults.open_positions(play.member), waterfall.unsettled(play.member), pending)
+    return any(rows.exists() for rows in left)
 
 
 @transaction.atomic

@@ -19,9 +19,10 @@ CONTRACTS, JUMP, STEPS = 100, Decimal("1.05"), 3
 
 
 def step(play: Play) -> Step:
+    is_busy = world.is_busy()  # asked first, or the call could come between the two questions
     call = Call.objects.filter(account=play.account, purpose=Purpose.EXTRAORDINARY).first()
     if call is None:
-        return _before_the_call(play)
+        return _before_the_call(play, is_busy=is_busy)
     if not call.ended_at:
         return steps.deposit(2, _called(play, call), play, calls.lacking(call))
     if call.status == Call.Status.MET:
@@ -44,7 +45,7 @@ def step(play: Play) -> Step:
     return Step(STEPS, news, sight=Place(play.login, reverse("calls")), lesson=lesson)
 
 
-def _before_the_call(play: Play) -> Step:
+def _before_the_call(play: Play, *, is_busy: bool) -> Step:
     if not play.account.positions.filter(quantity__lt=0).exists():
         return steps.cut_short(STEPS, say("The position has gone, so no price can hurt it."))
     if not world.is_trading():
@@ -52,7 +53,7 @@ def _before_the_call(play: Play) -> Step:
     market = markets.opening(clock.today())
     spot = market.spot(market.rules.products["TRM"])
     shocked, entered = money.rounded(spot * JUMP), markets.latest(clock.today()).spots.get("TRM")
-    if entered and world.is_busy():
+    if entered and is_busy:
         return steps.waiting(1, say("The house is valuing every account at the new price."))
     if entered and entered >= shocked:
         return steps.cut_short(

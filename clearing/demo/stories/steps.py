@@ -80,9 +80,9 @@ def action(record: Model, name: str, **filled: Any) -> str:
 
 
 def typed(**filled: Any) -> dict[str, str]:
-    """Values for a form, through its address."""
+    """Values for a form, through its address. Two decimals read the same in either language."""
     return {
-        name: money.plain(value) if isinstance(value, Decimal) else str(local(value))
+        name: figures.pesos(value) if isinstance(value, Decimal) else str(local(value))
         for name, value in filled.items()
     }
 
@@ -148,9 +148,11 @@ def applying(number: int, news: str, default: Default) -> Step:
 
 
 def paying(number: int, news: str, obligation: Obligation, sight: Place | None = None) -> Step:
-    """On the way to an obligation's payment, through whatever holds a round up, as a defaulter's invoice does."""
+    """On the way to an obligation's payment, through whatever holds its round up."""
     round_ = obligation.round
-    debtors = Obligation.objects.filter(round__status=Round.Status.COLLECTING, settled_at=None, amount__lte=0)
+    if round_.status == Round.Status.SCHEDULED:
+        return Step(number, news, event=Event(say("Go to the next morning"), world.to_morning), sight=sight)
+    debtors = round_.obligations.filter(settled_at=None, amount__lte=0)
     if default := Default.objects.filter(member__in=debtors.values("member")).first():
         news = say(
             "A payment round waits for {member}, which is in default and is no longer debited. Its debt must go "
@@ -158,8 +160,6 @@ def paying(number: int, news: str, obligation: Obligation, sight: Place | None =
             member=default.member,
         )
         return replace(applying(number, news, default), number=number)
-    if round_.status == Round.Status.SCHEDULED:
-        return Step(number, news, event=Event(say("Go to the next morning"), world.to_morning), sight=sight)
 
     def pay() -> None:
         world.pay_up()

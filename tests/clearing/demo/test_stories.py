@@ -33,10 +33,10 @@ def cash(account, concept):
     return flows.aggregate(total=Sum("amount"))["total"]
 
 
-def test_a_default_reaches_the_last_layer_each_time_and_its_invoice_holds_up_no_later_story():
+def test_a_default_reaches_the_last_layer_each_time_and_holds_up_no_later_story():
     visitor = Visitor()
     for member in ("TAYRONA1", "TAYRONA2"):
-        assert "The loss of COP 1,800,000,000.00 was borne by" in visitor.play("default")
+        assert "The loss of COP 1,800,000,000.00 was borne in this order" in visitor.play("default")
         # 500 contracts of 50,000 dollars, closed 72 pesos below their price.
         assert borne(member) == {
             "margin": 1000,
@@ -47,7 +47,6 @@ def test_a_default_reaches_the_last_layer_each_time_and_its_invoice_holds_up_no_
         }
     visitor.play("mend")
     visitor.play("day")
-    assert any("A payment round waits for TAYRONA" in news for news in visitor.told)
     assert not Obligation.objects.filter(settled_at=None).exists()
     assert not Call.objects.filter(ended_at=None).exists()
 
@@ -123,6 +122,21 @@ def test_a_late_payer_that_is_left_pays_and_a_declared_default_must_be_finished(
     visitor.finish()
     assert any("passes every layer" in news for news in visitor.told)
     assert sum(borne("TAYRONA2").values()) == 5000
+
+
+def test_a_story_whose_payment_waits_for_a_defaulter_points_to_its_loss():
+    visitor = Visitor()
+    visitor.begin("day")
+    visitor.until(2)
+    world.catch_up()
+    stories.step_of(day := stories.plays()[0]).event.happen()
+    visitor.begin("default")
+    visitor.until(6)
+    visitor.open("/demo/")
+    visitor.press(visitor.one("//button[@value='CEIBA1']"))
+    assert day.member.obligations.get().amount > 0
+    assert "A payment round waits for TAYRONA1" in visitor.news
+    assert "then paid CEIBA1" in visitor.finish()
 
 
 def test_a_second_click_does_nothing_and_the_operators_own_clock_counts():
