@@ -43,7 +43,12 @@ def first_page(request: Any) -> HttpResponse:
     plays, cards = stories.plays(), []
     for slug, story in stories.STORIES.items():
         play = next((one for one in plays if stories.story_of(one) is story), None)
-        card = {"slug": slug, "story": story, "play": play, "code": cast.next_code(story.member)}
+        card: dict[str, Any] = {
+            "slug": slug,
+            "story": story,
+            "play": play,
+            "code": cast.next_code(story.member),
+        }
         try:
             cards.append(card | {"step": play and stories.step_of(play)})
         except Refused:
