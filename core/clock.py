@@ -3,13 +3,13 @@
 from datetime import date, datetime, time
 from zoneinfo import ZoneInfo
 
-from core.db import sql
+from core.db import snapshots, sql
 
 BOGOTA = ZoneInfo("America/Bogota")
 
 
 def now() -> datetime:
-    simulated = sql.value("SELECT at FROM core_simulatedtime")
+    simulated = snapshots.value("SELECT at FROM core_simulatedtime")
     return (simulated or datetime.now(BOGOTA)).astimezone(BOGOTA)
 
 

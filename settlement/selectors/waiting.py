@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from datetime import datetime
 
-from django.db.models import Count, Q
+from django.db.models import Count, Q, prefetch_related_objects
 
 from core import clock
 from core.errors import MissingData
@@ -24,16 +24,13 @@ NAMED = 5
 
 
 def of_obligations(obligations: Iterable[Obligation], *, for_member: bool = False) -> dict[int, str]:
-    found = list(
-        Obligation.objects.filter(pk__in=[one.pk for one in obligations]).select_related(
-            "round", "member", "transfer"
-        )
-    )
+    found = list(obligations)
+    prefetch_related_objects(found, "round", "member", "transfer")
     rounds = {one.round for one in found if not one.settled_at}
     unopened = {one.pk: _unopened(one) for one in rounds if one.status == Round.Status.SCHEDULED}
-    debtors, now = _unsettled(rounds, Q(amount__lt=0)), clock.now()
+    debtors, now = _unsettled(Q(amount__lt=0)), clock.now()
     withheld = dict(
-        Withheld.objects.filter(subject__in=[one.subject for one in found]).values_list("subject", "detail")
+        Withheld.objects.filter(subject__startswith="obligation:").values_list("subject", "detail")
     )
 
     def why(one: Obligation) -> str:
@@ -55,6 +52,15 @@ def of_obligations(obligations: Iterable[Obligation], *, for_member: bool = Fals
 
 
 def of_round(round_: Round, *, for_member: bool = False) -> str:
+    return of_rounds([round_], for_member=for_member)[round_.pk]
+
+
+def of_rounds(rounds: Iterable[Round], *, for_member: bool = False) -> dict[int, str]:
+    awaited = _unsettled(Q(amount__lt=0) | Q(round__status=Round.Status.PAYING))
+    return {one.pk: _round(one, awaited[one.pk], for_member) for one in rounds}
+
+
+def _round(round_: Round, awaited: list[str], for_member: bool) -> str:
     if round_.status == Round.Status.SCHEDULED:
         return _unopened(round_)
     if round_.status == Round.Status.SETTLED:
@@ -64,14 +70,14 @@ def of_round(round_: Round, *, for_member: bool = False) -> str:
             "Every payment was settled by {at:%H:%M} on {at:%Y-%m-%d}.", at=clock.local(round_.settled_at)
         )
     if round_.status == Round.Status.COLLECTING:
-        return _collecting(_unsettled([round_], Q(amount__lt=0))[round_.pk], for_member)
-    creditors = _unsettled([round_], Q())[round_.pk]
-    if for_member or not creditors:
+        return _collecting(awaited, for_member)
+    if for_member or not awaited:
         return say("Every debtor has paid, and the house is paying the creditors.")
-    return say("Every debtor has paid, and the house has yet to pay {members}.", members=names(creditors))
+    return say("Every debtor has paid, and the house has yet to pay {members}.", members=names(awaited))
 
 
-def of_delivery(delivery: Delivery, *, for_member: bool = False) -> str:
+def of_delivery(delivery: Delivery, *, for_member: bool = False, escrow: Escrow | None = None) -> str:
+    """A caller that has read the escrow spares it those queries."""
     if delivery.status == Delivery.Status.DONE:
         return _ended(delivery)
     if delivery.obstacle:
@@ -87,7 +93,7 @@ def of_delivery(delivery: Delivery, *, for_member: bool = False) -> str:
                 "Sellers and buyers are paired, and their transfers are due to begin at {at:%H:%M} on {at:%Y-%m-%d}.",
                 at=arrears.opens(delivery),
             )
-        return _exchanging(delivery, for_member)
+        return _exchanging(escrow or Escrow(delivery), for_member)
     except MissingData as missing:
         return say("It cannot go on until the house has {what}.", what=joined("; ", missing.details))
 
@@ -112,9 +118,9 @@ def names(codes: Iterable[str]) -> str:
     return say("{names} and {number:,} more", names=first, number=more) if more > 0 else first
 
 
-def _unsettled(rounds: Iterable[Round], which: Q) -> dict[int, list[str]]:
+def _unsettled(which: Q) -> dict[int, list[str]]:
     codes: dict[int, list[str]] = defaultdict(list)
-    rows = Obligation.objects.filter(which, round__in=list(rounds), settled_at=None).order_by()
+    rows = Obligation.objects.filter(which, settled_at=None).order_by()
     for round_id, code in rows.values_list("round", "member__code"):
         codes[round_id].append(code)
     return codes
@@ -174,7 +180,7 @@ def _order(transfer: Transfer | None) -> str:
     if transfer.status == Transfer.Status.RETURNED:
         return say("The payment came back from the bank.")
     if transfer.reason:
-        return say("The bank refused the last order ({reason}).", reason=transfer.reason)
+        return say("The bank refused the last order, saying “{reason}”.", reason=transfer.reason)
     return say("The bank refused the last order.")
 
 
@@ -209,9 +215,12 @@ def _ended(delivery: Delivery) -> str:
     return say("It has ended, and everything was delivered and paid.")
 
 
-def _exchanging(delivery: Delivery, for_member: bool) -> str:
-    escrow, times = Escrow(delivery), arrears.deadlines(delivery)
-    owing = [debt.member.code for debt, _ in arrears.owed(escrow)]
+def _exchanging(escrow: Escrow, for_member: bool) -> str:
+    delivery, times = escrow.delivery, arrears.deadlines(escrow.delivery)
+    lacking = arrears.owed(escrow)
+    # Another's failure can leave a member owing what it has not been asked for yet.
+    asked = [debt.member.code for debt, due_at in lacking if due_at]
+    owing = asked or [debt.member.code for debt, _ in lacking]
     if not owing:
         if escrow.open_pairs and clock.now() < times.releasing:
             return say(
@@ -228,7 +237,8 @@ def _exchanging(delivery: Delivery, for_member: bool) -> str:
     )
     if delivery.status == Delivery.Status.FAILED:
         then = say(
-            "Its deadlines have passed. Securities that the house has not bought in by {at:%H:%M} on {at:%Y-%m-%d} are settled in cash.",
+            "Its deadlines have passed. Missing securities that the house has not bought in "
+            "by {at:%H:%M} on {at:%Y-%m-%d} are settled in cash.",
             at=times.buy_in,
         )
     elif clock.now() < times.due:

@@ -1,5 +1,6 @@
 """The delivery limit, or LOLE (art. 9.2.13): a cap on a clearing member's net short position near expiry."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date, timedelta
 from decimal import Decimal
@@ -12,7 +13,6 @@ from core.facts import say
 from instruments.calendar import add_months
 from instruments.models import Series
 from instruments.selectors.market import Market
-from members.models import Member
 
 VOLUME_MONTHS = 3
 
@@ -48,8 +48,19 @@ def nets(series_code: str) -> dict[int, int]:
 
 def warnings(market: Market) -> Iterator[str]:
     """For staff: limits that cannot be checked, and positions that were already over when the limit began."""
-    for series in Series.objects.filter(product__delivered=True, last_trading_day__gte=market.day):
-        if not (applies(market, series) and series.positions.exists()):
+    near = Series.objects.filter(
+        product__delivered=True,
+        last_trading_day__gte=market.day,
+        expiry_date__lte=market.day + timedelta(days=int(market.rules.figures.get("delivery-limit-days", 0))),
+    ).exclude(product__underlying="")
+    held: dict[int, dict[str, int]] = defaultdict(dict)
+    clearer = Coalesce("account__member__clearer__code", "account__member__code")
+    for pk, member, net in (
+        Position.objects.filter(series__in=near).values_list("series", clearer).annotate(Sum("quantity"))
+    ):
+        held[pk][member] = net
+    for series in near.select_related("product"):
+        if not (series.pk in held and applies(market, series)):
             continue
         if (most := cap(market, series)) is None:
             yield say(
@@ -58,8 +69,9 @@ def warnings(market: Market) -> Iterator[str]:
                 underlying=series.product.underlying,
             )
             continue
-        over = [pk for pk, net in nets(series.code).items() if -net * series.multiplier > most]
-        for member in Member.objects.filter(pk__in=over):
+        for member in sorted(
+            code for code, net in held[series.pk].items() if -net * series.multiplier > most
+        ):
             yield say(
                 "{member} is over the delivery limit of {most:,.0f} shares in {series}.",
                 member=member,

@@ -1,10 +1,12 @@
 """What the house holds for one delivery, and whose it is. It can release only what is in here."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from decimal import Decimal
 from typing import Any
+
+from django.db.models import QuerySet
 
 from collateral.models import Asset
 from core import clock, ledger, money
@@ -14,7 +16,7 @@ from gateways.models import Transfer
 from gateways.services import gate, transfers
 from instruments.selectors.rules import rulebook
 from members.models import Member
-from settlement.models import Delivery, Movement, Pair, Party
+from settlement.models import Delivery, EscrowEntry, Movement, Pair, Party
 from settlement.services import delivery as signals
 
 IN, OUT = Transfer.Direction.IN, Transfer.Direction.OUT
@@ -32,13 +34,37 @@ def cash_of(party: Party) -> Pot:
     return clearer(party).pk, money.CASH
 
 
+def escrows(deliveries: QuerySet[Delivery]) -> dict[int, "Escrow"]:
+    """Those of many deliveries, for a page, in the queries of one."""
+    found = list(deliveries.select_related("series__product"))
+    rows: dict[int, list[list[Any]]] = {one.pk: [[], [], [], []] for one in found}
+    tables = (model.objects.filter(delivery__in=deliveries) for model in (Party, Pair, Movement, EscrowEntry))
+    for place, table in enumerate(_rows(*tables)):
+        for row in table:
+            if row.delivery_id in rows:
+                rows[row.delivery_id][place].append(row)
+    return {one.pk: Escrow(one, rows[one.pk]) for one in found}
+
+
+def _rows(parties: Any, pairs: Any, movements: Any, entries: Any) -> Sequence[Iterable[Any]]:
+    return (
+        parties.select_related("account__member__clearer", "clearer"),
+        pairs.all(),
+        movements.select_related("transfer", "member").order_by("pk"),
+        entries.all(),
+    )
+
+
 class Escrow:
     """Reading it changes nothing."""
 
-    def __init__(self, delivery: Delivery) -> None:
+    def __init__(self, delivery: Delivery, rows: Sequence[Iterable[Any]] | None = None) -> None:
+        parties, pairs, movements, entries = rows or _rows(
+            delivery.parties, delivery.pairs, delivery.movements, delivery.entries
+        )
         self.delivery = delivery
-        self.parties = delivery.parties.select_related("account__member__clearer", "clearer").in_bulk()
-        self.pairs = list(delivery.pairs.all())
+        self.parties: dict[int, Party] = {party.pk: party for party in parties}
+        self.pairs: list[Pair] = list(pairs)
         for pair in self.pairs:
             pair.seller, pair.buyer = self.parties[pair.seller_id], self.parties[pair.buyer_id]
         self.members = {clearer(party).pk: clearer(party) for party in self.parties.values()}
@@ -48,11 +74,11 @@ class Escrow:
         self.refused_at: dict[Pot, datetime] = {}
         self.unanswered_since: dict[Pot, datetime] = {}
         self.refusing_since: dict[Pot, datetime] = {}
-        self.movements = list(delivery.movements.select_related("transfer", "member").order_by("pk"))
+        self.movements: list[Movement] = list(movements)
         for movement in self.movements:
             self._count(movement)
-        for holder, asset, quantity in delivery.entries.values_list("holder", "asset", "quantity"):
-            self.held[holder, asset] += quantity
+        for entry in entries:
+            self.held[entry.holder, entry.asset] += entry.quantity
         for pair in self.pairs:
             if pair.status == Pair.Status.DELIVERED:
                 self._apply(self.held, pair)
