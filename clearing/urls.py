@@ -11,6 +11,7 @@ from clearing.day.admin import moving_in, today
 from clearing.day.statement import views as statement
 from clearing.mends import views as mends
 from clearing.oversight.admin import risk as oversight
+from clearing.oversight.admin.members_now import risk_now
 from clearing.oversight.views import risk
 from clearing.readiness.admin import ready_to_open
 from clearing.site import monitoring, search, uploads
@@ -117,6 +118,7 @@ urlpatterns = [
     path("admin/compare/", staff_only(moving_in.compare), name="compare"),
     path("admin/find/", staff_only(search.search), name="search"),
     path("admin/import/", staff_only(uploads.import_page), name="import"),
+    path("admin/risk/", staff_only(risk_now), name="risk-now"),
     path("admin/risk/backtest/", staff_only(oversight.group_backtests), name="backtest"),
     path("admin/risk/backtest/accounts/", staff_only(oversight.account_backtests), name="account-backtest"),
     path("admin/risk/stress/", staff_only(oversight.stress_results), name="stress"),

@@ -58,7 +58,7 @@ def test_nothing_is_credited_until_the_depository_confirms_it(posted, monkeypatc
     monkeypatch.setattr(Simulator, "poll", lambda self: None)
     posted.at("2024-07-24 09:00")
     assert held() == {("position", BOND): 1000 * M} and posted.release("A1", 1, BOND) == "matured"
-    assert f"Principal of {BOND} on 2024-07-24 · 1,000,000,000.00" in posted.today()
+    assert f"Principal of {BOND} on 2024-07-24 · COP\xa01,000,000,000.00" in posted.today()
     staff, income = posted.browser("operator"), Income.objects.get(kind="principal")
     for outcome in ("refused", "confirmed"):
         staff.post(f"/admin/collateral/income/{income.pk}/expect_again/")

@@ -56,6 +56,7 @@ RULES = {
     "admin/risk/backtest/ admin/risk/backtest/accounts/ admin/risk/stress/ admin/risk/fund/ admin/risk/editions/ admin/risk/rehearsal/": (STAFF, None),
     "admin/opening/ admin/compare/": (STAFF, None),
     "admin/readiness/": (STAFF, None),
+    "admin/risk/": (STAFF, None),
     "admin/clock/advance/": (None, "O"),
     "admin/risk/stress/run/ admin/risk/fund/call/": (None, "R"),
     "admin/autocomplete/": ("", None),  # without a field to complete

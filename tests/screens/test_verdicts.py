@@ -43,7 +43,7 @@ ACTIONS = {
 PAGES = {
     TWO: "prices/ risk/fund/call/",
     READS: """
-        . debts/ readiness/ find/ search/ autocomplete/ jsi18n/ risk/backtest/ risk/backtest/accounts/ risk/stress/ risk/fund/
+        . debts/ readiness/ find/ search/ autocomplete/ jsi18n/ risk/ risk/backtest/ risk/backtest/accounts/ risk/stress/ risk/fund/
         risk/editions/ risk/rehearsal/ opening/ compare/
     """,
     OWN: "login/ logout/ password_change/ password_change/done/",

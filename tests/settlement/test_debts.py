@@ -90,7 +90,7 @@ def test_money_is_only_withheld_while_an_order_may_yet_be_paid(house):
     [kept] = house.api("viewer", "A").results("withheld/")
     assert (kept["quantity"], kept["reason"], SetOff.objects.count()) == ("950000000.00", "member_overdue", 0)
     assert Obligation.objects.get(member__code="A", amount__gt=0).status == "withheld"
-    assert "950,000,000 COP · A is overdue" in house.today()
+    assert "COP\xa0950,000,000.00 <small>A is overdue" in house.today()
     with pytest.raises(Refused, match="A is overdue"):
         house.mend(
             "payment",

@@ -94,7 +94,8 @@ def test_a_late_payer_extends_the_session(owing):
     session = Session.objects.get(date="2023-11-21", kind="daily-settlement")
     assert (session.state, session.closes_at) == ("open", moment("2023-11-21 14:00"))
     assert (
-        "B · Daily settlement of 2023-11-21 · 5,000,000.00" in owing.browser("operator").get("/admin/").text
+        "B · Daily settlement of 2023-11-21 · COP\xa05,000,000.00"
+        in owing.browser("operator").get("/admin/").text
     )
     owing.at("09:30")
     late = LateEvent.objects.get()

@@ -6,48 +6,65 @@ from typing import Any
 from django import forms
 from django.contrib import messages
 from django.contrib.auth.decorators import permission_required
-from django.db.models import Count, Max, Q
+from django.db.models import Case, Count, QuerySet, When
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 from django.views.decorators.http import require_POST
 
-from clearing.day.models import Session, SuspectPrice
-from clearing.day.selectors import attention
+from clearing.day.models import SuspectPrice
+from clearing.day.selectors import attention, timeline
 from clearing.day.selectors.closing_prices import Board
-from clearing.day.services import adoption, progress, simulated_time, timetable
+from clearing.day.selectors.item import cut_off
+from clearing.day.services import adoption, progress, simulated_time
 from clearing.margin import prices
 from clearing.margin.valuing import CANNOT_VALUE
 from clearing.trades.models import Trade
 from clearing.trades.selectors import open_day
 from core import clock, money, wording
 from core.audit import Change
+from core.db import snapshots
 from core.errors import cause
 from core.models import Proposal
 from core.web.admin_bases import proposed, staff_page
+from core.web.cells import Paid, page_of
 from core.web.reports import Report
 from settlement.models import Obligation, Round
+from settlement.selectors import waiting
+
+OBLIGATIONS, TRADES = 12, 5
 
 
+@snapshots.held()
 def today(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any]:
-    day = Session.objects.aggregate(last=Max("date"))["last"] or open_day()
-    trades = Trade.objects.filter(received_at__gte=clock.at(day, time.min))
-    obligations = Obligation.objects.select_related("round", "member", "transfer")
-    rounds = Round.objects.filter(Q(pay_date=day) | ~Q(status=Round.Status.SETTLED))
+    day = timeline.Day()
+    trades = Trade.objects.filter(received_at__gte=clock.at(day.date, time.min))
+    obligations, more = cut_off(_obligations(day.rounds), OBLIGATIONS)
+    why = waiting.of_obligations(obligations)
     return context | {
         "title": _("Today"),
-        "day": day,
-        "sessions": Session.objects.filter(date=day),
-        "steps": progress.of(day),
+        "now": day.now,
+        "standing": day.standing(),
+        "coming": day.coming(),
+        "obstacles": day.obstacles,
+        "attention": [item.for_reader(request.user, day.now) for item in attention.items()],
+        "timeline": day.phases(),
+        "steps": day.steps,
         "runs": progress.in_parts(),
-        "next_moment": timetable.next_moment(),
-        "obstacles": timetable.obstacles(),
-        "attention": attention.items(),
+        "obligations": [(one, Paid(one.amount, page_of(one)), why[one.pk]) for one in obligations],
+        "more_obligations": more,
         "counts": dict(trades.order_by().values_list("status").annotate(Count("pk"))),
-        "trades": trades[:10],
-        "obligations": obligations.filter(round__in=list(rounds.values_list("pk", flat=True))),
+        "trades": trades.order_by("-received_at", "-pk")[:TRADES],
     }
+
+
+def _obligations(rounds: QuerySet[Round]) -> QuerySet[Obligation]:
+    """The unsettled first, and of each round its debtors."""
+    rows = Obligation.objects.filter(round__in=rounds)
+    return rows.select_related("round", "member", "transfer").order_by(
+        Case(When(settled_at=None, then=0), default=1), "round__pay_date", "round", "amount", "pk"
+    )
 
 
 class AdoptionForm(forms.Form):

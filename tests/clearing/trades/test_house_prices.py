@@ -124,7 +124,7 @@ def test_with_nothing_to_go_on_the_first_trade_stands_until_staff_give_a_price(h
     assert house.answer("TRM 2023-12", 1, 1, "C1", "N1") == "price_out_of_band"
     house.trade("TRM 2023-12", 1, 4400, "C1", "B1")
     assert (priced("TRM 2023-12").source, house.cover("C1").required) == ("provisional", 32_600_000)
-    assert "quote/enter/?name=TRM&amp;expiry=2023-12" in house.today()
+    assert "quote/enter/?name=TRM&amp;expiry=2023-12" in house.browser("operator").get("/admin/").text
     house.quote("TRM 2023-12", 40_000)
     assert house.cover("A1").margin == 1_260_000_000 and "Enter a price" not in house.today()
 
