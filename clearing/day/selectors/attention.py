@@ -361,10 +361,10 @@ def _income() -> Iterator[Item]:
 
     expected = Income.objects.filter(credited_at=None).select_related("transfer")
     yield from _listed(expected, item, credited_at__isnull="True")
-    # One holding is asked for, bond by bond, so that the planner does not read them all to find none.
-    posted = Holding.objects.filter(asset=OuterRef("pk")).order_by().values("pk")[:1]
     unlisted = Asset.objects.filter(kind=Asset.Kind.BOND).exclude(code__in=Bond.objects.values("code"))
-    if unknown := [code for code, held in unlisted.values_list("code", Subquery(posted)) if held]:
+    # By their codes, so that the planner does not read every holding to find none.
+    posted = Holding.objects.filter(asset__in=list(unlisted.values_list("code", flat=True)))
+    if unknown := list(posted.order_by().values_list("asset", flat=True).distinct()):
         yield Item(
             Kind.COUPON,
             waiting.names(unknown),

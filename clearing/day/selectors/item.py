@@ -87,5 +87,6 @@ class Item(NamedTuple):
 def cut_off(rows: QuerySet[Any], shown: int) -> tuple[list[Any], int]:
     """The first rows, and how many more there are, in one query."""
     count = rows.order_by().values(n=Func(Value(1), function="count", output_field=IntegerField()))
-    found = list(rows.annotate(in_all=Subquery(count))[:shown])
+    first = rows.values("pk")[:shown]  # so that only these are joined
+    found = list(rows.filter(pk__in=first).annotate(in_all=Subquery(count)))
     return found, found[0].in_all - len(found) if found else 0
