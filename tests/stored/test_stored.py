@@ -1,4 +1,4 @@
-"""Books that earlier releases stored. Each .dump is a backup of tests/world.py, and its .json says what was in it."""
+"""Books of format 1. The .dump is a backup of tests/world.py, and its .json says what was in it."""
 
 import json
 from itertools import count, pairwise
