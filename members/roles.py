@@ -44,6 +44,16 @@ class RoleBackend(ModelBackend):
         return bool(user_obj.is_active and user_obj.is_staff)
 
 
+def holding(permission: str) -> list[Role]:
+    """The roles that may make a change. With none, it takes a superuser."""
+    app, _, codename = permission.partition(".")
+    return [
+        Role(role)
+        for role, writes in WRITES.items()
+        if codename.partition("_")[2] in writes.get(app, "").split()
+    ]
+
+
 def require(user: Any, scope: Scope) -> None:
     """For a member's own acts, which staff cannot do in its name."""
     if not (user.member_id and scope in user.scopes):

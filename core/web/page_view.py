@@ -17,7 +17,7 @@ from django.utils.text import capfirst, slugify
 from django.utils.translation import gettext as _
 
 from core import wording
-from core.db import texts
+from core.db import snapshots, texts
 from core.models import Proposal
 from core.web import cells, pages, screens
 from core.web.admin_columns import related_paths, shown_column
@@ -27,6 +27,7 @@ from core.web.rows import Rows
 LATEST = 40  # of what happened, and of proposals
 
 
+@snapshots.held()
 def show(screen: Any, request: Any, record: Model) -> HttpResponse:
     page = screen.page_for(request, record)
 

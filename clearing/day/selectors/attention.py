@@ -171,7 +171,7 @@ def _settlement() -> Iterator[Item]:
 def _late(event: LateEvent, record: Obligation | Delivery, why: str) -> Item:
     text, page = dotted(event.member, event.description, cop(event.amount)), page_of(record)
     if event.default_notice_at:
-        form = reverse("admin:oversight_default_declare", query={"member": event.member_id})
+        form = reverse("admin:oversight_default_declare", query={"member": event.member.code})
         action, due = _("Consider a default"), event.default_notice_at
         return Item(Kind.NOTICE, text, action, form, "late", due, why, "oversight.change_default", page)
     if isinstance(record, Obligation):

@@ -72,9 +72,7 @@ class Item(NamedTuple):
         return item._replace(action=gettext("Open it"), url=url, who=who)
 
     def _actors(self) -> str:
-        app, _, codename = self.permission.partition(".")
-        model = codename.partition("_")[2]
-        match [role for role, writes in roles.WRITES.items() if model in writes.get(app, "").split()]:
+        match roles.holding(self.permission):
             case []:
                 return say("a superuser")
             case [Role.OPERATOR]:

@@ -19,6 +19,7 @@ from collateral.selectors import limits as limits_of
 from core import clock, money
 from core.models import Balance, Book
 from members.models import Member
+from members.selectors import in_structure
 from settlement.models import Delivery, Obligation, PendingFlow
 from settlement.services import lateness
 from settlement.services.delivery import arrears
@@ -44,6 +45,7 @@ class Standing:
     required: Decimal = money.ZERO
     collateral: Decimal = money.ZERO
     uncovered: Decimal = money.ZERO
+    uncovered_accounts: int = 0
     calls: int = 0
     called: Decimal = money.ZERO
     call_due: datetime | None = None
@@ -84,8 +86,9 @@ def last_close() -> date | None:
     return Close.objects.aggregate(last=Max("date"))["last"]
 
 
-def of_all(stressed_on: date | None) -> list[Standing]:
-    now, members = clock.now(), Member.objects.in_bulk()
+def of_all(stressed_on: date | None, within: Member | None = None) -> list[Standing]:
+    """`within` is a clearing member, to read only it and those that it clears for."""
+    now, members = clock.now(), Member.objects.filter(in_structure(within.pk) if within else Q()).in_bulk()
     found = {pk: Standing(member) for pk, member in members.items()}
     for member in members.values():
         member.clearer = members[member.clearer_id] if member.clearer_id else None
@@ -96,15 +99,19 @@ def of_all(stressed_on: date | None) -> list[Standing]:
 
     short = Greatest(REQUIRED - F("position"), money.ZERO)
     covers = (
-        Cover.objects.order_by()
+        Cover.objects.filter(Q(member__in=members) if within else Q())
+        .order_by()
         .values_list("member")
-        .annotate(Sum("position"), r=Sum(REQUIRED), s=Sum(short))
+        .annotate(
+            Sum("position"), r=Sum(REQUIRED), s=Sum(short), n=Count("pk", filter=Q(position__lt=REQUIRED))
+        )
     )
-    for pk, posted, required, uncovered in covers:
+    for pk, posted, required, uncovered, number in covers:
         for one in answering(pk):
             one.required += required
             one.collateral += posted
             one.uncovered += uncovered
+            one.uncovered_accounts += number
     # As the gate counts it, a call is a debt only beyond the account's other debts.
     owed = Greatest(F("lacking") - F("unpaid"), money.ZERO)
     calls = live_calls().order_by().values_list("account__member")

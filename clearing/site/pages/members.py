@@ -4,31 +4,26 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
-from django.db.models import Count, F, Min, Q, Sum
-from django.db.models.functions import Greatest
+from django.db.models import F, Q
 from django.urls import reverse
 from django.utils.translation import gettext as _
 
 from clearing.day.models import Close
 from clearing.oversight.models import Default, StressResult
+from clearing.oversight.selectors import standing
 from clearing.site.pages import parts, tables
 from clearing.trades.models import Amendment, Leg, Position
-from collateral import selectors as collateral
 from collateral.models import Call, Cover, Holding, Request
-from collateral.selectors import REQUIRED
 from core import money, wording
 from core.models import Proposal
 from core.web.cells import Amount, Linked, Paid, State, page_of
 from core.web.page_view import LATEST
 from core.web.pages import Figure, Happening, Page, Part, Tab, tab_of, worded
 from core.web.rows import Rows
-from members import debts
 from members.models import Account, Member, User, Webhook
 from members.selectors import in_structure
 from settlement.models import LateEvent, Party
 from settlement.selectors import reports
-
-LACKING = Greatest(REQUIRED - F("position"), money.ZERO)
 
 
 class MemberPage(Page):
@@ -56,23 +51,16 @@ class MemberPage(Page):
         return Q(account__member__in=self.structure)
 
     @cached_property
-    def cover(self) -> dict[str, Any]:
-        return Cover.objects.filter(member__in=self.structure).aggregate(
-            required=Sum(REQUIRED, default=money.ZERO),
-            collateral=Sum("position", default=money.ZERO),
-            lacking=Sum(LACKING, default=money.ZERO),
-            short=Count("pk", filter=Q(position__lt=REQUIRED)),
-        )
+    def standings(self) -> dict[Member, standing.Standing]:
+        """As Members now has them."""
+        return {
+            one.member: one for one in standing.of_all(standing.last_close(), self.record.clearing_member)
+        }
 
-    @cached_property
-    def calls(self) -> dict[str, Any]:
-        return Call.objects.filter(self.own, ended_at=None).aggregate(
-            amount=Sum("amount", default=money.ZERO), first=Min("deadline")
-        )
-
-    @cached_property
+    @property
     def is_overdue(self) -> bool:
-        return debts.overdue(self.record.clearing_member)
+        clearer = self.record.clearing_member
+        return clearer.defaulted or self.standings[clearer].is_overdue
 
     def title(self) -> str:
         return f"{self.record.code} · {self.record.name}"
@@ -99,56 +87,44 @@ class MemberPage(Page):
             yield worded(pattern, member=clearer.code, debts=Linked(_("its debts"), tab_of(clearer, "debts")))
         else:
             yield worded(_("{member} is up to date with its payments."), member=clearer.code)
-        if self.cover["short"]:
+        now = self.standings[member]
+        if now.uncovered:
             pattern = _("Collateral falls short by {amount}, in {number} of its accounts.")
             yield worded(
-                pattern, amount=self._amount(self.cover["lacking"], "accounts"), number=self.cover["short"]
+                pattern, amount=self._amount(now.uncovered, "accounts"), number=now.uncovered_accounts
             )
         else:
             yield _("Each of its accounts is covered.")
-        if self.calls["first"]:
-            yield worded(
-                _("It must meet a call by {at}."), at=Linked(self.calls["first"], tab_of(member, "calls"))
-            )
+        if now.limit and now.limit.available < 0:
+            yield worded(_("It is {amount} over its limit."), amount=Amount(-now.limit.available))
+        if now.call_due:
+            yield worded(_("It must meet a call by {at}."), at=Linked(now.call_due, tab_of(member, "calls")))
         if member.suspended:
             yield _("It is suspended, and takes no new trade.")
         if member.collateral_held:
             yield _("No collateral is released to it.")
 
     def figures(self) -> Iterator[Figure]:
-        member, cover = self.record, self.cover
-        yield Figure(
-            _("Required now"),
-            self._amount(cover["required"], "accounts"),
-            _("Margin, losses and unpaid cash"),
-        )
-        yield Figure(
-            _("Collateral"),
-            self._amount(cover["collateral"], "collateral"),
-            _("For position margin, after haircuts"),
-        )
-        yield Figure(
-            _("Not covered"),
-            self._amount(cover["lacking"], "accounts"),
-            _("One account's surplus does not cover another"),
-        )
-        yield Figure(_("Open calls"), self._amount(self.calls["amount"], "calls"))
-        if member.clearer:
+        member, now = self.record, self.standings[self.record]
+        for label, value, tab, note in (
+            (_("Required now"), now.required, "accounts", _("Margin, losses and unpaid cash")),
+            (_("Collateral"), now.collateral, "collateral", _("For position margin, after haircuts")),
+            (_("Not covered"), now.uncovered, "accounts", _("One account's surplus does not cover another")),
+            (_("Open calls"), now.called, "calls", _("What they still lack")),
+        ):
+            yield Figure(label, self._amount(value, tab), note)
+        if not (limit := now.limit):
             return
-        limit = collateral.limits([member])[member.pk]
-        note = worded(
-            _("Of {total}: {equity} from its equity, and {guarantees} of guarantees"),
-            total=Amount(limit.total),
-            equity=Amount(limit.equity_share),
-            guarantees=Amount(limit.guarantees),
-        )
-        yield Figure(_("Limit in use"), self._amount(limit.used, "accounts"), note)
+        note = worded(_("Past due: {amount}"), amount=Amount(now.past_due))
+        yield Figure(_("Owes in all"), self._amount(now.debts, "debts"), note)
         unsettled = member.obligations.filter(settled_at=None)
-        owed = sum(one.left if one.amount > 0 else -one.left for one in unsettled)
-        yield Figure(_("Payments not yet settled"), Paid(owed + money.ZERO, tab_of(member, "payments")))
-        if worst := StressResult.objects.filter(
-            member=member, date__in=Close.objects.values("date")[:1]
-        ).first():
+        net = sum((one.left.copy_sign(one.amount) for one in unsettled), money.ZERO)
+        yield Figure(_("Payments not yet settled"), Paid(net, tab_of(member, "payments")))
+        terms = {"total": limit.total, "equity": limit.equity_share, "guarantees": limit.guarantees}
+        pattern = _("Of {total}: {equity} from its equity, and {guarantees} of guarantees")
+        note = worded(pattern, **{name: Amount(value) for name, value in terms.items()})
+        yield Figure(_("Limit in use"), self._amount(limit.used, "accounts"), note)
+        if worst := now.stress:
             note = worded(
                 _("{scenario}, at the close of {date}"),
                 scenario=wording.local(worst.scenario),

@@ -16,8 +16,8 @@ from core.models import Proposal
 from core.web.cells import Amount, Linked, page_of
 from core.web.pages import Figure, Happening, Page, listed, tab_of, worded
 from gateways.models import Break, Transfer
-from members.models import Member, Role
-from members.roles import WRITES
+from members import roles
+from members.models import Member
 from settlement.models import Pair, Party
 from settlement.tariffs.models import Invoice
 
@@ -37,13 +37,7 @@ class ProposalPage(Page):
         elif one.status == Proposal.Status.DECLINED:
             yield worded(_("{decider} declined it at {at}, and nothing changed."), **terms)
         else:
-            app, _dot, codename = one.permission.partition(".")
-            roles = [
-                Role(role)
-                for role, writes in WRITES.items()
-                if codename.partition("_")[2] in writes.get(app, "").split()
-            ]
-            who = listed(roles, _(" or ")) or _("Superuser")
+            who = listed(roles.holding(one.permission), _(" or ")) or _("Superuser")
             yield worded(
                 _("Nothing has changed yet. It waits for someone other than {by}, with this role: {roles}."),
                 roles=who,
