@@ -6,6 +6,7 @@ from typing import Any
 from django.db.models import JSONField, Value
 from django.utils.translation import gettext as _
 
+from clearing.day.selectors.live_calls import live_calls
 from clearing.mends.models import Mend
 from clearing.oversight.models import Default, Measure
 from clearing.site.pages import parts
@@ -149,6 +150,8 @@ class CallPage(Page):
 
     def figures(self) -> Iterator[Figure]:
         call = self.record
+        for lacking in live_calls().filter(pk=call.pk).values_list("lacking", flat=True):
+            yield Figure(_("Still lacking"), Amount(lacking))
         yield Figure(
             _("Met once the collateral counts for"), Amount(call.target, tab_of(call.account, "margin"))
         )
