@@ -1,3 +1,4 @@
+import re
 from functools import partial
 from typing import Any
 
@@ -7,27 +8,32 @@ from django.contrib.auth.decorators import login_required
 from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
+from django.utils.formats import localize
 from django.utils.translation import gettext_lazy as _
 from django_tables2 import A, Column
 
-from collateral import selectors
+from collateral import selectors, standing
 from collateral.models import Call, Purpose, Request
 from collateral.services import elections, hours, requests
-from core import clock, wording
+from core import clock, money, wording
 from core.db.fields import MONEY
 from core.facts import say
+from core.templatetags.figures import cop, pesos
 from core.web import lists
+from instruments.selectors import market as markets
 from members import roles
 from members.models import Scope
 from members.views import portal
 
 BY_ACCOUNT = {"account": lists.contains("account__code", _("Account"))}
-ACCOUNT = Column(_("Account"), "account__code")
+ACCOUNT = lists.Account()
+SHOWN_QUOTES = 20
 TITLES = {"deposit": _("Deposit"), "release": _("Release"), "substitution": _("Substitute")}
 
 
 class Holdings(lists.ListPage):
     title = _("Collateral")
+    lead = _("Cash counts in full. A security counts for its price less its haircut.")
     empty = _("Nothing is posted yet. Start with a deposit.")
     template_name = "collateral/holdings.html"
     selector = selectors.holdings
@@ -35,12 +41,41 @@ class Holdings(lists.ListPage):
         "account": ACCOUNT,
         "purpose": Column(_("Purpose")),
         "asset": Column(_("Asset"), "asset_id"),
-        "quantity": lists.Figure(_("Quantity")),
-        "reserved": lists.Figure(_("Being released")),
+        "quantity": lists.Quantity(
+            _("Quantity"), of="asset_id", to=lambda one: lists.only("requests", account=one.account)
+        ),
+        "reserved": lists.Quantity(_("Being released"), of="asset_id"),
         "price": lists.Figure(_("Price")),
         "haircut": lists.Figure(_("Haircut, %")),
         "counted": lists.Pesos(_("Counts for")),
         "remark": lists.Prose(_("Remark"), orderable=False),
+    }
+    filters = BY_ACCOUNT
+
+    def get_context_data(self, **given: Any) -> dict[str, Any]:
+        user: Any = self.request.user
+        may_ask = user.member_id and Scope.COLLATERAL in user.scopes
+        return super().get_context_data(**given) | {"offered": standing.offered(user) if may_ask else {}}
+
+
+def _of_account(route: str) -> lists.Address:
+    return lambda cover: lists.only(route, account=cover.account)
+
+
+class Covers(lists.ListPage):
+    title = _("Cover")
+    lead = _(
+        "Each account must cover its margin, its premiums and losses since the close, and what it has not yet paid."
+    )
+    empty = _("No account has a position or collateral yet.")
+    selector = standing.covers
+    columns = {
+        "account": lists.Account(to=_of_account("positions")),
+        "margin": lists.Pesos(_("Margin"), to=_of_account("margins")),
+        "owed": lists.Pesos(_("Premiums and losses"), to=_of_account("positions")),
+        "unpaid": lists.Pesos(_("Not yet paid"), to=_of_account("payments")),
+        "position": lists.Pesos(_("Collateral"), to=_of_account("collateral")),
+        "uncovered": lists.Pesos(_("Uncovered"), order_by="gap"),
     }
     filters = BY_ACCOUNT
 
@@ -55,9 +90,9 @@ class Requests(lists.ListPage):
         "account": ACCOUNT,
         "kind": Column(_("Kind")),
         "in_asset": Column(_("Incoming"), "in_asset_id"),
-        "in_quantity": lists.Figure(_("Quantity")),
+        "in_quantity": lists.Quantity(_("Quantity"), of="in_asset_id"),
         "out_asset": Column(_("Outgoing"), "out_asset_id"),
-        "out_quantity": lists.Figure(_("Quantity")),
+        "out_quantity": lists.Quantity(_("Quantity"), of="out_asset_id"),
         "status": lists.State(_("State")),
     }
     filters = BY_ACCOUNT | {
@@ -67,21 +102,53 @@ class Requests(lists.ListPage):
     }
 
 
+def meeting(call: Any) -> str | None:
+    """The address of a deposit that is filled in to meet one of `standing.calls`, unless none is needed."""
+    if call.ended_at or call.lacking <= call.coming:
+        return None
+    filled = {
+        "account": call.account.code,
+        "purpose": call.purpose,
+        "in_asset": money.CASH,
+        "in_quantity": pesos(call.lacking - call.coming),
+        "call": call.pk,
+    }
+    return reverse("new-request", args=["deposit"], query=filled)
+
+
 class Calls(lists.ListPage):
     title = _("Calls")
     empty = _("No calls. One is made when prices move sharply, or a guarantee is below its minimum.")
-    selector = selectors.calls
+    selector = standing.calls
     columns = {
         "issued_at": Column(_("Made")),
         "account": ACCOUNT,
         "purpose": Column(_("Purpose")),
-        "amount": lists.Pesos(_("Amount")),
+        "amount": lists.Pesos(_("Amount"), to=lambda call: reverse("call", args=[call.pk])),
         "deadline": Column(_("Deadline")),
         "status": lists.State(_("State")),
+        "act": lists.Link(_("Meet the call"), meeting, "collateral"),
     }
     filters = BY_ACCOUNT | {
         "status": django_filters.ChoiceFilter(label=_("State"), choices=wording.choices(Call.Status.choices))
     }
+
+
+@login_required
+def one_call(request: Any, pk: int) -> HttpResponse:
+    found = get_object_or_404(standing.calls(request.user), pk=pk)
+    is_intraday = found.purpose == Purpose.EXTRAORDINARY
+    quotes = markets.quotes(clock.local(found.issued_at).date(), found.last_quote) if is_intraday else []
+    context = {
+        "title": wording.local(found),
+        "call": found,
+        "meeting": meeting(found),
+        "needed": found.target - found.unpaid,
+        "held": found.target - found.amount,
+        "quotes": quotes[::-1][:SHOWN_QUOTES],
+        "steps": found.account.member.events.filter(subject=f"call:{pk}").order_by("pk"),
+    }
+    return render(request, "collateral/call.html", context)
 
 
 class RequestForm(portal.MemberForm):
@@ -125,7 +192,24 @@ def new_request(request: Any, kind: str) -> HttpResponse:
         )
         return reverse("request", args=[made.pk])
 
-    return portal.form_page(request, TITLES[kind], partial(RequestForm, kind=kind), act)
+    form, intro = partial(RequestForm, kind=kind), _why(request.user, request.GET.get("call", ""))
+    return portal.form_page(request, TITLES[kind], form, act, intro=intro)
+
+
+def _why(user: Any, number: str) -> str:
+    """What a deposit is for, if it was reached from a call."""
+    call = standing.calls(user).filter(pk=number).first() if re.fullmatch("[0-9]{1,18}", number) else None
+    if call is None:
+        return ""
+    if not meeting(call):
+        return _("The call on {account} needs no further deposit.").format(account=call.account)
+    return _(
+        "The call on {account} lacks {amount}, due by {deadline}. It is met once the bank confirms this deposit."
+    ).format(
+        account=call.account,
+        amount=cop(call.lacking - call.coming),
+        deadline=localize(clock.local(call.deadline)),
+    )
 
 
 @login_required

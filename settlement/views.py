@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from typing import Any
 
 from django import forms
@@ -6,67 +7,97 @@ from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
+from django_filters import CharFilter, ChoiceFilter
 from django_tables2 import Column
 
+from core import wording
 from core.errors import Forbidden
 from core.facts import say
-from core.web import lists
+from core.web import cells, lists
 from core.web.reports import page
 from members import roles
 from members.models import Scope
 from members.views import portal
-from settlement.selectors import records, reports
+from settlement.models import Concept, Round
+from settlement.selectors import notices, records, reports
 from settlement.services.delivery import notification
+
+PAID_IN = ("daily-settlement", "expiry-settlement", "failed-delivery", "delivery", "default")
+SESSIONS = [one for one in Round._meta.get_field("session").choices or () if one[0] in PAID_IN]
 
 
 class Payments(lists.ListPage):
     title = _("Payments")
+    lead = _(
+        "Each line is one account's part of a payment. A clearing member pays or receives only the net of each session."
+    )
     empty = _("No cash has been scheduled yet. It appears here after the first close with a position.")
     selector = records.flows
     columns = {
         "pay_date": Column(_("Pay date"), "obligation__round__pay_date"),
         "session": Column(_("Session"), "obligation__round__session"),
-        "member": Column(_("Member"), "account__member__code"),
-        "account": Column(_("Account"), "account__code"),
+        "member": lists.Shown(
+            _("Member"),
+            "account__member__code",
+            to=lambda one: lists.only("payments", member=one.account.member),
+        ),
+        "account": lists.Account(),
         "concept": Column(_("Concept")),
-        "amount": lists.Pesos(_("Paid to the account")),
-        "settled": Column(_("Settled"), "obligation__settled_at"),
-        "reference": Column(_("Mend")),
+        "amount": lists.Paid(
+            _("Amount"),
+            exported_as=_("Paid to the account"),
+            to=lambda one: reverse("payment", args=[one.obligation.round.pay_date, one.account.code]),
+        ),
+        "settled": Column(_("Settled"), "obligation__settled_at", default=_("Not yet")),
+        "reference": lists.Shown(_("Mend"), to=lambda one: lists.only("mends", account=one.account)),
     }
     filters = {
         "account": lists.contains("account__code", _("Account")),
+        "member": CharFilter("account__member__code", label=_("Member")),
+        "session": ChoiceFilter("obligation__round__session", label=_("Session"), choices=SESSIONS),
+        "concept": ChoiceFilter(label=_("Concept"), choices=wording.choices(Concept.choices)),
         **lists.between("obligation__round__pay_date"),
     }
 
 
+class Proceeds(lists.Figure):
+    """A buyer pays it, and a seller receives it."""
+
+    def text(self, value: Any, record: Any) -> Any:
+        return cells.Paid(-value if record.contracts > 0 else value)
+
+
 class Deliveries(lists.ListPage):
     title = _("Deliveries")
+    lead = _("An account with negative contracts delivers the securities, and is paid for them.")
     empty = _("No deliveries. A delivered future comes here at the close of its last trading day.")
     selector = records.parties
     columns = {
-        "series": Column(_("Series"), "delivery__series__code"),
+        "series": lists.Series("delivery__series__code"),
         "date": Column(_("Due"), "delivery__series__settlement_date"),
-        "account": Column(_("Account"), "account__code"),
+        "account": lists.Account(),
         "contracts": lists.Figure(_("Contracts")),
-        "amount": lists.Pesos(_("Cash")),
+        "amount": Proceeds(_("Cash")),
         "delivered": lists.Figure(_("Delivered")),
         "in_cash": lists.Figure(_("Settled in cash")),
         "status": Column(_("State"), "delivery__status"),
         "act": lists.Link(
-            _("Notify"),
-            lambda one: reverse("notify", args=[one.pk]) if _has_a_say(one) else None,
-            "trades",
+            _("Notify"), lambda one: reverse("notify", args=[one.pk]) if one.has_a_say else None, "trades"
         ),
     }
     filters = {
         "account": lists.contains("account__code", _("Account")),
+        "series": lists.contains("delivery__series__code", _("Series")),
         **lists.between("delivery__series__settlement_date"),
     }
 
-
-def _has_a_say(party: Any) -> bool:
-    """Once the windows have closed, only a buyer does: it can still choose cash."""
-    return party.delivery.status == "notifying" or (party.contracts > 0 and party.delivery.status != "done")
+    def prepare(self, records: Sequence[Any]) -> None:
+        """Outside its window to notify, only a buyer has a say: it can still choose cash."""
+        member = getattr(self.request.user, "member", None)
+        notifiable = {one.pk for one in notices.open_to(member)} if member else set()
+        for one in records:
+            may_choose = one.contracts > 0 and one.delivery.status != "done" and not one.prefers_cash
+            one.has_a_say = may_choose or one.delivery_id in notifiable
 
 
 class NoticeForm(portal.MemberForm):

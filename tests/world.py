@@ -8,9 +8,9 @@ from django.urls import get_resolver
 from clearing.mends.services import proposals
 from clearing.oversight.models import Shock
 from clearing.oversight.services import defaults, fund, measures
-from clearing.trades.models import Amendment, Leg
+from clearing.trades.models import Amendment, Leg, Position
 from clearing.trades.services import amendments
-from collateral.models import Request
+from collateral.models import Call, Request
 from core.audit import Change
 from core.db import shell
 from core.models import Proposal
@@ -128,6 +128,8 @@ def address(route):
             "changes|give-ups": lambda: Amendment.objects.first().pk,
             "deliveries": lambda: Party.objects.get(account__code="A2").pk,
             "requests": lambda: Request.objects.filter(account__code="A1").first().pk,
+            "calls": lambda: Call.objects.filter(account__member__code="A").first().pk,
+            "positions": lambda: Position.objects.get(account__code="A1", series__code=FUTURE).pk,
             "invoices": lambda: Invoice.objects.filter(member__code="A").first().number,
             "tokens": lambda: ApiToken.objects.filter(user__member__code="A").last().pk,
             "users": lambda: ApiToken.objects.filter(user__member__code="A").last().user_id,

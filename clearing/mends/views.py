@@ -13,11 +13,15 @@ class Mends(lists.ListPage):
         "mend": Column(_("Mend")),
         "date": Column(_("Date"), "mend__date"),
         "kind": Column(_("Kind"), "mend__kind"),
-        "subject": Column(_("For"), "mend__subject"),
-        "owner": Column(_("Account"), orderable=False),
-        "series": Column(_("Series"), "series__code"),
+        "subject": lists.Prose(_("For"), "mend__subject"),
+        "owner": lists.Shown(
+            _("Account"),
+            orderable=False,
+            to=lambda line: line.account and lists.only("cover", account=line.account),
+        ),
+        "series": lists.Series(),
         "quantity": lists.Figure(_("Contracts")),
-        "amount": lists.Pesos(_("Paid to the account")),
-        "reason": Column(_("Reason"), "mend__reason"),
+        "amount": lists.Paid(_("Amount"), exported_as=_("Paid to the account")),
+        "reason": lists.Prose(_("Reason"), "mend__reason"),
     }
     filters = {"account": lists.contains("account__code", _("Account")), **lists.between("mend__date")}

@@ -5,7 +5,7 @@ from django import template
 from django.utils.translation import gettext as _
 
 from clearing.margin.explain import Tree
-from core.templatetags.figures import figure
+from core.templatetags.figures import cop, figure
 from core.web import charts
 
 register = template.Library()
@@ -21,4 +21,4 @@ def loss_chart(group: Tree) -> dict[str, Any] | None:
             bars[one["move"]] = charts.Bar(
                 f"{figure(one['move'])}%", loss, one["move"] == group["worst_scenario"]["move"]
             )
-    return charts.bars(_("Loss by price move, with the charge for time spreads"), list(bars.values()))
+    return charts.bars(_("Loss by price move, with the charge for time spreads"), list(bars.values()), cop)

@@ -86,6 +86,20 @@ def extend(*, user: Any, until: time, deposits_only: bool = False) -> Extension:
     )
 
 
+def may_extend(member: Member) -> bool:
+    """Whether some extension could still be asked for today."""
+    now = clock.now()
+    rules = rulebook(now.date())
+    if not rules.calendar.is_business_day(rules.day):
+        return False
+    latest, notice = (
+        rules.hours(SessionKind.DEPOSITS).latest_on(rules.day),
+        rules.minutes("extension-notice-minutes"),
+    )
+    ends = (_ends(member, session, now) for session in (SessionKind.DEPOSITS, SessionKind.RELEASES))
+    return any(now + notice <= end < latest for end in ends)
+
+
 def _ends(member: Member, session: str, now: datetime) -> datetime:
     usual = rulebook(now.date()).hours(session).closes_on(now.date())
     granted = Extension.objects.filter(member__in=[member.pk, member.clearing_member_id], until__gt=usual)

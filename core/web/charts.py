@@ -1,11 +1,17 @@
-"""Charts as geometry for core/chart.html, which draws them in SVG. No script is involved."""
+"""Charts as geometry for core/chart.html, which draws them in SVG. No script is involved.
 
-from collections.abc import Sequence
+Across, everything is in percent, and down in pixels. So a chart fills any width, and its text keeps its size.
+"""
+
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-WIDTH, HEIGHT, LEFT, FOOT = 900, 230, 120, 26
-MOST_BARS, MOST_LABELS = 400, 11
+from core.templatetags.figures import pesos
+
+WIDTH, HEIGHT, LEFT, HEAD, FOOT = 100, 210, 0, 20, 40
+MOST_BARS, MOST_LABELS, FEW_LABELS = 400, 11, 3
+WIDEST = 9
 
 
 class Bar(NamedTuple):
@@ -15,7 +21,7 @@ class Bar(NamedTuple):
     limit: Decimal | None = None
 
 
-def bars(title: Any, given: Sequence[Bar]) -> dict[str, Any] | None:
+def bars(title: Any, given: Sequence[Bar], show: Callable[[Decimal], str] = pesos) -> dict[str, Any] | None:
     """Past `MOST_BARS`, each run of neighbours is drawn as its tallest, so no spike is lost."""
     if not given:
         return None
@@ -24,40 +30,51 @@ def bars(title: Any, given: Sequence[Bar]) -> dict[str, Any] | None:
         max(given[at : at + run], key=lambda bar: (bar.marked, abs(bar.value)))
         for at in range(0, len(given), run)
     ]
-    figures = [Decimal(0), *(bar.value for bar in shown), *(bar.limit or Decimal(0) for bar in shown)]
+    zero = Decimal(0)
+    figures = [zero, *(bar.value for bar in shown), *(bar.limit or zero for bar in shown)]
     low, high, step = min(figures), max(figures), (WIDTH - LEFT) / len(shown)
-    width, every = (
-        min(step * 0.8, 70),
-        -(-len(shown) // MOST_LABELS) * (1 if len(shown) <= MOST_LABELS else 2),
-    )
+    width = min(step * 0.7, WIDEST)
+    wide, narrow = _labelled(len(shown))
 
     def y(value: Decimal) -> float:
-        return 10 + float((high - value) / (high - low or 1)) * (HEIGHT - FOOT - 10)
+        return HEAD + float((high - value) / (high - low or 1)) * (HEIGHT - FOOT - HEAD)
+
+    def drawn(place: int, bar: Bar) -> dict[str, Any]:
+        middle = LEFT + step * (place + 0.5)
+        return {
+            "bar": bar,
+            "text": show(bar.value),
+            "x": f"{middle - width / 2:.2f}%",
+            "width": f"{width:.2f}%",
+            "y": f"{y(max(bar.value, zero)):.1f}",
+            "height": f"{max(abs(y(bar.value) - y(zero)), bool(bar.value)):.1f}",
+            "middle": f"{middle:.2f}%" if place in wide else "",
+            "is_minor": place not in narrow,
+            "limit": bar.limit is not None
+            and {
+                "x1": f"{middle - step / 2:.2f}%",
+                "x2": f"{middle + step / 2:.2f}%",
+                "y": f"{y(bar.limit):.1f}",
+            },
+        }
 
     return {
         "title": title,
-        "box": f"0 0 {WIDTH + 20} {HEIGHT}",
-        "grid": [
-            {
-                "path": f"M{LEFT} {y(value):.1f}H{WIDTH}",
-                "at": f"{LEFT - 8} {y(value) + 4:.1f}",
-                "value": value,
-            }
-            for value in {low, Decimal(0), high}
-            if value == 0 or abs(y(value) - y(Decimal(0))) > 14
+        "height": str(HEIGHT),
+        "foot": str(HEIGHT - 4),
+        "grid": [f"{y(value):.1f}" for value in sorted({low, zero, high})],
+        # The scale is written above the top and below the bottom, where no bar can hide it.
+        "scale": [
+            (show(high), str(HEAD - 6)),
+            *([(show(low), str(HEIGHT - FOOT + 15))] if low < high else []),
         ],
-        "bars": [
-            {
-                "bar": bar,
-                "path": f"M{LEFT + step * (n + 0.5) - width / 2:.1f} {y(Decimal(0)):.1f}V{y(bar.value):.1f}"
-                f"h{width:.1f}V{y(Decimal(0)):.1f}z",
-                "at": f"{LEFT + step * (n + 0.5):.1f} {HEIGHT - 6}" if n % every == every // 2 else "",
-            }
-            for n, bar in enumerate(shown)
-        ],
-        "limit": "".join(
-            f"M{LEFT + step * n:.1f} {y(bar.limit):.1f}h{step:.1f}"
-            for n, bar in enumerate(shown)
-            if bar.limit is not None
-        ),
+        "bars": [drawn(place, bar) for place, bar in enumerate(shown)],
     }
+
+
+def _labelled(count: int) -> tuple[range, range]:
+    """The bars that have a label on a wide screen, and those that keep it on a narrow one."""
+    every = -(-count // MOST_LABELS) * (1 if count <= MOST_LABELS else 2)
+    wide = range(every // 2, count, every)
+    skip = -(-len(wide) // FEW_LABELS)
+    return wide, wide[skip // 2 :: skip]

@@ -12,6 +12,6 @@ class Events(lists.ListPage):
     columns = {
         "sequence": lists.Figure(_("Number")),
         "at": Column(_("When")),
-        "text": Column(_("What happened"), orderable=False),
+        "text": Column(_("What happened"), orderable=False, attrs=lists.Prose.attrs),
     }
     filters = lists.between("at__date")

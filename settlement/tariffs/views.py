@@ -4,15 +4,23 @@ import django_filters
 from django.contrib.auth.decorators import login_required
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, render
+from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 from django_tables2 import A, Column, DateColumn
 
 from core import wording
-from core.web import lists, screens
+from core.web import cells, lists, screens
 from settlement.tariffs import selectors
 from settlement.tariffs.models import Charge
 
 LINE = ("fee", "subject", "quantity", "rate", "amount", "explanation", "first_day", "last_day")
+
+
+class Owed(lists.Figure):
+    """The member pays it if it is positive."""
+
+    def text(self, value: Any, record: Any) -> Any:
+        return cells.Paid(-value)
 
 
 class Charges(lists.ListPage):
@@ -23,10 +31,10 @@ class Charges(lists.ListPage):
         "date": Column(_("Date")),
         "member": Column(_("Member"), "member__code"),
         "fee": Column(_("Fee")),
-        "subject": Column(_("For")),
+        "subject": lists.Prose(_("For")),
         "quantity": lists.Figure(_("Quantity")),
         "rate": lists.Figure(_("Rate")),
-        "amount": lists.Pesos(_("Amount"), orderable=False),
+        "amount": Owed(_("Amount"), orderable=False),
         "explanation": lists.Prose(_("Why")),
         "status": lists.State(_("State")),
     }
@@ -47,8 +55,8 @@ class Invoices(lists.ListPage):
         "member": Column(_("Member"), "member__code"),
         "month": DateColumn("Y-m", verbose_name=_("Month")),
         "issued_on": Column(_("Issued")),
-        "total": lists.Pesos(_("Total")),
-        "corrects": Column(_("Corrects"), "corrects_id"),
+        "total": Owed(_("Total"), to=lambda one: reverse("invoice", args=[one.number])),
+        "corrects": Column(_("Corrects"), "corrects_id", linkify=("invoice", [A("corrects_id")])),
     }
     filters = lists.between("issued_on")
 

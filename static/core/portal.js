@@ -8,3 +8,37 @@ document.addEventListener("htmx:beforeSwap", ({ detail }) => {
   const focused = detail.target.contains(document.activeElement) && document.activeElement.matches("a, button");
   detail.shouldSwap = !focused && fresh.textContent !== detail.target.textContent;
 });
+
+// On a phone, a row whose cells have labels becomes a card. Lists come with theirs, and other tables get them here.
+function labelCells(root) {
+  for (const table of root.querySelectorAll("table:has(> thead):not(.cards)")) {
+    const labels = [...table.tHead.rows[0].cells].map((heading) => heading.textContent.trim());
+    if (labels.length < 3) continue;
+    table.classList.add("cards");
+    for (const cell of table.querySelectorAll("tbody td:not([colspan])")) cell.dataset.label = labels[cell.cellIndex];
+  }
+}
+
+// A browser would break a date in a sentence at any of its hyphens.
+const DATE = /(\d{4}-\d\d(?:-\d\d)?(?: \d\d:\d\d)?|\d\d\/\d\d\/\d{4}(?: \d\d:\d\d)?)/;
+
+function keepDatesWhole(root) {
+  const walker = document.createTreeWalker(root, NodeFilter.SHOW_TEXT);
+  const found = [];
+  while (walker.nextNode()) {
+    const text = walker.currentNode;
+    if (DATE.test(text.data) && !text.parentElement.closest("time, .whole, svg, select, textarea")) found.push(text);
+  }
+  for (const text of found) {
+    const whole = (piece) => Object.assign(document.createElement("span"), { className: "whole", textContent: piece });
+    text.replaceWith(...text.data.split(DATE).map((piece, place) => (place % 2 ? whole(piece) : piece)));
+  }
+}
+
+function tidy() {
+  labelCells(document.body);
+  keepDatesWhole(document.body);
+}
+
+tidy();
+document.addEventListener("htmx:afterSwap", tidy);

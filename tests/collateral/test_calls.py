@@ -37,7 +37,7 @@ def test_a_four_percent_move_calls_those_who_lose_cover(market):
     # A margin of 500,000 × 4,160 × 6.3% = 131,040,000, and a loss of 80,000,000.
     assert called() == {"A1": 81_040_000, "A2": 1_040_000}
     assert market.api("viewer", "A").get("collateral/limit/").json()["used"] == "82080000.00"
-    assert "A1 is called for 81,040,000.00" in market.browser("viewer", "A").get("/").text
+    assert "A1 is called for COP\xa081,040,000.00" in market.browser("viewer", "A").get("/").text
 
 
 def test_a_fall_calls_the_longs(market):

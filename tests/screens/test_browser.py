@@ -8,9 +8,11 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 from django.conf import global_settings
 from django.db import connection
+from django.urls import reverse
 from django_otp.oath import totp
 from playwright.sync_api import expect, sync_playwright
 
+from clearing.site.portal_menu import ADMINISTRATOR, PORTAL
 from members.models import User
 from members.services import links
 from tests.house import PASSWORD, House
@@ -109,9 +111,9 @@ def test_a_members_day_on_a_phone_in_spanish(visit):
     house.close({FUTURE: 3900})
     house.at("2023-11-21 06:30")
     page = visit(house.user("administrator", "A"), locale="es-CO", viewport={"width": 375, "height": 700})
-    expect(page.locator(".tiles")).to_contain_text("50.000.000,00")
+    expect(page.locator("#duties")).to_contain_text("50.000.000,00")
     house.at("10:00")
-    expect(page.locator(".tiles")).to_contain_text("Nada pendiente")  # with no reload
+    expect(page.locator("#duties")).to_contain_text("Nada pendiente")  # with no reload
 
     page.goto("/collateral/release/new/")
     page.select_option("[name=account]", "A1")
@@ -123,7 +125,7 @@ def test_a_members_day_on_a_phone_in_spanish(visit):
         page.click("text=Descargar CSV")
     assert "cash,A1,variation,,,-50000000.00" in download.value.path().read_text()
 
-    menu = page.locator("nav.menu a").evaluate_all("links => links.map(link => link.pathname)")
+    menu = [reverse(name) for _, name in (*PORTAL, *ADMINISTRATOR)]
     for path in (
         *menu,
         "/margins/2023-11-20/A1/",

@@ -33,7 +33,7 @@ def test_why_a_margin_changed(house):
     # In thousands: 2 more at 12,600; then 12 × 50 × 100 × 6.3%; then 12 × 50 × 4,100 × 0.7%.
     assert second == [126_000, 25_200, 3_780, 17_220, 172_200]
     assert (
-        "<title>-7%: 172,200,000.00</title>"
+        "<title>-7%: COP\xa0172,200,000.00</title>"
         in house.browser("viewer", "A").get("/margins/2023-11-21/A1/").text
     )
 

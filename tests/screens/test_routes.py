@@ -42,6 +42,8 @@ RULES = {
     "positions/ trades/ changes/ deliveries/ margins/ collateral/ requests/ calls/ risk/ fees/ invoices/ events/ payments/ statements/ mends/ prices/": (SIGNED_IN, None),
     "margins/*/*/ invoices/*/ statements/*/*/ changes/*/ requests/*/": (OWNERS, None),
     "statements/*/*/lines/": (OWNERS, None),
+    "cover/": (SIGNED_IN, None),
+    "calls/*/ positions/*/ payments/*/*/": (OWNERS, None),
     "statements/*/ debts/": ("ASWNX", None),
     "closes/*/file/": (STAFF + "ASWNX", None),
     "statements/*/*/positions/ statements/*/*/secl.004/ statements/*/*/secl.005/": (OWNERS, None),

@@ -65,8 +65,12 @@ def collateral(scope: Scope) -> Iterator[Line]:
 
 def _named(key: str, quantity: Decimal) -> tuple[str, str | None]:
     start, _, rest = key.partition(":")
-    kind = ("deposit" if quantity > 0 else "release") if start == "transfer" else KINDS.get(start, "other")
-    return kind, rest if start in NAMED else None
+    return kind_of(start, quantity), rest if start in NAMED else None
+
+
+def kind_of(start: str, quantity: Decimal) -> str:
+    """Of a movement whose entry's key starts so."""
+    return ("deposit" if quantity > 0 else "release") if start == "transfer" else KINDS.get(start, "other")
 
 
 def margins(scope: Scope) -> Iterator[Line]:

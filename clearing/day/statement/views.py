@@ -22,6 +22,8 @@ from core import wording
 from core.db import sql
 from core.db.fields import CODE
 from core.templatetags.figures import badge
+from core.web import lists
+from core.web.cells import Amount, Paid
 from core.web.reports import SHOWN_ROWS, Linked, Report
 from members.models import Account
 from settlement.models import Concept, Round
@@ -94,6 +96,7 @@ KINDS = {
     "held": _("Held for deliveries"),
     "bank": _("At the bank"),
 }
+LABELS: dict[str, Any] = dict(Leg.Kind.choices) | KINDS
 
 
 class Choice(forms.Form):
@@ -134,6 +137,8 @@ def _report(name: str, shown: scope.Scope) -> Report:
         for column in COLUMNS[name]
         if column in HEADINGS.keys() - hidden and any(getattr(one, column) is not None for one in rows)
     }
+    if name == "fee" and "amount" in columns:
+        columns["amount"] = _("Charged, COP")
     labels, (title, note) = _labels(name), SECTIONS[name]
     cells = [[_cell(one, column, labels) for column in columns] for one in rows]
     if name == "payment" and all(one.kind == "net" for one in rows):
@@ -145,7 +150,7 @@ def _report(name: str, shown: scope.Scope) -> Report:
 
 def _labels(section: str) -> dict[str, dict[Any, Any]]:
     return {
-        "kind": dict(Mend.Kind.choices) if section == "mend" else dict(Leg.Kind.choices) | KINDS,
+        "kind": dict(Mend.Kind.choices) if section == "mend" else LABELS,
         "purpose": dict(Purpose.choices),
         "concept": dict(Fee.choices if section == "fee" else Concept.choices),
         "session": dict(Round._meta.get_field("session").choices or ()),
@@ -162,6 +167,10 @@ def _cell(line: Line, column: str, labels: dict[str, dict[Any, Any]]) -> Any:
         return wording.local(labels[column].get(value, value))
     if column == "account":
         return Linked(value, f"?{urlencode({'account': value})}")
+    if column == "amount" and line.section != "fee":  # a charge is not rounded
+        return Amount(value) if line.section == "margin" else Paid(value)
+    if column == "item" and line.section == "position":
+        return Linked(value, lists.only("prices", series=value))
     if column == "description":
         return wording.local(value)
     return badge(value) if column == "status" else value

@@ -1,20 +1,25 @@
+from collections.abc import Sequence
+from decimal import Decimal
 from typing import Any
 
 import django_filters
 from django import forms
 from django.contrib.auth.decorators import login_required
 from django.http import HttpResponse
-from django.shortcuts import get_object_or_404
+from django.shortcuts import get_object_or_404, render
 from django.urls import reverse
+from django.utils.formats import localize
 from django.utils.translation import gettext_lazy as _
 from django_tables2 import A, Column
 
-from clearing.trades import selectors
+from clearing.margin.gains import Style
+from clearing.trades import day_gains, moving, selectors
 from clearing.trades.models import Amendment
 from clearing.trades.services import amendments
 from core import wording
 from core.errors import Invalid
 from core.facts import say
+from core.templatetags.figures import cop
 from core.web import lists
 from members import roles
 from members import selectors as members
@@ -27,57 +32,114 @@ BY_ACCOUNT_AND_SERIES = {
 }
 
 
+def _gain(value: Decimal) -> str:
+    if not value:
+        return cop(value)
+    return (_("Gains {amount}") if value > 0 else _("Loses {amount}")).format(amount=cop(abs(value)))
+
+
+class Gain(lists.Figure):
+    show = staticmethod(_gain)
+
+
 class Positions(lists.ListPage):
     title = _("Positions")
     empty = _("No open positions. A trade appears here as soon as it is accepted.")
     selector = selectors.positions
     columns = {
-        "account": Column(_("Account"), "account__code"),
-        "series": Column(_("Series"), "series__code"),
+        "account": lists.Account(),
+        "series": lists.Series(),
         "expires": Column(_("Expires"), "series__expiry_date"),
-        "quantity": lists.Figure(_("Quantity")),
+        "quantity": lists.Figure(
+            _("Quantity"), to=lambda one: lists.only("legs", account=one.account, series=one.series)
+        ),
         "traded_on": Column(_("Last traded")),
+        "price": lists.Figure(_("Price"), orderable=False, default=_("No price")),
+        "gain": Gain(
+            _("The day's gain"),
+            orderable=False,
+            default=_("Not known"),
+            to=lambda one: reverse("position", args=[one.pk]),
+        ),
         "act": lists.Link(
             _("Move"),
-            lambda one: reverse(
-                "move-position", query={"source": one.account.code, "series": one.series.code}
+            lambda one: (
+                reverse("move-position", query={"source": one.account.code, "series": one.series.code})
+                if one.may_move
+                else None
             ),
             "trades",
         ),
     }
     filters = BY_ACCOUNT_AND_SERIES
 
+    def prepare(self, records: Sequence[Any]) -> None:
+        day = day_gains.Day()
+        self.lead = _basis(day)
+        movable = {one.pk for one in moving.positions(records)}
+        for one, gained in zip(records, day.of(records), strict=True):
+            one.price, one.gain, one.may_move = gained.price, gained.amount, one.pk in movable
+
+
+def _basis(day: day_gains.Day) -> str:
+    text = (
+        _("Prices and gains are those of the close of {day}. A negative quantity is a short position.")
+        if day.is_closed
+        else _(
+            "Prices are the house's latest, and gains are those of {day} so far. A negative quantity is a short position."
+        )
+    )
+    return text.format(day=localize(day.date))
+
+
+@login_required
+def position(request: Any, pk: int) -> HttpResponse:
+    found, day = get_object_or_404(selectors.positions(request.user), pk=pk), day_gains.Day()
+    [gained] = day.of([found])
+    context = {
+        "title": _("{series} in {account}").format(series=found.series, account=found.account),
+        "lead": _basis(day),
+        "position": found,
+        "gained": gained,
+        "gain": None if gained.amount is None else _gain(gained.amount),
+        "style": Style.of(found.series).name.lower(),
+        "trades": lists.only("legs", account=found.account, series=found.series, since=day.date),
+        "prices": lists.only("prices", series=found.series),
+    }
+    return render(request, "trades/position.html", context)
+
 
 class Legs(lists.ListPage):
     title = _("Trades")
+    lead = _("A negative quantity is a sale.")
     empty = _("No trades yet. They reach the house through a venue.")
     selector = selectors.legs
     columns = {
         "date": Column(_("Date")),
-        "trade": Column(_("Trade"), "trade__reference"),
+        "trade": lists.Shown(
+            _("Trade"), "trade__reference", to=lambda leg: lists.only("legs", trade=leg.trade.reference)
+        ),
         "kind": Column(_("Kind")),
-        "account": Column(_("Account"), "account__code"),
-        "series": Column(_("Series"), "series__code"),
+        "account": lists.Account(),
+        "series": lists.Series(),
         "quantity": lists.Figure(_("Quantity")),
         "price": lists.Figure(_("Price")),
         "act": lists.Link(
-            _("Move"),
-            lambda leg: (
-                reverse("leg", args=[leg.pk])
-                if leg.kind in amendments.MOVABLE
-                and not leg.origin_id
-                and not (leg.trade and leg.trade.status == "annulled")
-                else None
-            ),
-            "trades",
+            _("Move"), lambda leg: reverse("leg", args=[leg.pk]) if leg.may_move else None, "trades"
         ),
     }
     filters = {
         **BY_ACCOUNT_AND_SERIES,
+        "trade": django_filters.CharFilter("trade__reference", label=_("Trade")),
         "member": django_filters.CharFilter("account__member__code", label=_("Member")),
         "product": django_filters.CharFilter("series__product", label=_("Product")),
         **lists.between("date"),
     }
+
+    def prepare(self, records: Sequence[Any]) -> None:
+        movable = {leg.pk for leg in moving.legs(records)}
+        for leg in records:
+            leg.may_move = leg.pk in movable
 
 
 class Amendments(lists.ListPage):
@@ -88,12 +150,12 @@ class Amendments(lists.ListPage):
         "id": Column(_("Change"), linkify=("amendment", [A("pk")])),
         "date": Column(_("Date")),
         "kind": Column(_("Kind")),
-        "series": Column(_("Series"), "series__code"),
+        "series": lists.Series(),
         "quantity": lists.Figure(_("Quantity")),
         "giver": Column(_("From member"), "source__member__code"),
-        "own_source": Column(_("From account")),
+        "own_source": lists.Account(_("From account"), "own_source"),
         "receiver": Column(_("To member"), "receiver__code"),
-        "own_target": Column(_("To account")),
+        "own_target": lists.Account(_("To account"), "own_target"),
         "status": lists.State(_("State")),
     }
     filters = lists.between("date")

@@ -144,16 +144,18 @@ def test_the_files_have_the_same_lines_and_text_stays_text(two_days):
 def test_the_page_is_bounded_and_its_payments_are_whole(two_days, monkeypatch):
     portal, address = two_days.browser("viewer", "A"), "/statements/2023-11-21/A/lines/"
     assert address in portal.get("/statements/2023-11-21/").text
-    assert all(text in portal.get(address).text for text in ("-18,068,500.00", "24,020", '"?account=N1"'))
+    assert all(
+        text in portal.get(address).text for text in ("Pays COP\xa018,068,500.00", "24,020", '"?account=N1"')
+    )
     spanish = portal.get(f"{address}?account=N1", headers={"Accept-Language": "es"}).text
     assert (
-        "-14.068.500,00" in spanish
+        "Paga COP\xa014.068.500,00" in spanish
         and "Saldo inicial" in spanish
         and "A1" not in re.sub('value=".*?"', "", spanish)
     )
     monkeypatch.setattr(views, "SHOWN_ACCOUNTS", 1)
     page = portal.get(address, headers={"Accept-Language": "en"}).text
-    assert "stop at A1" in page and "-18,068,500.00" in page and "?account=N1" not in page
+    assert "stop at A1" in page and "Pays COP\xa018,068,500.00" in page and "?account=N1" not in page
     for code in ("B1", "nobody", "a b"):
         refused = portal.get(address, {"account": code, "export": "csv"})
         assert refused.status_code == 404 and f"has no account {code}." in refused.text

@@ -1,0 +1,1 @@
+"""The answers on which the portal opens."""
