@@ -84,8 +84,6 @@ class Account(Shown):
 class Series(Shown):
     """It leads to the series' prices."""
 
-    attrs = {"td": {"class": "code"}}
-
     def __init__(self, path: str = "series__code") -> None:
         super().__init__(_("Series"), path, to=lambda row: only("prices", series=tables.A(path).resolve(row)))
 

@@ -33,7 +33,14 @@ class Page:
         return self.texts(f"//*[@id='{name}']")[0]
 
     def link(self, text):
-        return next((one.get("href") for one in self.tree.xpath("//main//a") if text in " ".join(one.text_content().split())), None)
+        return next(
+            (
+                one.get("href")
+                for one in self.tree.xpath("//main//a")
+                if text in " ".join(one.text_content().split())
+            ),
+            None,
+        )
 
     @property
     def duties(self):
@@ -57,7 +64,10 @@ def called(house):
     return house
 
 
-@pytest.mark.parametrize(("role", "member", "count"), [("administrator", "A", 7), ("viewer", "N", 7), ("auditor", None, 7), ("venue", None, 1)])
+@pytest.mark.parametrize(
+    ("role", "member", "count"),
+    [("administrator", "A", 7), ("viewer", "N", 7), ("auditor", None, 7), ("venue", None, 1)],
+)
 def test_the_menu_is_short_and_every_tab_opens(house, role, member, count):
     client = house.browser(role, member)
     entries = Page(client, "/profile/").tree.xpath("//nav[@class='menu']/a/@href")
@@ -91,7 +101,9 @@ def test_the_form_asks_only_for_what_is_still_lacking(called):
     assert filled["in_quantity"] == "80,000,000.00"
     client.post(address, filled | {"key": uuid.uuid4()})  # the bank has yet to answer
     page = Page(client)
-    assert "Deposits of COP 80,000,000.00 are on their way" in page.duties[0] and not page.link("Meet the call")
+    assert "Deposits of COP 80,000,000.00 are on their way" in page.duties[0] and not page.link(
+        "Meet the call"
+    )
     called.at("10:05")
     page = Page(client)
     assert Call.objects.get().status == "met" and page.duties == []
@@ -102,7 +114,11 @@ def test_the_form_asks_only_for_what_is_still_lacking(called):
 
 def test_a_guarantee_is_called_over_all_of_a_members_accounts(house):
     Minimum.objects.create(
-        purpose="individual", segment="derivatives", member_kind="general", amount=900, effective_from=day("2023-01-02")
+        purpose="individual",
+        segment="derivatives",
+        member_kind="general",
+        amount=900,
+        effective_from=day("2023-01-02"),
     )
     house.close()
     house.at("2023-11-21 10:00")
@@ -125,25 +141,37 @@ def test_a_creditor_is_told_what_it_waits_for_and_an_unpaid_call_is_explained(ho
         assert "You receive COP 50,000,000.00" in text and reason in text and "08:00" not in text
         assert "Variation margin Receives COP 50,000,000.00" in page.text("changes")
         assert page.texts("//*[@id='chart-cash']//rect/title") == ["2023-11-21: Receives COP 50,000,000.00"]
-        assert page.texts("//*[@id='chart-margins']//rect[@class='bar']/title") == ["2023-11-20: COP 129,150,000.00"]
+        assert page.texts("//*[@id='chart-margins']//rect[@class='bar']/title") == [
+            "2023-11-20: COP 129,150,000.00"
+        ]
         cash = seen(house, member, page.link("You receive"))
-        assert "Reconciliation of N1 for 2023-11-20" in seen(house, member, cash.link("Receives COP 50,000,000.00")).text()
+        assert (
+            "Reconciliation of N1 for 2023-11-20"
+            in seen(house, member, cash.link("Receives COP 50,000,000.00")).text()
+        )
     [duty] = seen(house, "B").duties
     assert duty.startswith("Was due 2023-11-21 08:00 You pay") and "Late" in duty
     assert seen(house, "B", "/collateral/").link("Release") is None
 
     house.close({FUTURE: 4100})
-    assert "COP 129,150,000.00 had been called by an earlier close" in seen(house, "B", "/margins/2023-11-21/B1/").text()
+    assert (
+        "COP 129,150,000.00 had been called by an earlier close"
+        in seen(house, "B", "/margins/2023-11-21/B1/").text()
+    )
     assert house.browser("viewer", "B").get("/margins/?export=csv").text.splitlines()[:2] == [
         "\ufeffClose of,Account,Margin,Collateral,Called,Called before",
         "2023-11-21,B1,129150000.00,0.00,0.00,129150000.00",
     ]
     header, *rows = house.browser("viewer", "B").get("/payments/?export=csv").text.splitlines()
-    assert header.endswith("Concept,Paid to the account,Settled,Mend") and any(",-50000000.00," in row for row in rows)
+    assert header.endswith("Concept,Paid to the account,Settled,Mend") and any(
+        ",-50000000.00," in row for row in rows
+    )
 
     house.at("2023-11-22 10:00")
     defaults.declare(house["B"], change=house.change)
-    assert "B is in default" in seen(house, "B").text() and seen(house, "B", "/positions/").link("Move") is None
+    assert (
+        "B is in default" in seen(house, "B").text() and seen(house, "B", "/positions/").link("Move") is None
+    )
 
 
 def test_give_ups_and_daily_accounts_are_listed_while_they_can_be_dealt_with(house):
@@ -200,7 +228,9 @@ def test_more_called_accounts_take_no_more_queries_and_no_more_rows(called):
 
     few = visit()[1]
     for number in range(14):
-        called.trade(FUTURE, 1, 4160, "B1", called.account(f"C{number}", "AN"[number % 2], "third-party").code)
+        called.trade(
+            FUTURE, 1, 4160, "B1", called.account(f"C{number}", "AN"[number % 2], "third-party").code
+        )
     called.quote("TRM", 4200)
     page, many = visit()
     assert many == few and len(page.duties) == 11 and "More accounts are called" in page.duties[-1]

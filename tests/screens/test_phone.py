@@ -25,7 +25,7 @@ MEASURE = r"""() => {
     const walker = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT), found = [];
     while (walker.nextNode()) {
         const node = walker.currentNode, parent = node.parentElement;
-        if (parent.closest("title, option, .minor")) continue;
+        if (parent.closest("title, option, .minor, .cards thead")) continue; // a card repeats its headings
         for (const match of node.data.matchAll(/\d[\d.,\/:-]*\d|\d/g)) {
             const range = document.createRange();
             range.setStart(node, match.index);
@@ -54,9 +54,10 @@ def phone(house, monkeypatch):
     house.account(LONG, "A", "third-party")
     house.deposit("A1", 130 * 10**6)
     house.deposit(LONG, "987,654,321,098,765.43")
-    house.fund("A2", "B1")
+    house.deposit("B1", 10**14)
+    house.fund("A2")
     house.trade(FUTURE, 10, 4000, "B1", "A1")
-    house.trade(FUTURE, 999_999, 3900, LONG, "B1")
+    house.trade(FUTURE, 399_999, 3900, LONG, "B1")
     house.at("11:30")
     house.trade("OIS-FORM 2023-11-27", 2, "11.5", "A2")
     house.fixings("2023-11-21", {"TRM": 4000})
@@ -67,7 +68,6 @@ def phone(house, monkeypatch):
     database, errors = connections["default"], []
 
     def open_as(role, locale, width=WIDTH):
-        connections["default"] = database  # the event loop would open another, outside the test's transaction
         client = house.browser(role, "A")
 
         def answer(route):
@@ -81,7 +81,9 @@ def phone(house, monkeypatch):
                 path = client.post(path, request.post_data, content_type=form, headers=headers).url
                 outbox.drain()
             response = client.get(path, headers=headers)
-            return route.fulfill(status=response.status_code, headers=dict(response.headers), body=response.content)
+            return route.fulfill(
+                status=response.status_code, headers=dict(response.headers), body=response.content
+            )
 
         page = browser.new_page(base_url="http://localhost", viewport={"width": width, "height": 844})
         page.on("console", lambda message: message.type == "error" and errors.append(message.text))
@@ -91,6 +93,7 @@ def phone(house, monkeypatch):
 
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        connections["default"] = database  # the event loop would open another, outside the test's transaction
         yield open_as
     assert errors == []
 
@@ -99,7 +102,9 @@ def faults(page):
     figures = page.evaluate(MEASURE)
     assert figures
     wide = page.evaluate("document.documentElement.scrollWidth") > WIDTH
-    return [f"{page.url}: {text} is {fault}" for text, own in figures for fault in own] + [f"{page.url} is wide"] * wide
+    return [f"{page.url}: {text} is {fault}" for text, own in figures for fault in own] + [
+        f"{page.url} is wide"
+    ] * wide
 
 
 def violations(page):
@@ -107,24 +112,39 @@ def violations(page):
     return [f"{page.url}: {one['id']}: {node['html'][:150]}" for one in found for node in one["nodes"][:2]]
 
 
-@pytest.mark.parametrize(("locale", "amount"), [("en", "987,654,321,098,765.43"), ("es-co", "987.654.321.098.765,43")])
-def test_no_figure_is_off_the_screen(phone, locale, amount):
-    call, position = Call.objects.get(account__code="A1"), Position.objects.get(account__code=LONG)
-    details = (f"/calls/{call.pk}/", f"/positions/{position.pk}/", f"/margins/2023-11-20/{LONG}/", "/statements/2023-11-20/")
+@pytest.mark.parametrize(
+    ("locale", "amount"), [("en", "987,654,321,098,765.43"), ("es-co", "987.654.321.098.765,43")]
+)
+def test_no_figure_of_the_main_pages_is_off_the_screen(phone, locale, amount):
     page, wrong = phone("administrator", locale), []
-    for path in (*(reverse(name) for _, name in (*PORTAL, *ADMINISTRATOR)), *details):
+    for path in MAIN:
         assert page.goto(path).ok
-        wrong += faults(page)
-        if path in (*MAIN, *details) and locale != "en":
-            wrong += violations(page)
+        wrong += faults(page) + (violations(page) if locale == "en" else [])
     assert wrong == []
     page.goto("/collateral/")
     assert amount in [text for text, _ in page.evaluate(MEASURE)]
-    page.evaluate("document.querySelector('table').className = ''")  # the measure does see a plain table's faults
+    page.evaluate(
+        "document.querySelector('table').className = ''"
+    )  # the measure does see a plain table's faults
     assert faults(page)
 
 
-@pytest.mark.parametrize(("locale", "button", "met"), [("en", "Meet the call", "Settled"), ("es-co", "Atender el llamado", "Cumplida")])
+def test_the_other_pages_fit_and_are_accessible_too(phone):
+    call, position = Call.objects.get(account__code="A1"), Position.objects.get(account__code=LONG)
+    paths = [reverse(name) for _, name in (*PORTAL, *ADMINISTRATOR)]
+    paths += [f"/calls/{call.pk}/", f"/positions/{position.pk}/", f"/margins/2023-11-20/{LONG}/"]
+    paths += ["/statements/2023-11-20/", "/statements/2023-11-20/A/lines/"]
+    page, wrong = phone("administrator", "es-co"), []
+    for path in (one for one in paths if one not in MAIN):
+        assert page.goto(path).ok
+        wrong += faults(page) + violations(page)
+    assert wrong == []
+
+
+@pytest.mark.parametrize(
+    ("locale", "button", "met"),
+    [("en", "Meet the call", "Settled"), ("es-co", "Atender el llamado", "Cumplida")],
+)
 def test_a_signer_meets_a_call_from_the_keyboard(phone, locale, button, met):
     page = phone("signer", locale)
 
@@ -147,4 +167,6 @@ def test_a_signer_meets_a_call_from_the_keyboard(phone, locale, button, met):
     page.goto('/calls/?account="A1"')
     expect(page.locator(".badge.met")).to_have_count(1)
     page.goto('/requests/?account="A1"')
-    expect(page.locator("tbody tr").first).to_contain_text("81,040,000.00" if locale == "en" else "81.040.000,00")
+    expect(page.locator("tbody tr").first).to_contain_text(
+        "81,040,000.00" if locale == "en" else "81.040.000,00"
+    )

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from datetime import datetime
+from datetime import date, datetime
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -145,7 +145,7 @@ def _payments_through(user: Any) -> Iterator[Item]:
         yield item._replace(due=_deadline(one.round) if item.is_duty else None)
 
 
-def _moves(user: Any, day: Any, now: datetime) -> Iterator[Item]:
+def _moves(user: Any, day: date, now: datetime) -> Iterator[Item]:
     """Give-ups to answer, and trades to allocate."""
     (opens, closes), clearer = moving.session(day), user.member.clearing_member
     offers = trades.amendments(user).filter(
@@ -175,7 +175,7 @@ def _offer(offer: Amendment, due: datetime) -> Item:
     return Item(text, address, note, due, Linked(_("Answer"), address), Scope.TRADES)
 
 
-def _allocation(account: str, count: int, day: Any, due: datetime) -> Item:
+def _allocation(account: str, count: int, day: date, due: datetime) -> Item:
     address = only("legs", account=account, since=day)
     return Item(
         _("Trades to allocate from the daily account {account}: {count}").format(

@@ -19,7 +19,10 @@ def funded(house):
 
 def shown(house, member="A"):
     text = house.browser("viewer", member).get("/positions/?export=csv").text
-    return [tuple(D(cell) if cell else None for cell in row[-2:]) for row in list(csv.reader(io.StringIO(text)))[1:]]
+    return [
+        tuple(D(cell) if cell else None for cell in row[-2:])
+        for row in list(csv.reader(io.StringIO(text)))[1:]
+    ]
 
 
 def test_a_future_gains_what_its_close_then_pays(house):
