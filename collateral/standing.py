@@ -45,8 +45,10 @@ def of(user: Any) -> Standing:
         exposed=Count("pk", filter=Q(beyond__gt=0)),
         exposure=Sum(Greatest(beyond, money.ZERO), default=0),
     )
+    totals = selectors.totals(own)
     return Standing(
-        **selectors.totals(own),
+        required=totals["required"],
+        collateral=totals["collateral"],
         **sums,
         neediest=list(selectors.neediest(own, SHOWN_ACCOUNTS)),
         unvalued=list(own.exclude(unvalued="")[:SHOWN_ACCOUNTS]),

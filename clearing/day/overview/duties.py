@@ -153,7 +153,9 @@ def _moves(user: Any, day: date, now: datetime) -> Iterator[Item]:
     )
     daily = moving.to_allocate(user, day).values_list("account__code").annotate(Count("pk"))
     answers = [_offer(one, closes) for one in offers.order_by("pk")[: SHOWN + 1]]
-    allocations = [_allocation(*row, day, closes) for row in daily.order_by("account__code")[: SHOWN + 1]]
+    allocations = [
+        _allocation(code, count, day, closes) for code, count in daily.order_by("account__code")[: SHOWN + 1]
+    ]
     if opens <= now < closes and not clearer.defaulted:
         yield from _capped(answers, _("More give-ups wait for your answer."), reverse("amendments"))
         yield from _capped(allocations, _("More daily accounts have trades to allocate."), reverse("legs"))

@@ -47,7 +47,7 @@ def _margins(user: Any, days: list[date]) -> Report:
         )
     )
     found = {day: figures for day, *figures in sums.order_by()}
-    rows = [(day, *found.get(day, (money.ZERO,) * 3)) for day in days if found]
+    rows: list[Any] = [(day, *found.get(day, (money.ZERO,) * 3)) for day in days if found]
     chart = charts.bars(
         _(
             "Each bar is a close's margin, and its line the collateral of the same accounts. A red bar had an account short."
