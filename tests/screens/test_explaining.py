@@ -48,7 +48,7 @@ def test_the_calculator(house):
     assert "75,600,000.00" in client.post("/calculator/", trade | {"account": "A1"}).text
     assert "valid choice" in client.post("/calculator/", trade | {"account": "B1"}).text
     file = SimpleUploadedFile("p.csv", b"cuenta;producto;vencimiento;cantidad\nP;TRM;2023-12;2\n")
-    assert "P: 25,200,000.00" in client.post("/calculator/file/", {"file": file}).text
+    assert "P: COP\xa025,200,000.00" in client.post("/calculator/file/", {"file": file}).text
 
 
 def test_staff_find_any_id(house):
