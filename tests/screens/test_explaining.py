@@ -33,7 +33,7 @@ def test_why_a_margin_changed(house):
     # In thousands: 2 more at 12,600; then 12 × 50 × 100 × 6.3%; then 12 × 50 × 4,100 × 0.7%.
     assert second == [126_000, 25_200, 3_780, 17_220, 172_200]
     assert (
-        "<title>-7%: 172,200,000.00</title>"
+        "<title>-7%: COP\xa0172,200,000.00</title>"
         in house.browser("viewer", "A").get("/margins/2023-11-21/A1/").text
     )
 
@@ -48,7 +48,7 @@ def test_the_calculator(house):
     assert "75,600,000.00" in client.post("/calculator/", trade | {"account": "A1"}).text
     assert "valid choice" in client.post("/calculator/", trade | {"account": "B1"}).text
     file = SimpleUploadedFile("p.csv", b"cuenta;producto;vencimiento;cantidad\nP;TRM;2023-12;2\n")
-    assert "P: 25,200,000.00" in client.post("/calculator/file/", {"file": file}).text
+    assert "P: COP\xa025,200,000.00" in client.post("/calculator/file/", {"file": file}).text
 
 
 def test_staff_find_any_id(house):
