@@ -10,20 +10,20 @@ from core import clock, money, outbox
 from instruments.models import Fixing, Price
 from instruments.services.market_data import prices_changed
 
-outbox.job("collateral.advance_request")(requests.advance)
-outbox.job("collateral.chase_call")(calls.chase_one)
-outbox.job("collateral.claim_income")(income.claim)
-outbox.job("collateral.claim_incomes")(income.claim_all)
-outbox.job("collateral.income_answered")(income.answered)
+outbox.job("collateral.advance_request", "Advance a request for collateral")(requests.advance)
+outbox.job("collateral.chase_call", "Chase a call")(calls.chase_one)
+outbox.job("collateral.claim_income", "Claim an asset's coupon or dividend")(income.claim)
+outbox.job("collateral.claim_incomes", "Claim coupons and dividends")(income.claim_all)
+outbox.job("collateral.income_answered", "Act on an issuer's payment")(income.answered)
 
 
-@outbox.job("collateral.transfer_answered")
+@outbox.job("collateral.transfer_answered", "Act on the answer to a transfer of collateral")
 def transfer_answered(transfer_id: int) -> None:
     for pk in Request.objects.filter(transfer=transfer_id).values_list("pk", flat=True):
         requests.advance(pk)
 
 
-@outbox.job("collateral.revalue")
+@outbox.job("collateral.revalue", "Revalue collateral")
 def revalue() -> None:
     holdings.revalue_securities()
 

@@ -1,6 +1,7 @@
 """An edit of one record as a proposal, for the screens whose changes take two people."""
 
 from collections.abc import Iterable
+from copy import copy
 from decimal import Decimal
 from typing import Any
 
@@ -10,7 +11,7 @@ from django.dispatch import Signal
 
 from core import approvals, changes, money
 from core.audit import Change
-from core.facts import joined, named, say
+from core.facts import coded, joined, named, say
 from core.models import Proposal
 
 # Sent with `record`, once a person's edit of it is stored.
@@ -46,10 +47,32 @@ def _edit(proposal: Proposal, change: Change) -> list[str]:
         old, new = None if is_new else getattr(record, name), getattr(given, name)
         setattr(record, name, new)
         if _text(old) != _text(new):
-            lines.append(named(name.replace("_", " "), joined(" → ", (_text(old), _text(new)))))
+            field: Any = record._meta.get_field(name)
+            stored = named(name.replace("_", " "), joined(" → ", (_text(old), _text(new))))
+            words = joined(" → ", (_words(record, field, old), _words(record, field, new)))
+            lines.append(coded(stored, named(field.verbose_name, words)))
     edited.send(type(record), record=change.save(record))
     return lines
 
 
 def _text(value: Any) -> str:
     return money.plain(value) if isinstance(value, Decimal) else "—" if value in (None, "") else str(value)
+
+
+def _words(record: Model, field: Any, value: Any) -> Any:
+    """As a fact, for whoever approves it to read in any language."""
+    labels = dict(getattr(field, "base_field", field).choices or ())
+    if isinstance(value, bool):
+        return "Yes" if value else "No"
+    if value in (None, "", []):
+        return "—"
+    if isinstance(value, list):
+        return joined(", ", (labels.get(one) or _words(record, field, one) for one in value))
+    if isinstance(value, Decimal):
+        is_money = getattr(field, "decimal_places", 0) == 2
+        return say("{value:,.2f$}", value=value) if is_money else say("{value:,f}", value=value.normalize())
+    if isinstance(value, str) and hasattr(record, display := f"get_{field.name}_display"):
+        record = copy(record)
+        setattr(record, field.name, value)
+        return getattr(record, display)()
+    return say("{value}", value=value)

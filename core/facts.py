@@ -1,27 +1,32 @@
 """Sentences as facts: a pattern, which is gettext's key, and the figures that fill it.
 
-    say("{account} is short by {amount:,}.", account=account, amount=short)
+    say("{account} is short by {amount:,$}.", account=account, amount=short)
 
 The result is a string in English, whatever language is active. It keeps its facts through an error, a page or a column
 of `core.db.texts`, so that `local` can word it for each reader. A sentence with no figures is its own key.
+
+The string is for programs, and never changes. A reader gets more: the currency of a figure whose format ends in `$`,
+dates in its own order, and the label of a choice in place of its code.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import date, time
+from datetime import date, datetime, time
 from decimal import Decimal
 from string import Formatter
 from typing import Any
 
-from django.utils import formats, translation
+from django.db.models import Choices
+from django.utils import formats, timezone, translation
 from django.utils.html import escape
 from django.utils.text import capfirst
 
-from core.money import Plain
+from core.money import CASH, Plain
 
 # A pattern's figures by name, or the parts between which it stands.
 Figures = Mapping[str, Any] | Sequence[Any]
+DAY = "%Y-%m-%d"
 
 
 class Text(str):
@@ -74,6 +79,26 @@ def lowered(text: Any) -> str:
     return say("{text:lower}", text=text)
 
 
+def coded(code: Any, words: Any) -> str:
+    """What programs get, and the words that a person reads in its place."""
+    return say("{code:program}{words:reader}", code=code, words=words)
+
+
+def beside(code: str, words: Any) -> str:
+    """As `coded`, for a code that a person may have to type or look up."""
+    return coded(code, say("{words} ({code:verbatim})", words=words, code=code))
+
+
+def verbatim(text: str) -> str:
+    """Never translated, though the catalogue may have the same word."""
+    return say("{text:verbatim}", text=text)
+
+
+def sense(key: str) -> str:
+    """A word that is two in Spanish, as in "Transfer|of positions". The English is what comes before the bar."""
+    return say("{key:sense}", key=key)
+
+
 def cut(text: str, length: int) -> str:
     """At most so many characters, in any language."""
     text = english(text)
@@ -90,10 +115,8 @@ def local(text: Any) -> str:
     english, pattern, figures = (
         (text.english, text.pattern, text.figures) if isinstance(text, Text) else (text, text, {})
     )
-    if not english or (translation.get_language() or "en").startswith("en"):
-        return Text(english, english, pattern, figures)
     if not figures:
-        shown = _word(english)
+        shown = english if not english or _in_english() else _word(english)
     elif isinstance(figures, Mapping):
         shown = _Wording().vformat(translation.gettext(pattern), (), figures)
     else:
@@ -101,7 +124,18 @@ def local(text: Any) -> str:
     return Text(shown, english, pattern, figures)
 
 
+def exported(text: Any) -> str:
+    """For a download or the API: as it is stored, unless another language is asked for."""
+    return english(text) if _in_english() else local(text)
+
+
+def _in_english() -> bool:
+    return (translation.get_language() or "en").startswith("en")
+
+
 def _figure(value: Any) -> Any:
+    if isinstance(value, Choices):
+        return coded(str(value), value.label)
     is_kept = isinstance(value, Decimal | date | time | Plain) or type(value) in (int, float)
     return value if is_kept else english(value)
 
@@ -140,12 +174,35 @@ class _English(Formatter):
         return kwargs[field_name], field_name  # by name alone, never by attribute
 
     def format_field(self, value: Any, format_spec: str) -> str:
-        return str(value).lower() if format_spec == "lower" else format(value, format_spec)
+        match format_spec:
+            case "lower":
+                return str(value).lower()
+            case "sense":
+                return str(value).partition("|")[0]
+            case "program" | "verbatim":
+                return str(value)
+            case "reader":
+                return ""
+        return format(value, format_spec.removesuffix("$"))
 
 
 class _Wording(_English):
     def format_field(self, value: Any, format_spec: str) -> str:
+        match format_spec:
+            case "program":
+                return ""
+            case "reader":
+                return self.format_field(value, "")
+            case "verbatim":
+                return str(value)
+            case "sense":
+                return translation.gettext(value).partition("|")[0]
         if isinstance(value, Decimal | int | float | Plain):
             marks = formats.get_format("THOUSAND_SEPARATOR") + formats.get_format("DECIMAL_SEPARATOR")
-            return format(value, format_spec).translate(str.maketrans(",.", marks))
+            digits = super().format_field(value, format_spec).translate(str.maketrans(",.", marks))
+            return f"{CASH}\N{NO-BREAK SPACE}{digits}" if format_spec.endswith("$") else digits
+        if isinstance(value, datetime) and not format_spec:
+            value, format_spec = timezone.localtime(value) if value.tzinfo else value, f"{DAY} %H:%M"
+        if isinstance(value, date):
+            return format(value, (format_spec or DAY).replace(DAY, formats.date_format(value)))
         return super().format_field(local(value) if isinstance(value, str) else value, format_spec)

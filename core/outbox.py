@@ -38,8 +38,12 @@ class Handler(NamedTuple):
 _handlers: dict[str, Handler] = {}
 
 
-def job(name: str, *, queue: str = "default") -> Callable[[Work], Work]:
-    """Register a kind of job. Stored jobs hold the name, so it must outlive any renaming of the function."""
+def job(name: str, title: str = "", *, queue: str = "default") -> Callable[[Work], Work]:
+    """Register a kind of job. Stored jobs hold the name, so it must outlive any renaming of the function.
+
+    Staff see the title.
+    """
+    Job.TITLES[name] = title
 
     def register(work: Work) -> Work:
         _handlers[name] = Handler(work, queue)

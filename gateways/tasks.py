@@ -5,11 +5,11 @@ from gateways import simulator
 from gateways.services import link, transfers
 from gateways.services.reconciliation import bank, days
 
-outbox.job("gateways.send")(transfers.send)
-outbox.job("gateways.match_again")(bank.match_again)
+outbox.job("gateways.send", "Send a transfer")(transfers.send)
+outbox.job("gateways.match_again", "Match the bank's statements again")(bank.match_again)
 
 
-@outbox.job("gateways.poll")
+@outbox.job("gateways.poll", "Read the answers of the bank and the depository")
 def poll() -> None:
     transfers.gateway().poll()
     current = link.current()

@@ -12,6 +12,7 @@ from core.db.fields import PRICE
 from core.web.admin_bases import AuditedAdmin, ReadOnly, ReadOnlyRows, done, proposed, staff_page
 from core.web.screens import DateInput
 from instruments import models
+from instruments.forms import FigureForm
 from instruments.services import editions, quotes
 
 
@@ -66,6 +67,7 @@ class HoursAdmin(AuditedAdmin):
 
 @admin.register(models.Figure)
 class FigureAdmin(AuditedAdmin):
+    form = FigureForm
     list_display = ["name", "value", "meaning", "effective_from", "article"]
     search_fields = ["name", "meaning"]
 

@@ -125,7 +125,7 @@ def why_none(rules: Rulebook, code: str) -> str:
         return say(
             "{code} is {status} since {effective_from}.",
             code=code,
-            status=status.status,
+            status=status.in_words,
             effective_from=status.effective_from,
         )
     if rules.terms[code].by_month:

@@ -9,7 +9,7 @@ from functools import partial
 from core import money
 from core.errors import MissingData
 from core.facts import say
-from instruments import bonds
+from instruments import bonds, names
 from instruments.calendar import DAY, Calendar, add_months
 from instruments.models import MarginParameters, MonthlyFigure, OffsetRule, Product
 from instruments.selectors.fixings import Dated, Fixings
@@ -94,7 +94,7 @@ def _in_force(market: Market, name: str, compute: Callable[[], Figure]) -> Dated
                     [
                         say(
                             "{name} for {month:%Y-%m}, or {details} to compute it",
-                            name=name,
+                            name=names.fixing(name),
                             month=month,
                             details=missing.details[-1],
                         )

@@ -18,7 +18,7 @@ NOT_SHOWN = re.compile(
     r"|iso20022|columns|subjects|middleware|shipped|wording|gains|among|charts|money|monitoring)\.py|core/db/(?!shell|fields)|/bench/|/settings/"
     r"|/fix/(?!admin|models)"
 )
-MARKERS = ("_", "gettext", "gettext_lazy", "gettext_noop")
+MARKERS = ("_", "sense", "gettext", "gettext_lazy", "gettext_noop")
 NOT_TEXT = (
     "Column",
     "execute",
@@ -51,6 +51,9 @@ THEME = (
     "|Object|Date/time|Comment|Changed by|Change reason|Changes|Created|Changed|Deleted|No data|Show counts|Hide counts"
     "|Choose a date from the list below to revert to a previous version of this object.|Change history: %s|View history: %s"
     "|View %s|This object doesn't have a change history.|Change History|Close|None|True|False|Go back"
+    # Django has these, in other terms than ours.
+    "|Add %(name)s|Add %s|Save and continue editing|Save and add another|Log out|Home|Change %s|Select %s to view|Select %s to change"
+    "|Toggle sorting|Remove from sorting|Sorting priority: %(priority_number)s|Revert %s|As of"
 )
 
 
@@ -59,11 +62,31 @@ def wanted():
     for path in (ROOT / "templates").rglob("*.html"):
         texts |= set(_in_template(path.read_text()))
     texts |= {node.value for _, node in _in_source() if isinstance(node, ast.Constant)}
-    figures = tomllib.loads((ROOT / "instruments/rulebook/figures.toml").read_text())["rows"]
     return {
         text.replace("\0", " ")
-        for text in texts | {row["meaning"] for row in figures}
+        for text in texts | shipped()
         if re.search("[A-Za-z]{2}", re.sub(r"\{.*?\}", "", text))
+    }
+
+
+def shipped():
+    """The prose in the rulebook's files. Books hold it in English, and the catalogue words it."""
+
+    def prose(table, keys):
+        for key, value in table.items() if isinstance(table, dict) else enumerate(table):
+            if isinstance(value, dict | list):
+                yield from prose(value, keys)
+            elif key in keys and " " in value:
+                yield value
+
+    files = (path for package in PACKAGES for path in (ROOT / package).rglob("rulebook/*.toml"))
+    return {
+        text
+        for path in files
+        for text in prose(
+            tomllib.loads(path.read_text()),
+            ("meaning", "description", "article", *(["name"] if "products" in path.name else [])),
+        )
     }
 
 
@@ -97,7 +120,8 @@ def _labels():
                 if field.name in ("password", "is_superuser", "is_staff", "is_active", "username"):
                     continue  # Django translates these
                 choices = getattr(field, "base_field", field).choices or ()
-                yield from map(str, (field.verbose_name, field.help_text, *(label for _, label in choices)))
+                words = map(str, (field.verbose_name, field.help_text, *(label for _, label in choices)))
+                yield from (one for one in words if not getattr(one, "figures", None))  # a sense is marked
                 if field.name == "status":
                     yield from (
                         name for value, _ in choices for name in (value, value.replace("-", " ").capitalize())

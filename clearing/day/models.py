@@ -8,6 +8,8 @@ from django.db.models.expressions import RawSQL
 from core.db import guards, texts
 from core.db.fields import MONEY, PRICE
 from core.facts import joined, say
+from core.templatetags.figures import paid
+from instruments import names
 from instruments.models import Series, SessionKind
 from members.models import Account
 
@@ -32,13 +34,16 @@ class Session(models.Model):
         indexes = [models.Index(name="unfinished", fields=["date"], condition=Q(closed_at=None))]
 
     def __str__(self) -> str:
-        return joined(": ", (self.get_kind_display(), self.scope))
+        return joined(": ", (self.get_kind_display(), self.get_scope_display()))
 
     @property
     def state(self) -> str:
         if self.obstacles:
             return "stopped"
         return "closed" if self.closed_at else "open" if self.opened_at else "pending"
+
+    def get_scope_display(self) -> str:
+        return names.scope(self.scope)
 
 
 class Close(models.Model):
@@ -98,6 +103,12 @@ class PositionClose(models.Model):
     def __str__(self) -> str:
         return say("{account} {series} on {date}", account=self.account, series=self.series, date=self.date)
 
+    def get_amount_display(self) -> str:
+        return paid(self.amount)
+
+    def get_premium_display(self) -> str:
+        return paid(self.premium)
+
 
 class AccountClose(models.Model):
     date = models.DateField()
@@ -149,12 +160,15 @@ class SuspectPrice(models.Model):
         ]
 
     def __str__(self) -> str:
-        return say("{name} on {date}", name=self.name, date=self.date)
+        return say("{name} on {date}", name=self.get_name_display(), date=self.date)
 
     @property
     def about(self) -> models.Q:
         """Picks, among rows that have a series, those that its name covers."""
         return models.Q(series__code=self.name) | models.Q(series__product__underlying=self.name)
+
+    def get_name_display(self) -> str:
+        return names.fixing(self.name)
 
 
 class Run(models.Model):

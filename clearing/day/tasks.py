@@ -10,8 +10,8 @@ from core import outbox
 from instruments.models import Fixing, Price
 from instruments.services.market_data import prices_changed
 
-outbox.job("day.take_steps")(timetable.take_steps)
-outbox.job("day.check_prices")(suspects.check)
+outbox.job("day.take_steps", "Take the day's steps")(timetable.take_steps)
+outbox.job("day.check_prices", "Look for suspect prices")(suspects.check)
 
 
 @shared_task(name="day.tick")

@@ -4,6 +4,7 @@ from django.db.models import Q
 
 from clearing.trades.models import Leg, Trade
 from core.db import guards
+from core.facts import sense
 from members.models import Member, Venue
 
 AWAY_DAYS = 30  # after which no more copies are kept for a member's session
@@ -36,8 +37,8 @@ class FixMessage(models.Model):
     """What was received or sent, less any password. One that is sent again is not stored again."""
 
     class Direction(models.TextChoices):
-        IN = "in", "Received"
-        OUT = "out", "Sent"
+        IN = "in", sense("Received|a message")
+        OUT = "out", sense("Sent|a message")
 
     session = models.ForeignKey(FixSession, models.PROTECT, related_name="messages", db_index=False)
     resets = models.IntegerField()

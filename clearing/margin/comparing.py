@@ -99,4 +99,12 @@ def differences(
         agreeing=agreeing,
         count=len(theirs),
     )
-    return Report("differences", _("Differences"), columns, rows, _("There is no difference."), note=note)
+    return Report(
+        "differences",
+        _("Differences"),
+        columns,
+        rows,
+        _("There is no difference."),
+        note=note,
+        in_pesos=("ours", "theirs", "difference"),
+    )

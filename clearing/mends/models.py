@@ -6,6 +6,7 @@ from core import money
 from core.db import guards, texts
 from core.db.fields import MONEY, PRICE
 from core.models import Book, Proposal
+from core.templatetags.figures import paid
 from instruments.models import Series
 from members.models import Account, Member
 from settlement.models import Obligation
@@ -65,6 +66,9 @@ class MendLine(models.Model):
     @property
     def owner(self) -> str:
         return str(self.account or self.member or self.book)
+
+    def get_amount_display(self) -> str:
+        return paid(self.amount)
 
 
 class MendedPrice(models.Model):

@@ -3,13 +3,16 @@ from django.contrib.postgres.fields import ArrayField
 from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
+from django.utils.translation import gettext
 
 from collateral.models import Asset
 from core.db import guards, texts
 from core.db.fields import MONEY, PERCENT
-from core.facts import named, say
+from core.facts import coded, named, say
 from core.models import Audited
+from core.templatetags.figures import signed
 from gateways.models import Transfer
+from instruments import names
 from instruments.models import Product, Segment
 from members.models import Account, Member
 
@@ -30,12 +33,14 @@ class Shock(Audited):
     )
     active = models.BooleanField(default=True)
 
+    LABELS = {"target": "applies to"}
+
     class Meta:
         ordering = ["scenario", "target"]
         constraints = [models.UniqueConstraint(name="one_shock_a_target", fields=["scenario", "target"])]
 
     def __str__(self) -> str:
-        return named(self.scenario, self.target)
+        return named(self.scenario, self.get_target_display())
 
     def clean(self) -> None:
         products = Product.objects.filter(models.Q(code=self.target) | models.Q(underlying=self.target))
@@ -45,6 +50,10 @@ class Shock(Audited):
             or Asset.objects.filter(code=self.target).exists()
         ):
             raise ValidationError({"target": "No product, underlying, asset, family or kind has this name."})
+
+    def get_target_display(self) -> str:
+        groups = dict([*Asset.Kind.choices, *Product.Family.choices])
+        return coded(self.target, groups[self.target]) if self.target in groups else names.fixing(self.target)
 
 
 class StressResult(models.Model):
@@ -129,7 +138,7 @@ class FundSizing(models.Model):
         triggers = [guards.append_only()]
 
     def __str__(self) -> str:
-        return say("{member} {segment}", member=self.member, segment=self.segment)
+        return say("{member} {segment}", member=self.member, segment=Segment(self.segment))
 
 
 class Measure(models.Model):
@@ -207,7 +216,10 @@ class Draw(models.Model):
         triggers = [guards.append_only()]
 
     def __str__(self) -> str:
-        return say("{layer} {amount}", layer=self.layer, amount=self.amount)
+        return say("{layer} {amount:$}", layer=self.Layer(self.layer), amount=self.amount)
+
+    def get_amount_display(self) -> str:
+        return signed(self.amount, "{amount}", gettext("Gets back {amount}"))
 
 
 class Shortfall(models.Model):

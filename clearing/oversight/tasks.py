@@ -37,7 +37,7 @@ def tally_backtests(**others: Any) -> None:
         outbox.enqueue_once(tallying.JOB)
 
 
-@outbox.job("oversight.stress")
+@outbox.job("oversight.stress", "Run the stress test")
 def run_stress(day: str) -> None:
     stress.begin(date.fromisoformat(day))
 

@@ -52,7 +52,9 @@ def account_backtests(user: Any, data: dict[str, Any], *, whole: bool = True) ->
 
 def _summary(tests: Iterable[backtest.Tally]) -> Report:
     linked = [(Linked(test.name, "?" + urlencode({"account": test.name})), test) for test in tests]
-    return reports.summary("accounts", str(_("Accounts' losses against their margins")), linked)
+    return reports.summary(
+        "accounts", str(_("Accounts' losses against their margins")), linked, of_accounts=True
+    )
 
 
 @login_required
@@ -72,7 +74,14 @@ def risk(request: Any) -> HttpResponse:
         return [
             *account_backtests(user, data, whole="export" in request.GET),
             reports.stress(results.stress_results(user).filter(date=latest)),
-            Report("fund", _("Default fund"), columns, shares, _("The fund has not been sized.")),
+            Report(
+                "fund",
+                _("Default fund"),
+                columns,
+                shares,
+                _("The fund has not been sized."),
+                in_pesos=("risk", "share"),
+            ),
             *([drawn] if drawn.rows else []),
         ]
 

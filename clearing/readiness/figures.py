@@ -11,8 +11,8 @@ from collateral import selectors as collateral
 from collateral.models import Asset, Holding
 from collateral.models.cover import MEMBER_PURPOSES
 from collateral.services.valuation import Valuation
-from core.facts import cut, dotted, named, say
-from instruments import listing
+from core.facts import beside, coded, cut, dotted, named, say
+from instruments import listing, names
 from instruments.models import Figure, ProductTerms, Segment
 from instruments.selectors.rules import in_force, rulebook
 from instruments.services import shipped
@@ -35,10 +35,16 @@ def single() -> Iterator[Need]:
         )
         if row is None:
             then = "This figure is missing, and the rule that needs it refuses to act."
-            yield Need(True, dotted(name, meaning), then, new("instruments.figure", **given))
+            yield Need(
+                True,
+                coded(dotted(name, meaning), beside(name, meaning)),
+                then,
+                new("instruments.figure", **given),
+            )
         elif row.article == OPERATORS and row.pk in untouched:
             then = "The rulebook gives no such figure, and our default applies. To keep it, enter the same value."
-            what = dotted(named(name, say("{value:,f}", value=row.value.normalize())), meaning)
+            value = say("{value:,f}", value=row.value.normalize())
+            what = coded(dotted(named(name, value), meaning), named(beside(name, meaning), value))
             yield Need(False, what, then, new("instruments.figure", **given))
     untouched, used = shipped.untouched(ProductTerms), traded()
     for code, terms in rulebook(day).terms.items():
@@ -130,7 +136,7 @@ def assets() -> Iterator[Need]:
             yield Need(is_posted, dotted(code, one.asset.unit), then, page("import"), idle)
         elif one.exclusion == Holding.Exclusion.NO_TRADED_VALUE:
             then = "Without last month's traded value, this share counts for nothing as collateral."
-            yield Need(is_posted, f"TRADED-VALUE:{code}", then, page("import"), idle)
+            yield Need(is_posted, names.fixing(f"TRADED-VALUE:{code}"), then, page("import"), idle)
         if is_posted and one.stale:
             yield Need(False, code, "This collateral is valued at a stale price.", page("import"))
         if is_posted and one.asset.kind == Asset.Kind.BOND and code not in valuation.rules.bonds:

@@ -16,7 +16,7 @@ from clearing.trades.services.eligibility import check_account
 from core import clock
 from core.errors import Refused, cause
 from core.facts import dotted, named, say
-from instruments import groups, listing
+from instruments import groups, listing, names
 from instruments.models import Product, Series, SessionKind
 from instruments.models.market import SeriesKey
 from instruments.selectors import market as markets
@@ -97,7 +97,7 @@ def held() -> Iterator[Need]:
     close = board.closing.rules.timetable.get((SessionKind.CLOSE, ""))
     is_due = bool(close and now >= close.opens_on(board.day))
     for row in board.rows():
-        what = dotted(row.name, row.use.label, str(row.date))
+        what = dotted(row.label, row.use.label, row.date)
         if row.stops:
             yield Need(is_due, what, "The close stops until this is loaded.", page("closing-prices"))
         elif row.value is None and row.use == Use.MARGIN:
@@ -116,11 +116,14 @@ def deliveries() -> Iterator[Need]:
             continue
         if delivery_limit.cap(market, series) is None:
             yield Need(
-                False, f"VOLUME:{share}", "Without it, the delivery limit is not checked.", page("import")
+                False,
+                names.fixing(f"VOLUME:{share}"),
+                "Without it, the delivery limit is not checked.",
+                page("import"),
             )
         if not market.fixings.history(f"MEAN:{share}"):
             then = "Without the day's mean price, a failed delivery cannot be settled in cash."
-            yield Need(False, f"MEAN:{share}", then, page("import"))
+            yield Need(False, names.fixing(f"MEAN:{share}"), then, page("import"))
 
 
 def opening_books() -> Iterator[Need]:
@@ -153,7 +156,7 @@ def first_day() -> Iterator[Need]:
         if not opens <= now <= closes:
             what = say(
                 "{scope}: from {opens:%H:%M} to {closes:%H:%M} on {day}",
-                scope=hours.scope,
+                scope=hours.get_scope_display(),
                 opens=opens,
                 closes=closes,
                 day=rules.day,

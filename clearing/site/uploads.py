@@ -130,7 +130,7 @@ def _cover(importer: Importer) -> list[str]:
     return (
         [
             say(
-                "{count:,} accounts hold something, of which {short:,} are short by {amount:,} in all.",
+                "{count:,} accounts hold something, of which {short:,} are short by {amount:,$} in all.",
                 count=len(rows),
                 short=len(short),
                 amount=sum(short, money.ZERO),

@@ -16,7 +16,7 @@ from instruments.services import series
 from instruments.services.market_data import prices_changed
 
 
-@outbox.job("trades.decide", queue="acceptance")
+@outbox.job("trades.decide", "Decide trades", queue="acceptance")
 def decide(up_to: int) -> None:
     """A batch takes whatever is waiting, so under load most of these find their trades decided."""
     waiting = sql.value(
@@ -26,11 +26,11 @@ def decide(up_to: int) -> None:
         outbox.enqueue("trades.decide", up_to=up_to)
 
 
-outbox.job(revaluation.JOB)(revaluation.do_a_part)
-outbox.job("trades.revalue_member")(revaluation.wait_for)
+outbox.job(revaluation.JOB, "Revalue the accounts that changed")(revaluation.do_a_part)
+outbox.job("trades.revalue_member", "Revalue a member")(revaluation.wait_for)
 
 
-@outbox.job("trades.refresh_exposure")
+@outbox.job("trades.refresh_exposure", "Revalue every account")
 @transaction.atomic
 def refresh_exposure() -> None:
     """Of every account. A small house is done at once."""

@@ -10,9 +10,9 @@ from collateral.models.cover import MEMBER_PURPOSES, Purpose
 from core import money
 from core.db import guards
 from core.db.fields import AT_MOST_AN_AMOUNT, CODE, MONEY, PERCENT, PRICE
-from core.facts import say
+from core.facts import coded, say
 from core.models import Audited
-from core.templatetags.figures import pesos
+from core.templatetags.figures import lot, pesos
 from instruments.models import Segment
 from instruments.models.rule import DatedRule, Rule
 from members.models import Account, Member
@@ -92,9 +92,9 @@ class Minimum(DatedRule):
     def __str__(self) -> str:
         return say(
             "{purpose}, {segment}, {member_kind} from {effective_from}",
-            purpose=self.purpose,
-            segment=self.segment,
-            member_kind=self.member_kind,
+            purpose=coded(self.purpose, self.get_purpose_display()),
+            segment=coded(self.segment, self.get_segment_display()),
+            member_kind=coded(self.member_kind, self.get_member_kind_display()),
             effective_from=self.effective_from,
         )
 
@@ -168,6 +168,9 @@ class Holding(models.Model):
                 _("{amount} does not count.").format(amount=pesos(lost)) + " " if lost else ""
             ) + self.get_exclusion_display()
         return _("Its price is stale, from {date}").format(date=self.price_date) if self.stale else ""
+
+    def get_reserved_display(self) -> str:
+        return lot(self.reserved, self.asset_id)
 
 
 class Investment(Audited):

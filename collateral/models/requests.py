@@ -4,10 +4,10 @@ from django.db.models import Q
 
 from collateral.models.assets import Asset
 from collateral.models.cover import Purpose
-from core import money
+from core import money, wording
 from core.db import guards, texts
 from core.db.fields import MONEY
-from core.facts import say
+from core.facts import say, sense
 from gateways.models import Transfer
 from members.models import Account, Member
 
@@ -16,8 +16,8 @@ class Request(models.Model):
     """A deposit has only an incoming side, a release only an outgoing one, and a substitution both."""
 
     class Kind(models.TextChoices):
-        DEPOSIT = "deposit"
-        RELEASE = "release"
+        DEPOSIT = "deposit", sense("Deposit|a request")
+        RELEASE = "release", sense("Release|a request")
         SUBSTITUTION = "substitution"
 
     class Status(models.TextChoices):
@@ -83,6 +83,9 @@ class Request(models.Model):
             return Transfer.Ground.REMAINDER
         return Transfer.Ground.EXCHANGE if self.is_even else Transfer.Ground.COLLATERAL
 
+    def get_reason_display(self) -> str:
+        return wording.reason(self.reason)
+
 
 class Extension(models.Model):
     """Later hours on one day, for a member and those that it clears for (art. 8.1, item 4)."""
@@ -105,7 +108,7 @@ class Call(models.Model):
     """A demand for more collateral by a deadline."""
 
     class Status(models.TextChoices):
-        OPEN = "open"
+        OPEN = "open", sense("Open|a call")
         ESCALATED = "escalated"
         MET = "met"
         LAPSED = "lapsed", "Replaced at the close"
@@ -129,6 +132,8 @@ class Call(models.Model):
     reminders = models.PositiveSmallIntegerField(default=0)
     escalated_at = models.DateTimeField(null=True, blank=True)
     ended_at = models.DateTimeField(null=True, blank=True)
+
+    LABELS = {"target": "collateral to reach"}
 
     class Meta:
         ordering = ["-pk"]

@@ -181,7 +181,7 @@ def chase_one(call_id: int) -> None:
             _save(call, "escalated")
             events.alert(
                 Role.RISK_OFFICER,
-                say("{call} for {amount:,} is overdue.", call=call, amount=call.amount),
+                say("{call} for {amount:,$} is overdue.", call=call, amount=call.amount),
             )
 
 

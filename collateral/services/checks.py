@@ -7,8 +7,9 @@ from collateral.models import MEMBER_PURPOSES, Asset, Holding, Income, Purpose, 
 from collateral.services import holdings
 from core import clock, ledger, money
 from core.errors import MissingData, Refused
-from core.facts import say
+from core.facts import coded, say
 from core.models import Book
+from instruments.models import Segment
 from members.models import Account, Member
 
 
@@ -108,16 +109,23 @@ def check_cover(request: Request) -> None:
         if needed is None:
             raise MissingData(
                 [
-                    say(
-                        "the minimum {purpose} guarantee in the {segment} segment",
-                        purpose=purpose,
-                        segment=account.segment,
+                    coded(
+                        say(
+                            "the minimum {purpose} guarantee in the {segment} segment",
+                            purpose=purpose,
+                            segment=account.segment,
+                        ),
+                        say(
+                            "the minimum for {purpose:lower} in the {segment} segment",
+                            purpose=Purpose(purpose),
+                            segment=Segment(account.segment),
+                        ),
                     )
                 ]
             )
         if (left := selectors.guarantee(clearer, account.segment, purpose)) < needed:
             raise Refused(
-                say("It would leave {left:,} against the {needed:,} required.", left=left, needed=needed),
+                say("It would leave {left:,$} against the {needed:,$} required.", left=left, needed=needed),
                 code="below_minimum",
             )
     else:
@@ -128,7 +136,7 @@ def check_cover(request: Request) -> None:
         if left < required:
             raise Refused(
                 say(
-                    "It would leave {account} with {left:,} against the {required:,} required.",
+                    "It would leave {account} with {left:,$} against the {required:,$} required.",
                     account=account,
                     left=left,
                     required=required,

@@ -1,9 +1,14 @@
+from decimal import Decimal
+
 import pgtrigger
 from django.db import models
 from django.db.models.functions import Now
+from django.utils.translation import gettext
 
 from core.db import guards, texts
 from core.db.fields import MONEY, finite
+from core.facts import coded, dotted
+from core.templatetags.figures import signed
 
 
 class Book(models.TextChoices):
@@ -32,6 +37,10 @@ class Book(models.TextChoices):
     DEFAULT_FUND = "default-fund", "Default fund contribution"
 
 
+def _debit_or_credit(amount: Decimal, asset: str) -> str:
+    return signed(amount, gettext("Debit {amount}"), gettext("Credit {amount}"), asset)
+
+
 class Entry(models.Model):
     key = models.CharField(max_length=200, unique=True, help_text="Names the event, so that it posts once.")
     business_date = models.DateField(db_index=True)
@@ -44,7 +53,7 @@ class Entry(models.Model):
         triggers = [guards.append_only()]
 
     def __str__(self) -> str:
-        return self.key
+        return coded(self.key, self.description)
 
 
 # Per statement and not deferred: an entry's lines arrive together, or they are refused on the spot.
@@ -90,6 +99,9 @@ class Line(models.Model):
     def __str__(self) -> str:
         return f"{self.book} {self.owner} {self.amount} {self.asset}"
 
+    def get_amount_display(self) -> str:
+        return _debit_or_credit(self.amount, self.asset)
+
 
 class Balance(models.Model):
     """The sum of a book's lines, kept by the trigger that posts them and by nothing else."""
@@ -110,4 +122,9 @@ class Balance(models.Model):
         ]
 
     def __str__(self) -> str:
-        return f"{self.book} {self.owner} {self.asset}"
+        return coded(
+            f"{self.book} {self.owner} {self.asset}", dotted(Book(self.book), self.owner, self.asset)
+        )
+
+    def get_amount_display(self) -> str:
+        return _debit_or_credit(self.amount, self.asset)

@@ -1,7 +1,10 @@
+from typing import ClassVar
+
 from django.db import models
 from django.utils import timezone
 
 from core.db import texts
+from core.facts import coded, say
 
 
 class SimulatedTime(models.Model):
@@ -27,6 +30,8 @@ class Stamp(models.Model):
 class Job(models.Model):
     """Work that is owed. The row goes in the transaction that does the work. Its times are real ones."""
 
+    TITLES: ClassVar[dict[str, str]] = {}  # by name, as each kind is registered
+
     name = models.CharField(max_length=80)
     arguments = models.JSONField(default=dict)
     request_id = models.CharField(max_length=64, blank=True)
@@ -36,4 +41,7 @@ class Job(models.Model):
     last_error = texts.SentenceField(blank=True)
 
     def __str__(self) -> str:
-        return f"{self.name} #{self.pk}"
+        return say("{name} #{number}", name=self.get_name_display(), number=self.pk)
+
+    def get_name_display(self) -> str:
+        return coded(self.name, self.TITLES.get(self.name) or self.name)

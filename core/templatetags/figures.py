@@ -1,5 +1,6 @@
 """Figures and states on screen, in the reader's format."""
 
+from datetime import date
 from decimal import Decimal
 from typing import Any
 
@@ -30,11 +31,22 @@ def cop(value: Any) -> str:
 @register.filter
 def paid(value: Decimal) -> str:
     """Who pays, in words. A positive amount is paid by the house."""
+    return signed(value, gettext("Receives {amount}"), gettext("Pays {amount}"))
+
+
+def signed(value: Decimal | None, positive: str, negative: str, asset: str = money.CASH) -> str:
+    """One of two patterns takes the place of the sign."""
     if not value:
+        return lot(value, asset)
+    return (positive if value > 0 else negative).format(amount=lot(abs(value), asset))
+
+
+@register.filter
+def lot(value: Any, asset: Any) -> str:
+    """Pesos, or so many shares, or so much of a bond's nominal."""
+    if str(asset) == money.CASH or value is None:
         return cop(value)
-    return (gettext("Receives {amount}") if value > 0 else gettext("Pays {amount}")).format(
-        amount=cop(abs(value))
-    )
+    return f"{figure(value)} {asset or ''}".rstrip()
 
 
 @register.filter
@@ -43,6 +55,15 @@ def figure(value: Any) -> str:
     if value is None or value == "":
         return ""
     return formats.number_format(Decimal(money.plain(Decimal(value))), force_grouping=True)
+
+
+@register.filter
+def day(text: Any) -> str:
+    """A date that was stored as text. Anything else is left as it is."""
+    try:
+        return formats.date_format(date.fromisoformat(text))
+    except (TypeError, ValueError):
+        return str(text)
 
 
 @register.filter

@@ -14,8 +14,7 @@ from django.shortcuts import redirect
 from django.urls import path, reverse
 from django.utils import translation
 from django.utils.translation import gettext_lazy as _
-from simple_history.admin import SimpleHistoryAdmin
-from unfold.admin import ModelAdmin, TabularInline
+from unfold.admin import TabularInline
 from unfold.paginator import InfinitePaginator
 from unfold.widgets import UnfoldAdminTextInputWidget
 
@@ -27,6 +26,7 @@ from core.facts import joined
 from core.models import Proposal
 from core.web import screens, typed_numbers
 from core.web.admin_columns import related_paths, shown_column
+from core.web.admin_words import Worded, WordedHistory
 from core.web.reports import Report, page
 
 
@@ -68,7 +68,7 @@ def admin_url(record: models.Model) -> str:
     return reverse(f"admin:{record._meta.app_label}_{record._meta.model_name}_change", args=[record.pk])
 
 
-class Screen(ModelAdmin):
+class Screen(Worded):
     list_per_page = 50
     list_fullwidth = True
     show_full_result_count = False
@@ -258,7 +258,7 @@ class _SecondPersonNeeded(Exception):
     """Leaves the admin's own saving, and its transaction, with the record and its form."""
 
 
-class AuditedAdmin(SimpleHistoryAdmin, Screen):
+class AuditedAdmin(WordedHistory, Screen):
     form = ReasonForm
     # A change takes two people, unless all that it touches is named here. True is for records that move no value.
     one_person: bool | tuple[str, ...] = False

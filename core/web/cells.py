@@ -4,6 +4,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from django.contrib.admin.utils import quote
 from django.db.models import Choices, Model
 from django.urls import NoReverseMatch, reverse
 from django.utils import formats, timezone
@@ -11,7 +12,8 @@ from django.utils.html import conditional_escape, format_html
 from django.utils.translation import gettext
 
 from core import money, wording
-from core.templatetags.figures import badge, cop, figure, paid, pesos
+from core.facts import Text, exported
+from core.templatetags.figures import badge, figure, lot, paid, pesos, signed
 
 
 class Linked(NamedTuple):
@@ -37,6 +39,14 @@ class Paid(NamedTuple):
     url: str = ""
 
 
+class Signed(NamedTuple):
+    """An amount with the two patterns, in the reader's language, that take the place of its sign."""
+
+    value: Decimal | None
+    positive: str
+    negative: str
+
+
 class State(NamedTuple):
     name: str
 
@@ -44,14 +54,15 @@ class State(NamedTuple):
 def page_of(record: Model) -> str:
     """The address of a record's staff page, or nothing for a kind that has none."""
     try:
-        return reverse(f"admin:{record._meta.app_label}_{record._meta.model_name}_page", args=[record.pk])
+        name = f"admin:{record._meta.app_label}_{record._meta.model_name}_page"
+        return reverse(name, args=[quote(record.pk)])
     except NoReverseMatch:
         return ""
 
 
 def is_number(value: Any) -> bool:
     value = value.text if isinstance(value, Linked) else value
-    return isinstance(value, Decimal | int | Amount | Paid) and not isinstance(value, bool | Choices)
+    return isinstance(value, Decimal | int | Amount | Paid | Signed) and not isinstance(value, bool | Choices)
 
 
 def shown(value: Any, *, for_staff: bool = False) -> str:
@@ -64,7 +75,8 @@ def shown(value: Any, *, for_staff: bool = False) -> str:
 
 
 def plain(value: Any) -> Any:
-    return value[0] if isinstance(value, Linked | Amount | Paid | State) else value
+    value = value[0] if isinstance(value, Linked | Amount | Paid | Signed | State) else value
+    return exported(value) if isinstance(value, Text | Model) else value
 
 
 def _text(value: Any) -> Any:
@@ -73,10 +85,10 @@ def _text(value: Any) -> Any:
             return ""
         case Linked():
             return _text(value.text)
-        case Amount(asset=money.CASH):
-            return cop(value.value)
         case Amount():
-            return f"{figure(value.value)} {value.asset}"
+            return lot(value.value, value.asset)
+        case Signed():
+            return signed(*value)
         case Paid():
             return paid(value.value)
         case State():

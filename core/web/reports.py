@@ -24,6 +24,7 @@ class Report:
     empty: Any
     chart: dict[str, Any] | None = None
     note: Any = ""
+    in_pesos: Sequence[str] = ()  # the columns whose bare figures are money
 
     def column(self, name: str) -> list[Any]:
         place = list(self.columns).index(name)
@@ -41,7 +42,11 @@ class Report:
 
     @property
     def shown(self) -> Sequence[Sequence[Any]]:
-        return self.rows[:SHOWN_ROWS]
+        places = {place for place, name in enumerate(self.columns) if name in self.in_pesos}
+        return [
+            [cells.Amount(cell) if place in places else cell for place, cell in enumerate(row)]
+            for row in self.rows[:SHOWN_ROWS]
+        ]
 
     @property
     def is_cut(self) -> bool:

@@ -1,8 +1,14 @@
 from django.db import models
 
 from core.db import guards
+from core.facts import coded
 
 SIMULATOR, FILES = "gateways.simulator.gateway", "gateways.files.gateway"
+TITLES = {SIMULATOR: "The simulator", FILES: "The file gateway"}
+
+
+def title(gateway: str) -> str:
+    return coded(gateway, TITLES.get(gateway, gateway))
 
 
 class Link(models.Model):
@@ -29,7 +35,10 @@ class Link(models.Model):
         triggers = [guards.never_deleted()]
 
     def __str__(self) -> str:
-        return {SIMULATOR: "The simulator", FILES: "The file gateway"}.get(self.gateway, self.gateway)
+        return TITLES.get(self.gateway, self.gateway)
+
+    def get_gateway_display(self) -> str:
+        return title(self.gateway)
 
     @property
     def is_simulated(self) -> bool:

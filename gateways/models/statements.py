@@ -2,11 +2,13 @@ from decimal import Decimal
 
 from django.contrib.postgres.fields import ArrayField
 from django.db import models
+from django.utils.translation import gettext
 
 from core import clock, money
 from core.db import guards, texts
 from core.db.fields import MONEY
-from core.facts import dotted, say
+from core.facts import coded, dotted, say
+from core.templatetags.figures import signed
 from gateways.models.transfers import Transfer
 
 
@@ -59,6 +61,9 @@ class StatementEntry(models.Model):
 
     def __str__(self) -> str:
         return " ".join([*self.references, self.text]).strip()
+
+    def get_amount_display(self) -> str:
+        return signed(self.amount, gettext("The house receives {amount}"), gettext("The house pays {amount}"))
 
 
 class Break(models.Model):
@@ -115,9 +120,11 @@ class Break(models.Model):
         ]
 
     def __str__(self) -> str:
-        figure = (
-            "" if self.amount is None else say("{amount:,} {asset}", amount=self.amount, asset=self.asset)
-        )
+        figure = ""
+        if self.amount is not None:
+            stored = say("{amount:,} {asset}", amount=self.amount, asset=self.asset)
+            less = say("{amount:,} {asset} less than in the books", amount=-self.amount, asset=self.asset)
+            figure = coded(stored, less) if self.amount < 0 else stored
         parts = (self.get_source_display(), self.date, self.get_kind_display(), figure, self.reference)
         return dotted(*parts)
 
@@ -135,3 +142,7 @@ class Break(models.Model):
         """What two people can still give to an account or to the house."""
         is_value = self.kind in (*self.IN_SUSPENSE, self.Kind.MISSING, self.Kind.BALANCE)
         return self.amount if is_value and self.stands and self.amount else money.ZERO
+
+    def get_amount_display(self) -> str:
+        more, less = gettext("{amount} more than in the books"), gettext("{amount} less than in the books")
+        return signed(self.amount, more, less, self.asset)

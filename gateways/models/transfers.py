@@ -5,6 +5,9 @@ from django.db import models
 
 from core.db import guards, texts
 from core.db.fields import MONEY, finite
+from core.facts import coded, joined
+from core.models import Job
+from gateways.models import link
 from members.models import Account, Agent, Member
 
 
@@ -113,6 +116,12 @@ class Transfer(models.Model):
             (self.asset, self.quantity) if self.new_quantity is None else (self.new_asset, self.new_quantity)
         )
 
+    def get_gateway_display(self) -> str:
+        return link.title(self.gateway)
+
+    def get_on_answer_display(self) -> str:
+        return Job(name=self.on_answer).get_name_display()
+
 
 class Withheld(models.Model):
     """What would leave if the gate were open. The row goes when it leaves, or is set off."""
@@ -174,4 +183,4 @@ class Reply(models.Model):
         ]
 
     def __str__(self) -> str:
-        return f"{self.reference} {self.outcome}"
+        return joined(" ", (self.reference, coded(self.outcome, self.get_outcome_display())))

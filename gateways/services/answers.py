@@ -162,7 +162,7 @@ def _disagreements(answer: Answer, transfer: Transfer) -> Iterator[str]:
         if amount != transfer.quantity or currency not in ("", transfer.asset):
             said = say("{amount:,} {currency}", amount=amount, currency=currency or money.CASH)
             yield say(
-                "It is for {said}, and the order is for {quantity:,}.", said=said, quantity=transfer.quantity
+                "It is for {said}, and the order is for {quantity:,$}.", said=said, quantity=transfer.quantity
             )
     if answer.direction not in ("", transfer.direction):
         yield "It is in the other direction."

@@ -83,7 +83,7 @@ def load_statement(file: Import) -> None:
         raise Invalid(say("{name} is no camt.053 statement.", name=file.source.name))
     for page in stated:
         statement = pages.take(page)
-        balance = None if page.closing is None else say("{amount:,}", amount=page.closing)
+        balance = None if page.closing is None else say("{amount:,$}", amount=page.closing)
         heading = dotted(say("{name} · {day}", name=page.name, day=page.day), balance)
         file.count("new" if statement else "unchanged", heading)
         file.preview += [_described(line) for line in page.lines[:1000] if statement and line.is_booked]
@@ -93,7 +93,7 @@ def load_statement(file: Import) -> None:
 def _described(line: statements.Line) -> str:
     """To the letter, since a waiting proposal holds it and must find it unchanged."""
     return joined(
-        " ", (say("{amount:,} ·", amount=line.amount), f"{' '.join(line.references)} {line.text}".rstrip())
+        " ", (say("{amount:,$} ·", amount=line.amount), f"{' '.join(line.references)} {line.text}".rstrip())
     )
 
 

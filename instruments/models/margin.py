@@ -89,6 +89,8 @@ class OffsetRule(Rule):
     same_expiry = models.BooleanField(default=False)
     credit = models.DecimalField(**PERCENT, validators=[NOT_NEGATIVE, AT_MOST_ALL], help_text="Percent.")
 
+    LABELS = {"first": "first group", "second": "second group"}
+
     class Meta(Rule.Meta):
         ordering = ["edition", "order"]
         constraints = [models.UniqueConstraint(name="one_rule_a_place", fields=["edition", "order"])]

@@ -8,8 +8,9 @@ from django.db import models
 from core import money
 from core.db import guards, texts
 from core.db.fields import CODE, MAX_AMOUNT, MAX_PRICE, PRICE, finite
-from core.facts import say
+from core.facts import say, sense
 from core.models import Audited
+from instruments import names
 from instruments.models.products import Product
 
 MAX_PERCENT = Decimal(1000)  # of a rate or a volatility
@@ -40,7 +41,7 @@ class Series(models.Model):
     """One contract. The rules say which exist; a row is stored once one is traded or priced."""
 
     class Right(models.TextChoices):
-        CALL = "C"
+        CALL = "C", sense("Call|an option")
         PUT = "P"
 
     code = models.CharField(max_length=120, unique=True)
@@ -151,7 +152,7 @@ class Fixing(Audited):
         triggers = [guards.stamps("market")]
 
     def __str__(self) -> str:
-        return say("{name} on {date}", name=self.name, date=self.date)
+        return say("{name} on {date}", name=self.get_name_display(), date=self.date)
 
     @property
     def finality(self) -> float:
@@ -178,6 +179,9 @@ class Fixing(Audited):
         ):
             raise ValidationError({"value": say("{name} must be above zero.", name=self.name)})
 
+    def get_name_display(self) -> str:
+        return names.fixing(self.name)
+
 
 class MonthlyFigure(models.Model):
     """A duration or hedge ratio as the monthly job computed it, so that it holds for the whole month."""
@@ -193,7 +197,10 @@ class MonthlyFigure(models.Model):
         triggers = [guards.stamps("market"), guards.append_only()]
 
     def __str__(self) -> str:
-        return say("{name} for {month:%Y-%m}", name=self.name, month=self.month)
+        return say("{name} for {month:%Y-%m}", name=self.get_name_display(), month=self.month)
+
+    def get_name_display(self) -> str:
+        return names.fixing(self.name)
 
 
 class Quote(models.Model):

@@ -5,7 +5,8 @@ from django.db import models
 
 from core.db import guards
 from core.db.fields import AT_MOST_A_PRICE, CODE, PERCENT, POSITIVE, PRICE
-from core.facts import say
+from core.facts import coded, lowered, say, sense
+from instruments import names
 from instruments.models.rule import DatedRule, Rule
 
 
@@ -92,6 +93,27 @@ class Product(Rule):
     def settles_daily(self) -> bool:
         return self.kind in (self.Kind.FUTURE, self.Kind.FORWARD)
 
+    def get_name_display(self) -> str:
+        """The catalogue has the shipped names. One that staff gave reads as they wrote it."""
+        name, *events = self.name.split(", adjusted on ") if self.adjusted_on else [self.name]
+        return (
+            say("{name}, adjusted on {date}", name=name, date=self.adjusted_on)
+            if events
+            else say("{name}", name=name)
+        )
+
+    def get_hours_display(self) -> str:
+        return names.scope(self.hours)
+
+    def get_underlying_display(self) -> str:
+        return names.fixing(self.underlying)
+
+    def get_foreign_rate_display(self) -> str:
+        return names.fixing(self.foreign_rate)
+
+    def get_article_display(self) -> str:
+        return say("{article}", article=self.article)
+
 
 class ProductTerms(DatedRule):
     """Which series exist, and their dates. The lags count business days from the rolled anchor."""
@@ -173,7 +195,7 @@ class ProductStatus(DatedRule):
         ACTIVE = "active"
         RUN_OFF = "run-off", "Lists no new expiries"
         SUSPENDED = "suspended"
-        CANCELLED = "cancelled"
+        CANCELLED = "cancelled", sense("Cancelled|a product")
 
     product = models.ForeignKey(Product, models.PROTECT, related_name="statuses")
     status = models.CharField(max_length=20, choices=Status)
@@ -193,9 +215,15 @@ class ProductStatus(DatedRule):
         return say(
             "{product} {status} from {effective_from}",
             product=self.product_id,
-            status=self.status,
+            status=self.in_words,
             effective_from=self.effective_from,
         )
+
+    @property
+    def in_words(self) -> str:
+        """For the middle of a sentence."""
+        is_run_off = self.status == self.Status.RUN_OFF
+        return coded(self.status, say("being run off") if is_run_off else lowered(self.get_status_display()))
 
 
 class Suspension(Rule):

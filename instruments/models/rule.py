@@ -4,7 +4,7 @@ from django.db import models
 
 from core.db import guards
 from core.db.fields import MAX_AMOUNT, PRICE
-from core.facts import say
+from core.facts import beside, coded, say
 from core.models import Audited
 
 # By a word in a figure's name. Any other is in pesos.
@@ -30,6 +30,9 @@ class DatedRule(Rule):
     class Meta(Rule.Meta):
         abstract = True
 
+    def get_article_display(self) -> str:
+        return coded(self.article, "Set by the operator" if self.article == "operator" else self.article)
+
 
 class Figure(DatedRule):
     """A single number of the rulebook, or of the operator where the rulebook gives none."""
@@ -43,7 +46,9 @@ class Figure(DatedRule):
         constraints = [models.UniqueConstraint(name="one_figure_a_day", fields=["name", "effective_from"])]
 
     def __str__(self) -> str:
-        return say("{name} from {effective_from}", name=self.name, effective_from=self.effective_from)
+        return say(
+            "{name} from {effective_from}", name=self.get_name_display(), effective_from=self.effective_from
+        )
 
     def clean(self) -> None:
         most = next((most for word, most in HIGHEST.items() if word in self.name), MAX_AMOUNT / 10)
@@ -51,3 +56,9 @@ class Figure(DatedRule):
             raise ValidationError({"value": say("{name} is at most {most:,.0f}.", name=self.name, most=most)})
         if most == 1 and self.value not in (None, 0, 1):
             raise ValidationError({"value": say("{name} is 0 or 1.", name=self.name)})
+
+    def get_name_display(self) -> str:
+        return beside(self.name, self.meaning) if self.meaning else self.name
+
+    def get_meaning_display(self) -> str:
+        return say("{meaning}", meaning=self.meaning)

@@ -5,7 +5,8 @@ from django.core.exceptions import ValidationError
 from django.db import models
 
 from core import clock
-from core.facts import joined, say
+from core.facts import coded, joined, say, sense
+from instruments import names
 from instruments.models.rule import DatedRule, Rule
 
 
@@ -46,7 +47,10 @@ class SessionHours(DatedRule):
     def __str__(self) -> str:
         return say(
             "{name} from {effective_from}",
-            name=joined(" ", (self.kind, self.scope)),
+            name=coded(
+                joined(" ", (self.kind, self.scope)),
+                joined(": ", (self.get_kind_display(), self.get_scope_display())),
+            ),
             effective_from=self.effective_from,
         )
 
@@ -63,6 +67,9 @@ class SessionHours(DatedRule):
     def latest_on(self, day: date) -> datetime:
         return clock.at(day, self.extends_to) if self.extends_to else self.closes_on(day)
 
+    def get_scope_display(self) -> str:
+        return names.scope(self.scope)
+
 
 class CalendarChange(Rule):
     """A closing that staff add to the exchange's calendar, or one that they lift."""
@@ -74,7 +81,11 @@ class CalendarChange(Rule):
         ordering = ["-date"]
 
     def __str__(self) -> str:
-        return say("{date} {state}", date=self.date, state="open" if self.is_business_day else "closed")
+        return say(
+            "{date} {state}",
+            date=self.date,
+            state=sense("open|a day") if self.is_business_day else sense("closed|a day"),
+        )
 
     def clean(self) -> None:
         stored = CalendarChange.objects.filter(pk=self.pk).values_list("date", flat=True)

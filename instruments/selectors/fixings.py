@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from core.errors import MissingData
 from core.facts import say
+from instruments import names
 from instruments.models import Fixing, MonthlyFigure
 
 # Far enough back for the longest swap, and for a hedge ratio's 252 days.
@@ -51,7 +52,9 @@ class Fixings:
 
     def each(self, name: str, days: list[date]) -> list[Decimal]:
         history = self.history(name)
-        if missing := [say("{name} on {day}", name=name, day=day) for day in days if day not in history]:
+        if missing := [
+            say("{name} on {day}", name=names.fixing(name), day=day) for day in days if day not in history
+        ]:
             raise MissingData(missing)
         return [history[day] for day in days]
 
@@ -59,7 +62,7 @@ class Fixings:
         history = self.history(name)
         found = max((known for known in history if day - within <= known <= day), default=None)
         if found is None:
-            raise MissingData([say("{name} on {day}", name=name, day=day)])
+            raise MissingData([say("{name} on {day}", name=names.fixing(name), day=day)])
         return Dated(found, history[found])
 
     def factor(self, share: str, *, after: date, until: date) -> Decimal:

@@ -10,7 +10,8 @@ from typing import Any, TypeVar
 
 from core.db import snapshots
 from core.errors import MissingData
-from core.facts import say
+from core.facts import joined, say
+from instruments import names
 from instruments.calendar import Calendar
 from instruments.models import (
     Bond,
@@ -23,6 +24,7 @@ from instruments.models import (
     ProductStatus,
     ProductTerms,
     SessionHours,
+    SessionKind,
     Suspension,
 )
 from instruments.models.rule import DatedRule
@@ -68,7 +70,7 @@ class Rulebook:
                 [
                     say(
                         "the hours of the session {what} on {day}",
-                        what=f"{kind} {scope}".strip(),
+                        what=joined(" ", (SessionKind(kind), names.scope(scope))),
                         day=self.day,
                     )
                 ]

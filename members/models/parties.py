@@ -11,7 +11,7 @@ from stdnum.co import nit
 from core import money
 from core.db import guards
 from core.db.fields import AT_MOST_AN_AMOUNT, CODE, MONEY, PERCENT
-from core.facts import say
+from core.facts import coded, say
 from core.models import Audited
 from instruments.models import Segment
 
@@ -204,7 +204,7 @@ class Account(Audited):
                     "segment": say(
                         "{member} does not take part in the {segment} segment.",
                         member=self.member,
-                        segment=self.segment,
+                        segment=coded(self.segment, self.get_segment_display()),
                     )
                 }
             )

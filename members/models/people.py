@@ -7,7 +7,7 @@ from django.core.exceptions import ValidationError
 from django.db import models
 from django.utils import timezone
 
-from core.facts import joined
+from core.facts import beside, coded, joined, say
 from core.models.audited import SealedHistory
 from core.wording import local
 from members.models.parties import Member, Venue
@@ -37,6 +37,13 @@ class User(AbstractUser):
     )
     history = SealedHistory(excluded_fields=["password", "last_login"])
 
+    def __str__(self) -> str:
+        kind, _, name = self.username.partition(":")
+        if kind != "system":
+            return self.username
+        is_shell, login = name.startswith("shell:"), name.partition(":")[2]
+        return coded(self.username, say("The shell of {login}", login=login) if is_shell else "The system")
+
     def save(self, *args: Any, **kwargs: Any) -> None:
         self.is_staff = self.is_superuser or self.role in STAFF_ROLES
         if kwargs.get("update_fields") == ["last_login"]:
@@ -62,6 +69,9 @@ class User(AbstractUser):
             raise ValidationError("A member's user has both a member and a member's role.")
         if (self.role == Role.VENUE) != (self.venue_id is not None):
             raise ValidationError("A venue's user has both a venue and the venue role.")
+
+    def get_username_display(self) -> str:
+        return beside(self.username, self) if self.username.startswith("system:") else self.username
 
 
 class Scope(models.TextChoices):

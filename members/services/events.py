@@ -100,9 +100,11 @@ def mail(member_id: int, ids: list[int]) -> None:
     events = list(Event.objects.filter(pk__in=ids).order_by("sequence"))
 
     def compose() -> tuple[str, str]:
-        title = events[0].text if len(events) == 1 else _("{number} new events").format(number=len(events))
+        title = (
+            local(events[0].text) if len(events) == 1 else _("{number} new events").format(number=len(events))
+        )
         return title, "\n".join(
-            f"#{one.sequence} {clock.local(one.at):%Y-%m-%d %H:%M} {one.text}" for one in events
+            f"#{one.sequence} {clock.local(one.at):%Y-%m-%d %H:%M} {local(one.text)}" for one in events
         )
 
     _send(User.objects.filter(member=member_id), compose)
@@ -127,7 +129,7 @@ def _send(readers: QuerySet[User], compose: Callable[[], tuple[str, str]]) -> No
         outbox.attempt("members.mail_reader", reader_id=reader.pk, subject=subject, body=body)
 
 
-@outbox.job("members.mail_reader")
+@outbox.job("members.mail_reader", "Send an e-mail")
 def mail_reader(reader_id: int, subject: str, body: str) -> None:
     """The address is read anew at each attempt, so correcting it mends the job."""
     for reader in User.objects.filter(pk=reader_id, is_active=True).exclude(email=""):

@@ -7,7 +7,9 @@ from core.db import guards, texts
 from core.db.fields import MONEY, POSITIVE, PRICE
 from core.facts import say
 from core.models import Audited
+from core.templatetags.figures import paid
 from gateways.models import Transfer
+from instruments import names
 from instruments.models import Product, Series
 from members.models import Account, Member
 
@@ -98,6 +100,12 @@ class Party(models.Model):
 
     def __str__(self) -> str:
         return str(self.account)
+
+    def get_stated_display(self) -> str:
+        return paid(self.stated)
+
+    def get_notified_in_display(self) -> str:
+        return names.scope(self.notified_in)
 
 
 class Pair(models.Model):

@@ -2,6 +2,7 @@ from django.db import models
 
 from core.db import guards, texts
 from core.db.fields import MONEY
+from core.facts import coded, joined
 from members.models import Member
 
 
@@ -26,3 +27,7 @@ class LateEvent(models.Model):
     @property
     def status(self) -> str:
         return "ended" if self.ended_at else "default-notice" if self.default_notice_at else "late"
+
+    def get_subject_display(self) -> str:
+        kind, *numbers = self.subject.split(":")
+        return coded(self.subject, joined(" ", (kind, *numbers)))

@@ -9,6 +9,7 @@ from core import money
 from core.db import guards
 from core.db.fields import MONEY, finite
 from core.facts import say
+from core.templatetags.figures import cop, paid
 from gateways.models import Transfer
 from instruments.models import SessionKind
 from members.models import Account, Member
@@ -151,6 +152,12 @@ class Obligation(models.Model):
             return "withheld"
         return "scheduled" if self.round.status == Round.Status.SCHEDULED else "waiting"
 
+    def get_amount_display(self) -> str:
+        return paid(self.amount)
+
+    def get_set_off_display(self) -> str:
+        return cop(abs(self.set_off))
+
 
 class OfAnObligation(models.Manager):
     """The parts of a close write flows for obligations that only its publication makes. Until then nothing reads them."""
@@ -186,8 +193,14 @@ class CashFlow(models.Model):
 
     def __str__(self) -> str:
         return say(
-            "{account} {concept} {amount}", account=self.account, concept=self.concept, amount=self.amount
+            "{account} {concept} {amount:$}",
+            account=self.account,
+            concept=Concept(self.concept),
+            amount=self.amount,
         )
+
+    def get_amount_display(self) -> str:
+        return paid(self.amount)
 
 
 class PendingFlow(models.Model):
@@ -210,5 +223,8 @@ class PendingFlow(models.Model):
 
     def __str__(self) -> str:
         return say(
-            "{account} {concept} {amount}", account=self.account, concept=self.concept, amount=self.amount
+            "{account} {concept} {amount:$}",
+            account=self.account,
+            concept=Concept(self.concept),
+            amount=self.amount,
         )

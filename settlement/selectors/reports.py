@@ -7,7 +7,8 @@ from django.utils.http import urlencode
 from django.utils.translation import gettext as _
 
 from core import clock, wording
-from core.templatetags.figures import pesos
+from core.templatetags.figures import cop
+from core.web.cells import Amount, Signed
 from core.web.reports import Linked, Report
 from members import debts
 from members.models import Member
@@ -38,7 +39,7 @@ def of_member(user: Any, member: Member) -> list[Report]:
         "what": _("Under"),
         "due_at": _("Due"),
         "past_due": _("Past due"),
-        "amount": _("Owed, COP"),
+        "amount": _("Amount"),
     }
     rows = [
         (
@@ -47,16 +48,16 @@ def of_member(user: Any, member: Member) -> list[Report]:
             wording.local(one.what),
             one.due_at and clock.local(one.due_at),
             _yes(owed.is_past_due(one)),
-            one.amount,
+            Signed(one.amount, _("Owes {amount}"), _("Is owed {amount}")),
         )
         for one in owed.lines
     ]
     note = standing(owed)
     if rows:
         total = _(
-            "It owes {total} in all, of which {past_due} is past due. A negative line is netted in the same payment."
+            "It owes {total} in all, of which {past_due} is past due. What it is owed is netted in the same payment."
         )
-        note += " " + total.format(total=pesos(owed.total), past_due=pesos(owed.past_due))
+        note += " " + total.format(total=cop(owed.total), past_due=cop(owed.past_due))
     title = _("Debts of {member}").format(member=member)
     set_offs = records.set_offs(user).filter(member=member)[:SHOWN_SET_OFFS]
     return [
@@ -73,13 +74,14 @@ def of_member(user: Any, member: Member) -> list[Report]:
                 "at": _("When"),
                 "credit": _("Due to the member"),
                 "debt": _("Set off against"),
-                "amount": "COP",
+                "amount": _("Amount"),
             },
             [
                 (clock.local(one.at), wording.local(one.credit), wording.local(one.debt), one.amount)
                 for one in set_offs
             ],
             _("Nothing has been set off."),
+            in_pesos=["amount"],
         ),
     ]
 
@@ -99,11 +101,18 @@ def of_everyone(user: Any) -> list[Report]:
     columns = {
         "member": _("Member"),
         "overdue": _("Overdue"),
-        "past_due": _("Past due, COP"),
-        "total": _("Owed, COP"),
+        "past_due": _("Past due"),
+        "total": _("Owed"),
     }
     return [
-        Report("members", _("Clearing members"), columns, rows, _("Nothing is owed.")),
+        Report(
+            "members",
+            _("Clearing members"),
+            columns,
+            rows,
+            _("Nothing is owed."),
+            in_pesos=("past_due", "total"),
+        ),
         withheld(records.withheld(user)),
     ]
 
@@ -120,10 +129,10 @@ def withheld(found: Iterable[Any]) -> Report:
     rows = [
         (
             clock.local(one.since),
-            one.member.code,
+            one.member,
             wording.local(one.description),
             one.asset,
-            one.quantity,
+            Amount(one.quantity, asset=one.asset),
             wording.local(one.detail),
         )
         for one in found

@@ -45,7 +45,7 @@ def _settle_in_cash(proposal: Proposal, change: Change) -> list[str]:
     return [
         say("{quantity:,} of {asset} are not delivered.", quantity=pair.quantity, asset=pair.asset_id),
         say(
-            "The buyer gets a difference of {difference:,} and a penalty of {penalty:,}.",
+            "The buyer gets a difference of {difference:,$} and a penalty of {penalty:,$}.",
             difference=pair.difference,
             penalty=pair.penalty,
         ),

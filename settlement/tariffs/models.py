@@ -5,11 +5,14 @@ from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.db.models import Q
+from django.utils.translation import gettext, gettext_noop
 
 from core.db import guards, texts
 from core.db.fields import AT_MOST_A_PRICE, MONEY, PRICE
-from core.facts import joined, say
+from core.facts import coded, dotted, joined, say
 from core.models import Audited
+from core.templatetags.figures import figure, signed
+from instruments.models import Product
 from instruments.models.rule import DatedRule
 from members.models import Member
 
@@ -31,6 +34,22 @@ class Fee(models.TextChoices):
     AGENT_CHANGE = "agent-change", "Change of agent"
     CHASING = "chasing", "Chased collateral"
     EXTENSION = "extension", "Extended hours"
+
+
+SUBJECTS = {
+    "clearing": gettext_noop("Clearing member"),
+    "non-clearing": gettext_noop("Non-clearing member"),
+    "server": gettext_noop("Server"),
+    "gate-fix": gettext_noop("Gate Fix"),
+    "portal": gettext_noop("Portal users"),
+    **dict(Product.Kind.choices),
+    **dict(Product.Family.choices),
+}
+
+
+def subject_in_words(code: str) -> str:
+    """What picks a tariff. A product is known by its code."""
+    return code and coded(code, dotted(*(SUBJECTS.get(part, part) for part in code.split(":"))))
 
 
 class Tariff(DatedRule):
@@ -81,7 +100,10 @@ class Tariff(DatedRule):
     def __str__(self) -> str:
         return say(
             "{name} from {effective_from}",
-            name=joined(" ", (self.fee, self.applies_to)),
+            name=coded(
+                joined(" ", (self.fee, self.applies_to)),
+                dotted(self.get_fee_display(), self.get_applies_to_display()),
+            ),
             effective_from=self.effective_from,
         )
 
@@ -95,6 +117,9 @@ class Tariff(DatedRule):
     def rate_at(self, measure: Decimal | int) -> Decimal:
         return self.rates[sum(measure > bound for bound in self.bounds)]
 
+    def get_applies_to_display(self) -> str:
+        return subject_in_words(self.applies_to)
+
 
 class Terminal(Audited):
     class Kind(models.TextChoices):
@@ -107,7 +132,7 @@ class Terminal(Audited):
     until = models.DateField(null=True, blank=True)
 
     def __str__(self) -> str:
-        return say("{member} {kind}", member=self.member, kind=self.kind)
+        return say("{member} {kind}", member=self.member, kind=coded(self.kind, self.get_kind_display()))
 
 
 class MakerCertificate(Audited):
@@ -159,6 +184,9 @@ class Invoice(models.Model):
     def name(self) -> str:
         return f"{'NC' if self.corrects_id else 'F'}-{self.number:06}"
 
+    def get_total_display(self) -> str:
+        return signed(self.total, "{amount}", gettext("Credit {amount}"))
+
 
 class InvoiceLine(models.Model):
     invoice = models.ForeignKey(Invoice, models.PROTECT, related_name="lines")
@@ -176,11 +204,17 @@ class InvoiceLine(models.Model):
         triggers = [guards.append_only()]
 
     def __str__(self) -> str:
-        return say("{fee} {subject}", fee=self.fee, subject=self.subject)
+        return say("{fee} {subject}", fee=Fee(self.fee), subject=self.get_subject_display())
 
     @property
     def is_of_trades(self) -> bool:
         return self.fee in (Fee.CLEARING, Fee.DISCOUNT, Fee.DELIVERY, Fee.MANAGEMENT, Fee.RESIDUAL)
+
+    def get_subject_display(self) -> str:
+        return subject_in_words(self.subject)
+
+    def get_amount_display(self) -> str:
+        return signed(self.amount, "{amount}", gettext("Credit {amount}"))
 
 
 class Charge(models.Model):
@@ -216,8 +250,16 @@ class Charge(models.Model):
         triggers = [guards.never_deleted(), guards.final_once("status", "invoiced")]
 
     def __str__(self) -> str:
-        return self.key
+        return coded(
+            self.key, dotted(self.member, self.get_fee_display(), self.get_subject_display(), self.date)
+        )
 
     @property
     def amount(self) -> Decimal | None:
         return None if self.rate is None else self.quantity * self.rate
+
+    def get_subject_display(self) -> str:
+        return subject_in_words(self.subject)
+
+    def get_on_exchange_display(self) -> str:
+        return figure(self.on_exchange)

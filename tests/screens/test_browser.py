@@ -5,7 +5,6 @@ import shutil
 from urllib.parse import urlsplit
 
 import pytest
-from axe_playwright_python.sync_playwright import Axe
 from django.conf import global_settings
 from django.db import connection
 from django_otp.oath import totp
@@ -15,6 +14,7 @@ from members.models import User
 from members.services import links
 from tests.house import PASSWORD, House
 from tests.processes import live
+from tests.screens.browsing import accessible
 
 pytestmark = pytest.mark.browser
 FUTURE = "TRM 2023-12"
@@ -54,17 +54,6 @@ def visit(committed, tmp_path, monkeypatch, settings):
         yield sign_in
         connection.close()  # the event loop has one of its own
     assert errors == []
-
-
-def accessible(page):
-    found = Axe().run(page).response["violations"]
-    serious = [
-        f"{one['id']}: {node['html'][:200]}"
-        for one in found
-        if one["impact"] in ("serious", "critical")
-        for node in one["nodes"][:3]
-    ]
-    assert not serious, "\n".join([page.url, *serious])
 
 
 def test_a_staff_day(visit, tmp_path):
@@ -168,7 +157,7 @@ def test_missing_closes_are_adopted_and_a_wrong_final_price_is_mended(visit):
     for name, value in (("series", forward), ("price", "4,020"), ("reason", "Two digits were swapped")):
         operator.fill(f"[name={name}]", value)
     operator.click("text=Show what it will move")
-    expect(operator.locator(".house table")).to_contain_text("-180,000,000.00")
+    expect(operator.locator(".house table")).to_contain_text("Pays COP\xa0180,000,000.00")
     accessible(operator)
     operator.click("text=Propose it")
     approve()

@@ -2,6 +2,7 @@ import gettext
 import re
 import uuid
 from decimal import Decimal
+from functools import cache
 
 import polib
 import pytest
@@ -11,8 +12,13 @@ from instruments.models import MarginParameters
 from tests import catalog
 
 
+@cache
+def spanish():
+    return {entry.msgid: entry.msgstr for entry in polib.pofile(str(catalog.PO)) if entry.msgstr}
+
+
 def test_every_text_is_translated_and_compiled():
-    entries = {entry.msgid: entry.msgstr for entry in polib.pofile(str(catalog.PO)) if entry.msgstr}
+    entries = spanish()
     assert catalog.wanted() - set(entries) == set(), "Run `make messages`, and translate what it adds."
     with catalog.PO.with_suffix(".mo").open("rb") as file:
         compiled = gettext.GNUTranslations(file)
@@ -21,6 +27,39 @@ def test_every_text_is_translated_and_compiled():
         assert sorted(re.findall(r"\{.*?\}|%\(\w+\)s", source)) == sorted(
             re.findall(r"\{.*?\}|%\(\w+\)s", text)
         )
+
+
+# Where the English has the first, the Spanish has the second and never the third. docs/glossary.md has them all.
+TERMS = [
+    (r"\btransfers?\b", "transferencia|traspas", None),
+    (r"\b(bank|payment|depository|collateral)\b.*\btransfers?\b(?!.*position)", None, "traspaso"),
+    (r"^transfers?$", "transferencia", "traspaso"),
+    (r"\bmargin", None, "m[aá]rgen"),
+    (r"\bcollateral\b", "garantía|constituid", "colateral"),
+    (r"\bhaircut", "descuento", None),
+    (r"\bclearing members?\b", "liquidador", None),
+    (r"\bdefault fund\b", "fondo de garantía colectiva", None),
+    (r"\bfinal price\b", "precio de liquidación", None),
+    (r"\bpenalt", "sanci", "penalidad|multa"),
+    (r"\bbreaks?\b", "partida", None),
+    (r"\bfixings?\b", "valor(es)? de referencia", None),
+    (r"\bbacktest", "retrospectiva", None),
+    (r"\bhedge ratio", "ratios? de cobertura", None),
+    (r"^series$", "contrato", None),
+    (r"", None, r"(?-i:\bcámara\b)|\bmontos?\b|\bbonos?\b|revaluaci|copia de respaldo"),
+]
+
+
+@pytest.mark.parametrize(("english", "always", "never"), TERMS)
+def test_the_chief_terms_are_the_rulebooks_everywhere(english, always, never):
+    def has(pattern, text):
+        return re.search(pattern, re.sub(r"\{.*?\}|%\(\w+\)s|«.*?»", "", text), re.IGNORECASE)
+
+    found = {source: text for source, text in spanish().items() if has(english, source)}
+    assert found
+    assert [
+        text for text in found.values() if (always and not has(always, text)) or (never and has(never, text))
+    ] == []
 
 
 def test_no_sentence_is_built_without_its_facts():

@@ -15,7 +15,7 @@ from clearing.trades.models import Leg, Position, Trade
 from collateral.models import Asset
 from core import money
 from core.facts import dotted, say
-from instruments import final_prices, monthly
+from instruments import final_prices, monthly, names
 from instruments.models import Fixing, Price, Series
 from instruments.selectors import market as markets
 from instruments.selectors.house_prices import PLACES, Source
@@ -51,6 +51,10 @@ class Wanted:
     @property
     def key(self) -> str:
         return f"{self.name}@{self.date}"
+
+    @property
+    def label(self) -> str:
+        return names.fixing(self.name)
 
     @property
     def stops(self) -> bool:

@@ -75,5 +75,11 @@ def first_morning() -> Report:
     if any(row[4] for row in rows):
         note += " " + _("The first close calls in cash whatever is still short.")
     return Report(
-        "opening", _("Margin and cover"), columns, rows, _("No account holds anything yet."), note=note
+        "opening",
+        _("Margin and cover"),
+        columns,
+        rows,
+        _("No account holds anything yet."),
+        note=note,
+        in_pesos=("margin", "collateral", "short"),
     )

@@ -72,7 +72,14 @@ def why_changed(margin: AccountClose) -> Report:
         (_("Parameters"), margin.margin - priced),
         (_("Margin"), margin.margin),
     ]
-    return Report("change", _("Why it changed"), {"cause": _("Cause"), "amount": "COP"}, rows, "")
+    return Report(
+        "change",
+        _("Why it changed"),
+        {"cause": _("Cause"), "amount": _("Amount")},
+        rows,
+        "",
+        in_pesos=["amount"],
+    )
 
 
 @dataclass(frozen=True)

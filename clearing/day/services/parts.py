@@ -51,7 +51,7 @@ def begin(kind: str, day: date, given: Any, among: Iterable[Among]) -> Run:
     return run
 
 
-@outbox.job(JOB)
+@outbox.job(JOB, "Do a part of the work on all accounts")
 @sql.within(limits.CLOSE)
 @transaction.atomic
 def do(part_id: int) -> None:
@@ -68,7 +68,7 @@ def do(part_id: int) -> None:
         outbox.follow_with("day.after_part", run_id=run.pk)
 
 
-@outbox.job("day.after_part")
+@outbox.job("day.after_part", "Go on after a part of the work")
 def after(run_id: int) -> None:
     """A job of its own, since two last parts that end together cannot see each other's result."""
     if not waiting(run=run_id):

@@ -17,6 +17,7 @@ from core.audit import Change
 from core.db.fields import CODE, MONEY, PRICE
 from core.models import Book
 from core.web.admin_bases import ReadOnly, ReadOnlyRows, proposed, staff_page
+from core.web.cells import Paid
 from core.web.reports import Report
 from core.web.screens import DateInput
 from instruments.models import SessionKind
@@ -187,9 +188,10 @@ def _preview(lines: list[MendLine]) -> Report:
         "owner": _("Account"),
         "series": _("Series"),
         "quantity": _("Contracts"),
-        "amount": _("Paid to the account"),
+        "amount": _("Cash"),
     }
     rows = [
-        (Book(one.book) if one.book else one.owner, one.series, one.quantity, one.amount) for one in lines
+        (Book(one.book) if one.book else one.owner, one.series, one.quantity, Paid(one.amount))
+        for one in lines
     ]
     return Report("preview", _("What it will move"), columns, rows, _("No cash and no position."))

@@ -12,7 +12,7 @@ from core import approvals, clock, ledger, money
 from core.audit import Change
 from core.db import locks
 from core.errors import Conflict, Invalid
-from core.facts import named, say
+from core.facts import coded, named, say
 from core.ledger import Posting
 from core.models import Book, Proposal
 from gateways.models import Break
@@ -55,6 +55,10 @@ def _book(proposal: Proposal, change: Change) -> list[str]:
     if account is None:
         _move(one, Book.ERRORS, "")
         effect = say("The house's book of mistakes gets {amount:,} {asset}.", amount=amount, asset=one.asset)
+        if amount < 0:
+            effect = coded(
+                effect, say("The house bears {amount:,} {asset}.", amount=-amount, asset=one.asset)
+            )
     elif to == COLLATERAL:
         _to_collateral(one, account, amount)
         effect = say(
@@ -68,7 +72,12 @@ def _book(proposal: Proposal, change: Change) -> list[str]:
         mend = recording.begin(Mend.Kind.ADJUSTMENT, what, told, proposal=proposal if proposal.pk else None)
         lines = [recording.line(account, amount=amount), MendLine(book=Book.SUSPENSE, amount=-amount)]
         recording.finish(mend, recording.pay(mend, lines))
-        effect = say("The next payment of {account} changes by {amount:,}.", account=account, amount=amount)
+        effect = coded(
+            say("The next payment of {account} changes by {amount:,}.", account=account, amount=amount),
+            say("With its next payment, {account} receives {amount:,$}.", account=account, amount=amount)
+            if amount > 0
+            else say("With its next payment, {account} pays {amount:,$}.", account=account, amount=-amount),
+        )
     described = str(one)
     breaks.end(one, Break.Ending.BOOKED, named(change.actor, change.reason))
     return [described, effect]

@@ -31,7 +31,7 @@ def settle(obligation: Obligation, *, reference: str, amount: Decimal, change: C
     if amount != obligation.left:
         raise Invalid(
             say(
-                "{obligation} is for {left:,}, and not {amount:,}.",
+                "{obligation} is for {left:,$}, and not {amount:,$}.",
                 obligation=obligation,
                 left=obligation.left,
                 amount=amount,
@@ -53,7 +53,7 @@ def adjust(amounts: Sequence[tuple[Account | str, Decimal]], *, change: Change, 
     if not all(0 < abs(amount) <= MAX_AMOUNT and amount == money.rounded(amount) for _, amount in amounts):
         raise Invalid(
             say(
-                "An amount is in whole centavos, is not zero, and is at most {max_amount:,}.",
+                "An amount is in whole centavos, is not zero, and is at most {max_amount:,$}.",
                 max_amount=MAX_AMOUNT,
             )
         )
@@ -63,7 +63,7 @@ def adjust(amounts: Sequence[tuple[Account | str, Decimal]], *, change: Change, 
         raise Invalid(say("An adjustment can name the books {books}.", books=joined(", ", BOOKS)))
     if total := sum(amount for _, amount in amounts):
         raise Invalid(
-            say("The amounts must add up to zero, and add up to {total:,}.", total=total), code="unbalanced"
+            say("The amounts must add up to zero, and add up to {total:,$}.", total=total), code="unbalanced"
         )
     mend = recording.begin(Mend.Kind.ADJUSTMENT, "", change, **named)
     lines = [

@@ -15,7 +15,7 @@ from clearing.trades.services import intake
 from core import approvals, money
 from core.audit import Change
 from core.errors import Forbidden, Invalid
-from core.facts import dotted, say
+from core.facts import coded, dotted, say
 from core.models import Proposal
 from instruments.models import Series
 from members.models import Account
@@ -102,11 +102,15 @@ def _words(line: MendLine) -> list[str]:
     moved = [say("It takes {quantity:,} contracts", quantity=line.quantity)] if line.quantity else []
     if line.amount:
         moved.append(
-            say("It is paid {amount:,}", amount=line.amount)
+            say("It is paid {amount:,$}", amount=line.amount)
             if line.amount > 0
-            else say("It pays {amount:,}", amount=-line.amount)
+            else say("It pays {amount:,$}", amount=-line.amount)
         )
-    return [line.owner, *([str(line.series)] if line.series else []), *moved]
+    return [
+        coded(line.owner, line.get_book_display() or line.owner),
+        *([str(line.series)] if line.series else []),
+        *moved,
+    ]
 
 
 def _lines(mend: Mend) -> list[MendLine]:

@@ -13,9 +13,11 @@ from clearing.oversight.selectors.backtest import Backtest, Tally
 from clearing.oversight.services.fund import Share
 from collateral.models import Request
 from core import ledger, money, wording
+from core.facts import coded, say
 from core.models import Book
-from core.templatetags.figures import figure
+from core.templatetags.figures import lot
 from core.web import charts
+from core.web.cells import Amount, Signed
 from core.web.charts import Bar
 from core.web.reports import Report
 from instruments.models import MarginEdition, Segment
@@ -24,7 +26,14 @@ from members.selectors import in_structure
 PARAMETERS = ("fluctuation", "scenarios", "volatility_shift", "spread_factor", "spread_minimum", "trigger")
 
 
-def summary(name: str, title: str, tests: Iterable[tuple[Any, Backtest | Tally]]) -> Report:
+def _in_pesos(caption: str) -> str:
+    return _("{caption}, in COP").format(caption=caption)
+
+
+def summary(
+    name: str, title: str, tests: Iterable[tuple[Any, Backtest | Tally]], *, of_accounts: bool = False
+) -> Report:
+    """What a group would need is a fluctuation, in percent. What an account would need is a margin."""
     columns = {
         "subject": _("Subject"),
         "history": _("History"),
@@ -46,7 +55,12 @@ def summary(name: str, title: str, tests: Iterable[tuple[Any, Backtest | Tally]]
         )
         for subject, test in tallies
     ]
-    return Report(name, title, columns, rows, _("There is too little history."))
+    needed = ("needed_99", "needed_99_5")
+    if not of_accounts:
+        columns |= {one: _("{label}, %").format(label=columns[one]) for one in needed}
+    return Report(
+        name, title, columns, rows, _("There is too little history."), in_pesos=needed if of_accounts else ()
+    )
 
 
 def breaches(test: Backtest, *, of_account: bool = False) -> Report:
@@ -55,24 +69,27 @@ def breaches(test: Backtest, *, of_account: bool = False) -> Report:
     columns = {"start": _("From"), "end": _("To")}
     if of_account:
         columns |= {"loss": _("Loss"), "margin": _("Margin")}
-        chart = charts.bars(_("Loss against margin"), drawn)
+        chart = charts.bars(_in_pesos(_("Loss against margin")), drawn)
     else:
         columns |= {"move": _("Move, %")}
         chart = charts.bars(_("Size of each move against the fluctuation, in percent"), drawn)
     rows = [
         (one.start, one.end, money.rounded(one.outcome), one.cover)[: len(columns)] for one in test.breaches
     ]
-    return Report(f"breaches-{test.days}", title, columns, rows, _("No breach."), chart)
+    return Report(
+        f"breaches-{test.days}", title, columns, rows, _("No breach."), chart, in_pesos=("loss", "margin")
+    )
 
 
 def stress(results: QuerySet[StressResult]) -> Report:
     rows = [
-        (one.date, Segment(one.segment), one.member.code, one.scenario, one.loss, one.uncovered)
+        (one.date, Segment(one.segment), one.member, one.scenario, one.loss, one.uncovered)
         for one in results.select_related("member")
     ]
     worst = {(member, segment): uncovered for _day, segment, member, *_rest, uncovered in reversed(rows)}
     drawn = [
-        Bar(member, value) for (member, _segment), value in sorted(worst.items(), key=lambda pair: -pair[1])
+        Bar(member.code, value)
+        for (member, _segment), value in sorted(worst.items(), key=lambda pair: -pair[1])
     ]
     columns = {
         "date": _("Close of"),
@@ -82,8 +99,16 @@ def stress(results: QuerySet[StressResult]) -> Report:
         "loss": _("Loss"),
         "uncovered": _("Beyond collateral"),
     }
-    chart = charts.bars(_("Worst loss beyond collateral"), drawn)
-    return Report("stress", _("Stress results"), columns, rows, _("No scenario gives a loss."), chart)
+    chart = charts.bars(_in_pesos(_("Worst loss beyond collateral")), drawn)
+    return Report(
+        "stress",
+        _("Stress results"),
+        columns,
+        rows,
+        _("No scenario gives a loss."),
+        chart,
+        in_pesos=("loss", "uncovered"),
+    )
 
 
 def fund(shares: Sequence[Share]) -> Report:
@@ -96,13 +121,19 @@ def fund(shares: Sequence[Share]) -> Report:
         "share": _("Contribution"),
         "posted": _("Posted"),
     }
-    rows = [(Segment(one.segment), one.member.code, *one[2:]) for one in shares]
+    rows = [(Segment(one.segment), one.member, *one[2:]) for one in shares]
     drawn = [
         Bar(one.member.code, one.share, one.share > one.posted, one.posted) for one in shares if one.share
     ]
-    chart = charts.bars(_("Each share, against what is posted"), drawn)
+    chart = charts.bars(_in_pesos(_("Each share, against what is posted")), drawn)
     return Report(
-        "fund", _("Default fund"), columns, rows, _("There is no stress result and no minimum."), chart
+        "fund",
+        _("Default fund"),
+        columns,
+        rows,
+        _("There is no stress result and no minimum."),
+        chart,
+        in_pesos=list(columns)[2:],
     )
 
 
@@ -117,28 +148,40 @@ def impact(present: Mapping[str, Decimal], proposed: Mapping[str, Decimal]) -> R
         (member, margin, proposed[member], proposed[member] - margin) for member, margin in present.items()
     ]
     chart = charts.bars(
-        _("Proposed margin, against the present one"),
+        _in_pesos(_("Proposed margin, against the present one")),
         [Bar(m, new, new > old, old) for m, old, new, _c in rows],
     )
-    return Report("impact", _("Each member's margin"), columns, rows, _("No position is held."), chart)
+    return Report(
+        "impact",
+        _("Each member's margin"),
+        columns,
+        rows,
+        _("No position is held."),
+        chart,
+        in_pesos=list(columns)[1:],
+    )
 
 
 def left_out(edition: MarginEdition, rows: Sequence[tuple[str, int]]) -> Report:
-    title = _("Warning: the edition of {day} leaves out series that are held").format(
-        day=edition.effective_from
-    )
+    title = say("Warning: the edition of {day} leaves out series that are held", day=edition.effective_from)
     note = _("They keep their last parameters, and take only trades that reduce positions.")
     return Report("left-out", title, {"series": _("Series"), "accounts": _("Accounts")}, rows, "", note=note)
+
+
+def _named(row: Any, name: str) -> str:
+    return coded(name, row._meta.get_field(name).verbose_name)
 
 
 def differences(first: MarginEdition, second: MarginEdition) -> Report:
     def figures(edition: MarginEdition) -> dict[tuple[str, str], Any]:
         rows = {
-            (row.name, name): getattr(row, name) for row in edition.parameters.all() for name in PARAMETERS
+            (row.name, _named(row, name)): getattr(row, name)
+            for row in edition.parameters.all()
+            for name in PARAMETERS
         }
         for rule in edition.offsets.all():
             rows |= {
-                (str(rule), name): getattr(rule, name)
+                (str(rule), _named(rule, name)): getattr(rule, name)
                 for name in ("credit", "first_ratio", "second_ratio", "order")
             }
         return rows
@@ -157,13 +200,11 @@ def differences(first: MarginEdition, second: MarginEdition) -> Report:
 
 
 def draws(found: Iterable[Draw]) -> Report:
-    rows = [
-        (Segment(one.segment), Draw.Layer(one.layer), one.account and one.account.code, one.amount)
-        for one in found
-    ]
-    totals = dict.fromkeys(Draw.Layer, money.ZERO)
-    for _segment, layer, _account, amount in rows:
-        totals[layer] += amount
+    rows, totals = [], dict.fromkeys(Draw.Layer, money.ZERO)
+    for one in found:
+        amount = Signed(one.amount, "{amount}", _("Gets back {amount}"))
+        rows.append((Segment(one.segment), Draw.Layer(one.layer), one.account, amount))
+        totals[Draw.Layer(one.layer)] += one.amount
     drawn = [
         Bar(_(layer.label), total, layer == Draw.Layer.UNFUNDED) for layer, total in totals.items() if total
     ]
@@ -174,8 +215,7 @@ def draws(found: Iterable[Draw]) -> Report:
         columns,
         rows,
         _("No loss is applied."),
-        charts.bars(_("By layer"), drawn),
-        note=_("A negative amount is a refund.") if any(row[-1] < 0 for row in rows) else "",
+        charts.bars(_in_pesos(_("By layer")), drawn),
     )
 
 
@@ -206,12 +246,17 @@ def final_account(default: Default, remaining: Sequence[str]) -> Report:
     )
     totals = returned.order_by("out_asset").values_list("out_asset").annotate(Sum("out_quantity"))
     notes = [*map(wording.local, remaining or [gettext_noop("The default has ended.")])]
-    notes += [
-        _("Returned: {quantity} of {asset}.").format(quantity=figure(total), asset=asset)
-        for asset, total in totals
-    ]
+    notes += [_("Returned: {lot}.").format(lot=lot(total, asset)) for asset, total in totals]
     title = _("Account so far") if remaining else _("Final account")
-    return Report("account", title, columns, rows, _("No loss is applied."), note=" ".join(notes))
+    return Report(
+        "account",
+        title,
+        columns,
+        rows,
+        _("No loss is applied."),
+        note=" ".join(notes),
+        in_pesos=("drawn", "refunded", "borne"),
+    )
 
 
 def seized(lots: Iterable[Seizure]) -> Report:
@@ -221,5 +266,8 @@ def seized(lots: Iterable[Seizure]) -> Report:
         "quantity": _("Quantity"),
         "value": _("Taken for"),
     }
-    rows = [(one.asset_id, one.account.code, one.quantity, one.value) for one in lots]
+    rows = [
+        (one.asset_id, one.account, Amount(one.quantity, asset=one.asset_id), Amount(one.value))
+        for one in lots
+    ]
     return Report("seized", _("Still to sell"), columns, rows, _("Nothing."))

@@ -309,7 +309,7 @@ def _arrears(default: Default, accounts: list[Account]) -> list[str]:
     short, owners = layers.shortfalls(), {layers.origins.get(account, account) for account in accounts}
     found = [
         say(
-            "Others bear {short:,} of the loss of {owner}. Close it out instead.",
+            "Others bear {short:,$} of the loss of {owner}. Close it out instead.",
             short=short[owner],
             owner=owner,
         )

@@ -17,6 +17,7 @@ from core.errors import Conflict, Refused
 from core.facts import say
 from core.ledger import Posting
 from core.models import Book, Entry
+from instruments.models import Segment
 from instruments.selectors.rules import rulebook
 from members.models import Account
 from members.selectors import in_structure
@@ -71,7 +72,11 @@ class Layers:
             self._settle(segment, money.ZERO, ())  # a gain may have found no account but in another segment
         if not self.rehearsing and (short := [draw for draw in self.draws if draw.layer == Layer.UNFUNDED]):
             details = [
-                say("The {segment} segment lacks {amount:,}.", segment=draw.segment, amount=draw.amount)
+                say(
+                    "The {segment} segment lacks {amount:,$}.",
+                    segment=Segment(draw.segment),
+                    amount=draw.amount,
+                )
                 for draw in short
             ]
             raise Refused(
@@ -325,7 +330,7 @@ class Layers:
         worth, owner = holding.worth_of(quantity), holding.account.code
         self.post(
             say(
-                "{quantity:,} of {asset} is taken from {owner} for {worth:,}",
+                "{quantity:,} of {asset} is taken from {owner} for {worth:,$}",
                 quantity=quantity,
                 asset=holding.asset,
                 owner=owner,

@@ -14,6 +14,7 @@ from core.audit import Change
 from core.errors import Conflict, Invalid
 from core.facts import dotted, joined, say
 from core.models import Proposal
+from instruments.models import Segment
 from members.models import Member
 
 
@@ -93,10 +94,10 @@ def _propose(kind: str, summary: str, default: Default, change: Change, terms: d
 def _call_fund(proposal: Proposal, change: Change) -> list[str]:
     return [
         say(
-            "{member} must hold {share:,} in the {segment} fund.",
+            "{member} must hold {share:,$} in the {segment} fund.",
             member=one.member,
             share=one.share,
-            segment=one.segment,
+            segment=Segment(one.segment),
         )
         for one in fund.call(by=change.actor)
     ]
@@ -149,13 +150,13 @@ def _sell(proposal: Proposal, change: Change) -> list[str]:
     draws = recovery.sell(default, asset, quantity, amount, reference=given["reference"])
     return [
         say(
-            "{quantity:,} of {asset} are sold for {amount:,}, under the reference {reference}.",
+            "{quantity:,} of {asset} are sold for {amount:,$}, under the reference {reference}.",
             quantity=quantity,
             asset=asset,
             amount=amount,
             reference=given["reference"],
         ),
-        say("The house took {held:,} of it for {value:,}.", held=held, value=value),
+        say("The house took {held:,} of it for {value:,$}.", held=held, value=value),
         *_lines(draws),
     ]
 
@@ -166,7 +167,7 @@ def _recover(proposal: Proposal, change: Change) -> list[str]:
     draws = recovery.recover(_default(proposal), given["segment"], amount, reference=given["reference"])
     return [
         say(
-            "{amount:,} is recovered, under the reference {reference}.",
+            "{amount:,$} is recovered, under the reference {reference}.",
             amount=amount,
             reference=given["reference"],
         ),
@@ -219,7 +220,7 @@ def _lines(draws: Iterable[Draw]) -> list[str]:
 
 def _outcome(amount: Decimal) -> str:
     return (
-        say("It bears {amount:,}", amount=amount)
+        say("It bears {amount:,$}", amount=amount)
         if amount > 0
-        else say("It gets back {amount:,}", amount=-amount)
+        else say("It gets back {amount:,$}", amount=-amount)
     )

@@ -79,7 +79,10 @@ def recover(default: Default, segment: str, amount: Decimal, *, reference: str) 
     layers = Layers(default)
     if (borne := [one for one in Segment.values if layers.borne_by_others(one)]) and segment not in borne:
         raise Invalid(
-            say("Others bear its loss in the {segment} segment, and not in this one.", segment=borne[0]),
+            say(
+                "Others bear its loss in the {segment} segment, and not in this one.",
+                segment=Segment(borne[0]),
+            ),
             field="segment",
         )
     transfer = _receive(default, amount, reference, "Recovery", Book.DEFAULT)
@@ -195,7 +198,7 @@ def _receive(default: Default, amount: Decimal, reference: str, what: str, book:
     if not 0 < amount <= MAX_AMOUNT or amount != money.rounded(amount):
         raise Invalid(
             say(
-                "An amount is in whole centavos, above zero, and at most {max_amount:,}.",
+                "An amount is in whole centavos, above zero, and at most {max_amount:,$}.",
                 max_amount=MAX_AMOUNT,
             ),
             field="amount",

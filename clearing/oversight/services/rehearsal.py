@@ -11,6 +11,7 @@ from clearing.oversight.services import defaults, waterfall
 from core.audit import Change
 from core.errors import Conflict, Invalid
 from core.facts import joined, say
+from instruments.models import Segment
 from members import debts
 from members.models import Account, Member
 
@@ -70,7 +71,7 @@ def _any_taker(member: Member, segment: str) -> Account:
     raise Invalid(
         say(
             "No other clearing member has an account in the {segment} segment to take on those of {member}.",
-            segment=segment,
+            segment=Segment(segment),
             member=member,
         )
     )

@@ -24,7 +24,7 @@ KEPT_LOSSES = 3  # of a year's trials, the third largest is the least that a cov
 DATES = Close.objects.values_list("date", flat=True)  # the latest first
 
 
-@outbox.job(JOB)
+@outbox.job(JOB, "Tally the accounts' backtests")
 @transaction.atomic
 def advance() -> None:
     """Bring the next accounts up to date, and leave a job for the rest."""

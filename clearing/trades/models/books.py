@@ -4,10 +4,10 @@ from django.contrib.postgres.fields import ArrayField
 from django.db import models
 from django.db.models import Q
 
-from core import money
+from core import money, wording
 from core.db import guards, texts
 from core.db.fields import PRICE, finite
-from core.facts import say
+from core.facts import say, sense
 from instruments.models import Series
 from members.models import Account, Venue
 
@@ -30,6 +30,7 @@ class Trade(models.Model):
         CENTRAL_BANK = "central-bank", "Central bank intervention"
 
     SET_ASIDE = "set_aside"  # the reason of one that stays received, because deciding it failed
+    NAMES = {"product": "instruments.Product", "buyer": "members.Account", "seller": "members.Account"}
     TERMS = (
         "time",
         "product",
@@ -88,6 +89,9 @@ class Trade(models.Model):
     def __str__(self) -> str:
         return self.reference
 
+    def get_reason_display(self) -> str:
+        return wording.reason(self.reason)
+
 
 class Leg(models.Model):
     """One account's contract with the house. Positions change only by new legs."""
@@ -97,7 +101,7 @@ class Leg(models.Model):
         EXPIRY = "expiry"
         ALLOCATION = "allocation"
         GIVE_UP = "give-up", "Give-up"
-        TRANSFER = "transfer"
+        TRANSFER = "transfer", sense("Transfer|of positions")
         ADJUSTMENT = "adjustment", "Position adjustment"
         SWEEP = "sweep", "Sweep to the residual account"
         V = "V", "Type V: closed to change segment"

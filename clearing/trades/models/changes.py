@@ -4,9 +4,10 @@ from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 
 from clearing.trades.models.books import BookDate, Leg
+from core import wording
 from core.db import guards
 from core.db.fields import CODE, PRICE
-from core.facts import say
+from core.facts import say, sense
 from core.models import Audited
 from instruments.models import Product, Series
 from instruments.models.market import RANGES
@@ -37,7 +38,7 @@ class Amendment(models.Model):
     class Kind(models.TextChoices):
         ALLOCATION = "allocation"
         GIVE_UP = "give-up", "Give-up"
-        TRANSFER = "transfer"
+        TRANSFER = "transfer", sense("Transfer|of positions")
         ADJUSTMENT = "adjustment", "Position adjustment"
         SWEEP = "sweep", "Sweep to the residual account"
 
@@ -85,7 +86,10 @@ class Amendment(models.Model):
     @property
     def detail(self) -> str:
         """Why it was refused, with no figure or account, which may be the other member's."""
-        return REASONS.get(self.reason, self.reason)
+        return REASONS.get(self.reason) or self.get_reason_display()
+
+    def get_reason_display(self) -> str:
+        return wording.reason(self.reason)
 
 
 class CorporateEvent(Audited):
@@ -128,3 +132,6 @@ class CorporateEvent(Audited):
             raise ValidationError({"date": "Give a business day that has not closed."})
         if not Product.objects.filter(underlying=self.underlying, family=Product.Family.SHARES).exists():
             raise ValidationError({"underlying": "No product is on this share."})
+
+    def get_description_display(self) -> str:
+        return say("{description}", description=self.description)

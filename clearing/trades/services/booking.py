@@ -244,7 +244,7 @@ class Booking:
                     code="insufficient_collateral",
                     details=[
                         say(
-                            "It would need {total:,} and be short by {short:,}.",
+                            "It would need {total:,$} and be short by {short:,$}.",
                             total=need.total,
                             short=short,
                         )
@@ -256,7 +256,7 @@ class Booking:
                 code="limit_exceeded",
                 details=[
                     say(
-                        "{clearer} would exceed {total:,} by {excess:,}.",
+                        "{clearer} would exceed {total:,$} by {excess:,$}.",
                         clearer=clearer,
                         total=self.limits[clearer.pk].total,
                         excess=excess,

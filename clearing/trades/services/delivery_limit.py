@@ -9,6 +9,7 @@ from django.db.models.functions import Coalesce
 
 from clearing.trades.models import Position
 from core.facts import say
+from instruments import names
 from instruments.calendar import add_months
 from instruments.models import Series
 from instruments.selectors.market import Market
@@ -53,9 +54,9 @@ def warnings(market: Market) -> Iterator[str]:
             continue
         if (most := cap(market, series)) is None:
             yield say(
-                "The delivery limit of {series} is not being checked: VOLUME:{underlying} is missing.",
+                "The delivery limit of {series} is not being checked: {volume} is missing.",
                 series=series,
-                underlying=series.product.underlying,
+                volume=names.fixing(f"VOLUME:{series.product.underlying}"),
             )
             continue
         over = [pk for pk, net in nets(series.code).items() if -net * series.multiplier > most]

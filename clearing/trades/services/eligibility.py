@@ -9,7 +9,7 @@ from core import clock
 from core.errors import Refused
 from core.facts import say
 from instruments import listing
-from instruments.models import Product, Series, SessionKind
+from instruments.models import Product, Segment, Series, SessionKind
 from instruments.models.market import SeriesKey
 from instruments.selectors.rules import Rulebook, rulebook
 from members.models import Account
@@ -38,7 +38,8 @@ class Eligibility:
             )
         if trade.source != Trade.Source.ORDINARY and product.kind != Product.Kind.FORWARD:
             raise Refused(
-                say("Only a forward can have the source {source}.", source=trade.source), code="invalid_terms"
+                say("Only a forward can have the source {source}.", source=Trade.Source(trade.source)),
+                code="invalid_terms",
             )
         opens, closes = self.hours(product.hours)
         if not (opens <= trade.received_at <= closes or self._was_in_time(trade, product)):
@@ -83,7 +84,7 @@ def check_account(account: Account, product: Product, segment: str) -> None:
             say(
                 "{product} clears in the {segment} segment, and {account} does not.",
                 product=product,
-                segment=segment,
+                segment=Segment(segment),
                 account=account,
             ),
             code="wrong_segment",

@@ -26,7 +26,7 @@ def buy_in(pair: Pair, *, cost: Decimal) -> None:
         raise Conflict("The window to buy in is over.", code="too_late")
     if not pair.amount / IMPLAUSIBLE <= cost <= pair.amount * IMPLAUSIBLE:
         raise Invalid(
-            say("Give the cost of the whole lot, which was sold for {amount:,}.", amount=pair.amount),
+            say("Give the cost of the whole lot, which was sold for {amount:,$}.", amount=pair.amount),
             field="cost",
         )
     failure.buy_in(escrow, pair, cost)
@@ -60,7 +60,7 @@ def _approved_buy_in(proposal: Proposal, change: Change) -> list[str]:
     return [
         *outside,
         say(
-            "The house paid {cost:,} for {quantity:,} of {asset}, sold for {amount:,}.",
+            "The house paid {cost:,$} for {quantity:,} of {asset}, sold for {amount:,$}.",
             cost=cost,
             quantity=pair.quantity,
             asset=pair.asset_id,
@@ -79,7 +79,9 @@ def _outside(pair: Pair, cost: Decimal) -> list[str]:
         []
         if band.holds(cost)
         else [
-            say("{cost:,} is outside the band of {pair}, which runs {band}.", cost=cost, pair=pair, band=band)
+            say(
+                "{cost:,$} is outside the band of {pair}, which runs {band}.", cost=cost, pair=pair, band=band
+            )
         ]
     )
 

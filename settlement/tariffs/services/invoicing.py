@@ -84,7 +84,7 @@ def credit(invoice: Invoice, *, amount: Decimal, reason: str) -> Invoice:
     left = invoice.total + invoice.credit_notes.aggregate(total=Sum("total", default=0))["total"]
     if invoice.corrects_id or not 0 < amount <= left:
         raise Invalid(
-            say("{left:,} of {invoice} is left to credit.", left=max(left, money.ZERO), invoice=invoice),
+            say("{left:,$} of {invoice} is left to credit.", left=max(left, money.ZERO), invoice=invoice),
             field="amount",
         )
     today = clock.today()

@@ -107,7 +107,7 @@ def _rate(charge: Charge, fee: str, once: _Lookups) -> Priced | None:
         case Basis.WAGES:
             wage = once.market(charge.date).fixings.wage(charge.date)
             return rate * wage, say(
-                "{shown} minimum wages of {wage:,.0f} {source}", shown=shown, wage=wage, source=source
+                "{shown} minimum wages of {wage:,.0f$} {source}", shown=shown, wage=wage, source=source
             )
         case Basis.LEGAL_RATE:
             legal = once.market(charge.date).fixings.latest("LATE-RATE", charge.date).value * rate

@@ -32,7 +32,7 @@ def _credit(proposal: Proposal, change: Change) -> list[str]:
     left = invoice.total + invoice.credit_notes.aggregate(total=Sum("total"))["total"]
     return [
         say(
-            "{member} is credited {amount:,}, which leaves {left:,} of the invoice.",
+            "{member} is credited {amount:,$}, which leaves {left:,$} of the invoice.",
             member=invoice.member,
             amount=amount,
             left=left,

@@ -26,7 +26,7 @@ from core.tables import Problems, as_of
 from core.tables.loading import Import
 from instruments import listing
 from instruments.columns import series_key
-from instruments.models import Series
+from instruments.models import Segment, Series
 from instruments.models.market import SeriesKey
 from instruments.selectors import market as markets
 from instruments.selectors.rules import Rulebook, rulebook
@@ -128,7 +128,7 @@ def _read(file: Import, day: date) -> tuple[list[Brought], dict[str, Series]]:
                     say(
                         "{product} clears in the {segment} segment, and {account} does not.",
                         product=series.product,
-                        segment=segments[series.code][0],
+                        segment=Segment(segments[series.code][0]),
                         account=row["account"],
                     ),
                     field="account",
