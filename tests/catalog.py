@@ -53,7 +53,7 @@ THEME = (
     "|View %s|This object doesn't have a change history.|Change History|Close|None|True|False|Go back"
     # Django has these, in other terms than ours.
     "|Add %(name)s|Add %s|Save and continue editing|Save and add another|Log out|Home|Change %s|Select %s to view|Select %s to change"
-    "|Toggle sorting|Remove from sorting|Sorting priority: %(priority_number)s|Revert %s|As of"
+    "|Toggle sorting|Remove from sorting|Sorting priority: %(priority_number)s|Revert %s"
 )
 
 

@@ -21,4 +21,4 @@ def loss_chart(group: Tree) -> dict[str, Any] | None:
             bars[one["move"]] = charts.Bar(
                 f"{figure(one['move'])}%", loss, one["move"] == group["worst_scenario"]["move"]
             )
-    return charts.bars(_("Loss by price move, with the charge for time spreads, in COP"), list(bars.values()))
+    return charts.bars(_("Loss by price move, with the charge for time spreads"), list(bars.values()))

@@ -70,7 +70,7 @@ def shown_field(record: models.Model, field: Any) -> str:
 def _worded(record: models.Model, field: Any, value: Any) -> Any:
     if isinstance(value, list):
         labels = dict(field.base_field.choices or ())
-        return joined(", ", (labels.get(one, one) for one in value))
+        return wording.local(joined(", ", (labels.get(one, one) for one in value)))
     if not isinstance(field, models.DecimalField):
         return f"{value:%H:%M}" if isinstance(field, models.TimeField) else value
     if field.name.endswith("quantity"):

@@ -1,10 +1,10 @@
 """The parts of the admin's own pages that would show a code, a raw value or English."""
 
-from copy import copy
 from typing import Any
 
 from django import forms
 from django.contrib import admin
+from django.contrib.admin.widgets import RelatedFieldWidgetWrapper
 from django.db import models
 from django.http import HttpRequest, HttpResponse
 from django.utils.html import format_html
@@ -34,6 +34,14 @@ class Worded(ModelAdmin):
         is_a_link = any(field.name == first and field.is_relation for field in self.opts.concrete_fields)
         return [own_page, *columns] if is_a_link else columns
 
+    def formfield_for_dbfield(self, *args: Any, **kwargs: Any) -> Any:
+        """Without the theme's menu of pop-ups. Each record is added and changed on its own page."""
+        box = super().formfield_for_dbfield(*args, **kwargs)
+        if box and isinstance(box.widget, RelatedFieldWidgetWrapper):
+            for act in ("add", "change", "delete", "view"):
+                setattr(box.widget, f"can_{act}_related", False)
+        return box
+
     def render_change_form(
         self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any
     ) -> Any:
@@ -59,7 +67,7 @@ class _Changes(HistoricalRecordContextHelper):
         return tuple(self._shown(change.field, value) for value in (old, new))
 
     def _shown(self, name: str, value: Any) -> str:
-        field, record = self.model._meta.get_field(name), copy(self.historical_record.instance)
+        field, record = self.model._meta.get_field(name), self.record.instance  # a copy, made anew each time
         if field.is_relation:
             return "—" if value is None or getattr(value, "pk", None) is None else wording.local(value)
         setattr(record, name, value)
@@ -69,6 +77,13 @@ class _Changes(HistoricalRecordContextHelper):
 class WordedHistory(SimpleHistoryAdmin):
     def get_historical_record_context_helper(self, request: HttpRequest, historical_record: Any) -> Any:
         return _Changes(self.model, historical_record)
+
+    def set_history_delta_changes(
+        self, request: HttpRequest, historical_records: Any, **options: Any
+    ) -> None:
+        super().set_history_delta_changes(request, historical_records, **options)
+        for one in historical_records:
+            one.history_change_reason = one.history_change_reason or ""
 
     def history_view_title(self, request: HttpRequest, obj: Any) -> str:
         return named("History", obj)

@@ -28,6 +28,15 @@ MEMBER_ROLES = (Role.ADMINISTRATOR, Role.SIGNER, Role.VIEWER)
 MOVE_MONEY = (Role.OPERATOR, Role.RISK_OFFICER, Role.ADMINISTRATOR, Role.SIGNER)
 
 
+def who(username: str) -> str:
+    """What the house does by itself, it does under a login that no person has."""
+    kind, _, name = username.partition(":")
+    if kind != "system":
+        return username
+    is_shell, login = name.startswith("shell:"), name.partition(":")[2]
+    return coded(username, say("The shell of {login}", login=login) if is_shell else "The system")
+
+
 class User(AbstractUser):
     role = models.CharField(max_length=20, choices=Role, blank=True)
     member = models.ForeignKey(Member, models.PROTECT, null=True, blank=True, related_name="users")
@@ -38,11 +47,7 @@ class User(AbstractUser):
     history = SealedHistory(excluded_fields=["password", "last_login"])
 
     def __str__(self) -> str:
-        kind, _, name = self.username.partition(":")
-        if kind != "system":
-            return self.username
-        is_shell, login = name.startswith("shell:"), name.partition(":")[2]
-        return coded(self.username, say("The shell of {login}", login=login) if is_shell else "The system")
+        return who(self.username)
 
     def save(self, *args: Any, **kwargs: Any) -> None:
         self.is_staff = self.is_superuser or self.role in STAFF_ROLES

@@ -2,7 +2,13 @@
 // ligatures. This gives each such control a role, a name, a state and its keys. It must run before Alpine starts.
 (() => {
   const words = document.currentScript.dataset;
-  const NAMES = { dock_to_right: words.sidebar, close: words.close, search: words.search, more_horiz: words.more };
+  const NAMES = {
+    close: words.close,
+    dock_to_right: words.sidebar,
+    more_horiz: words.more,
+    search: words.search,
+    swap_horiz: "Contraparte",
+  };
   const ICON = ".material-symbols-outlined";
   // The states of what covers the page while it is open. The others unfold in place.
   const PANELS = ["filterOpen", "openUserLinks", "actionDropdownOpen", "sidebarMobileOpen", "showActions"];

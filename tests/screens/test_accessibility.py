@@ -75,7 +75,7 @@ def press(page, target):
 
 def test_staff_filter_a_list_edit_a_record_and_change_language_by_keyboard(house, monkeypatch):
     house.trade("TRM 2023-12", 1, 4000)
-    house.trade("TRM 2023-12", 1, 4000, "NOBODY")
+    house.answer("TRM 2023-12", 1, 4000, "NOBODY")
     client = house.browser("operator")
     with chromium(monkeypatch) as tab:
         page = tab(client)

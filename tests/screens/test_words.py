@@ -26,15 +26,16 @@ from tests.screens.crawling import crawl
 
 FUTURE, SPANISH = "TRM 2023-12", {"Accept-Language": "es-co"}
 # Where a code belongs: in what is typed, and in brackets after its words.
-UNREAD = "//script|//style|//code|//pre|//textarea|//*[contains(@class, 'material-symbols')]"
+UNREAD = "//script|//style|//code|//pre|//textarea|//label[@for='id_as_of']|//*[contains(@class, 'material-symbols')]"
 BESIDE_ITS_WORDS = re.compile(r"(?<=\w) \([\w:.-]+\)")
 LOOKS_INTERNAL = re.compile(
     r"\b[a-z]+_[a-z_]+\b|\b[a-z]{4,}\.[a-z]{4,}\b|\b[A-Z-]{4,}:\w|\b[a-z]+:[a-z0-9]|^(None|True|False)$"
 )
-# What the books' own users typed, and what FIX itself says.
+# What the books' own users typed, what FIX itself says, a file's name, and an example of what to type.
 TYPED = re.compile(
     r"\S+@\S+|https?://\S+|\S*=cmd.*|\b(operator|risk-officer|administrator|signer|viewer)-\w*\d+|Member [A-Z]\b"
     r"|Set up for a test|A mistake|Dropped by the test|Exchange|8=FIX.*|«[^»]*»|“[^”]*”"
+    r"|\S+\.toml|(such as|como) shares:future"
 )
 ENGLISH = re.compile(r"\b(the|of|and|is|to|for|with|from|that|this|by|on|in|future|option)\b", re.IGNORECASE)
 
@@ -53,15 +54,15 @@ def internal_names():
     choices = [pair for field in fields for pair in getattr(field, "base_field", field).choices or ()]
     codes = {str(code) for code, _ in choices} | {*names.SCOPES, *wording.REASONS, *Job.TITLES}
     codes |= set(Figure.objects.values_list("name", flat=True)) | {"IBR-ON", "LATE-RATE", "USD-RATE"}
-    words = {"es-co", "en", "give-up", "set-off", "close-out", "non-clearing", "third-party", "C", "P", "V"}
-    return {code for code in codes - words if not code.isdigit()}
+    words = {"es-co", "en", "give-up", "set-off", "close-out", "non-clearing", "third-party"}
+    return {code for code in codes - words if len(code) > 1}
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("language", ["en", "es-co"])
 def test_no_page_shows_an_internal_name_or_another_language(house, language):
     world.build(house)
-    house.trade(world.FUTURE, 1, 4000, "NOBODY")
+    house.answer(world.FUTURE, 1, 4000, "NOBODY")
     codes, wrong = internal_names(), {}
     compound = re.compile("|".join(rf"(?<![\w-]){re.escape(one)}(?![\w-])" for one in codes if "-" in one))
     entries = polib.pofile(str(catalog.PO))

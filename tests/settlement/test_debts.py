@@ -65,7 +65,7 @@ def test_a_gain_is_set_off_against_the_loss_that_was_not_paid(house):
     assert [(one["account"], one["source"], one["amount"]) for one in owed["debts"]] == [
         ("A1", "variation", "50000000.00")
     ]
-    assert "It owes 50,000,000.00 in all" in house.browser("viewer", "A").get("/debts/").text
+    assert "It owes COP\xa050,000,000.00 in all" in house.browser("viewer", "A").get("/debts/").text
     assert "50,000,000.00" in house.browser("viewer", "A").get("/").text
     assert "A,Yes,50000000.00" in house.browser("auditor").get("/admin/debts/?export=members").text
     assert house.api("viewer", "B").get("debts/A/").status_code == 404

@@ -19,6 +19,7 @@ from instruments import final_prices, monthly, names
 from instruments.models import Fixing, Price, Series
 from instruments.selectors import market as markets
 from instruments.selectors.house_prices import PLACES, Source
+from members.models.people import who
 
 
 class Use(TextChoices):
@@ -250,7 +251,7 @@ class Board:
             "name", *told
         )
         return {
-            f"{name}@{day}": dotted(reason, user)
+            f"{name}@{day}": dotted(reason, user and who(user))
             for rows in (closes, fixings)
             for name, day, reason, user in rows.order_by("history_id")
         }

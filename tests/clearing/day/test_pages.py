@@ -46,7 +46,7 @@ def test_a_non_clearing_member_does_not_see_its_clearer(closed):
 def test_staff_see_the_day(closed):
     staff = closed.browser("auditor")
     page = staff.get("/admin/").text
-    assert all(text in page for text in ("Acceptance: usdcop", "FIRST", "-5,000,000.00"))
+    assert all(text in page for text in ("Acceptance: USD/COP", "FIRST", "-5,000,000.00"))
     assert (
         "The worst move"
         in staff.get(f"/admin/day/accountclose/{AccountClose.objects.first().pk}/change/").text
