@@ -29,7 +29,7 @@ def cop(value: Any) -> str:
 
 
 @register.filter
-def paid(value: Decimal) -> str:
+def paid(value: Decimal | None) -> str:
     """Who pays, in words. A positive amount is paid by the house."""
     return signed(value, gettext("Receives {amount}"), gettext("Pays {amount}"))
 
