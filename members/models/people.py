@@ -7,7 +7,7 @@ from django.core.exceptions import ValidationError
 from django.db import models
 from django.utils import timezone
 
-from core.facts import joined
+from core.facts import beside, coded, joined, say
 from core.models.audited import SealedHistory
 from core.wording import local
 from members.models.parties import Member, Venue
@@ -28,6 +28,15 @@ MEMBER_ROLES = (Role.ADMINISTRATOR, Role.SIGNER, Role.VIEWER)
 MOVE_MONEY = (Role.OPERATOR, Role.RISK_OFFICER, Role.ADMINISTRATOR, Role.SIGNER)
 
 
+def who(username: str) -> str:
+    """What the house does by itself, it does under a login that no person has."""
+    kind, _, name = username.partition(":")
+    if kind != "system":
+        return username
+    is_shell, login = name.startswith("shell:"), name.partition(":")[2]
+    return coded(username, say("The shell of {login}", login=login) if is_shell else "The system")
+
+
 class User(AbstractUser):
     role = models.CharField(max_length=20, choices=Role, blank=True)
     member = models.ForeignKey(Member, models.PROTECT, null=True, blank=True, related_name="users")
@@ -36,6 +45,9 @@ class User(AbstractUser):
         max_length=5, choices=settings.LANGUAGES, default="en", help_text="Of its e-mail."
     )
     history = SealedHistory(excluded_fields=["password", "last_login"])
+
+    def __str__(self) -> str:
+        return who(self.username)
 
     def save(self, *args: Any, **kwargs: Any) -> None:
         self.is_staff = self.is_superuser or self.role in STAFF_ROLES
@@ -62,6 +74,9 @@ class User(AbstractUser):
             raise ValidationError("A member's user has both a member and a member's role.")
         if (self.role == Role.VENUE) != (self.venue_id is not None):
             raise ValidationError("A venue's user has both a venue and the venue role.")
+
+    def get_username_display(self) -> str:
+        return beside(self.username, self) if self.username.startswith("system:") else self.username
 
 
 class Scope(models.TextChoices):

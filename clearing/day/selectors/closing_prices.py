@@ -15,10 +15,11 @@ from clearing.trades.models import Leg, Position, Trade
 from collateral.models import Asset
 from core import money
 from core.facts import dotted, say
-from instruments import final_prices, monthly
+from instruments import final_prices, monthly, names
 from instruments.models import Fixing, Price, Series
 from instruments.selectors import market as markets
 from instruments.selectors.house_prices import PLACES, Source
+from members.models.people import who
 
 
 class Use(TextChoices):
@@ -51,6 +52,10 @@ class Wanted:
     @property
     def key(self) -> str:
         return f"{self.name}@{self.date}"
+
+    @property
+    def label(self) -> str:
+        return names.fixing(self.name)
 
     @property
     def stops(self) -> bool:
@@ -246,7 +251,7 @@ class Board:
             "name", *told
         )
         return {
-            f"{name}@{day}": dotted(reason, user)
+            f"{name}@{day}": dotted(reason, user and who(user))
             for rows in (closes, fixings)
             for name, day, reason, user in rows.order_by("history_id")
         }

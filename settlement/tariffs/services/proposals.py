@@ -30,7 +30,7 @@ def _credit(proposal: Proposal, change: Change) -> list[str]:
     left = invoicing.left_to_credit(invoice)
     return [
         say(
-            "{member} is credited {amount:,}, which leaves {left:,} of the invoice.",
+            "{member} is credited {amount:,$}, which leaves {left:,$} of the invoice.",
             member=invoice.member,
             amount=amount,
             left=left,
