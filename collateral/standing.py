@@ -8,13 +8,41 @@ from django.db.models import Case, Count, F, OuterRef, Q, QuerySet, Subquery, Su
 from django.db.models.functions import Coalesce, Greatest
 
 from collateral import selectors
-from collateral.models import MEMBER_PURPOSES, Cover, Purpose, Request
+from collateral.models import MEMBER_PURPOSES, Call, Cover, Purpose, Request
 from collateral.services import hours
 from core import money
 from members import debts
 
 SHOWN_ACCOUNTS = 5
 GAP = selectors.REQUIRED - F("position")
+
+
+def _sum(rows: QuerySet[Any], field: str) -> Coalesce:
+    """Of rows that are all of one member."""
+    total = rows.order_by().values("account__member").annotate(total=Sum(field)).values("total")
+    return Coalesce(Subquery(total), money.ZERO)
+
+
+_SAME_MEMBER = {
+    "account__member": OuterRef("account__member"),
+    "account__segment": OuterRef("account__segment"),
+}
+# Of a call, as `collateral.services.calls.lacking` gives it for one.
+LACKING = F("target") - Case(
+    *(
+        When(
+            purpose=one,
+            then=_sum(
+                Cover.objects.filter(
+                    member=OuterRef("account__member"), **_SAME_MEMBER, **{f"{one.field}__gt": 0}
+                ),
+                one.field,
+            ),
+        )
+        for one in MEMBER_PURPOSES
+    ),
+    default=Coalesce(F("account__cover__position") + F("account__cover__extraordinary"), money.ZERO),
+)
 
 
 @dataclass(frozen=True)
@@ -60,31 +88,25 @@ def covers(user: Any) -> QuerySet[Cover]:
     return selectors.visible_covers(user).annotate(gap=GAP).order_by("-gap", "pk")
 
 
+def live_calls() -> QuerySet[Any]:
+    """Everyone's that are not met, each with what it is `lacking` now."""
+    return Call.objects.filter(ended_at=None).annotate(lacking=LACKING)
+
+
 def calls(user: Any) -> QuerySet[Any]:
     """Each with what it is `lacking` now, and the cash that is `coming` in deposits that would count for it."""
-    whose = {"account__member": OuterRef("account__member"), "account__segment": OuterRef("account__segment")}
     deposits = Request.objects.filter(ended_at=None, kind=Request.Kind.DEPOSIT, in_asset=money.CASH)
     for_the_account = deposits.filter(
         account=OuterRef("account"), purpose__in=(Purpose.POSITION, Purpose.EXTRAORDINARY)
     )
-    held = Case(
-        *(When(purpose=one, then=_sum(Cover.objects.filter(**whose), one.field)) for one in MEMBER_PURPOSES),
-        default=Coalesce(F("account__cover__position") + F("account__cover__extraordinary"), money.ZERO),
-    )
     coming = Case(
         When(purpose=Purpose.EXTRAORDINARY, then=_sum(for_the_account, "in_quantity")),
-        default=_sum(deposits.filter(purpose=OuterRef("purpose"), **whose), "in_quantity"),
+        default=_sum(deposits.filter(purpose=OuterRef("purpose"), **_SAME_MEMBER), "in_quantity"),
     )
     return selectors.calls(user).annotate(
-        lacking=Case(When(ended_at=None, then=F("target") - held), default=money.ZERO),
+        lacking=Case(When(ended_at=None, then=LACKING), default=money.ZERO),
         coming=Case(When(ended_at=None, then=coming), default=money.ZERO),
     )
-
-
-def _sum(rows: QuerySet[Any], field: str) -> Coalesce:
-    """Of rows that are all of one member."""
-    total = rows.order_by().values("account__member").annotate(total=Sum(field)).values("total")
-    return Coalesce(Subquery(total), money.ZERO)
 
 
 def offered(user: Any) -> dict[str, bool]:

@@ -7,7 +7,6 @@ from typing import Any
 from django.contrib.admin.models import LogEntry
 from django.contrib.admin.utils import label_for_field, lookup_field
 from django.contrib.contenttypes.models import ContentType
-from django.contrib.postgres.fields import ArrayField
 from django.core.exceptions import FieldDoesNotExist
 from django.db.models import Model
 from django.http import Http404, HttpResponse
@@ -138,14 +137,7 @@ def _field(model: type[Model], name: Any) -> Any:
 
 
 def _value(screen: Any, name: Any, record: Model) -> Any:
-    field: Any
-    field, _attribute, value = lookup_field(name, record, screen)
-    if isinstance(field, ArrayField):
-        words = dict(field.base_field.choices or ())
-        return pages.listed(words.get(one, one) for one in value)
-    if field is not None and field.choices:
-        return dict(field.flatchoices).get(value, value)
-    return value
+    return lookup_field(name, record, screen)[2]
 
 
 def _inlines(screen: Any, request: Any, record: Model) -> Iterator[Rows]:

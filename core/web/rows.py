@@ -1,6 +1,6 @@
 """The records that hang on another, as a table of its page: one query for each page of it, and no count."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,6 +37,9 @@ class Rows:
     empty: Any
     note: Any = ""
     no_export: bool = False
+    prepare: Callable[[list[Any]], Iterable[Any]] = (
+        iter  # works on many records at once, for what their cells need
+    )
 
     def page(self, request: HttpRequest) -> Paged:
         parameter = f"{self.name}-page"
@@ -57,7 +60,7 @@ class Rows:
             self.name,
             self.title,
             {str(label): label for label in self.columns},
-            [self._cells(one) for one in found[:PER_PAGE]],
+            [self._cells(one) for one in self.prepare(found[:PER_PAGE])],
             self.empty,
             note=self.note,
             previous=address(number - 1) if number > 1 else "",
@@ -66,7 +69,10 @@ class Rows:
         )
 
     def download(self) -> HttpResponse:
-        rows = ([cells.plain(cell) for cell in self._cells(one)] for one in screens.exportable(self.records))
+        rows = (
+            [cells.plain(cell) for cell in self._cells(one)]
+            for one in self.prepare(list(screens.exportable(self.records)))
+        )
         return screens.csv_download(self.name, [str(label) for label in self.columns], rows)
 
     def _cells(self, record: Any) -> list[Any]:

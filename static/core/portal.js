@@ -19,26 +19,5 @@ function labelCells(root) {
   }
 }
 
-// A browser would break a date in a sentence at any of its hyphens.
-const DATE = /(\d{4}-\d\d(?:-\d\d)?(?: \d\d:\d\d)?|\d\d\/\d\d\/\d{4}(?: \d\d:\d\d)?)/;
-
-function keepDatesWhole(root) {
-  const walker = document.createTreeWalker(root, NodeFilter.SHOW_TEXT);
-  const found = [];
-  while (walker.nextNode()) {
-    const text = walker.currentNode;
-    if (DATE.test(text.data) && !text.parentElement.closest("time, .whole, svg, select, textarea")) found.push(text);
-  }
-  for (const text of found) {
-    const whole = (piece) => Object.assign(document.createElement("span"), { className: "whole", textContent: piece });
-    text.replaceWith(...text.data.split(DATE).map((piece, place) => (place % 2 ? whole(piece) : piece)));
-  }
-}
-
-function tidy() {
-  labelCells(document.body);
-  keepDatesWhole(document.body);
-}
-
-tidy();
-document.addEventListener("htmx:afterSwap", tidy);
+labelCells(document.body);
+document.addEventListener("htmx:afterSwap", () => labelCells(document.body));

@@ -11,11 +11,11 @@ from django.utils.translation import gettext as _
 
 from clearing.day.models import Session, SuspectPrice
 from clearing.day.selectors.item import Item, Kind, cut_off
-from clearing.day.selectors.live_calls import live_calls
 from clearing.day.services import adoption
 from clearing.trades import selectors as trades
 from clearing.trades.services import delivery_limit
 from collateral.models import Asset, Cover, Holding, Income
+from collateral.standing import live_calls
 from core import clock, money
 from core.errors import MissingData
 from core.facts import cut, dotted, joined, say

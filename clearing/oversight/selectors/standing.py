@@ -10,12 +10,12 @@ from django.db.models.functions import Coalesce, Greatest
 from django.utils.translation import gettext_lazy as _
 
 from clearing.day.models import Close
-from clearing.day.selectors.live_calls import live_calls
 from clearing.oversight.models import Draw, StressResult
 from clearing.oversight.services.layers import OTHERS
 from collateral.models import Cover
 from collateral.selectors import REQUIRED, Limit
 from collateral.selectors import limits as limits_of
+from collateral.standing import live_calls
 from core import clock, money
 from core.models import Balance, Book
 from members.models import Member

@@ -11,10 +11,11 @@ from django.utils.translation import gettext as _
 from clearing.day.models import AccountClose, Close
 from clearing.oversight.models import StressResult
 from clearing.site.pages import parts
+from clearing.trades import day_gains
 from clearing.trades.models import Amendment, Leg, Mark, Position
 from collateral.models import Call, Holding, Request
-from core import wording
-from core.web.cells import Amount, Linked, Paid, State, page_of
+from core import money, wording
+from core.web.cells import Amount, Linked, Paid, Signed, State, page_of
 from core.web.pages import tab_of
 from core.web.rows import Rows
 from gateways.models import Transfer
@@ -26,6 +27,15 @@ def _state(record: Any) -> State:
 
 
 def positions(rows: QuerySet[Position]) -> Rows:
+    def valued(found: list[Any]) -> list[Any]:
+        for one, gained in zip(found, day_gains.Day().of(found), strict=True):
+            one.gained = gained
+        return found
+
+    def gain(one: Any) -> Linked:
+        amount = Signed(one.gained.amount, _("Gains {amount}"), _("Loses {amount}"))
+        return Linked(amount, tab_of(one.account, "trades", series=one.series_id))
+
     return Rows(
         "positions",
         _("Positions"),
@@ -39,9 +49,14 @@ def positions(rows: QuerySet[Position]) -> Rows:
             _("Quantity"): lambda one: Linked(
                 abs(one.quantity), tab_of(one.account, "trades", series=one.series_id)
             ),
-            _("Last changed"): "traded_on",
+            _("Previous price"): "gained.previous",
+            _("Price"): lambda one: Linked(
+                one.gained.price and money.rounded(one.gained.price, 6), page_of(one.series)
+            ),
+            _("The day's gain"): gain,
         },
         _("No position is held."),
+        prepare=valued,
     )
 
 

@@ -6,12 +6,12 @@ from typing import Any
 from django.db.models import JSONField, Value
 from django.utils.translation import gettext as _
 
-from clearing.day.selectors.live_calls import live_calls
 from clearing.mends.models import Mend
 from clearing.oversight.models import Default, Measure
 from clearing.site.pages import parts
 from clearing.trades.models import Trade
 from collateral.models import Call, Request
+from collateral.standing import live_calls
 from core import money, wording
 from core.models import Proposal
 from core.web.cells import Amount, Linked, page_of
