@@ -75,7 +75,8 @@ def shown(value: Any, *, for_staff: bool = False) -> str:
 
 
 def plain(value: Any) -> Any:
-    value = value[0] if isinstance(value, Linked | Amount | Paid | Signed | State) else value
+    while isinstance(value, Linked | Amount | Paid | Signed | State):
+        value = value[0]
     return exported(value) if isinstance(value, Text | Model) else value
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 
+from core import money
 from core.web import cells, screens
 from core.web.reports import Report
 
@@ -70,7 +71,7 @@ class Rows:
 
     def download(self) -> HttpResponse:
         rows = (
-            [cells.plain(cell) for cell in self._cells(one)]
+            [_plain(cell) for cell in self._cells(one)]
             for one in self.prepare(list(screens.exportable(self.records)))
         )
         return screens.csv_download(self.name, [str(label) for label in self.columns], rows)
@@ -80,6 +81,12 @@ class Rows:
             column(record) if callable(column) else _follow(record, column)
             for column in self.columns.values()
         ]
+
+
+def _plain(cell: Any) -> Any:
+    """A bare figure is in pesos, and securities keep their name."""
+    is_securities = isinstance(cell, cells.Amount) and cell.value is not None and cell.asset != money.CASH
+    return f"{money.plain(cell.value)} {cell.asset}" if is_securities else cells.plain(cell)
 
 
 def _follow(record: Any, path: str) -> Any:
