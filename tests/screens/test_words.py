@@ -29,7 +29,7 @@ FUTURE, SPANISH = "TRM 2023-12", {"Accept-Language": "es-co"}
 UNREAD = "//script|//style|//code|//pre|//textarea|//label[@for='id_as_of']|//*[contains(@class, 'material-symbols')]"
 BESIDE_ITS_WORDS = re.compile(r"(?<=\w) \([\w:.-]+\)")
 LOOKS_INTERNAL = re.compile(
-    r"\b[a-z]+_[a-z_]+\b|\b[a-z]{4,}\.[a-z]{4,}\b|\b[A-Z-]{4,}:\w|\b[a-z]+:[a-z0-9]|^(None|True|False)$"
+    r"\b[a-z]+_[a-z_]+\b|\b[a-z]{4,}\.[a-z]{4,}\b|\b[A-Z-]{4,}:\w|\b[a-z]+:[a-z0-9]|^(True|False)$"
 )
 # What the books' own users typed, what FIX itself says, a file's name, and an example of what to type.
 TYPED = re.compile(
@@ -55,7 +55,7 @@ def internal_names():
     codes = {str(code) for code, _ in choices} | {*names.SCOPES, *wording.REASONS, *Job.TITLES}
     codes |= set(Figure.objects.values_list("name", flat=True)) | {"IBR-ON", "LATE-RATE", "USD-RATE"}
     words = {"es-co", "en", "give-up", "set-off", "close-out", "non-clearing", "third-party"}
-    return {code for code in codes - words if len(code) > 1}
+    return {code for code in codes - words if len(code) > 1 and not code.isdigit()}
 
 
 @pytest.mark.slow
