@@ -12,7 +12,9 @@ from clearing.trades.models import Position
 from core.errors import cause
 from instruments.models import Series
 
-TITLES = {target: title for _, items in navigation.STAFF for title, _, target in items}
+TITLES = {target: title for _, items in navigation.STAFF for title, _, target in items} | {
+    target: title for tabs in navigation.TABS for target, title in tabs.items()
+}
 
 
 class Place(NamedTuple):

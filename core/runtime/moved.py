@@ -88,6 +88,7 @@ MOVED = {
 }
 # Constants that a release offered, and that nothing of ours reads any more.
 RETIRED = {
+    "core.web.admin_columns:NAMED_IN_WORDS": ("delivery", "edition", "round"),
     "core.wording:LONGEST": 600,
     "core.wording:SLOT": re.compile(r"\{\d\}"),
     "core.wording:FIELD": re.compile(r"([a-z_ ]+): (.+)"),

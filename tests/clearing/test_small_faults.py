@@ -1,5 +1,7 @@
 """One trade, account or job that fails is set aside and shown to staff, and the rest go on."""
 
+import re
+
 import pytest
 from django.apps import apps
 from django.core.validators import MaxValueValidator
@@ -103,7 +105,7 @@ KEPT = 2 * D("13,437,705.90")  # the worked example's short call
 
 def test_an_account_that_cannot_be_valued_affects_no_other(unvalued):
     house = unvalued
-    assert "B1 · It needs USD-RATE on 2023-11-21" in house.today()
+    assert re.search(r"B1 · It needs .*\(USD-RATE\) on 2023-11-21", house.today())
     assert "cannot value B1" in house.browser("viewer", "B").get("/").text
     house.quote(FUTURE, 4200)
     assert house.cover("B1").margin == house.margin("B1", "2023-11-20") == KEPT

@@ -1,5 +1,6 @@
 """What several pages say in the same way."""
 
+import json
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import Any
@@ -57,7 +58,7 @@ def edits(record: Any) -> Iterator[Happening]:
 
 def proposed_edits(record: Model) -> Any:
     """Those that wait. An approved one is in the history."""
-    named = f'"model": "{record._meta.label_lower}", "pk": {record.pk},'
+    named = json.dumps({"model": record._meta.label_lower, "pk": record.pk}).replace("}", ",")
     return Proposal.objects.filter(
         kind="edit", status=Proposal.Status.WAITING, arguments__record__icontains=named
     )
