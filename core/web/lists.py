@@ -93,6 +93,19 @@ class State(tables.Column):
         return badge(record.status)
 
 
+class InWords(tables.Column):
+    """A code, which the download keeps."""
+
+    attrs = {"td": {"class": "prose"}}
+
+    def __init__(self, title: Any, words: str, *args: Any) -> None:
+        super().__init__(title, *args)
+        self.words = tables.A(words)
+
+    def render(self, record: Any) -> str:
+        return wording.local(self.words.resolve(record))
+
+
 class Prose(tables.Column):
     """A sentence from the books."""
 

@@ -55,7 +55,7 @@ class Attempts(lists.ListPage):
     columns = {
         "at": Column(_("When"), order_by="pk"),
         "sequence": lists.Figure(_("Event"), "event__sequence"),
-        "kind": Column(_("Kind"), "event__kind"),
+        "kind": lists.InWords(_("Kind"), "event__text", "event__kind"),
         "status": lists.State(_("State")),
         "answer": Column(_("HTTP status")),
         "milliseconds": lists.Figure(_("Milliseconds")),

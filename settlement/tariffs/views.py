@@ -31,7 +31,7 @@ class Charges(lists.ListPage):
         "date": Column(_("Date")),
         "member": Column(_("Member"), "member__code"),
         "fee": Column(_("Fee")),
-        "subject": lists.Prose(_("For")),
+        "subject": lists.InWords(_("For"), "get_subject_display"),
         "quantity": lists.Figure(_("Quantity")),
         "rate": lists.Figure(_("Rate")),
         "amount": Owed(_("Amount"), orderable=False),

@@ -298,7 +298,7 @@ def test_staff_load_the_statement_with_a_second_person_and_the_holdings_alone(ho
     assert (collateral(house, "B1"), Statement.objects.count()) == (0, 0)
     house.approve()
     assert collateral(house, "B1") == 70
-    assert "-1.00 ISA" in load("holdings", "h.csv", "asset,quantity\nISA,699").text
+    assert "1.00 ISA less than in the books" in load("holdings", "h.csv", "asset,quantity\nISA,699").text
 
 
 def test_a_statements_lines_read_to_the_letter_as_waiting_proposals_hold_them(house, post):

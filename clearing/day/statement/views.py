@@ -27,7 +27,7 @@ from core.web.cells import Amount, Paid
 from core.web.reports import SHOWN_ROWS, Linked, Report
 from members.models import Account
 from settlement.models import Concept, Round
-from settlement.tariffs.models import Fee
+from settlement.tariffs.models import Fee, subject_in_words
 
 PAGE = "day/statement_lines.html"
 SHOWN_ACCOUNTS = 50
@@ -171,6 +171,8 @@ def _cell(line: Line, column: str, labels: dict[str, dict[Any, Any]]) -> Any:
         return Amount(value) if line.section == "margin" else Paid(value)
     if column == "item" and line.section == "position":
         return Linked(value, lists.only("prices", series=value))
+    if column == "item" and line.section == "fee":
+        return wording.local(subject_in_words(value))
     if column == "description":
         return wording.local(value)
     return badge(value) if column == "status" else value

@@ -39,7 +39,7 @@ def test_a_split_preserves_value(house):
     assert Series.objects.get(code=future).multiplier == 3000
     assert Holding.objects.values_list("quantity", "value").get(asset="ECOPETROL") == (303, 121_200)
     assert (
-        "are now ECOPETROL-DEL-231120 2024-03, of 3000 shares at 816.67. Rounding pays COP\xa0100.00"
+        "are now ECOPETROL-DEL-231120 2024-03, of 3,000 shares at 816.67. For rounding, it receives COP\xa0100.00"
         in house.browser("viewer", "A").get("/events/").text
     )
 
