@@ -1,6 +1,5 @@
 """Tables of any length as JSON, CSV and workbooks, in chunks and in constant memory. An empty cell is None."""
 
-import csv
 import io
 import json
 import re
@@ -12,7 +11,7 @@ from typing import Any
 from xml.sax.saxutils import escape
 from zipfile import ZIP_DEFLATED, ZipFile
 
-from core.tables.writer import as_text
+from core.tables.writer import as_text, write_rows
 
 Rows = Iterable[Sequence[Any]]
 
@@ -35,10 +34,7 @@ def as_csv(header: Sequence[str], rows: Rows) -> Generator[bytes, None, None]:
     yield "\ufeff".encode()  # without it, Excel misreads accents
     for batch in _batches(chain([header], rows)):
         text = io.StringIO()
-        # Only with this ending is a cell quoted for a lone carriage return, after which it could begin a formula.
-        csv.writer(text, lineterminator="\r\n").writerows(
-            [None if cell is None else as_text(cell) for cell in row] for row in batch
-        )
+        write_rows(text, batch)
         yield text.getvalue().encode()
 
 

@@ -2,6 +2,7 @@ import csv
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 from decimal import Decimal
+from itertools import chain
 from types import SimpleNamespace
 from typing import Any
 
@@ -9,11 +10,13 @@ from core import clock
 
 
 def write_csv(file: Any, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    # Only with CRLF as its ending does the writer quote a lone carriage return, after which a formula could begin.
     lines = SimpleNamespace(write=lambda line: file.write(line.removesuffix("\r\n") + "\n"))
-    writer = csv.writer(lines, lineterminator="\r\n")
-    writer.writerow(header)
-    writer.writerows([as_text(cell) for cell in row] for row in rows)
+    write_rows(lines, chain([header], rows))
+
+
+def write_rows(file: Any, rows: Iterable[Sequence[Any]]) -> None:
+    # Only with CRLF as its ending does the writer quote a lone carriage return, after which a formula could begin.
+    csv.writer(file, lineterminator="\r\n").writerows([as_text(cell) for cell in row] for row in rows)
 
 
 def write_xlsx(file: Any, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

@@ -50,7 +50,8 @@ def compare(request: Any) -> HttpResponse:
         return {"report": report}
 
     intro = _(
-        "The file has the column «account», any of «margin», «cash» and «collateral», and perhaps «group». Nothing is stored."
+        "The file has the column «account», any of «margin», «cash» and «collateral», and perhaps «group». "
+        "Nothing is stored."
     )
     return staff_page(
         request,
