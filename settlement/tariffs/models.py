@@ -204,7 +204,7 @@ class InvoiceLine(models.Model):
         triggers = [guards.append_only()]
 
     def __str__(self) -> str:
-        return say("{fee} {subject}", fee=Fee(self.fee), subject=self.get_subject_display())
+        return say("{fee} {subject}", fee=self.fee and Fee(self.fee), subject=self.get_subject_display())
 
     @property
     def is_of_trades(self) -> bool:
