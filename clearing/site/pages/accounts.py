@@ -5,7 +5,7 @@ from datetime import date
 from functools import cached_property
 from typing import Any
 
-from django.db.models import OuterRef, Q, Subquery
+from django.db.models import Func, JSONField, OuterRef, Q, Subquery, Value
 from django.http import Http404
 from django.utils.translation import gettext as _
 
@@ -150,10 +150,11 @@ class AccountPage(Page):
 
     def _cash(self) -> list[Part]:
         account = self.record
-        cleared = {
-            account.member.clearing_member_id,
-            *Close.objects.values_list(f"clearers__{account.member_id}", flat=True),
-        } - {None}
+        # A lookup would take the id for a place in an array, and not for a key.
+        clearer = Func(
+            "clearers", Value(str(account.member_id)), function="jsonb_extract_path", output_field=JSONField()
+        )
+        cleared = {account.member.clearing_member_id, *Close.objects.values_list(clearer, flat=True)} - {None}
         latest = Obligation.objects.filter(member__in={*cleared, account.member_id}).values_list(
             "pk", flat=True
         )
