@@ -131,7 +131,7 @@ class DefaultAdmin(ReadOnly):
         return recovery.unsold(default).exists()
 
     def can_recover(self, default: Default, user: Any) -> bool:
-        return default.draws.exists()
+        return next_steps.has_to_recover(default)
 
     def can_give_back(self, default: Default, user: Any) -> bool:
         return recovery.can_return(default)

@@ -3,12 +3,15 @@
 from clearing.oversight.models import Default
 from clearing.oversight.services import defaults, waterfall
 from clearing.oversight.services.layers import Layers
+from core import ledger
+from core.models import Book
 from gateways.models import Transfer
 from instruments.models import Segment
 from members.models import Account, Member
 from settlement.models import SetOffPart
 from settlement.services import owing
 from settlement.services.delivery import arrears
+from settlement.services.delivery.escrow import Escrow, clearer
 
 SHOWN = 50
 
@@ -29,14 +32,25 @@ def unanswered(default: Default) -> list[Transfer]:
 
 
 def has_loss_to_apply(default: Default) -> bool:
-    """Cash is unsettled, a delivery holds something of its, or it has collateral again while others bear its loss."""
+    """Cash is unsettled, a delivery has something to take over, or whoever left a loss to others has collateral."""
     member, layers = default.member, Layers(default)
     return (
         waterfall.unsettled(member).exists()
         or owing.pending(member).exists()
         or SetOffPart.objects.filter(set_off__member=member).exists()
-        or any(
-            escrow.owner(pot)[0] == member for escrow in arrears.under_way(member) for pot in escrow.spare()
-        )
+        or any(_has_to_take_over(escrow, member) for escrow in arrears.under_way(member))
         or any(layers.borne_by_others(one) > 0 and layers.own_holdings(one) for one in Segment.values)
+        or bool(layers.debtors_holdings())
+    )
+
+
+def has_to_recover(default: Default) -> bool:
+    """The layers have borne a loss, or the house has a claim that none of them bears."""
+    return default.draws.exists() or ledger.balance(Book.CLAIM, default.member.code) > 0
+
+
+def _has_to_take_over(escrow: Escrow, member: Member) -> bool:
+    """What is spare of the member's, or a pair that an earlier release bought in before the member had paid."""
+    return any(escrow.owner(pot)[0] == member for pot in escrow.spare()) or any(
+        pair.bought_for is not None and clearer(pair.buyer) == member for pair in escrow.open_pairs
     )

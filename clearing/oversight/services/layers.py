@@ -123,6 +123,12 @@ class Layers:
             and segment in (None, home.segment)
         ]
 
+    def debtors_holdings(self) -> list[Holding]:
+        """Of the clients that are still with the defaulter, and whose loss is on the layers."""
+        staying = [one for one in self.shortfalls() if one.member.clearing_member_id == self.member.pk]
+        theirs = [account for one in staying for account in self._same_owners(one)]
+        return _free(Holding.objects.filter(account__in=theirs, purpose__in=CLIENTS_PURPOSES))
+
     def credit(self, account: Account, amount: Decimal, purpose: str = Purpose.POSITION) -> None:
         self.pay(
             say("The gain of {account} becomes its collateral", account=account),
