@@ -16,7 +16,7 @@ from members.models.people import User
 MOMENTS = ("date", "deadline", "due_at", "maturity", "pay_date", "until")
 # By kind, what a person reads where the stored wording leaves it to the amount's sign to say who pays.
 RECEIVES = {
-    "payment.settled": "The net for {pay_date} is settled: the member received {amount}.",
+    "payment.settled": "The net of {amount} that the member was to receive for {pay_date} is settled.",
     "mend.payment": gettext_noop(
         "{mend}: {member} received its net of {amount}, under the bank's reference {what}. Why: {reason}"
     ),
@@ -25,7 +25,7 @@ RECEIVES = {
     ),
 }
 PAYS = {
-    "payment.settled": "The net for {pay_date} is settled: the member paid {amount}.",
+    "payment.settled": "The net of {amount} that the member was to pay for {pay_date} is settled.",
     "mend.payment": gettext_noop(
         "{mend}: {member} paid its net of {amount}, under the bank's reference {what}. Why: {reason}"
     ),

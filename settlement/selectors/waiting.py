@@ -35,7 +35,7 @@ def of_obligations(obligations: Iterable[Obligation], *, for_member: bool = Fals
 
     def why(one: Obligation) -> str:
         if one.settled_at:
-            return _settled(one, clock.local(one.settled_at))
+            return of_settled(one)
         if one.member.defaulted and one.amount <= 0:
             return say("The member is in default, so this waits until the default's loss is applied.")
         if one.round_id in unopened:
@@ -149,7 +149,9 @@ def _collecting(debtors: list[str], for_member: bool) -> str:
     )
 
 
-def _settled(one: Obligation, at: datetime) -> str:
+def of_settled(one: Obligation) -> str:
+    assert one.settled_at
+    at = clock.local(one.settled_at)
     if not one.amount:
         return say("It came to zero, so nothing had to be paid.")
     if one.round.session == SessionKind.DELIVERY:

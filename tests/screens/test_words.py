@@ -139,7 +139,10 @@ def test_a_list_says_who_pays_and_leads_to_each_record_and_its_download_keeps_th
 
     settled = Event.objects.get(member=house["A"], kind="payment.settled").text
     assert settled == "The net of -50,000,000.00 for 2023-11-21 is settled."
-    assert local(settled) == "The net for 2023-11-21 is settled: the member paid COP\xa050,000,000.00."
+    assert (
+        local(settled)
+        == "The net of COP\xa050,000,000.00 that the member was to pay for 2023-11-21 is settled."
+    )
 
 
 @pytest.mark.parametrize(

@@ -169,7 +169,8 @@ def _settlement() -> Iterator[Item]:
 
 
 def _late(event: LateEvent, record: Obligation | Delivery, why: str) -> Item:
-    text, page = dotted(event.member, event.description, cop(event.amount)), page_of(record)
+    amount = record.left if isinstance(record, Obligation) else event.amount  # set-off may have met a part
+    text, page = dotted(event.member, event.description, cop(amount)), page_of(record)
     if event.default_notice_at:
         form = reverse("admin:oversight_default_declare", query={"member": event.member.code})
         action, due = _("Consider a default"), event.default_notice_at
@@ -214,7 +215,9 @@ def _calls() -> Iterator[Item]:
 def _withheld() -> Iterator[Item]:
     def item(one: Withheld) -> Item:
         text = dotted(one.member, one, _so_much(one.quantity, one.asset))
-        why = joined(" ", (one.detail, say("It goes by itself once that has ended.")))
+        # A defaulter's is taken over when its loss is applied.
+        then = "" if one.member.defaulted else say("It goes by itself once that has ended.")
+        why = joined(" ", (one.detail, then))
         if one.reason in CAUSES or one.reason == "no_account":
             place = reverse(CAUSES[one.reason]) if one.reason in CAUSES else page_of(one.member)
             return Item(Kind.WITHHELD, text, _("See the cause"), place, why=why)

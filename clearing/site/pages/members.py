@@ -18,12 +18,12 @@ from core import money, wording
 from core.models import Proposal
 from core.web.cells import Amount, Linked, Paid, State, page_of
 from core.web.page_view import LATEST
-from core.web.pages import Figure, Happening, Page, Part, Tab, tab_of, worded
+from core.web.pages import Figure, Happening, Page, Part, Tab, listed, tab_of, worded
 from core.web.rows import Rows
 from members.models import Account, Member, User, Webhook
 from members.selectors import in_structure
 from settlement.models import LateEvent, Party
-from settlement.selectors import reports
+from settlement.selectors import reports, waiting
 
 
 class MemberPage(Page):
@@ -142,15 +142,17 @@ class MemberPage(Page):
         for call in reversed(Call.objects.filter(self.own)[:LATEST]):
             yield from parts.call_steps(call)
         yield from parts.lateness(reversed(member.late_events.all()[:LATEST]))
-        for one in (
-            member.obligations.exclude(settled_at=None).exclude(amount=0).select_related("round")[:LATEST]
-        ):
+        settled = member.obligations.exclude(settled_at=None).exclude(amount=0)
+        for one in settled.select_related("round", "transfer")[:LATEST]:
             pattern = (
                 _("It was paid {amount} in {round}.")
                 if one.amount > 0
                 else _("It settled {amount} in {round}.")
             )
             what = worded(pattern, amount=Amount(abs(one.amount), page_of(one)), round=one.round)
+            if one.set_off or not one.may_be_paid:  # the bank did not move that amount
+                net = Paid(one.amount, page_of(one))
+                what = listed([listed([one.round, net], ": "), wording.local(waiting.of_settled(one))], ". ")
             yield Happening(one.settled_at, what, parts.the_house())
 
     def proposals(self) -> Any:
