@@ -90,12 +90,13 @@ def annul(trade: Trade, *, change: Change, replacement: Trade | None = None, **n
 
 
 def obstacle(trade: Trade) -> str:
-    """Why an accepted trade can no longer be annulled, if it cannot."""
+    """Why an accepted trade can no longer be annulled, if it cannot. Tracing is slow, so it needs a cause."""
     first = trade.legs.select_related("series__product").earliest("pk")
+    closed_out = first.series.legs.filter(kind=Leg.Kind.CLOSE_OUT, date__gte=first.date)
+    is_traced = closed_out.exists() or trade.legs.filter(account__closed=True).exists()
     try:
-        _check_standing(
-            first, tracing.shares(trade), has_ended=first.series.final_day <= trades.closed_through()
-        )
+        shares = tracing.shares(trade) if is_traced else {}
+        _check_standing(first, shares, has_ended=first.series.final_day <= trades.closed_through())
     except Refused as refusal:
         return refusal.message
     return ""
