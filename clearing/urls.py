@@ -15,7 +15,7 @@ from clearing.oversight.admin.members_now import risk_now
 from clearing.oversight.views import risk
 from clearing.readiness.admin import ready_to_open
 from clearing.site import monitoring, search, uploads
-from clearing.trades.views import calculator
+from clearing.trades.views import calculator, margins
 from clearing.trades.views import positions as trades
 from collateral import views as collateral
 from members.views import administration, passwords, sign_in, webhooks
@@ -86,6 +86,7 @@ urlpatterns = [
     path("deliveries/", settlement.Deliveries.as_view(), name="deliveries"),
     path("deliveries/<id:pk>/", settlement.notify, name="notify"),
     path("margins/", day.Margins.as_view(), name="margins"),
+    path("margins/now/<code:account>/", margins.now, name="margin-now"),
     path("margins/<day:day>/<code:account>/", day.margin, name="margin"),
     path("collateral/", collateral.Holdings.as_view(), name="collateral"),
     path("collateral/<kind>/new/", collateral.new_request, name="new-request"),
@@ -95,7 +96,7 @@ urlpatterns = [
     path("requests/", collateral.Requests.as_view(), name="requests"),
     path("requests/<id:pk>/", collateral.one_request, name="request"),
     path("calls/", collateral.Calls.as_view(), name="calls"),
-    path("calls/<id:pk>/", collateral.one_call, name="call"),
+    path("calls/<id:pk>/", margins.call, name="call"),
     path("cover/", collateral.Covers.as_view(), name="cover"),
     path("risk/", risk, name="risk"),
     path("fees/", tariffs.Charges.as_view(), name="fees"),

@@ -1,5 +1,6 @@
 """Where a member stands with its collateral, as its own pages say it. Nothing here writes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
@@ -8,10 +9,12 @@ from django.db.models import Case, Count, F, OuterRef, Q, QuerySet, Subquery, Su
 from django.db.models.functions import Coalesce, Greatest
 
 from collateral import selectors
-from collateral.models import MEMBER_PURPOSES, Call, Cover, Purpose, Request
+from collateral.models import MEMBER_PURPOSES, Call, Cover, Holding, Purpose, Request
 from collateral.services import hours
-from core import money
+from core import clock, money
+from instruments.models import Segment
 from members import debts
+from members.models import Account
 
 SHOWN_ACCOUNTS = 5
 GAP = selectors.REQUIRED - F("position")
@@ -78,14 +81,60 @@ def of(user: Any) -> Standing:
         required=totals["required"],
         collateral=totals["collateral"],
         **sums,
-        neediest=list(selectors.neediest(own, SHOWN_ACCOUNTS)),
+        neediest=list(selectors.neediest(own, SHOWN_ACCOUNTS).annotate(exposed=Greatest(beyond, money.ZERO))),
         unvalued=list(own.exclude(unvalued="")[:SHOWN_ACCOUNTS]),
         limit=None if member.clearer_id else selectors.limits([member])[member.pk],
     )
 
 
 def covers(user: Any) -> QuerySet[Cover]:
-    return selectors.visible_covers(user).annotate(gap=GAP).order_by("-gap", "pk")
+    """`exposed` is what not even an extraordinary guarantee covers."""
+    rows = selectors.visible_covers(user).select_related("account__member__clearer")
+    return rows.annotate(gap=GAP, exposed=Greatest(GAP - F("extraordinary"), money.ZERO)).order_by(
+        "-gap", "pk"
+    )
+
+
+def spares(accounts: Sequence[Account]) -> dict[tuple[int, str], Decimal]:
+    """The value that each could release, for position margin and as an extraordinary guarantee.
+
+    It follows `collateral.services.checks`, which has the last word.
+    """
+    found = selectors.covers({pk for one in accounts for pk in (one.pk, one.final_account_id) if pk})
+    clearers = {one.member for one in accounts if one.is_the_clearers}
+    limits, spare = selectors.limits(clearers), {}
+    for account in accounts:
+        cover, final = found[account.pk], account.final_account_id
+        over = cover.position - cover.required - (found[final].uncovered if final else 0)
+        guarantee, is_stuck = min(cover.extraordinary, cover.extraordinary + over), bool(cover.unvalued)
+        if account.is_the_clearers:
+            available = limits[account.member_id].available
+            is_stuck |= available < 0
+            if account.segment == Segment.DERIVATIVES:  # its guarantee is part of the limit
+                guarantee = min(guarantee, available)
+        for purpose, amount in ((Purpose.POSITION, over), (Purpose.EXTRAORDINARY, guarantee)):
+            spare[account.pk, purpose.value] = money.ZERO if is_stuck else max(amount, money.ZERO)
+    return spare
+
+
+def spare(account: Account, purpose: str) -> Decimal:
+    if purpose not in MEMBER_PURPOSES:
+        return spares([account])[account.pk, purpose]
+    member = account.member.clearing_member
+    needed = selectors.guarantee_required(member, account.segment, purpose, clock.today())
+    if needed is None or not account.is_the_clearers:
+        return money.ZERO
+    own = getattr(selectors.covers([account.pk])[account.pk], Purpose(purpose).field)
+    most = min(own, selectors.guarantee(member, account.segment, purpose) - needed)
+    if purpose == Purpose.INDIVIDUAL and account.segment == Segment.DERIVATIVES:
+        most = min(most, selectors.limits([member])[member.pk].available)
+    return max(most, money.ZERO)
+
+
+def free_cash(accounts: Sequence[Account]) -> dict[tuple[int, str], Decimal]:
+    """By account and purpose, what is not already leaving."""
+    held = Holding.objects.filter(account__in=accounts, asset=money.CASH).order_by()
+    return {(one.account_id, one.purpose): one.quantity - one.reserved for one in held}
 
 
 def live_calls() -> QuerySet[Any]:

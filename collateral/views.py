@@ -1,10 +1,13 @@
 import re
+from collections.abc import Callable, Sequence
+from decimal import Decimal
 from functools import partial
 from typing import Any
 
 import django_filters
 from django import forms
 from django.contrib.auth.decorators import login_required
+from django.db import transaction
 from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
@@ -17,17 +20,20 @@ from collateral.models import Call, Purpose, Request
 from collateral.services import elections, hours, requests
 from core import clock, money, wording
 from core.db.fields import MONEY
-from core.facts import say
-from core.templatetags.figures import cop, pesos
+from core.errors import Refused
+from core.facts import joined, say
+from core.templatetags.figures import cop, lot, pesos
 from core.web import lists
-from instruments.selectors import market as markets
+from core.web.cells import Amount, Linked
+from core.web.reports import Report
 from members import roles
-from members.models import Scope
+from members.models import Account, Scope
 from members.views import portal
 
 BY_ACCOUNT = {"account": lists.contains("account__code", _("Account"))}
 ACCOUNT = lists.Account()
-SHOWN_QUOTES = 20
+SHOWN_HOLDINGS = 20
+HOW_MUCH = _("Amount or quantity")
 TITLES = {"deposit": _("Deposit"), "release": _("Release"), "substitution": _("Substitute")}
 
 
@@ -42,7 +48,10 @@ class Holdings(lists.ListPage):
         "purpose": Column(_("Purpose")),
         "asset": Column(_("Asset"), "asset_id"),
         "quantity": lists.Quantity(
-            _("Quantity"), of="asset_id", to=lambda one: lists.only("requests", account=one.account)
+            HOW_MUCH,
+            exported_as=_("Quantity"),
+            of="asset_id",
+            to=lambda one: lists.only("requests", account=one.account),
         ),
         "reserved": lists.Quantity(_("Being released"), of="asset_id"),
         "price": lists.Figure(_("Price")),
@@ -65,19 +74,44 @@ def _of_account(route: str) -> lists.Address:
 class Covers(lists.ListPage):
     title = _("Cover")
     lead = _(
-        "Each account must cover its margin, its premiums and losses since the close, and what it has not yet paid."
+        "Each account must cover its margin, its premiums and losses since the close, and what it has not "
+        "yet paid. An extraordinary guarantee covers it only until the close, which still calls for the "
+        "cash. Release the guarantee once that is paid."
     )
     empty = _("No account has a position or collateral yet.")
     selector = standing.covers
     columns = {
         "account": lists.Account(to=_of_account("positions")),
-        "margin": lists.Pesos(_("Margin"), to=_of_account("margins")),
+        "margin": lists.Pesos(_("Margin"), to=lambda one: reverse("margin-now", args=[one.account.code])),
         "owed": lists.Pesos(_("Premiums and losses"), to=_of_account("positions")),
         "unpaid": lists.Pesos(_("Not yet paid"), to=_of_account("payments")),
         "position": lists.Pesos(_("Collateral"), to=_of_account("collateral")),
-        "uncovered": lists.Pesos(_("Uncovered"), order_by="gap"),
+        "extraordinary": lists.Pesos(_("Extraordinary guarantee"), to=_of_account("collateral")),
+        "exposed": lists.Pesos(_("Uncovered")),
+        "spare": lists.Pesos(_("To spare"), orderable=False),
+        "act": lists.Link(_("Release"), lambda one: one.release, "collateral"),
     }
     filters = BY_ACCOUNT
+
+    def prepare(self, records: Sequence[Any]) -> None:
+        """A guarantee is offered first, since it does nothing for the margin."""
+        user: Any = self.request.user
+        accounts = [one.account for one in records]
+        spare, cash = standing.spares(accounts), standing.free_cash(accounts)
+        may_ask = user.member_id and standing.offered(user)["release"]
+        for one in records:
+            keys = [(one.pk, purpose.value) for purpose in (Purpose.EXTRAORDINARY, Purpose.POSITION)]
+            one.spare = sum(spare[key] for key in keys)
+            key = next((key for key in keys if spare[key] and may_ask), None)
+            one.release = key and _releasing(one.account, key[1], min(spare[key], cash.get(key, money.ZERO)))
+
+
+def _releasing(account: Account, purpose: str, cash: Decimal) -> str:
+    """The address of a release that is filled in, with so much cash if there is any."""
+    filled = {"out_asset": money.CASH, "out_quantity": pesos(cash)} if cash else {}
+    return reverse(
+        "new-request", args=["release"], query={"account": account.code, "purpose": purpose} | filled
+    )
 
 
 class Requests(lists.ListPage):
@@ -90,9 +124,9 @@ class Requests(lists.ListPage):
         "account": ACCOUNT,
         "kind": Column(_("Kind")),
         "in_asset": Column(_("Incoming"), "in_asset_id"),
-        "in_quantity": lists.Quantity(_("Quantity"), of="in_asset_id"),
+        "in_quantity": lists.Quantity(HOW_MUCH, exported_as=_("Quantity"), of="in_asset_id"),
         "out_asset": Column(_("Outgoing"), "out_asset_id"),
-        "out_quantity": lists.Quantity(_("Quantity"), of="out_asset_id"),
+        "out_quantity": lists.Quantity(HOW_MUCH, exported_as=_("Quantity"), of="out_asset_id"),
         "status": lists.State(_("State")),
     }
     filters = BY_ACCOUNT | {
@@ -134,21 +168,19 @@ class Calls(lists.ListPage):
     }
 
 
-@login_required
-def one_call(request: Any, pk: int) -> HttpResponse:
+def call_page(request: Any, pk: int, explain: Callable[[Call], dict[str, Any]]) -> HttpResponse:
+    """Only clearing can `explain` an extraordinary call."""
     found = get_object_or_404(standing.calls(request.user), pk=pk)
     is_intraday = found.purpose == Purpose.EXTRAORDINARY
-    quotes = markets.quotes(clock.local(found.issued_at).date(), found.last_quote) if is_intraday else []
     context = {
         "title": wording.local(found),
         "call": found,
         "meeting": meeting(found),
         "needed": found.target - found.unpaid,
         "held": found.target - found.amount,
-        "quotes": quotes[::-1][:SHOWN_QUOTES],
         "steps": found.account.member.events.filter(subject=f"call:{pk}").order_by("pk"),
     }
-    return render(request, "collateral/call.html", context)
+    return render(request, "collateral/call.html", context | (explain(found) if is_intraday else {}))
 
 
 class RequestForm(portal.MemberForm):
@@ -167,9 +199,7 @@ class RequestForm(portal.MemberForm):
                 self.fields[f"{side}_asset"] = forms.ChoiceField(
                     label=label, choices=[(code, code) for code in assets]
                 )
-                self.fields[f"{side}_quantity"] = forms.DecimalField(
-                    label=_("Quantity"), help_text=hint, **MONEY
-                )
+                self.fields[f"{side}_quantity"] = forms.DecimalField(label=HOW_MUCH, help_text=hint, **MONEY)
 
 
 @login_required
@@ -178,22 +208,99 @@ def new_request(request: Any, kind: str) -> HttpResponse:
         raise Http404
     roles.require(request.user, Scope.COLLATERAL)
 
-    def act(data: dict[str, Any]) -> str:
+    def ask(data: dict[str, Any]) -> Request:
         incoming, outgoing = (
             data.get(f"{side}_asset") and (data[f"{side}_asset"], data[f"{side}_quantity"])
             for side in ("in", "out")
         )
-        made = requests.ask(
+        return requests.ask(
             user=request.user,
             account=data["account"],
             purpose=data["purpose"],
             incoming=incoming,
             outgoing=outgoing,
         )
-        return reverse("request", args=[made.pk])
+
+    def preview(data: dict[str, Any]) -> list[str]:
+        """The request is made and undone, so the answer is the service's own."""
+        account, purpose = data["account"], data["purpose"]
+        before = standing.spare(account, purpose)
+        with transaction.atomic():
+            made = ask(data)
+            after = standing.spare(account, purpose)
+            transaction.set_rollback(True)
+        if made.status == Request.Status.REFUSED:
+            raise Refused(joined(" ", (made.detail, _most(account, purpose))), code=made.reason)
+        figures = {"account": account, "before": cop(before), "after": cop(after)}
+        lines = [
+            _("{lot} will leave {account}.").format(lot=lot(made.out_quantity, made.out_asset_id), **figures),
+            _("It can spare {before} now, and will have {after} to spare once this is granted.").format(
+                **figures
+            ),
+        ]
+        if made.due_at > made.received_at:
+            lines.append(_("It waits until {at}.").format(at=localize(clock.local(made.due_at))))
+        return lines
 
     form, intro = partial(RequestForm, kind=kind), _why(request.user, request.GET.get("call", ""))
-    return portal.form_page(request, TITLES[kind], form, act, intro=intro)
+    is_deposit = kind == Request.Kind.DEPOSIT
+    return portal.form_page(
+        request,
+        TITLES[kind],
+        form,
+        lambda data: reverse("request", args=[ask(data).pk]),
+        "collateral/new_request.html",
+        preview=None if is_deposit else preview,
+        acknowledge=False,  # its own page says whether it was granted
+        intro=intro,
+        held=None if is_deposit else _held(request.user, request.GET.get("account", "")),
+    )
+
+
+def _most(account: Account, purpose: str) -> str:
+    return say(
+        "{account} can spare at most {amount:,$} of this collateral now.",
+        account=account,
+        amount=standing.spare(account, purpose),
+    )
+
+
+def _held(user: Any, code: str) -> Report:
+    """What there is to take out, of one account or of the first few."""
+    holdings = selectors.holdings(user).select_related("account__member__clearer").filter(quantity__gt=0)
+    found = list(
+        (holdings.filter(account__code=code) if code.isprintable() and code else holdings)[:SHOWN_HOLDINGS]
+    )
+    spares, rows = standing.spares([one.account for one in found]), []
+    for one in found:
+        key = one.account_id, one.purpose
+        most = min(spares[key] if key in spares else standing.spare(one.account, one.purpose), one.counted)
+        address = _releasing(one.account, one.purpose, most) if most and one.asset_id == money.CASH else ""
+        rows.append(
+            (
+                Linked(one.account.code, lists.only("cover", account=one.account)),
+                Purpose(one.purpose),
+                Amount(one.quantity - one.reserved, asset=one.asset_id),
+                Amount(most, address),
+            )
+        )
+    return Report(
+        "held",
+        _("What can be released"),
+        {
+            "account": _("Account"),
+            "purpose": _("Purpose"),
+            "held": _("Balance"),
+            "most": _("At most, in value"),
+        },
+        rows,
+        _("Nothing is posted yet. Start with a deposit."),
+        note=_("These are the first {number} holdings. Cover has every account.").format(
+            number=SHOWN_HOLDINGS
+        )
+        if len(found) == SHOWN_HOLDINGS
+        else "",
+    )
 
 
 def _why(user: Any, number: str) -> str:
@@ -219,11 +326,22 @@ def one_request(request: Any, pk: int) -> HttpResponse:
         requests.cancel(found, user=request.user)
         return redirect("request", pk)
     steps = found.account.member.events.filter(subject=found.subject).order_by("pk")
-    return render(
-        request,
-        "collateral/request.html",
-        {"title": say("{kind} {pk}", kind=found.get_kind_display(), pk=pk), "asked": found, "steps": steps},
-    )
+    context = {
+        "title": say("{kind} {pk}", kind=found.get_kind_display(), pk=pk),
+        "asked": found,
+        "steps": steps,
+    }
+    if found.status == Request.Status.REFUSED:
+        filled = {"account": found.account.code, "purpose": found.purpose}
+        for side in ("in", "out"):
+            if asset := getattr(found, f"{side}_asset_id"):
+                filled |= {
+                    f"{side}_asset": asset,
+                    f"{side}_quantity": pesos(getattr(found, f"{side}_quantity")),
+                }
+        context["again"] = reverse("new-request", args=[found.kind], query=filled)
+        context["most"] = _most(found.account, found.purpose) if found.out_asset_id else ""
+    return render(request, "collateral/request.html", context)
 
 
 class ExtensionForm(portal.MemberForm):

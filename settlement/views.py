@@ -3,6 +3,7 @@ from typing import Any
 
 from django import forms
 from django.contrib.auth.decorators import login_required
+from django.db.models import Sum
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
 from django.urls import reverse
@@ -14,14 +15,15 @@ from core import wording
 from core.errors import Forbidden
 from core.facts import say
 from core.web import cells, lists
-from core.web.reports import page
+from core.web.reports import Report, page
 from members import roles
 from members.models import Scope
 from members.views import portal
 from settlement.models import Concept, Round
-from settlement.selectors import notices, records, reports
+from settlement.selectors import notices, records, reports, waiting
 from settlement.services.delivery import notification
 
+SHOWN_NETS = 5
 PAID_IN = ("daily-settlement", "expiry-settlement", "failed-delivery", "delivery", "default")
 SESSIONS = [one for one in Round._meta.get_field("session").choices or () if one[0] in PAID_IN]
 
@@ -58,6 +60,26 @@ class Payments(lists.ListPage):
         "concept": ChoiceFilter(label=_("Concept"), choices=wording.choices(Concept.choices)),
         **lists.between("obligation__round__pay_date"),
     }
+
+    def summary(self, shown: Sequence[Any]) -> Report | None:
+        """The payments of which the first lines are part. A non-clearing member is told only its own share."""
+        user: Any = self.request.user
+        if not user.member_id:
+            return None
+        found = list(dict.fromkeys(one.obligation for one in shown))[:SHOWN_NETS]
+        own = [one for one in found if one.member_id == user.member_id]
+        why = waiting.of_obligations(own, for_member=True)
+        rows: list[Any] = []
+        for one in found:
+            if one in own:
+                net, state, note = one.amount, one.status, wording.local(why[one.pk])
+            else:
+                net = records.flows(user).filter(obligation=one).aggregate(net=Sum("amount"))["net"]
+                state = "settled" if one.settled_at else "waiting"
+                note = _("It goes through {member}.").format(member=one.member)
+            rows.append((wording.local(one.round), cells.Paid(net), cells.State(state), note))
+        columns = {"round": _("Payment"), "net": _("Net"), "state": _("State"), "why": _("Remark")}
+        return Report("nets", _("The net of each payment"), columns, rows, "")
 
 
 class Proceeds(lists.Figure):

@@ -10,8 +10,16 @@ from django.utils.html import format_html
 from django.utils.translation import gettext
 
 from core import money, wording
+from core.facts import sense
 
 register = template.Library()
+# States whose word or colour depends on the kind of record that has them.
+BADGES = {
+    ("call", "open"): (sense("Open|a call"), "warn"),
+    ("amendment", "refused"): (sense("Refused|a change"), "refused"),
+    ("amendment", "declined"): (sense("Declined|a change"), "declined"),
+    ("amendment", "cancelled"): (sense("Cancelled|a change"), "cancelled"),
+}
 
 
 @register.filter
@@ -72,11 +80,17 @@ def magnitude(value: Decimal) -> Decimal:
 
 
 @register.simple_tag
-def badge(state: str) -> str:
-    """A state's stable name, as a word in the reader's language."""
-    return format_html(
-        '<span class="badge {}">{}</span>', state, gettext(state.replace("-", " ").capitalize())
-    )
+def badge(state: str, kind: str = "") -> str:
+    """A state's stable name, as a word in the reader's language. `kind` is the name of its record's model."""
+    word, tone = BADGES.get((kind, state)) or (gettext(state.replace("-", " ").capitalize()), state)
+    return format_html('<span class="badge {}">{}</span>', tone, word)
+
+
+@register.filter
+def series_name(code: Any) -> str:
+    """A swap's code has an English word, which only programs need."""
+    name, _, start = str(code).partition(" from ")
+    return " ".join((name, gettext("from {start}").format(start=start))) if start else name
 
 
 register.filter("local", wording.local)

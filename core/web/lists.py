@@ -15,8 +15,9 @@ from django.utils.translation import gettext_lazy as _
 from django_filters.views import FilterView
 
 from core import wording
-from core.templatetags.figures import badge, cop, figure, paid
+from core.templatetags.figures import badge, cop, figure, paid, series_name
 from core.web import cells, screens
+from core.web.reports import Report
 
 Address = Callable[[Any], str | None]  # of a row
 
@@ -40,6 +41,9 @@ class Shown(tables.Column):
 
     def text(self, value: Any, record: Any) -> Any:
         return self.show(value)
+
+    def exported(self, value: Any) -> Any:
+        return value
 
     def render(self, value: Any, record: Any) -> str:
         return cells.shown(cells.Linked(self.text(value, record), (self.to and self.to(record)) or ""))
@@ -84,13 +88,15 @@ class Account(Shown):
 class Series(Shown):
     """It leads to the series' prices."""
 
+    show = staticmethod(series_name)
+
     def __init__(self, path: str = "series__code") -> None:
         super().__init__(_("Series"), path, to=lambda row: only("prices", series=tables.A(path).resolve(row)))
 
 
 class State(tables.Column):
     def render(self, record: Any) -> str:
-        return badge(record.status)
+        return badge(record.status, record._meta.model_name)
 
 
 class InWords(tables.Column):
@@ -131,6 +137,8 @@ def contains(path: str, label: Any) -> django_filters.Filter:
     """Text in double quotes must match whole, so that "A1" does not find A10."""
 
     def narrow(rows: QuerySet[Any], name: str, text: str) -> QuerySet[Any]:
+        if name.endswith("series__code"):  # as `series_name` shows it
+            text = text.replace(_("from {start}").format(start=""), "from ")
         is_whole = len(text) > 2 and text[0] == text[-1] == '"'
         return rows.filter(**{name: text[1:-1]} if is_whole else {f"{name}__icontains": text})
 
@@ -184,6 +192,10 @@ class ListPage(LoginRequiredMixin, tables.SingleTableMixin, FilterView):
     def prepare(self, records: Sequence[Any]) -> None:
         """Add to the rows of a page, or of a download, what is best worked out for them all at once."""
 
+    def summary(self, shown: Sequence[Any]) -> Report | None:
+        """What the rows come to. It stands above them, and is given those of the page."""
+        return None
+
     def get_table_kwargs(self) -> dict[str, Any]:
         scopes = getattr(self.request.user, "scopes", ())
         return {
@@ -197,11 +209,17 @@ class ListPage(LoginRequiredMixin, tables.SingleTableMixin, FilterView):
     def render_to_response(self, context: dict[str, Any], **options: Any) -> HttpResponse:
         table = context["table"]
         if "export" not in self.request.GET:
-            self.prepare([row.record for row in table.paginated_rows])
-            return super().render_to_response(context | {"title": self.title}, **options)
+            self.prepare(records := [row.record for row in table.paginated_rows])
+            more = {"title": self.title, "summary": self.summary(records) if records else None}
+            return super().render_to_response(context | more, **options)
         screens.exportable(self.object_list)
         self.prepare(records := list(table.data))
         columns = [column for column in table.columns if not column.column.exclude_from_export]
         header = [str(getattr(column.column, "exported_as", None) or column.header) for column in columns]
-        rows = ([column.accessor.resolve(record, quiet=True) for column in columns] for record in records)
+        rows = ([_exported(column, record) for column in columns] for record in records)
         return screens.csv_download(slugify(self.title), header, rows)
+
+
+def _exported(column: Any, record: Any) -> Any:
+    value = column.accessor.resolve(record, quiet=True)
+    return column.column.exported(value) if isinstance(column.column, Shown) else value

@@ -1,5 +1,6 @@
 """The shape of every portal page on which a member asks for something."""
 
+import hashlib
 import uuid
 from collections.abc import Callable
 from typing import Any
@@ -49,14 +50,23 @@ def form_page(
     form_class: Callable[..., MemberForm],
     act: Callable[[dict[str, Any]], str],
     template: str = "core/form_page.html",
+    *,
+    preview: Callable[[dict[str, Any]], list[str]] | None = None,
+    acknowledge: bool = True,
     **context: Any,
 ) -> HttpResponse:
-    """`act` returns the address at which to see the result."""
+    """`act` returns the address at which to see the result.
 
-    def once(data: dict[str, Any]) -> HttpResponse:
-        key = str(data.pop("key"))
+    With `preview`, a first press shows the effect. A second acts, unless the form has changed in between.
+    """
+
+    def once(data: dict[str, Any]) -> HttpResponse | dict[str, Any]:
+        key, seen = str(data.pop("key")), hashlib.sha256(repr(data).encode()).hexdigest()
+        if preview and ("preview" in request.POST or request.POST.get("confirm", seen) != seen):
+            return {"effect": preview(data), "seen": seen}
         address = idempotency.once(request.user, key, [request.path, data], lambda: act(data))
-        messages.success(request, _("Received."))
+        if acknowledge:
+            messages.success(request, _("Received."))
         return redirect(address)
 
     return screens.form_page(
@@ -64,5 +74,5 @@ def form_page(
         template,
         lambda *sent: form_class(*sent, user=request.user),
         once,
-        {"title": title, **context},
+        {"title": title, "previews": bool(preview), **context},
     )

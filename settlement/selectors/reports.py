@@ -6,13 +6,14 @@ from typing import Any
 from django.utils.http import urlencode
 from django.utils.translation import gettext as _
 
-from core import clock, wording
+from core import clock, money, wording
 from core.templatetags.figures import cop
 from core.web.cells import Amount, Signed
 from core.web.reports import Linked, Report
 from members import debts
 from members.models import Member
 from members.selectors import in_structure
+from settlement.models import Concept, Delivery, Party
 from settlement.selectors import records
 
 SHOWN_SET_OFFS = 50
@@ -31,8 +32,21 @@ def standing(owed: debts.Debts) -> str:
     return _("{member} is not overdue.").format(member=clearer)
 
 
+def _securities(owed: debts.Debts) -> list[debts.Debt]:
+    """The lines of sellers in a delivery."""
+    lines = [one for one in owed.lines if one.source == Concept.DELIVERY]
+    sellers = (
+        Party.objects.filter(contracts__lt=0, account__code__in=[one.account for one in lines])
+        .exclude(delivery__status=Delivery.Status.DONE)
+        .select_related("account", "delivery__series")
+    )
+    names = {(str(one), str(one.delivery)) for one in sellers}
+    return [one for one in lines if (one.account, one.what) in names]
+
+
 def of_member(user: Any, member: Member) -> list[Report]:
     owed = debts.of(member)
+    securities = _securities(owed)
     columns = {
         "account": _("Account"),
         "source": _("Source"),
@@ -48,7 +62,11 @@ def of_member(user: Any, member: Member) -> list[Report]:
             wording.local(one.what),
             one.due_at and clock.local(one.due_at),
             _yes(owed.is_past_due(one)),
-            Signed(one.amount, _("Owes {amount}"), _("Is owed {amount}")),
+            Signed(
+                one.amount,
+                _("Delivers securities counted at {amount}") if one in securities else _("Owes {amount}"),
+                _("Is owed {amount}"),
+            ),
         )
         for one in owed.lines
     ]
@@ -58,6 +76,14 @@ def of_member(user: Any, member: Member) -> list[Report]:
             "It owes {total} in all, of which {past_due} is past due. What it is owed is netted in the same payment."
         )
         note += " " + total.format(total=cop(owed.total), past_due=cop(owed.past_due))
+    if worth := sum(one.amount for one in securities):
+        cash = owed.total - worth
+        split = _(
+            "Of that, {securities} is securities to deliver and not money to fund: they count at what their"
+            " buyers pay, which the seller receives on delivery."
+        )
+        rest = _("In cash it is owed {cash}.") if cash < 0 else _("In cash it owes {cash}.")
+        note = " ".join((note, split, rest)).format(securities=cop(worth), cash=cop(abs(cash) or money.ZERO))
     title = _("Debts of {member}").format(member=member)
     set_offs = records.set_offs(user).filter(member=member)[:SHOWN_SET_OFFS]
     return [

@@ -1,17 +1,20 @@
+from collections.abc import Sequence
 from typing import Any
 
 import django_filters
 from django.contrib.auth.decorators import login_required
+from django.db.models import F, Sum
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, render
 from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 from django_tables2 import A, Column, DateColumn
 
-from core import wording
+from core import money, wording
 from core.web import cells, lists, screens
+from core.web.reports import Report
 from settlement.tariffs import selectors
-from settlement.tariffs.models import Charge
+from settlement.tariffs.models import Charge, Fee
 
 LINE = ("fee", "subject", "quantity", "rate", "amount", "explanation", "first_day", "last_day")
 
@@ -21,6 +24,19 @@ class Owed(lists.Figure):
 
     def text(self, value: Any, record: Any) -> Any:
         return cells.Paid(-value)
+
+
+class Accrued(Owed):
+    """Only an invoice rounds it, so a download keeps the decimals that it has, and no padding."""
+
+    def exported(self, value: Any) -> Any:
+        return (
+            value
+            if value is None
+            else money.rounded(value)
+            if value == money.rounded(value)
+            else value.normalize()
+        )
 
 
 class Charges(lists.ListPage):
@@ -34,16 +50,43 @@ class Charges(lists.ListPage):
         "subject": lists.InWords(_("For"), "get_subject_display"),
         "quantity": lists.Figure(_("Quantity")),
         "rate": lists.Figure(_("Rate")),
-        "amount": Owed(_("Amount"), orderable=False),
+        "amount": Accrued(_("Amount"), orderable=False),
         "explanation": lists.Prose(_("Why")),
         "status": lists.State(_("State")),
     }
     filters = {
+        "member": lists.contains("member__code", _("Member")),
+        "fee": django_filters.ChoiceFilter(label=_("Fee"), choices=wording.choices(Fee.choices)),
         "status": django_filters.ChoiceFilter(
             label=_("State"), choices=wording.choices(Charge.Status.choices)
         ),
         **lists.between("date"),
     }
+
+    def summary(self, shown: Sequence[Any]) -> Report:
+        priced = self.object_list.exclude(rate=None).values_list("member__code", "fee")
+        by_member: dict[str, list[Any]] = {}
+        for member, fee, amount in priced.annotate(total=Sum(F("quantity") * F("rate"))).order_by(
+            "member__code", "fee"
+        ):
+            by_member.setdefault(member, []).append((fee, money.rounded(amount)))
+        rows: list[Any] = []
+        for member, fees in by_member.items():
+            rows += [(member, Fee(fee), cells.Paid(-amount)) for fee, amount in fees]
+            if len(by_member) > 1:
+                rows.append((member, _("Subtotal"), cells.Paid(-sum(amount for _fee, amount in fees))))
+        total = sum((amount for fees in by_member.values() for _fee, amount in fees), money.ZERO)
+        return Report(
+            "fees",
+            _("Total: {amount}").format(amount=cells.shown(cells.Paid(-total))),
+            {"member": _("Member"), "fee": _("Fee"), "amount": _("Amount")},
+            rows,
+            _("None of these lines has an amount."),
+            note=_(
+                "It is of every line that the filters find. An invoice rounds each of its lines, so it may "
+                "differ by centavos."
+            ),
+        )
 
 
 class Invoices(lists.ListPage):

@@ -21,3 +21,8 @@ function labelCells(root) {
 
 labelCells(document.body);
 document.addEventListener("htmx:afterSwap", () => labelCells(document.body));
+
+// On a phone the filters start folded, unless one of them is wrong.
+if (matchMedia("(max-width: 48rem)").matches) {
+  document.querySelector(".fold:not(:has(.errorlist))")?.removeAttribute("open");
+}

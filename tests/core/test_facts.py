@@ -46,7 +46,7 @@ SENTENCES = [
             source=say("(art. {article})", article="10.1"),
         ),
         "0.15% of the amount (art. 10.1)",
-        "0,15% del importe (art. 10.1)",
+        "0,15% del importe (art. 10.1 de la Circular Única)",
     ),
     (
         dotted(

@@ -108,6 +108,7 @@ def test_a_members_day_on_a_phone_in_spanish(visit):
     page.select_option("[name=account]", "A1")
     page.fill("[name=out_quantity]", "1500.5")
     page.keyboard.press("Enter")
+    page.click("[name=confirm]")
     expect(page.locator(".tiles")).to_contain_text("Cumplida")
     page.goto("/statements/2023-11-20/")
     with page.expect_download() as download:

@@ -106,7 +106,9 @@ def test_the_form_asks_only_for_what_is_still_lacking(called):
     )
     called.at("10:05")
     page = Page(client)
-    assert Call.objects.get().status == "met" and page.duties == []
+    assert Call.objects.get().status == "met"
+    [duty] = page.duties  # 131,040,000 − 130,000,000 − the 1,040,000 posted leaves only the loss
+    assert duty.startswith("Due by 2023-11-22 08:00 Have about COP 80,000,000.00 ready in cash")
     assert "Yes, until the close." in page.text("cover")
     assert "has risen by COP 81,040,000.00" in page.text("changes") and "What securities" not in page.text()
     assert "needs no further deposit" in Page(client, address).text()

@@ -43,7 +43,7 @@ RULES = {
     "margins/*/*/ invoices/*/ statements/*/*/ changes/*/ requests/*/": (OWNERS, None),
     "statements/*/*/lines/": (OWNERS, None),
     "cover/": (SIGNED_IN, None),
-    "calls/*/ positions/*/ payments/*/*/": (OWNERS, None),
+    "calls/*/ margins/now/*/ positions/*/ payments/*/*/": (OWNERS, None),
     "statements/*/ debts/": ("ASWNX", None),
     "closes/*/file/": (STAFF + "ASWNX", None),
     "statements/*/*/positions/ statements/*/*/secl.004/ statements/*/*/secl.005/": (OWNERS, None),

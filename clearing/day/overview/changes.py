@@ -20,13 +20,14 @@ from clearing.trades.models import Leg
 from collateral.models import Purpose
 from core import clock, money
 from core.db import sql
-from core.templatetags.figures import cop, figure
+from core.templatetags.figures import cop, figure, series_name
 from core.web import cells
 from core.web.cells import Amount, Linked, Paid
 from core.web.lists import only
 from core.wording import local
 from members import selectors as members
 from settlement.models import Concept
+from settlement.selectors import waiting
 
 SHOWN = 5
 
@@ -43,12 +44,15 @@ MARGINS = """
     ) most JOIN members_account account ON account.id = account_id ORDER BY abs(moved) DESC, code
 """
 LINES = """
-    SELECT account.id account_id, split_part(key, ':', 1) cause, book, asset, -amount quantity
+    SELECT account.id account_id, code, split_part(key, ':', 1) cause, book, asset, -amount quantity
     FROM core_line JOIN core_entry entry ON entry.id = entry_id JOIN members_account account ON code = owner
     WHERE entry_id > %(after)s AND entry.id > %(after)s AND book = ANY(%(books)s)
         AND member_id = ANY(%(members)s::bigint[])
 """
-MOVEMENTS = f"SELECT cause, asset, sum(quantity) FROM ({LINES}) lines GROUP BY 1, 2, quantity > 0 ORDER BY 1, 2, 3 DESC"
+MOVEMENTS = f"""
+    SELECT cause, asset, sum(quantity), array_agg(DISTINCT code) FILTER (WHERE cause = 'follow')
+    FROM ({LINES}) lines GROUP BY 1, 2, quantity > 0 ORDER BY 1, 2, 3 DESC
+"""
 # A close notes only the collateral of accounts with a position. What cash does not explain of theirs is this.
 REVALUED = f"""
     SELECT coalesce(sum(position - collateral - coalesce(cash, 0)), 0)
@@ -102,11 +106,11 @@ def _margin(given: dict[str, Any]) -> Change:
         (
             Linked(
                 (
-                    _("{account}, whose positions changed")
+                    _("{account}, through its changed positions and any move in prices")
                     if traded
                     else _("{account}, through prices, time or parameters")
                 ).format(account=code),
-                only("margins", account=code),
+                reverse("margin-now", args=[code]),
             ),
             _moved(moved),
         )
@@ -121,9 +125,15 @@ def _margin(given: dict[str, Any]) -> Change:
 
 def _collateral(given: dict[str, Any]) -> Change:
     reasons, cash = list[tuple[Any, Any]](), money.ZERO
-    for cause, asset, quantity in sql.rows(MOVEMENTS, **given):
+    for cause, asset, quantity, accounts in sql.rows(MOVEMENTS, **given):
         is_asked = cause in ("transfer", "request")
         label = views.LABELS[cover.kind_of(cause, quantity)]
+        if accounts:
+            label = (
+                _("Moved into {accounts}, following a delivery between segments")
+                if quantity > 0
+                else _("Moved out of {accounts}, following a delivery between segments")
+            ).format(accounts=local(waiting.names(accounts)))
         reasons.append(
             (Linked(local(label), reverse("requests" if is_asked else "collateral")), _moved(quantity, asset))
         )
@@ -153,7 +163,10 @@ def _positions(user: Any, first: date) -> Change:
         counts[kind == Leg.Kind.TRADE] += count
     reasons = [
         (
-            Linked(" · ".join((code, local(Leg.Kind(kind).label))), only("legs", series=code, since=first)),
+            Linked(
+                " · ".join((series_name(code), local(Leg.Kind(kind).label))),
+                only("legs", series=code, since=first),
+            ),
             (_("Up {amount}") if net > 0 else _("Down {amount}")).format(amount=figure(abs(net)))
             if net
             else _("No net change"),

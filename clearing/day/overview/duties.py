@@ -7,7 +7,8 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from django.db.models import Count, Min, Sum
+from django.db.models import Count, F, Min, OuterRef, Q, Subquery, Sum
+from django.db.models.functions import Coalesce, Greatest, Least
 from django.urls import reverse
 from django.utils.formats import localize
 from django.utils.translation import gettext as _
@@ -16,18 +17,20 @@ from clearing.day.models import Close
 from clearing.trades import moving
 from clearing.trades import selectors as trades
 from clearing.trades.models import Amendment
+from collateral import selectors as collateral
 from collateral import standing
 from collateral.views import meeting
 from core import clock, money
 from core.errors import MissingData
-from core.templatetags.figures import cop, figure
+from core.templatetags.figures import cop, figure, series_name
 from core.web.cells import Linked
 from core.web.lists import only
 from core.wording import local
 from instruments.models import SessionKind
+from instruments.selectors.rules import calendar, rulebook
 from members import selectors as members
 from members.models import Scope
-from settlement.models import Delivery, Obligation, Party, Round
+from settlement.models import CashFlow, Concept, Delivery, Obligation, Pair, Party, Round
 from settlement.selectors import notices, records, waiting
 from settlement.services.delivery import arrears
 from settlement.services.delivery.escrow import Escrow
@@ -58,6 +61,7 @@ def of(user: Any, closes: Sequence[Close]) -> Agenda:
     found = [
         *_lateness(user),
         *_calls(user),
+        *_guarantees(user, day),
         *(_payments_through(user) if user.member.clearer_id else _payments(user)),
         *_moves(user, day, now),
         *_notices(user),
@@ -104,6 +108,75 @@ def _calls(user: Any) -> list[Item]:
     return _capped([*map(item, live[: SHOWN + 1])], _("More accounts are called."), reverse("calls"))
 
 
+def _guarantees(user: Any, day: date) -> Iterator[Item]:
+    """The close counts no extraordinary guarantee, and returns none."""
+    unpaid = CashFlow.objects.filter(
+        account=OuterRef("account"), concept=Concept.MARGIN, obligation__settled_at=None
+    )
+    called = Subquery(unpaid.order_by().values("account").annotate(total=-Sum("amount")).values("total"))
+    lacking = F("margin") - F("position") - Coalesce(called, money.ZERO)
+    free = Least(F("extraordinary"), F("extraordinary") - standing.GAP)
+    is_short = Q(position__lt=collateral.REQUIRED)
+    held = collateral.visible_covers(user).filter(moves_limit=True, extraordinary__gt=0)
+    sums = held.aggregate(
+        posted=Sum("extraordinary", default=0),
+        call=Sum(Greatest(lacking, money.ZERO), default=0),
+        losses=Sum("owed", filter=is_short, default=0),
+        free=Sum(Greatest(free, money.ZERO), default=0),
+    )
+    amounts, address = {name: cop(one) for name, one in sums.items()}, reverse("cover")
+    if cash := sums["call"] + sums["losses"]:
+        pay_date, due = calendar().add(day, 1), None
+        with suppress(MissingData):
+            due = rulebook(pay_date).hours(SessionKind.DAILY_SETTLEMENT).closes_on(pay_date)
+        text = _("Have about {amount} ready in cash, on top of your extraordinary guarantees.")
+        note = _(
+            "The close does not count them. At present prices it will charge the accounts that have them "
+            "{call} for margin, and {losses} for premiums and losses. It fixes the exact amount, net of "
+            "your other accounts."
+        )
+        yield Item(text.format(amount=cop(cash)), address, note.format(**amounts), due)
+    if sums["posted"]:
+        text = _("The house holds {posted} of yours as extraordinary guarantees.")
+        note = _(
+            "They do not come back by themselves. Ask for their release once the close's cash is paid. Your"
+            " accounts can spare {free} of them now."
+        )
+        action = Linked(_("Release"), address) if sums["free"] and standing.offered(user)["release"] else None
+        yield Item(
+            text.format(**amounts),
+            address,
+            note.format(**amounts),
+            None,
+            action,
+            Scope.COLLATERAL,
+            is_duty=False,
+        )
+
+
+def _collection(debt: Obligation) -> Iterator[str]:
+    """Where and when the house orders a payment, and what follows if the bank goes on refusing it."""
+    now, last, transfer = clock.now(), debt.round.last_at, debt.transfer
+    if debt.member.defaulted:
+        return
+    party = debt.member.payment_agent or debt.member
+    if party.can_be_paid:
+        yield _("The house draws on the bank account {number} of {holder}.").format(
+            number=party.cash_account or party.bic, holder=party.name
+        )
+    if not (last and now < last):
+        return
+    if transfer and transfer.status == transfer.Status.REFUSED and transfer.answered_at:
+        again = max(transfer.answered_at + rulebook(now.date()).minutes("retry-minutes"), now)
+        if again < last:
+            yield _("The next order goes at about {at:%H:%M}.").format(at=clock.local(again))
+    if debt.round.is_extended:
+        yield _(
+            "At the last deadline the house stops trying and gives you a default notice, and it may then "
+            "declare you in default."
+        )
+
+
 def _payment(round_: Round, amount: Decimal, note: str) -> Item:
     text = _("You receive {amount}: {round}.") if amount > 0 else _("You pay {amount}: {round}.")
     return Item(
@@ -126,6 +199,8 @@ def _payments(user: Any) -> Iterator[Item]:
     late = {one.subject: one.status for one in records.late_events(user).filter(ended_at=None)}
     for one in (one for one in unsettled if one.left):
         item = _payment(one.round, one.left.copy_sign(one.amount), local(why[one.pk]))
+        if item.is_duty:
+            item = item._replace(note=" ".join((item.note, *_collection(one))))
         if one.set_off:
             rest = _("This is what is left after {amount} was set off.").format(amount=cop(one.set_off))
             item = item._replace(note=" ".join((item.note, rest)))
@@ -170,7 +245,7 @@ def _offer(offer: Amendment, due: datetime) -> Item:
         giver=offer.source.member,
         receiver=offer.receiver,
         quantity=figure(abs(offer.quantity)),
-        series=offer.series,
+        series=series_name(offer.series),
     )
     address = reverse("amendment", args=[offer.pk])
     note = _("The give-up lapses unless it is answered.")
@@ -232,8 +307,41 @@ def _deliveries(user: Any) -> Iterator[Item]:
                 )
             )
             yield Item(text, address, note, due)
+        sums = delivery.pairs.filter(status=Pair.Status.OPEN).aggregate(
+            bought=Sum("amount", filter=Q(buyer__in=own), default=0),
+            sold=Sum("amount", filter=Q(seller__in=own), default=0),
+        )
+        is_listed = any(asset == money.CASH for asset, _due in owed)
+        if sums["sold"] or (sums["bought"] and not is_listed):
+            item = _proceeds(user.member, delivery, address, **sums)
+            yield item._replace(is_duty=item.is_duty and not is_listed)
         if not owed:
             yield Item(local(delivery), address, note, is_duty=False)
+
+
+def _proceeds(member: Any, delivery: Delivery, address: str, bought: Decimal, sold: Decimal) -> Item:
+    """It is a duty for a non-clearing member's net purchase, until its clearer has paid."""
+    if bought == sold:
+        text = _("The cash of the delivery of {series} nets to zero.")
+    elif bought > sold:
+        text = _("The delivery of {series} costs you {amount} net.")
+    else:
+        text = _("The delivery of {series} brings you {amount} net.")
+    note = _(
+        "Your buyers pay {bought}, and your sellers receive {sold} once they deliver. If a seller fails, "
+        "each buyer's cash is asked for in full."
+    )
+    item = Item(
+        text.format(series=delivery.series, amount=cop(abs(bought - sold))),
+        address,
+        note.format(bought=cop(bought), sold=cop(sold)),
+        is_duty=False,
+    )
+    if member.clearer_id and bought > sold:
+        dues = [due for asset, due in _owed(member.clearer, delivery) if asset == money.CASH]
+        if dues or not delivery.started_at:
+            return item._replace(is_duty=True, due=dues[0] if dues else None)
+    return item
 
 
 def _owed(member: Any, delivery: Delivery) -> dict[tuple[str, datetime | None], Any]:

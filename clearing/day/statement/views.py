@@ -21,7 +21,7 @@ from collateral.models import Purpose
 from core import wording
 from core.db import sql
 from core.db.fields import CODE
-from core.templatetags.figures import badge
+from core.templatetags.figures import badge, series_name
 from core.web import lists
 from core.web.cells import Amount, Paid
 from core.web.reports import SHOWN_ROWS, Linked, Report
@@ -170,7 +170,7 @@ def _cell(line: Line, column: str, labels: dict[str, dict[Any, Any]]) -> Any:
     if column == "amount" and line.section != "fee":  # a charge is not rounded
         return Amount(value) if line.section == "margin" else Paid(value)
     if column == "item" and line.section == "position":
-        return Linked(value, lists.only("prices", series=value))
+        return Linked(series_name(value), lists.only("prices", series=value))
     if column == "item" and line.section == "fee":
         return wording.local(subject_in_words(value))
     if column == "description":

@@ -16,16 +16,17 @@ from clearing.margin.gains import Style
 from clearing.trades import day_gains, moving, selectors
 from clearing.trades.models import Amendment
 from clearing.trades.services import amendments
-from core import wording
+from core import money, wording
 from core.errors import Invalid
 from core.facts import say
-from core.templatetags.figures import cop
+from core.templatetags.figures import cop, figure, series_name
 from core.web import lists
 from members import roles
 from members import selectors as members
 from members.models import Scope
 from members.views import portal
 
+MOST_SUMMED = 1_000  # positions, since each is valued as the page is made
 BY_ACCOUNT_AND_SERIES = {
     "account": lists.contains("account__code", _("Account")),
     "series": lists.contains("series__code", _("Series")),
@@ -42,9 +43,19 @@ class Gain(lists.Figure):
     show = staticmethod(_gain)
 
 
+def _gain_column(**options: Any) -> Gain:
+    return Gain(
+        _("The day's gain"),
+        default=_("Not known"),
+        to=lambda one: reverse("position", args=[one.pk]),
+        **options,
+    )
+
+
 class Positions(lists.ListPage):
     title = _("Positions")
     empty = _("No open positions. A trade appears here as soon as it is accepted.")
+    template_name = "trades/positions.html"
     selector = selectors.positions
     columns = {
         "account": lists.Account(),
@@ -55,12 +66,7 @@ class Positions(lists.ListPage):
         ),
         "traded_on": Column(_("Last traded")),
         "price": lists.Figure(_("Price"), orderable=False, default=_("No price")),
-        "gain": Gain(
-            _("The day's gain"),
-            orderable=False,
-            default=_("Not known"),
-            to=lambda one: reverse("position", args=[one.pk]),
-        ),
+        "gain": _gain_column(orderable=False),
         "act": lists.Link(
             _("Move"),
             lambda one: (
@@ -73,11 +79,26 @@ class Positions(lists.ListPage):
     }
     filters = BY_ACCOUNT_AND_SERIES
 
+    def get_table_kwargs(self) -> dict[str, Any]:
+        """A list that is short enough is valued whole, so that it has a total and can be sorted by gain."""
+        self.day, found = day_gains.Day(), list(self.object_list[: MOST_SUMMED + 1])
+        self.lead, is_summed = _basis(self.day), len(found) <= MOST_SUMMED
+        if not is_summed:
+            advice = _("Narrow the list to {number} positions to see their total and sort them by gain.")
+            self.lead = " ".join((self.lead, advice.format(number=figure(MOST_SUMMED))))
+        elif found:
+            gains = [one.amount for one in self.day.of(found)]
+            for one, gain in zip(found, gains, strict=True):
+                one.rank = gain or money.ZERO
+            self.total, self.unknown = _gain(sum(filter(None, gains), money.ZERO)), gains.count(None)
+        if is_summed and {"gain", "-gain"} & set(self.request.GET.getlist("sort")):
+            self.table_data = found
+        column = _gain_column(order_by="rank", orderable=is_summed)
+        return super().get_table_kwargs() | {"extra_columns": [("gain", column)]}
+
     def prepare(self, records: Sequence[Any]) -> None:
-        day = day_gains.Day()
-        self.lead = _basis(day)
         movable = {one.pk for one in moving.positions(records)}
-        for one, gained in zip(records, day.of(records), strict=True):
+        for one, gained in zip(records, self.day.of(records), strict=True):
             one.price, one.gain, one.may_move = gained.price, gained.amount, one.pk in movable
 
 
@@ -97,7 +118,7 @@ def position(request: Any, pk: int) -> HttpResponse:
     found, day = get_object_or_404(selectors.positions(request.user), pk=pk), day_gains.Day()
     [gained] = day.of([found])
     context = {
-        "title": _("{series} in {account}").format(series=found.series, account=found.account),
+        "title": _("{series} in {account}").format(series=series_name(found.series), account=found.account),
         "lead": _basis(day),
         "position": found,
         "gained": gained,
