@@ -74,7 +74,9 @@ class Charges(lists.ListPage):
         for member, fees in by_member.items():
             rows += [(member, Fee(fee), cells.Paid(-amount)) for fee, amount in fees]
             if len(by_member) > 1:
-                rows.append((member, _("Subtotal"), cells.Paid(-sum(amount for _fee, amount in fees))))
+                rows.append(
+                    (member, _("Subtotal"), cells.Paid(-sum((amount for _fee, amount in fees), money.ZERO)))
+                )
         total = sum((amount for fees in by_member.values() for _fee, amount in fees), money.ZERO)
         return Report(
             "fees",

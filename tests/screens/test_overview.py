@@ -83,7 +83,9 @@ def test_a_surplus_hides_no_shortfall_and_a_call_leads_to_its_cause(called):
     [duty] = page.duties
     assert duty.startswith("Due by 2023-11-21 11:00 A1 is called for COP 81,040,000.00.")
     cause = seen(called, address=page.link("is called")).text()
-    assert all(text in cause for text in ("COP 211,040,000.00", "COP 130,000,000.00", "4,160"))
+    assert all(
+        text in cause for text in ("COP 131,040,000.00", "COP 80,000,000.00", "COP 130,000,000.00", "4,160")
+    )
     changes = page.text("changes")
     assert "from COP 126,000,000.00 to COP 131,040,000.00" in changes
     assert "A1, through prices, time or parameters Up COP 5,040,000.00" in changes
