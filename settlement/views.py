@@ -69,12 +69,14 @@ class Payments(lists.ListPage):
         found = list(dict.fromkeys(one.obligation for one in shown))[:SHOWN_NETS]
         own = [one for one in found if one.member_id == user.member_id]
         why = waiting.of_obligations(own, for_member=True)
+        through = records.flows(user).filter(obligation__in=[one for one in found if one not in own])
+        shares = dict(through.order_by().values_list("obligation").annotate(net=Sum("amount")))
         rows: list[Any] = []
         for one in found:
             if one in own:
                 net, state, note = one.amount, one.status, wording.local(why[one.pk])
             else:
-                net = records.flows(user).filter(obligation=one).aggregate(net=Sum("amount"))["net"]
+                net = shares[one.pk]
                 state = "settled" if one.settled_at else "waiting"
                 note = _("It goes through {member}.").format(member=one.member)
             rows.append((wording.local(one.round), cells.Paid(net), cells.State(state), note))
