@@ -83,7 +83,9 @@ def test_a_surplus_hides_no_shortfall_and_a_call_leads_to_its_cause(called):
     [duty] = page.duties
     assert duty.startswith("Due by 2023-11-21 11:00 A1 is called for COP 81,040,000.00.")
     cause = seen(called, address=page.link("is called")).text()
-    assert all(text in cause for text in ("COP 211,040,000.00", "COP 130,000,000.00", "4,160"))
+    assert all(
+        text in cause for text in ("COP 131,040,000.00", "COP 80,000,000.00", "COP 130,000,000.00", "4,160")
+    )
     changes = page.text("changes")
     assert "from COP 126,000,000.00 to COP 131,040,000.00" in changes
     assert "A1, through prices, time or parameters Up COP 5,040,000.00" in changes
@@ -106,7 +108,9 @@ def test_the_form_asks_only_for_what_is_still_lacking(called):
     )
     called.at("10:05")
     page = Page(client)
-    assert Call.objects.get().status == "met" and page.duties == []
+    assert Call.objects.get().status == "met"
+    [duty] = page.duties  # 131,040,000 − 130,000,000 − the 1,040,000 posted leaves only the loss
+    assert duty.startswith("Due by 2023-11-22 08:00 Have about COP 80,000,000.00 ready in cash")
     assert "Yes, until the close." in page.text("cover")
     assert "has risen by COP 81,040,000.00" in page.text("changes") and "What securities" not in page.text()
     assert "needs no further deposit" in Page(client, address).text()
