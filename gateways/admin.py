@@ -3,7 +3,7 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.utils.translation import gettext_lazy as _
 from unfold.decorators import action
@@ -12,9 +12,10 @@ from core import wording
 from core.audit import Change
 from core.models import Proposal
 from core.web.admin_bases import ReadOnly, ReadOnlyRows, Screen, WhyForm
+from core.web.cells import State
 from core.web.reports import Report
 from gateways import selectors
-from gateways.models import Link, Reply, SimulatedBehaviour, Statement, StatementEntry, Transfer
+from gateways.models import Break, Link, Reply, SimulatedBehaviour, Statement, StatementEntry, Transfer
 from gateways.services import interventions, restoring
 
 
@@ -108,9 +109,19 @@ class ReplyAdmin(ReadOnly):
         )
 
 
+@admin.display(description=_("At the bank"))
+def _at_the_bank(entry: StatementEntry) -> Any:
+    return _("The bank has moved it") if entry.is_booked else _("Pending")
+
+
+@admin.display(description=_("In the house's books"))
+def _in_the_books(entry: StatementEntry) -> Any:
+    return _("Matches {entry}").format(entry=entry.matches) if entry.matches else _("Not matched")
+
+
 class Entries(ReadOnlyRows):
     model = StatementEntry
-    fields = ["amount", "references", "bank_reference", "text", "is_booked", "is_return", "matches"]
+    fields = ["amount", "references", "bank_reference", "text", _at_the_bank, "is_return", _in_the_books]
 
 
 @admin.register(Statement)
@@ -127,11 +138,20 @@ class StatementAdmin(ReadOnly):
         return [Entries] if obj and obj.source == Statement.Source.BANK else []
 
     def reports(self, record: Statement) -> list[Report]:
+        found = Break.objects.filter(Q(statement=record) | Q(entry__statement=record)).order_by("pk")
+        labels = {"break": _("Break"), "status": _("Status")}
+        breaks = Report(
+            "breaks",
+            _("Breaks"),
+            labels,
+            [(one, State(one.status)) for one in found],
+            _("It raised no break."),
+        )
         if record.source == Statement.Source.BANK:
-            return []
+            return [breaks]
         rows = [(asset, Decimal(quantity)) for asset, quantity in sorted(record.content.items())]
         columns = {"asset": _("Asset"), "quantity": _("Quantity")}
-        return [Report("holdings", _("Holdings"), columns, rows, _("The depository holds nothing."))]
+        return [breaks, Report("holdings", _("Holdings"), columns, rows, _("The depository holds nothing."))]
 
 
 @admin.register(Link)

@@ -19,6 +19,15 @@ from members.models.people import STAFF_ROLES
 from members.services import links, logins, tokens
 from members.views.forms import TokenForm
 
+ACCOUNT_HINTS = {
+    "kind": _(
+        "A third party's account is one client's: name that client under Holder. The other kinds are the member's."
+    ),
+    "holder": _(
+        "The client, for a third party's account. Without it the account is saved, but nothing says whose it is."
+    ),
+}
+
 
 class MemberForm(ReasonForm):
     segments = forms.MultipleChoiceField(
@@ -50,6 +59,12 @@ class AccountAdmin(AuditedAdmin):
     list_filter = ["kind", "segment", "member"]
     search_fields = ["code", "holder"]
     autocomplete_fields = ["final_account"]
+
+    def formfield_for_dbfield(self, db_field: Any, *args: Any, **kwargs: Any) -> Any:
+        box = super().formfield_for_dbfield(db_field, *args, **kwargs)
+        if box and db_field.name in ACCOUNT_HINTS:
+            box.help_text = ACCOUNT_HINTS[db_field.name]
+        return box
 
     def takes_two(self, form: Any, *, is_new: bool) -> bool:
         """A new account is empty. These two say where value will go from it, and what counts in it."""

@@ -9,6 +9,7 @@ from django.utils.text import capfirst
 from django.utils.translation import gettext_lazy as _
 
 from core import wording
+from core.facts import dotted
 from core.web.admin_bases import staff_reports
 from core.web.cells import page_of
 from core.web.reports import Linked, Report
@@ -31,10 +32,16 @@ def search(request: Any) -> HttpResponse:
             if screen.search_fields:
                 found += screen.get_search_results(request, records, term)[0][:EACH]
             kind = capfirst(model._meta.verbose_name)
-            rows += [(kind, Linked(wording.local(one), page_of(one))) for one in dict.fromkeys(found)]
+            rows += [(kind, Linked(_name(one), page_of(one))) for one in dict.fromkeys(found)]
         rows.sort(key=lambda row: row[1].text.casefold() != term.casefold())
         note = _("At most {number} of each kind. Each list has its own search for more.").format(number=EACH)
         columns = {"kind": _("Kind"), "record": _("Record")}
         return [Report("found", _("Found"), columns, rows, _("Nothing matches."), note=note)] if term else []
 
     return staff_reports(request, _("Search"), SearchForm, make)
+
+
+def _name(record: Any) -> str:
+    """An account may hold one asset for several purposes."""
+    is_holding = record._meta.label == "collateral.Holding"
+    return wording.local(dotted(record, record.get_purpose_display()) if is_holding else record)

@@ -55,7 +55,8 @@ def show(screen: Any, request: Any, record: Model) -> HttpResponse:
         "is_fullwidth": "1",
     }
     if not chosen:
-        found = sorted([*page.happenings(), *_decisions(proposals), *_acts(record)], key=lambda one: one.at)
+        acts = _acts(record) if page.lists_acts else ()
+        found = sorted([*page.happenings(), *_decisions(proposals), *acts], key=lambda one: one.at)
         context |= {
             "happenings": found[-LATEST:],
             "is_cut": len(found) > LATEST,
@@ -79,8 +80,10 @@ def _route(screen: Any, name: str, *args: Any) -> str:
 
 
 def _actions(screen: Any, request: Any, page: Page) -> Iterator[cells.Linked]:
+    """The screen reads the record again, and a button must also suit the state that the page's sentence tells."""
     for action in screen.get_actions_detail(request, str(page.record.pk)):
-        if page.offers(action.path):
+        can = getattr(screen, f"can_{action.path}", None)
+        if page.offers(action.path) and (can is None or can(page.record, request.user)):
             yield cells.Linked(action.description, _route(screen, action.path, page.record.pk))
 
 
@@ -123,8 +126,13 @@ def _details(screen: Any, request: Any, page: Page) -> Iterator[Figure]:
         if field and getattr(record, field.attname) in (None, "", []):
             continue
         if (value := _value(screen, name, record)) not in (None, ""):
-            label = capfirst(label_for_field(name, screen.model, screen))
+            label = _label(name, screen.model, screen)
             yield Figure(label, value, field.help_text if field else "")
+
+
+def _label(name: Any, model: type[Model], screen: Any) -> Any:
+    label: Any = label_for_field(name, model, screen)
+    return capfirst(label)
 
 
 def _field(model: type[Model], name: Any) -> Any:
@@ -145,10 +153,7 @@ def _inlines(screen: Any, request: Any, record: Model) -> Iterator[Rows]:
         model = inline.model
         [link] = [one.name for one in model._meta.concrete_fields if one.related_model is screen.model]
         records = model._default_manager.filter(**{link: record}).select_related(*related_paths(model))
-        columns = {
-            capfirst(label_for_field(one, model, inline)): partial(_value, inline, one)
-            for one in inline.fields
-        }
+        columns = {_label(one, model, inline): partial(_value, inline, one) for one in inline.fields}
         title = capfirst(model._meta.verbose_name_plural)
         yield Rows(
             slugify(model.__name__), title, records.order_by("pk"), columns, _("Nothing."), no_export=True

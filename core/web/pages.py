@@ -51,6 +51,7 @@ class Tab(NamedTuple):
 class Page:
     model: ClassVar[type[Model]]
     fields: ClassVar[Sequence[str] | None] = None  # for its details, in place of its screen's
+    lists_acts: ClassVar[bool] = True  # unless its own happenings already tell each of its screen's actions
 
     def __init_subclass__(cls) -> None:
         if "model" in vars(cls):
@@ -101,7 +102,7 @@ def of(model: type[Model]) -> type[Page] | None:
     return _pages.get(model)
 
 
-def worded(pattern: str, **values: Any) -> str:
+def worded(pattern: Any, **values: Any) -> str:
     """A translated sentence in which each record is a link, and each figure and date is in the reader's format."""
     return format_html(pattern, **{name: cells.shown(one, for_staff=True) for name, one in values.items()})
 

@@ -34,7 +34,7 @@ class Rows:
     name: str
     title: Any
     records: QuerySet[Any]
-    columns: Mapping[Any, str | Callable[[Any], Any]]  # by label: a dotted path, or what gives the cell
+    columns: Mapping[Any, Any]  # by label: a dotted path, or what gives the cell
     empty: Any
     note: Any = ""
     no_export: bool = False

@@ -5,10 +5,10 @@ import pgtrigger
 from django.db import models
 from django.db.models.functions import Abs
 
-from core import money
+from core import clock, money
 from core.db import guards
 from core.db.fields import MONEY, finite
-from core.facts import say
+from core.facts import coded, say
 from core.templatetags.figures import cop, paid
 from gateways.models import Transfer
 from instruments.models import SessionKind
@@ -70,7 +70,10 @@ class Round(models.Model):
         triggers = [guards.never_deleted(), guards.final_once("status", "settled")]
 
     def __str__(self) -> str:
-        return say("{session} of {pay_date}", session=self.get_session_display(), pay_date=self.pay_date)
+        name = say("{session} of {pay_date}", session=self.get_session_display(), pay_date=self.pay_date)
+        if self.session == IN_DEFAULT and self.opened_at:  # its pay date only places it in a statement
+            return coded(name, say("Settled in a default on {day}", day=clock.local(self.opened_at).date()))
+        return name
 
 
 class Obligation(models.Model):

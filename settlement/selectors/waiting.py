@@ -4,8 +4,9 @@ With `for_member`, a sentence names no other member. No function makes more quer
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
-from datetime import datetime
+from collections.abc import Callable, Iterable
+from datetime import datetime, timedelta
+from functools import cache
 
 from django.db.models import Count, Q, prefetch_related_objects
 
@@ -29,6 +30,8 @@ def of_obligations(obligations: Iterable[Obligation], *, for_member: bool = Fals
     rounds = {one.round for one in found if not one.settled_at}
     unopened = {one.pk: _unopened(one) for one in rounds if one.status == Round.Status.SCHEDULED}
     debtors, now = _unsettled(Q(amount__lt=0)), clock.now()
+    creditors = {} if for_member else _unsettled(Q(amount__gt=0))
+    pause = cache(lambda: rulebook(clock.today()).minutes("retry-minutes"))
     withheld = dict(
         Withheld.objects.filter(subject__startswith="obligation:").values_list("subject", "detail")
     )
@@ -41,12 +44,13 @@ def of_obligations(obligations: Iterable[Obligation], *, for_member: bool = Fals
         if one.round_id in unopened:
             return unopened[one.round_id]
         if one.amount < 0:
-            return joined(" ", (_order(one.transfer), _deadline(one, now)))
+            kept = _kept_waiting(one, creditors.get(one.round_id, []), now)
+            return joined(" ", (_order(one.transfer), _deadline(one, now, pause), kept))
         if one.round.status == Round.Status.COLLECTING and not one.may_be_paid:
-            return _collecting(debtors[one.round_id], for_member)
+            return _collecting(one.round, debtors[one.round_id], for_member)
         if one.subject in withheld:
             return say("The payment is withheld. {why}", why=withheld[one.subject])
-        return joined(" ", (_order(one.transfer), _retry(one.transfer)))
+        return joined(" ", (_order(one.transfer), _retry(one.transfer, pause)))
 
     return {one.pk: why(one) for one in found}
 
@@ -70,7 +74,7 @@ def _round(round_: Round, awaited: list[str], for_member: bool) -> str:
             "Every payment was settled by {at:%H:%M} on {at:%Y-%m-%d}.", at=clock.local(round_.settled_at)
         )
     if round_.status == Round.Status.COLLECTING:
-        return _collecting(awaited, for_member)
+        return _collecting(round_, awaited, for_member)
     if for_member or not awaited:
         return say("Every debtor has paid, and the house is paying the creditors.")
     return say("Every debtor has paid, and the house has yet to pay {members}.", members=names(awaited))
@@ -140,13 +144,36 @@ def _unopened(round_: Round) -> str:
     )
 
 
-def _collecting(debtors: list[str], for_member: bool) -> str:
+def _collecting(round_: Round, debtors: list[str], for_member: bool) -> str:
     if for_member or not debtors:
-        return say("Creditors are paid once every debtor has paid, and the house is still collecting.")
-    return say(
-        "Creditors are paid once every debtor has paid, and the house still waits for {members}.",
-        members=names(debtors),
+        waits = say("Creditors are paid once every debtor has paid, and the house is still collecting.")
+    else:
+        waits = say(
+            "Creditors are paid once every debtor has paid, and the house still waits for {members}.",
+            members=names(debtors),
+        )
+    return joined(" ", (waits, _until(round_, for_member)))
+
+
+def _until(round_: Round, for_member: bool) -> str:
+    due, last, now = round_.due_at, round_.last_at, clock.now()
+    if not (due and last):
+        return ""
+    if now < due:
+        return say("Debtors are due by {at:%H:%M} on {at:%Y-%m-%d}.", at=clock.local(due))
+    if now < last:
+        return say("The debtors' last deadline is {at:%H:%M} on {at:%Y-%m-%d}.", at=clock.local(last))
+    return (
+        ""
+        if for_member
+        else say("The last deadline has passed, so this lasts until they pay or a default's loss is applied.")
     )
+
+
+def _kept_waiting(debt: Obligation, creditors: list[str], now: datetime) -> str:
+    if creditors and debt.round.due_at and now >= debt.round.due_at:
+        return say("It holds up the payments to {members}.", members=names(creditors))
+    return ""
 
 
 def of_settled(one: Obligation) -> str:
@@ -170,8 +197,10 @@ def of_settled(one: Obligation) -> str:
 
 
 def _order(transfer: Transfer | None) -> str:
-    if transfer is None or transfer.status == Transfer.Status.STOPPED or transfer.is_at_the_gate:
+    if transfer is None or transfer.status == Transfer.Status.STOPPED:
         return say("The house is about to send its order to the bank.")
+    if transfer.is_at_the_gate:
+        return say("Its order has been issued, and is on its way out of the house.")
     if transfer.status == Transfer.Status.SENT:
         return say(
             "It waits for the bank's answer to the order sent at {at:%H:%M} on {at:%Y-%m-%d}.",
@@ -186,28 +215,34 @@ def _order(transfer: Transfer | None) -> str:
     return say("The bank refused the last order.")
 
 
-def _is_refused(transfer: Transfer | None) -> bool:
+def is_refused(transfer: Transfer | None) -> bool:
     return transfer is not None and transfer.status in (Transfer.Status.REFUSED, Transfer.Status.RETURNED)
 
 
-def _retry(transfer: Transfer | None) -> str:
-    return say("The house will order it again by itself.") if _is_refused(transfer) else ""
+def _retry(transfer: Transfer | None, pause: Callable[[], timedelta], last: datetime | None = None) -> str:
+    if not (transfer and transfer.answered_at and is_refused(transfer)):
+        return ""
+    at = transfer.answered_at + pause()
+    if last and at >= last:
+        return say("Only the house's operator can now send the order again.")
+    return say("The house will order it again by itself at {at:%H:%M}.", at=clock.local(max(at, clock.now())))
 
 
-def _deadline(debt: Obligation, now: datetime) -> str:
+def _deadline(debt: Obligation, now: datetime, pause: Callable[[], timedelta]) -> str:
     due, last = debt.round.due_at, debt.round.last_at
     if not (due and last) or (debt.transfer and debt.transfer.status == Transfer.Status.CONFIRMED):
         return ""
     if now >= last:
         passed = say("The last deadline passed at {at:%H:%M} on {at:%Y-%m-%d}.", at=clock.local(last))
         by_hand = say("Only the house's operator can now send the order again.")
-        return joined(" ", (passed, by_hand if _is_refused(debt.transfer) else ""))
+        return joined(" ", (passed, by_hand if is_refused(debt.transfer) else ""))
     when = (
         say("It is due by {at:%H:%M} on {at:%Y-%m-%d}.", at=clock.local(due))
         if now < due
         else say("It is late, and the last deadline is {at:%H:%M} on {at:%Y-%m-%d}.", at=clock.local(last))
     )
-    return joined(" ", (_retry(debt.transfer), when))
+    then = say("If it is still unpaid then, the member gets a default notice.") if now >= due else ""
+    return joined(" ", (_retry(debt.transfer, pause, last), when, then))
 
 
 def _ended(delivery: Delivery) -> str:

@@ -20,13 +20,20 @@ def test_a_round_from_its_close_to_its_end(owing):  # noqa: F811
     SimulatedBehaviour.objects.create(member=owing["B"], delay_minutes=150)
     owing.at("2023-11-21 07:30")
     creditor, debtor, round_ = told()
-    assert creditor == round_ and creditor.endswith("the house still waits for B.")
+    assert creditor == round_ and creditor.endswith(
+        "still waits for B. Debtors are due by 08:00 on 2023-11-21."
+    )
     assert debtor == (
         "It waits for the bank's answer to the order sent at 07:00 on 2023-11-21. It is due by 08:00 on 2023-11-21."
     )
     assert " B" not in " ".join(told(for_member=True))
     owing.at("09:00")
-    assert told()[1].endswith("It is late, and the last deadline is 14:00 on 2023-11-21.")
+    assert told()[1].endswith(
+        "It is late, and the last deadline is 14:00 on 2023-11-21. "
+        "If it is still unpaid then, the member gets a default notice. It holds up the payments to A."
+    )
+    assert told()[0].endswith("The debtors' last deadline is 14:00 on 2023-11-21.")
+    assert " A." not in told(for_member=True)[1]
     owing.at("09:30")
     assert told() == [
         "The house paid it at 09:30 on 2023-11-21.",

@@ -15,7 +15,7 @@ from django.views.decorators.http import require_POST
 
 from clearing.day.models import SuspectPrice
 from clearing.day.selectors import attention, timeline
-from clearing.day.selectors.closing_prices import Board
+from clearing.day.selectors.closing_prices import Board, supplier
 from clearing.day.selectors.item import cut_off
 from clearing.day.services import adoption, progress, simulated_time
 from clearing.margin import prices
@@ -82,6 +82,7 @@ def closing_prices(request: Any) -> HttpResponse:
         "day": board.day,
         "rows": rows,
         "missing": sum(row.stops for row in rows),
+        "supplier": supplier(),
         "offers": sum(bool(row.offer) for row in rows),
         "suspects": set(doubts.values_list("name", flat=True)),
         "waiting": Proposal.objects.filter(kind=adoption.KIND, status=Proposal.Status.WAITING).defer("file"),

@@ -4,12 +4,14 @@ from collections.abc import Callable, Iterator
 from datetime import datetime
 from typing import Any
 
+from django.conf import settings
 from django.db.models import Case, OuterRef, Q, QuerySet, Subquery, When
 from django.db.models.functions import Coalesce
 from django.urls import reverse
 from django.utils.translation import gettext as _
 
 from clearing.day.models import Session, SuspectPrice
+from clearing.day.selectors import closing_prices
 from clearing.day.selectors.item import Item, Kind, cut_off
 from clearing.day.services import adoption
 from clearing.trades import selectors as trades
@@ -97,6 +99,16 @@ def _stopped() -> Iterator[Item]:
         )
 
 
+def _unpriced() -> Iterator[Item]:
+    """Once the close is due, it says itself what it lacks."""
+    day, close = trades.open_day(), _next_close()
+    is_ahead = close and day <= clock.today() and clock.now() < close
+    if is_ahead and not settings.DEMO and closing_prices.none_has_come(day):
+        text = say("No closing price of {day} has been loaded yet.", day=day)
+        why, place = closing_prices.supplier(), reverse("closing-prices")
+        yield Item(Kind.PRICES, text, _("See what is missing"), place, "warn", close, why, LOADING)
+
+
 def _restored() -> Iterator[Item]:
     for one in Link.objects.exclude(shut_at=None):
         yield Item(
@@ -154,9 +166,19 @@ def _settlement() -> Iterator[Item]:
         causes[f"delivery:{delivery.pk}"] = delivery, sentence
         if delivery.obstacle or delivery.status == Delivery.Status.FAILED:
             stuck.append(_stuck(delivery, sentence))
+    events = list(LateEvent.objects.filter(ended_at=None, member__defaulted=False).select_related("member"))
+    are_late = {event.subject for event in events}
+    refused = [
+        _refused(one, why[one.pk])
+        for one in debts
+        if waiting.is_refused(one.transfer) and not (one.subject in are_late or one.member.defaulted)
+    ]
+    yield from _first(
+        sorted(refused, key=lambda item: item.urgency), reverse("admin:settlement_obligation_changelist")
+    )
     late = [
         _late(event, *causes[subject])
-        for event in LateEvent.objects.filter(ended_at=None, member__defaulted=False).select_related("member")
+        for event in events
         if (subject := ":".join(event.subject.split(":")[:2])) in causes
     ]
     late.sort(key=lambda item: (item.urgency, item.text))
@@ -168,11 +190,16 @@ def _settlement() -> Iterator[Item]:
     )
 
 
+def _refused(debt: Obligation, why: str) -> Item:
+    text, permission = dotted(debt.member, debt.round, cop(debt.left)), "settlement.change_obligation"
+    return Item(Kind.REFUSED, text, _("Pursue it"), page_of(debt), "warn", debt.round.due_at, why, permission)
+
+
 def _late(event: LateEvent, record: Obligation | Delivery, why: str) -> Item:
     amount = record.left if isinstance(record, Obligation) else event.amount  # set-off may have met a part
     text, page = dotted(event.member, event.description, cop(amount)), page_of(record)
     if event.default_notice_at:
-        form = reverse("admin:oversight_default_declare", query={"member": event.member.code})
+        form = reverse("rehearse", query={"member": event.member.code})
         action, due = _("Consider a default"), event.default_notice_at
         return Item(Kind.NOTICE, text, action, form, "late", due, why, "oversight.change_default", page)
     if isinstance(record, Obligation):
@@ -198,12 +225,18 @@ def _calls() -> Iterator[Item]:
     now = clock.now()
 
     def item(call: Any) -> Item:
-        text = dotted(call.account, call.get_purpose_display(), cop(call.amount))
+        lacking = money.rounded(call.lacking)
+        text = dotted(call.account, call.get_purpose_display(), cop(lacking))
         why = say(
             "It waits for {member} to post collateral that counts for COP {amount:,}.",
             member=call.account.member,
-            amount=money.rounded(call.lacking),
+            amount=lacking,
         )
+        if lacking != call.amount:
+            first = say(
+                "It was made for {amount:,$}, and what it lacks has changed since.", amount=call.amount
+            )
+            why = joined(" ", (why, first))
         kind, tone = (Kind.OVERDUE_CALL, "late") if call.deadline <= now else (Kind.CALL, "warn")
         return Item(kind, text, _("Follow it"), page_of(call), tone, call.deadline, why)
 
@@ -214,7 +247,8 @@ def _calls() -> Iterator[Item]:
 
 def _withheld() -> Iterator[Item]:
     def item(one: Withheld) -> Item:
-        text = dotted(one.member, one, _so_much(one.quantity, one.asset))
+        is_named = str(one).startswith(f"{one.member},")  # as an obligation is
+        text = dotted(None if is_named else one.member, one, _so_much(one.quantity, one.asset))
         # A defaulter's is taken over when its loss is applied.
         then = "" if one.member.defaulted else say("It goes by itself once that has ended.")
         why = joined(" ", (one.detail, then))
@@ -391,7 +425,7 @@ def _billing() -> Iterator[Item]:
 
 def _machinery() -> Iterator[Item]:
     def item(job: Job) -> Item:
-        text = dotted(job.name, cut(job.last_error, 150))
+        text = dotted(job.get_name_display(), cut(job.last_error, 150))
         why = say("It is tried again by itself, and its work is not done until it succeeds.")
         return Item(Kind.JOB, text, _("Look into it"), page_of(job), "late", None, why, "core.change_job")
 
@@ -409,6 +443,7 @@ SOURCES: list[Callable[[], Iterator[Item]]] = [
     _outside,
     _withheld,
     _set_apart,
+    _unpriced,
     _prices,
     _delivery_limits,
     _income,

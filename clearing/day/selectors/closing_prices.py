@@ -8,6 +8,7 @@ from decimal import Decimal
 from functools import cached_property, partial
 from typing import NamedTuple
 
+from django.conf import settings
 from django.db.models import Exists, F, OuterRef, Q, Sum, TextChoices
 
 from clearing.margin import prices, valuing
@@ -71,6 +72,19 @@ class Wanted:
 def held_series() -> list[Series]:
     held = Position.objects.filter(series=OuterRef("pk")).exclude(quantity=0)
     return list(Series.objects.filter(Exists(held)).select_related("product"))
+
+
+def none_has_come(day: date) -> bool:
+    """Positions await the day's closing prices, and none is loaded. It takes two queries, which a `Board` does not."""
+    held = Position.objects.filter(series=OuterRef("pk")).exclude(quantity=0)
+    is_needed = Series.objects.filter(Exists(held), final_day__gte=day).exists()
+    return not Price.objects.filter(date=day).exists() and is_needed
+
+
+def supplier() -> str:
+    if settings.DEMO:
+        return say("In the demo, an invented feed loads them as the close begins, so you need do nothing.")
+    return say("An operator must load them before the close, which stops without them.")
 
 
 class Board:

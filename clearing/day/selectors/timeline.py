@@ -4,18 +4,19 @@ from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
 from typing import Any, NamedTuple
 
-from django.db.models import Count, Max, Q
+from django.db.models import Count, Max, Min, Q
 from django.db.models.functions import TruncMinute
 from django.urls import reverse
 from django.utils.translation import gettext as _
 
-from clearing.day.models import Session
+from clearing.day.models import Close, Session
+from clearing.day.selectors import closing_prices
 from clearing.day.services import progress, timetable
 from clearing.trades.selectors import open_day
 from collateral.models import Call
 from core import clock
 from core.errors import MissingData
-from core.facts import joined, say
+from core.facts import joined, named, say
 from core.web.cells import page_of
 from instruments.models import SessionKind
 from instruments.selectors.rules import calendar, rulebook
@@ -83,7 +84,13 @@ class Day:
             return say("No session opens or closes while the day is stopped.")
         if self.is_closing:
             return say("The close is running, and the day goes on once it is published.")
-        sessions = _planned(self.following) if self.has_ended else self.sessions
+        # The close does all its work as its session opens.
+        left = [
+            one
+            for one in self.sessions
+            if not (one.closed_at or (one.kind == SessionKind.CLOSE and one.opened_at))
+        ]
+        sessions = left or _planned(self.following)
         opening = [(one.opens_at, one) for one in sessions if not (one.opened_at or one.closed_at)]
         closing = [(one.closes_at, one) for one in sessions if not one.closed_at]
         if not closing:
@@ -107,7 +114,12 @@ class Day:
                 "Check that beat and a worker are running.",
                 at=at,
             )
-        return joined(" ", (when, what))
+        calls = Call.objects.filter(ended_at=None, deadline__gt=self.now, deadline__lt=at)
+        due = calls.aggregate(first=Min("deadline"))["first"]
+        sooner = due and say(
+            "Before that, a call is due at {at:%H:%M} on {at:%Y-%m-%d}.", at=clock.local(due)
+        )
+        return joined(" ", (when, what, sooner))
 
     def phases(self) -> list[tuple[str, list[Entry]]]:
         entries = [*map(self._session, self.sessions), *self._rounds(), *self._deliveries(), *self._calls()]
@@ -137,10 +149,23 @@ class Day:
             usual = hours.closes_on(one.date) if hours else one.closes_at
             note = say("It was extended from {at:%H:%M}.", at=usual) if usual < one.closes_at else ""
             return Entry(str(one), "", phase, state, due, real, note)
-        if one.opened_at:  # the close does all its work as its session opens
-            return Entry(str(one), "", PAST, "done", Span(one.opens_at), Span(one.opened_at), is_close=True)
+        if one.opened_at:
+            return Entry(
+                str(one),
+                page_of(Close(date=one.date)),
+                PAST,
+                "done",
+                Span(one.opens_at),
+                Span(one.opened_at),
+                is_close=True,
+            )
         state = "running" if self.is_closing and not one.obstacles else state
-        note = say("It needs the day's closing prices and fixings.")
+        needs = (
+            say("No closing price of {day} has been loaded yet.", day=one.date)
+            if closing_prices.none_has_come(one.date)
+            else say("It needs the day's closing prices and fixings.")
+        )
+        note = joined(" ", (needs, closing_prices.supplier()))
         return Entry(
             str(one), reverse("closing-prices"), phase, state, Span(one.opens_at), note=note, is_close=True
         )
@@ -167,7 +192,7 @@ class Day:
         found.sort(key=lambda one: one.status == Delivery.Status.DONE)
         for one in found[:SHOWN]:
             try:
-                due = Span(arrears.opens(one), arrears.deadlines(one).due)
+                due = Span(arrears.opens(one), _first_deadline(one))
             except MissingData:
                 due = Span()
             if one.status == Delivery.Status.DONE:
@@ -220,6 +245,14 @@ class Day:
             yield Entry(title, reverse(address), NOW, "", Span())
 
 
+def _first_deadline(delivery: Delivery) -> datetime:
+    """A delivery has the hours of a total one, unless it is under way in another stage."""
+    if delivery.started_at and delivery.status != Delivery.Status.DONE:
+        return arrears.deadlines(delivery).due
+    day = delivery.series.settlement_date
+    return rulebook(day).hours(SessionKind.DELIVERY, "total").closes_on(day)
+
+
 def _planned(day: date) -> list[Session]:
     """The sessions that every business day has. They are not stored."""
     return [
@@ -232,7 +265,10 @@ def _planned(day: date) -> list[Session]:
 
 
 def _names(sessions: list[Session]) -> str:
-    """Several of one kind go by its name."""
-    kinds = [one.kind for one in sessions]
-    named = (str(one) if kinds.count(one.kind) == 1 else str(one.get_kind_display()) for one in sessions)
-    return joined(", ", dict.fromkeys(named))
+    """Each kind once, with its markets."""
+    scopes: dict[str, list[str]] = {}
+    for one in sessions:
+        scopes.setdefault(str(one.get_kind_display()), []).append(one.get_scope_display())
+    return joined(
+        "; ", (named(kind, joined(", ", own)) if any(own) else kind for kind, own in scopes.items())
+    )

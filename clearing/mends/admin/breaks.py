@@ -1,5 +1,6 @@
 """The page of breaks. It is here because booking one can be a mend."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from django import forms
@@ -13,6 +14,8 @@ from clearing.mends.services import breaks
 from core.audit import Change
 from core.models import Proposal
 from core.web.admin_bases import ReadOnly, WhyForm
+from core.web.cells import Amount
+from core.web.pages import worded
 from gateways.models import Break
 from gateways.services import interventions
 
@@ -26,9 +29,13 @@ class BookingForm(WhyForm):
             (breaks.PAYMENT, _("An account's next payment")),
             (breaks.HOUSE, _("The house's")),
         ],
-        help_text=_("A positive amount is given to it, and a negative one is taken from it."),
     )
-    account = forms.CharField(label=_("Account"), max_length=40, required=False)
+    account = forms.CharField(
+        label=_("Account"),
+        max_length=40,
+        required=False,
+        help_text=_("Its code. Leave it empty for the house."),
+    )
 
 
 @admin.register(Break)
@@ -70,4 +77,15 @@ class BreakAdmin(ReadOnly):
                 one, data["to"], data["account"], change=Change(request.user, data["reason"])
             )
 
-        return self.act_on(request, object_id, _("Book it"), act, BookingForm, previews=True)
+        def effect(one: Break) -> Iterator[str]:
+            if amount := one.bookable:
+                pattern = (
+                    _("It gives {amount} to the owner that you choose under “Whose it is”.")
+                    if amount > 0
+                    else _("It takes {amount} from the owner that you choose under “Whose it is”.")
+                )
+                yield worded(pattern, amount=Amount(abs(amount), asset=one.asset))
+            if one.reference:
+                yield worded(_("Its reference is {reference}."), reference=one.reference)
+
+        return self.act_on(request, object_id, _("Book it"), act, BookingForm, effect=effect, previews=True)

@@ -1,6 +1,7 @@
 """Staff's pages for mends. Each shows what it will move before it can be proposed."""
 
 from collections.abc import Callable
+from itertools import count
 from typing import Any
 
 from django import forms
@@ -9,6 +10,7 @@ from django.http import HttpResponse
 from django.utils.translation import gettext_lazy as _
 from unfold.decorators import action
 
+from clearing.mends.admin import corrections
 from clearing.mends.models import Mend, MendedPrice, MendLine
 from clearing.mends.services import cash, proposals
 from clearing.trades.models import Trade
@@ -45,7 +47,11 @@ class AnnulmentForm(MendForm):
 
 
 class CorrectionForm(AnnulmentForm):
-    id = forms.CharField(label=_("Id of the new trade"), **CODE)
+    id = forms.CharField(
+        label=_("Id of the new trade"),
+        help_text=_("Any id that the venue has not used and will not use."),
+        **CODE,
+    )
     product = forms.CharField(label=_("Product"), **CODE)
     expiry = forms.CharField(
         label=_("Expiry"), max_length=10, help_text=_("A month, as in 2027-03, or an agreed date.")
@@ -62,6 +68,15 @@ class CorrectionForm(AnnulmentForm):
     buyer = forms.CharField(label=_("Buyer"), **CODE)
     seller = forms.CharField(label=_("Seller"), **CODE)
     source = forms.ChoiceField(label=_("Source"), choices=wording.choices(Trade.Source.choices))
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        """Begun from a trade, it has only the terms that such a trade has."""
+        super().__init__(*args, **kwargs)
+        if "product" in self.initial:
+            for name in ("strike", "right", "start"):
+                if not self.initial[name]:
+                    del self.fields[name]
+            self.fields["product"].help_text = _("For another kind of product, press Correct under Mends.")
 
     @staticmethod
     def terms(data: dict[str, Any]) -> dict[str, Any]:
@@ -141,7 +156,7 @@ class MendAdmin(ReadOnly):
     def correction(self, request: Any) -> HttpResponse:
         venue, reference = (request.GET.get(name, "").replace("\0", "") for name in ("venue", "trade"))
         old = Trade.objects.filter(venue__code=venue, reference=reference).values(*Trade.TERMS).first()
-        initial = dict(old or {})
+        initial = {**old, "id": _free_id(venue, reference)} if old else {}
         return _page(
             request,
             Mend.Kind.CORRECTION,
@@ -162,6 +177,11 @@ class MendAdmin(ReadOnly):
         return _page(request, Mend.Kind.ADJUSTMENT, AdjustmentForm)
 
 
+def _free_id(venue: str, reference: str) -> str:
+    ids = (f"{reference[:34]}-C{number}" for number in count(1))
+    return next(one for one in ids if not Trade.objects.filter(venue__code=venue, reference=one).exists())
+
+
 def _page(
     request: Any, kind: Mend.Kind, form: type[MendForm], make: Callable[..., MendForm] | None = None
 ) -> HttpResponse:
@@ -169,7 +189,8 @@ def _page(
         change, terms = Change(request.user, data.pop("reason")), form.terms(data)
         if "propose" in request.POST:
             return proposed(request, proposals.propose(kind, terms, change=change))
-        return {"report": _preview(proposals.preview_terms(kind, terms, change=change))}
+        lines = proposals.preview_terms(kind, terms, change=change)
+        return {"report": _preview(lines, terms), "changes": corrections.changes(terms)}
 
     title, in_pairs = wording.local(kind.label), form in (AdjustmentForm, CorrectionForm)
     return staff_page(
@@ -183,15 +204,21 @@ def _page(
     )
 
 
-def _preview(lines: list[MendLine]) -> Report:
+def _preview(lines: list[MendLine], terms: dict[str, Any]) -> Report:
     columns = {
         "owner": _("Account"),
         "series": _("Series"),
         "quantity": _("Contracts"),
         "amount": _("Cash"),
     }
-    rows = [
+    rows: list[tuple[Any, ...]] = [
         (Book(one.book) if one.book else one.owner, one.series, one.quantity, Paid(one.amount))
         for one in lines
     ]
+    if "replacement" in terms:  # the new trade's two sides come last
+        columns = {"trade": _("Trade")} | columns
+        rows = [
+            *((_("Old trade, undone"), *row) for row in rows[:-2]),
+            *((_("New trade"), *row[:-1], _("At the next close")) for row in rows[-2:]),
+        ]
     return Report("preview", _("What it will move"), columns, rows, _("No cash and no position."))

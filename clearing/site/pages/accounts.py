@@ -17,16 +17,18 @@ from clearing.trades.models import Amendment, Mark
 from clearing.trades.services import what_if
 from collateral import selectors as collateral
 from collateral.models import Cover, Purpose
-from core import wording
+from collateral.standing import live_calls
+from core import money, wording
 from core.errors import cause
-from core.models import Line
+from core.models import Line, Proposal
 from core.web.cells import Amount, Linked, Paid, page_of
 from core.web.page_view import LATEST
 from core.web.pages import Figure, Happening, Included, Page, Part, Tab, tab_of, worded
 from core.web.reports import Report
 from core.web.rows import Rows
+from gateways.models import Break
 from members.models import Account
-from settlement.models import CashFlow, Obligation, Party
+from settlement.models import CashFlow, Obligation, Party, PendingFlow
 
 CASH_OF_ROUNDS = 60  # an account's cash is found through the latest obligations
 
@@ -67,12 +69,14 @@ class AccountPage(Page):
                 _("It keeps its last requirement, since it cannot be valued: {why}"),
                 why=wording.local(cover.unvalued),
             )
-        for call in account.calls.filter(ended_at=None):
+        for call in live_calls().filter(account=account):
             yield worded(
-                _("It must meet a call of {amount} by {at}."),
-                amount=Amount(call.amount, page_of(call)),
+                _("By {at} it must meet a call that still lacks {amount}."),
+                amount=Amount(money.rounded(call.lacking), page_of(call)),
                 at=call.deadline,
             )
+        if account.kind == Account.Kind.THIRD_PARTY and not account.holder:
+            yield _("It is a third party's account, and names no holder.")
         if account.closed:
             yield _("It is closed, and takes no new trade.")
 
@@ -106,6 +110,7 @@ class AccountPage(Page):
             yield from parts.request_steps(one)
         for call in reversed(account.calls.all()[:LATEST]):
             yield from parts.call_steps(call)
+        yield from self._bookings()
 
     def proposals(self) -> Any:
         return parts.proposed_edits(self.record)
@@ -119,7 +124,11 @@ class AccountPage(Page):
             "close": Tab(_("At a close"), self._close),
             "collateral": Tab(
                 _("Collateral"),
-                lambda: [tables.holdings(account.holdings.all()), tables.requests(account.requests.all())],
+                lambda: [
+                    tables.holdings(account.holdings.all()),
+                    tables.requests(account.requests.all()),
+                    self._ledger(),
+                ],
             ),
             "calls": Tab(_("Calls"), lambda: [tables.calls(account.calls.all())]),
             "cash": Tab(_("Cash"), self._cash),
@@ -130,6 +139,23 @@ class AccountPage(Page):
             "ledger": Tab(_("Ledger"), lambda: [self._ledger()]),
         }
 
+    def _bookings(self) -> Iterator[Happening]:
+        approved = Proposal.objects.filter(
+            kind="book-break",
+            status=Proposal.Status.APPROVED,
+            arguments__account=Value(self.record.code, JSONField()),
+        )
+        bookings = list(approved.select_related("decided_by")[:LATEST])
+        breaks = Break.objects.in_bulk([one.arguments["id"] for one in bookings])
+        for booking in bookings:
+            one = breaks[booking.arguments["id"]]
+            assert one.amount and booking.decided_at
+            pattern = (
+                _("A break gave it {amount}.") if one.amount > 0 else _("A break took {amount} from it.")
+            )
+            what = worded(pattern, amount=Amount(abs(one.amount), page_of(one), one.asset))
+            yield Happening(booking.decided_at, what, booking.decided_by)
+
     def _trades(self) -> list[Part]:
         account, series = self.record, self.request.GET.get("series", "")
         chosen = {"series": series} if series.isascii() and series.isdigit() and len(series) < 18 else {}
@@ -137,16 +163,20 @@ class AccountPage(Page):
         return [tables.legs(account.legs.filter(**chosen)), tables.amendments(changes)]
 
     def _margin(self) -> list[Part]:
-        earlier = tables.margins(self.record.closes.all())
+        earlier: list[Part] = [tables.margins(self.record.closes.all())]
+        if last := self.record.closes.order_by("-date").first():
+            why = published.why_changed(last)
+            why.note = worded(_("At the close of {date}."), date=Linked(last.date, page_of(last)))
+            earlier.insert(0, why)
         try:
             tree = what_if.on_account(self.record, [])["explanation"]
         except CANNOT_VALUE as error:
             return [
                 Report("now", _("Margin now"), {"why": _("Why")}, [], wording.local(cause(error))),
-                earlier,
+                *earlier,
             ]
         intro = _("At the house's prices now.")
-        return [Included("admin/tree.html", {"tree": tree, "intro": intro}), earlier]
+        return [Included("admin/tree.html", {"tree": tree, "intro": intro}), *earlier]
 
     def _cash(self) -> list[Part]:
         account = self.record
@@ -163,7 +193,7 @@ class AccountPage(Page):
         table.note = _(
             "Of its clearing member's latest {number} payments. Statements have the earlier ones."
         ).format(number=CASH_OF_ROUNDS)
-        return [table]
+        return [tables.pending(PendingFlow.objects.filter(account=account)), table]
 
     def _close(self) -> list[Part]:
         closes = Close.objects.defer("model")
@@ -254,9 +284,11 @@ def at_close(account: Account, day: date) -> list[Part]:
     def price(name: str) -> Any:
         return lambda one: Linked(getattr(one, name), tab_of(one.series, "prices"))
 
+    moved = _moved(account, day)
     columns = {
         _("Series"): "series",
-        _("Carried in"): lambda one: one.quantity - one.traded,
+        _("Carried in"): lambda one: one.quantity - one.traded - moved.get(one.series_id, 0),
+        **({_("Annulled or moved"): lambda one: moved.get(one.series_id, 0)} if moved else {}),
         _("Net purchases"): "traded",
         _("Previous price"): price("previous"),
         _("Price"): price("price"),
@@ -270,6 +302,10 @@ def at_close(account: Account, day: date) -> list[Part]:
     note = _(
         "A future that is carried in gains from the previous price, and one traded that day from its trade's price."
     )
+    if moved:
+        note += " " + _(
+            "Contracts that were annulled or moved count with those carried in. A mend returns an annulled trade's cash."
+        )
     return [
         Rows(
             "positions",
@@ -282,3 +318,13 @@ def at_close(account: Account, day: date) -> list[Part]:
         tables.legs(account.legs.filter(date=day)),
         tables.margins(account.closes.filter(date=day)),
     ]
+
+
+def _moved(account: Account, day: date) -> dict[int, int]:
+    """By series, how far the contracts that a close takes as carried differ from those of the close before."""
+    last = Close.objects.filter(date__lt=day).values_list("date", flat=True).first()
+    if last is None or not (before := PositionClose.objects.filter(date=last)).exists():
+        return {}
+    held = dict(before.filter(account=account).values_list("series", "quantity"))
+    rows = PositionClose.objects.filter(date=day, account=account).values_list("series", "quantity", "traded")
+    return {pk: moved for pk, quantity, traded in rows if (moved := quantity - traded - held.get(pk, 0))}

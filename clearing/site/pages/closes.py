@@ -32,7 +32,7 @@ class ClosePage(Page):
         return list(rounds.filter(pay_date__lte=following) if following else rounds)
 
     @cached_property
-    def by_member(self) -> list[dict[str, Any]]:
+    def by_member(self) -> list[Any]:
         rows = AccountClose.objects.filter(date=self.record.date).order_by().values("account__member")
         return list(
             rows.annotate(
@@ -56,6 +56,8 @@ class ClosePage(Page):
             yield worded("{round}: {why}", round=one, why=waiting.of_round(one))
         if not unsettled:
             yield _("All its cash is settled.") if self.rounds else _("It left no cash to pay.")
+        obligations = Obligation.objects.filter(round__in=self.rounds)
+        yield parts.gap(obligations.aggregate(net=Sum("amount", default=money.ZERO))["net"])
         if unvalued := self._total("unvalued"):
             yield worded(
                 _("Accounts that kept their last margin, since they could not be valued: {number}."),
@@ -118,7 +120,11 @@ class ClosePage(Page):
         note = _(
             "A member's margin is that of its own accounts. A clearing member's net includes those that it clears for."
         )
-        return [Report("members", _("Members"), columns, rows, _("There is no member."), note=note)]
+        obligations = list(Obligation.objects.filter(round__in=self.rounds).values_list("pk", flat=True))
+        return [
+            Report("members", _("Members"), columns, rows, _("There is no member."), note=note),
+            tables.concepts_of_all(obligations, tab_of(self.record, "payments")),
+        ]
 
     def tabs(self) -> dict[str, Tab]:
         day = self.record.date

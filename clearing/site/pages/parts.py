@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator
+from decimal import Decimal
 from itertools import pairwise
 from typing import Any
 
@@ -37,7 +38,8 @@ def route(text: Any, name: str, /, *args: Any, **query: Any) -> Linked:
 def edits(record: Any) -> Iterator[Happening]:
     """From its history, with the fields that each change touched."""
     rows = list(record.history.select_related("history_user")[: LATEST + 1])
-    for old, new in pairwise([None, *reversed(rows)]):
+    versions: list[Any] = [None, *reversed(rows)]
+    for old, new in pairwise(versions):
         if old is None and new.history_type != "+":
             continue
         changed = [
@@ -62,6 +64,16 @@ def proposed_edits(record: Model) -> Any:
     return Proposal.objects.filter(
         kind="edit", status=Proposal.Status.WAITING, arguments__record__icontains=named
     )
+
+
+def gap(net: Decimal) -> str:
+    """Between the debtors and the creditors of obligations with this sum."""
+    pattern = (
+        _("Debtors pay {amount} more than creditors receive, as the table by concept shows.")
+        if net < 0
+        else _("Creditors receive {amount} more than debtors pay, as the table by concept shows.")
+    )
+    return worded(pattern, amount=Amount(abs(net))) if net else ""
 
 
 def lot(transfer: Transfer) -> Amount:

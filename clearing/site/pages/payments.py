@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
-from django.db.models import JSONField, Q, QuerySet, Sum, Value
+from django.db.models import JSONField, Q, QuerySet, Value
 from django.utils.translation import gettext as _
 
 from clearing.day.models import Close
@@ -16,7 +16,7 @@ from core.web.cells import Amount, Linked, Paid, State, page_of
 from core.web.pages import Figure, Happening, Page, Part, Tab, tab_of, worded
 from core.web.reports import Report
 from gateways.models import Transfer
-from settlement.models import CashFlow, Concept, LateEvent, Obligation, Round
+from settlement.models import CashFlow, LateEvent, Obligation, Round
 from settlement.selectors import waiting
 
 
@@ -35,6 +35,7 @@ class RoundPage(Page):
 
     def state(self) -> Iterator[Any]:
         yield waiting.of_round(self.record)
+        yield parts.gap(sum((one.amount for one in self.obligations), money.ZERO))
 
     def figures(self) -> Iterator[Figure]:
         cash = tab_of(self.record, "cash")
@@ -63,7 +64,10 @@ class RoundPage(Page):
             for one in self.obligations
         ]
         columns = {"member": _("Member"), "net": _("Net"), "status": _("Status"), "why": _("Where it stands")}
-        return [Report("obligations", _("Obligations"), columns, rows, _("Nothing is due."))]
+        return [
+            Report("obligations", _("Obligations"), columns, rows, _("Nothing is due.")),
+            tables.concepts_of_all(self.obligations, tab_of(self.record, "cash")),
+        ]
 
     def tabs(self) -> dict[str, Tab]:
         return _tabs(self.obligations)
@@ -117,7 +121,7 @@ class ObligationPage(Page):
             )
 
     def overview(self) -> list[Part]:
-        return [_by_concept([self.record], tab_of(self.record, "cash"))]
+        return [tables.concepts([self.record], tab_of(self.record, "cash"))]
 
     def tabs(self) -> dict[str, Tab]:
         return _tabs([self.record])
@@ -135,23 +139,6 @@ def _tabs(obligations: list[Obligation]) -> dict[str, Tab]:
         ),
         "late": Tab(_("Late events"), lambda: [tables.late_events(_late(obligations))]),
     }
-
-
-def _by_concept(obligations: list[Obligation], url: str) -> Report:
-    totals = (
-        CashFlow.objects.filter(obligation__in=obligations)
-        .order_by("concept")
-        .values_list("concept")
-        .annotate(Sum("amount"))
-    )
-    rows = [(Concept(concept), Paid(amount, url)) for concept, amount in totals]
-    return Report(
-        "concepts",
-        _("What it is made of"),
-        {"concept": _("Concept"), "amount": _("Amount")},
-        rows,
-        _("No cash has arisen."),
-    )
 
 
 def _beginning(round_: Round) -> Iterator[Happening]:
@@ -180,7 +167,7 @@ def _steps(obligations: list[Obligation]) -> Iterator[Happening]:
 def _orders(obligations: list[Obligation]) -> list[Transfer]:
     """An obligation keeps only its latest order. The earlier ones are those that bear its name."""
     ordered = [one for one in obligations if one.transfer and one.round.opened_at]
-    latest = {one.transfer_id for one in obligations if one.transfer}
+    latest = {one.transfer.pk for one in obligations if one.transfer}
     if not ordered:
         return list(Transfer.objects.filter(pk__in=latest).select_related("member"))
     names = {str(one) for one in ordered}

@@ -4,7 +4,7 @@ from bisect import bisect_left
 from datetime import date
 from typing import Any
 
-from django.db.models import QuerySet
+from django.db.models import QuerySet, Sum
 from django.urls import reverse
 from django.utils.translation import gettext as _
 
@@ -15,11 +15,13 @@ from clearing.trades import day_gains
 from clearing.trades.models import Amendment, Leg, Mark, Position
 from collateral.models import Call, Holding, Request
 from core import money, wording
+from core.templatetags.figures import figure
 from core.web.cells import Amount, Linked, Paid, Signed, State, page_of
 from core.web.pages import tab_of
+from core.web.reports import Report
 from core.web.rows import Rows
 from gateways.models import Transfer
-from settlement.models import CashFlow, Concept, LateEvent, Obligation, Party
+from settlement.models import CashFlow, Concept, LateEvent, Obligation, Party, PendingFlow
 
 
 def _state(record: Any) -> State:
@@ -35,6 +37,14 @@ def positions(rows: QuerySet[Position]) -> Rows:
     def gain(one: Any) -> Linked:
         amount = Signed(one.gained.amount, _("Gains {amount}"), _("Loses {amount}"))
         return Linked(amount, tab_of(one.account, "trades", series=one.series_id))
+
+    def traded(one: Any) -> Linked:
+        net, paid = one.gained.traded, one.gained.paid
+        text = _("Bought and sold as many") if paid else ""
+        if net:
+            pattern = _("Bought {quantity} at {price}") if net > 0 else _("Sold {quantity} at {price}")
+            text = pattern.format(quantity=figure(abs(net)), price=figure(money.rounded(paid / net, 6)))
+        return Linked(text, tab_of(one.account, "trades", series=one.series_id))
 
     return Rows(
         "positions",
@@ -53,9 +63,11 @@ def positions(rows: QuerySet[Position]) -> Rows:
             _("Price"): lambda one: Linked(
                 one.gained.price and money.rounded(one.gained.price, 6), page_of(one.series)
             ),
+            _("The day's net trades"): traded,
             _("The day's gain"): gain,
         },
         _("No position is held."),
+        _("Contracts traded in the day gain from their mean price, and the rest from the previous price."),
         prepare=valued,
     )
 
@@ -209,8 +221,8 @@ def flows(rows: QuerySet[CashFlow]) -> Rows:
     closes = sorted(Close.objects.values_list("date", flat=True))
 
     def source(flow: CashFlow) -> str:
-        if flow.reference.startswith("M-"):
-            return reverse("admin:mends_mend_page", args=[flow.reference.removeprefix("M-")])
+        if mend := _mend_of(flow):
+            return mend
         if flow.concept == Concept.FEE:
             return tab_of(flow.account.member, "fees")
         if flow.concept in (Concept.DELIVERY, Concept.PENALTY):
@@ -234,6 +246,39 @@ def flows(rows: QuerySet[CashFlow]) -> Rows:
         },
         _("No cash has arisen."),
     )
+
+
+def pending(rows: QuerySet[PendingFlow]) -> Rows:
+    return Rows(
+        "pending",
+        _("Cash that waits for the next close"),
+        rows.order_by("-pk"),
+        {_("Concept"): "concept", _("Amount"): lambda one: Paid(one.amount, _mend_of(one))},
+        _("No cash waits."),
+    )
+
+
+def _mend_of(flow: CashFlow | PendingFlow) -> str:
+    is_mend = flow.reference.startswith("M-")
+    return reverse("admin:mends_mend_page", args=[flow.reference.removeprefix("M-")]) if is_mend else ""
+
+
+def concepts(obligations: Any, url: str, note: str = "") -> Report:
+    flows = CashFlow.objects.filter(obligation__in=obligations).order_by("concept")
+    rows = [
+        (Concept(concept), Paid(amount, url))
+        for concept, amount in flows.values_list("concept").annotate(Sum("amount"))
+    ]
+    columns = {"concept": _("Concept"), "amount": _("Amount")}
+    return Report("concepts", _("What it is made of"), columns, rows, _("No cash has arisen."), note=note)
+
+
+def concepts_of_all(obligations: Any, url: str) -> Report:
+    note = _(
+        "The net of all members together. What one pays to another cancels out, and the rest is the gap between "
+        "debtors and creditors: margin calls become collateral, for example, and fees stay with the house."
+    )
+    return concepts(obligations, url, note)
 
 
 def transfers(rows: QuerySet[Transfer]) -> Rows:

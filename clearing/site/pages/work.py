@@ -6,7 +6,9 @@ from typing import Any
 from django.db.models import JSONField, Value
 from django.utils.translation import gettext as _
 
+from clearing.mends.admin import corrections
 from clearing.mends.models import Mend
+from clearing.mends.services import breaks
 from clearing.oversight.models import Default, Measure
 from clearing.site.pages import parts
 from clearing.trades.models import Trade
@@ -15,10 +17,10 @@ from collateral.standing import live_calls
 from core import money, wording
 from core.models import Proposal
 from core.web.cells import Amount, Linked, page_of
-from core.web.pages import Figure, Happening, Page, listed, tab_of, worded
+from core.web.pages import Figure, Happening, Page, Part, listed, tab_of, worded
 from gateways.models import Break, Transfer
 from members import roles
-from members.models import Member
+from members.models import Account, Member
 from settlement.models import Pair, Party
 from settlement.tariffs.models import Invoice
 
@@ -26,6 +28,7 @@ from settlement.tariffs.models import Invoice
 class ProposalPage(Page):
     model = Proposal
     fields = ("reason",)
+    lists_acts = False
 
     def title(self) -> str:
         return wording.local(self.record)
@@ -60,6 +63,9 @@ class ProposalPage(Page):
                 one.decided_by,
             )
 
+    def overview(self) -> list[Part]:
+        return [*corrections.changes(self.record.arguments["terms"])] if self.record.kind == "mend" else []
+
     def _subject(self) -> Any:
         given, kind = self.record.arguments, self.record.kind
         if kind == "default":
@@ -84,6 +90,35 @@ class ProposalPage(Page):
             if name in given:
                 return model.objects.filter(pk=given[name]).first()
         return None
+
+
+class MendPage(Page):
+    model = Mend
+    fields = ("kind", "date", "subject", "trade", "replacement", "obligation", "proposal")
+
+    def state(self) -> Iterator[Any]:
+        one = self.record
+        terms = {"kind": one.get_kind_display(), "by": parts.actor(one.made_by), "at": one.at}
+        if asked := one.proposal:
+            yield worded(
+                _("{kind}, proposed by {by} and approved by {decider} at {at}."),
+                **terms | {"by": asked.proposed_by, "decider": asked.decided_by},
+            )
+        else:
+            yield worded(_("{kind}, made by {by} at {at}."), **terms)
+        if one.replacement:
+            yield worded(_("{new} took the place of {old}."), new=one.replacement, old=one.trade)
+        yield worded(_("The reason given: {why}"), why=wording.local(one.reason))
+
+    def proposals(self) -> Any:
+        return Proposal.objects.filter(mend=self.record)
+
+    def overview(self) -> list[Part]:
+        old, new = self.record.trade, self.record.replacement
+        if new is None:
+            return []
+        terms = {name: getattr(new, name) for name in Trade.TERMS}
+        return [*corrections.changes({"venue": old.venue.code, "trade": old.reference, "replacement": terms})]
 
 
 class TransferPage(Page):
@@ -204,12 +239,25 @@ class BreakPage(Page):
         one = self.record
         yield f"{one.get_kind_display()}."
         if one.amount:
-            pattern = (
-                _("There is {amount} more outside than in the books.")
-                if one.amount > 0
-                else _("There is {amount} less outside than in the books.")
+            more, less = (
+                (
+                    _("There is {amount} more outside than in the books."),
+                    _("There is {amount} less outside than in the books."),
+                )
+                if one.stands
+                else (
+                    _("There was {amount} more outside than in the books."),
+                    _("There was {amount} less outside than in the books."),
+                )
             )
-            yield worded(pattern, amount=Amount(abs(one.amount), asset=one.asset))
+            yield worded(more if one.amount > 0 else less, amount=Amount(abs(one.amount), asset=one.asset))
+        if booking := self.proposals().filter(kind="book-break", status=Proposal.Status.APPROVED).first():
+            pattern = {
+                breaks.COLLATERAL: _("It was booked to the collateral of {account}."),
+                breaks.PAYMENT: _("It was booked to the next payment of {account}."),
+                breaks.HOUSE: _("It was booked to the house."),
+            }[booking.arguments["to"]]
+            yield worded(pattern, account=Account.objects.filter(code=booking.arguments["account"]).first())
         if one.ended_at:
             yield worded(_("It ended at {at}. {how}"), at=one.ended_at, how=wording.local(one.resolution))
         else:

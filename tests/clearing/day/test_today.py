@@ -92,6 +92,7 @@ def test_items_come_by_deadline_and_say_who_must_act(house):
         (Kind.OVERDUE_CALL, moment("2023-11-21 08:30")),
         (Kind.LATE, moment("2023-11-21 14:00")),  # art. 8.1: the extended session's end
         (Kind.CALL, moment("2023-11-21 15:00")),
+        (Kind.PRICES, moment("2023-11-21 19:00")),
         (Kind.APPROVAL, None),
     ]
     page = words(operator)
@@ -112,7 +113,7 @@ def test_items_come_by_deadline_and_say_who_must_act(house):
 
     house.at("14:00")
     [notice] = [one for one in attention.items() if one.kind == Kind.NOTICE]
-    assert officer.get(notice.url).status_code == 200
+    assert notice.url == "/admin/risk/rehearsal/?member=B" and officer.get(notice.url).status_code == 200
     assert "/settlement/obligation/" in notice.for_reader(operator.user, clock.now()).url
     house.approve("risk-officer")
     first, *others = attention.items()
@@ -122,6 +123,39 @@ def test_items_come_by_deadline_and_say_who_must_act(house):
         moment("2023-11-21 08:00"),
     )
     assert not {Kind.LATE, Kind.NOTICE} & {one.kind for one in others}
+
+
+def test_a_refused_debit_needs_a_person_before_it_is_late(house):
+    house.fund()
+    house.trade(FUTURE, 10, 4100)
+    SimulatedBehaviour.objects.create(member=house["B"], refusals=1000)
+    house.close({FUTURE: 4110})
+    assert phases()["Past"]["Daily close"].url == "/admin/day/close/2023-11-20/"
+    assert "Daily close" not in timeline.Day().coming()
+    house.at("2023-11-21 07:01")
+    [item] = [one for one in attention.items() if one.kind == Kind.REFUSED]
+    assert item.due == moment("2023-11-21 08:00") and "5,000,000.00" in item.text
+    assert re.search(r"again by itself at 07:\d\d\. It is due by 08:00", item.why)
+    house.at("08:01")
+    assert [one.kind for one in attention.items()] == [Kind.LATE, Kind.PRICES]
+
+
+def test_prices_are_the_operators_job_unless_the_demo_feeds_them(house, settings):
+    def due():
+        return [one.due for one in attention.items() if one.kind == Kind.PRICES]
+
+    assert not due()
+    house.trade(FUTURE, 1, 4100)
+    assert due() == [moment("2023-11-20 19:00")]
+    staff, settings.DEMO = house.browser("operator"), True
+    assert not due() and "invented feed" in phases()["To come"]["Daily close"].note
+    settings.DEMO = False
+    assert "An operator must load them" in words(staff, "/admin/prices/")
+    house.prices("2023-11-20", {FUTURE: 4100})
+    assert not due()
+    call(house["X1"], "2023-11-20 10:30")
+    house.at("10:01")
+    assert timeline.Day().coming().endswith("Before that, a call is due at 10:30 on 2023-11-20.")
 
 
 def trouble(house, numbers):
