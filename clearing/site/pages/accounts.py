@@ -193,7 +193,8 @@ class AccountPage(Page):
         table.note = _(
             "Of its clearing member's latest {number} payments. Statements have the earlier ones."
         ).format(number=CASH_OF_ROUNDS)
-        return [tables.pending(PendingFlow.objects.filter(account=account)), table]
+        waiting = PendingFlow.objects.filter(account=account)
+        return [tables.pending(waiting), table] if waiting.exists() else [table]
 
     def _close(self) -> list[Part]:
         closes = Close.objects.defer("model")

@@ -92,5 +92,5 @@ def test_a_recovery_can_be_recorded_for_a_claim_that_no_layer_bore(house):
 @pytest.mark.slow
 def test_what_is_withheld_from_a_defaulter_is_not_said_to_go_by_itself(db):
     under_way.morning()
-    [kept] = [one for one in attention.items() if one.kind == "withheld" and one.text.startswith("A ")]
+    [kept] = [one for one in attention.items() if one.kind == "withheld" and one.text.startswith("A, ")]
     assert kept.why == "A is in default."
