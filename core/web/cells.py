@@ -49,6 +49,7 @@ class Signed(NamedTuple):
 
 class State(NamedTuple):
     name: str
+    kind: str = ""  # the name of its record's model
 
 
 def page_of(record: Model) -> str:
@@ -93,7 +94,7 @@ def _text(value: Any) -> Any:
         case Paid():
             return paid(value.value)
         case State():
-            return badge(value.name)
+            return badge(*value)
         case Choices():
             return wording.local(value.label)
         case bool():

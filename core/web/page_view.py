@@ -43,7 +43,7 @@ def show(screen: Any, request: Any, record: Model) -> HttpResponse:
     context = {
         "title": page.title(),
         "list": cells.Linked(capfirst(screen.opts.verbose_name_plural), _route(screen, "changelist")),
-        "badge": page.badge(),
+        "badge": page.badge() and cells.State(page.badge(), screen.opts.model_name),
         "state": [one for one in page.state() if one],
         "figures": [one for one in page.figures() if one.value is not None],
         "waiting": [one for one in proposals if one.status == Proposal.Status.WAITING],

@@ -25,7 +25,7 @@ from settlement.models import CashFlow, Concept, LateEvent, Obligation, Party, P
 
 
 def _state(record: Any) -> State:
-    return State(record.status)
+    return State(record.status, record._meta.model_name)
 
 
 def positions(rows: QuerySet[Position]) -> Rows:
