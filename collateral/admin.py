@@ -1,14 +1,17 @@
 from typing import Any
 
 from django.contrib import admin
+from django.db.models import F
 from django.http import HttpRequest, HttpResponse
+from django.utils.html import format_html
 from django.utils.translation import gettext_lazy as _
 from unfold.decorators import action
 
 from collateral import models
+from collateral.selectors import REQUIRED
 from collateral.services import income
 from core.web.admin_bases import AuditedAdmin, ReadOnly
-from core.web.cells import Amount
+from core.web.cells import Amount, shown
 from core.web.pages import worded
 
 
@@ -30,6 +33,17 @@ class CoverAdmin(ByAccount):
     ]
     fields = [*list_display, "moved_to", "holds_other", "unvalued"]
     list_filter = ["member", ("unvalued", admin.EmptyFieldListFilter)]
+    list_before_template = "admin/cover_lead.html"
+
+    def get_list_display(self, request: HttpRequest) -> list[Any]:
+        """The download keeps its columns."""
+        columns = super().get_list_display(request)
+        after = columns.index(self.list_display[4]) + 1
+        return [*columns[:after], "number_uncovered", *columns[after:]]
+
+    @admin.display(description=_("Not covered"), ordering=REQUIRED - F("position"))
+    def number_uncovered(self, cover: models.Cover) -> str:
+        return format_html('<span class="number">{}</span>', shown(Amount(cover.uncovered)))
 
 
 @admin.register(models.Holding)
@@ -114,7 +128,7 @@ class IncomeAdmin(ReadOnly):
     def expect_again(self, request: HttpRequest, object_id: str) -> HttpResponse:
         def effect(one: models.Income) -> list[str]:
             pattern = _("What the issuer of {asset} owes is worked out again, and expected. It was {amount}.")
-            return [worded(pattern, asset=one.asset, amount=Amount(one.transfer.quantity))]
+            return [worded(str(pattern), asset=one.asset, amount=Amount(one.transfer.quantity))]
 
         return self.act_on(
             request,

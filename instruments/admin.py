@@ -1,18 +1,29 @@
+from contextlib import suppress
+from decimal import Decimal
 from typing import Any
 
 from django import forms
 from django.contrib import admin
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404
+from django.urls import reverse
+from django.utils.http import urlencode
+from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 from unfold.decorators import action
 
+from core import clock, money
 from core.audit import Change
 from core.db.fields import PRICE
+from core.errors import MissingData
+from core.templatetags.figures import figure
 from core.web.admin_bases import AuditedAdmin, ReadOnly, ReadOnlyRows, done, proposed, staff_page
+from core.web.pages import listed, worded
+from core.web.reports import Linked, Report
 from core.web.screens import DateInput
 from instruments import models
 from instruments.forms import FigureForm
+from instruments.selectors import market as markets
 from instruments.services import editions, quotes
 
 
@@ -175,6 +186,40 @@ class QuoteForm(forms.Form):
     price = forms.DecimalField(label=_("Price"), help_text=_("For an option, its volatility."), **PRICE)
 
 
+def _spots(market: markets.Market) -> dict[str, Decimal]:
+    found = {}
+    for product in market.rules.products.values():
+        if product.final_price in quotes.WITH_A_SPOT:
+            with suppress(MissingData):
+                found[product.underlying] = market.spot(product)
+    return found
+
+
+def _present_prices() -> Report:
+    spots = sorted(_spots(markets.latest(clock.today())).items())
+    rows = [(Linked(name, "?" + urlencode({"name": name})), money.rounded(price, 6)) for name, price in spots]
+    columns = {"name": _("Underlying"), "price": _("Price")}
+    return Report("prices", _("The house's prices now"), columns, rows, _("Nothing."))
+
+
+def _move(quote: models.Quote) -> str:
+    market, before = markets.quoted_until(clock.today(), quote.pk - 1), None
+    if not quote.series:
+        before = _spots(market).get(quote.underlying)
+    elif level := market.level(quote.series):
+        before = level.volatility if quote.series.right else level.price
+    terms = {"name": str(quote), "price": figure(quote.price)}
+    if not before:
+        return worded(gettext("{name} is now {price}."), **terms)
+    pattern = (
+        gettext("{name} is now {price}, down {percent}% from {before}.")
+        if quote.price < before
+        else gettext("{name} is now {price}, up {percent}% from {before}.")
+    )
+    percent = money.rounded(abs(quote.price / before - 1) * 100)
+    return worded(pattern, percent=figure(percent), before=figure(money.rounded(before, 6)), **terms)
+
+
 @admin.register(models.Quote)
 class QuoteAdmin(ReadOnly):
     list_display = ["at", "underlying", "series", "price", "entered_by"]
@@ -185,6 +230,11 @@ class QuoteAdmin(ReadOnly):
     def enter(self, request: HttpRequest) -> HttpResponse:
         def act(data: dict[str, Any]) -> HttpResponse:
             [quote] = quotes.enter([data], by=request.user)
-            return done(request, _("Entered. The accounts are being revalued."), quote)
+            follow = worded(
+                gettext("The accounts are being revalued. Follow them on {members} and {calls}."),
+                members=Linked(_("Members now"), reverse("risk-now")),
+                calls=Linked(_("Calls"), reverse("admin:collateral_call_changelist")),
+            )
+            return done(request, listed([_move(quote), follow], " "), quote)
 
-        return staff_page(request, _("Enter an intraday price"), QuoteForm, act)
+        return staff_page(request, _("Enter an intraday price"), QuoteForm, act, below=_present_prices)

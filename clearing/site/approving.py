@@ -1,19 +1,41 @@
 """The second person's screen."""
 
+import json
 from typing import Any
 
+from django.apps import apps
 from django.contrib import admin
 from django.http import HttpResponse
 from django.utils.http import content_disposition_header
+from django.utils.text import capfirst
 from django.utils.translation import gettext_lazy as _
 from unfold.decorators import action
 
-from clearing.oversight.selectors import impact
+from clearing.oversight.selectors import impact, outlook
 from clearing.site import uploads  # noqa: F401  (registers its kind of proposal)
 from core import approvals, wording
 from core.models import Proposal
 from core.web.admin_bases import ReadOnly
 from core.web.reports import Report
+
+
+def _edited(proposal: Proposal) -> list[Report]:
+    """The record that an edit changes, with what it belongs to and its date. A new one's lines give all that."""
+    if proposal.kind != "edit" or proposal.arguments["is_new"]:
+        return []
+    [given] = json.loads(proposal.arguments["record"])
+    model = apps.get_model(given["model"])
+    if not (record := model._default_manager.filter(pk=given["pk"]).first()):
+        return []
+    placing = {
+        field: value
+        for field in model._meta.concrete_fields
+        if (field.is_relation or field.name in ("effective_from", "date"))
+        and (value := getattr(record, field.name))
+    }
+    columns = {"record": capfirst(model._meta.verbose_name)}
+    columns |= {field.name: capfirst(field.verbose_name) for field in placing}
+    return [Report("record", _("The record"), columns, [[record, *placing.values()]], "")]
 
 
 @admin.register(Proposal)
@@ -47,7 +69,10 @@ class ProposalAdmin(ReadOnly):
     def reports(self, proposal: Proposal) -> list[Report]:
         lines = [[wording.local(line)] for line in proposal.effect]
         effect = Report("effect", _("What it changes"), {"change": _("Change")}, lines, _("Nothing."))
-        return [effect, *impact.of_proposal(proposal)]
+        return [*_edited(proposal), effect, *outlook.of_proposal(proposal), *impact.of_proposal(proposal)]
+
+    def _beside(self, proposal: Proposal) -> list[Report]:
+        return [*_edited(proposal), *outlook.of_proposal(proposal)]
 
     @action(description=_("Approve"), permissions=["act"])
     def approve(self, request: Any, object_id: str) -> HttpResponse:
@@ -57,6 +82,7 @@ class ProposalAdmin(ReadOnly):
             _("Approve"),
             lambda one, data: approvals.approve(one, by=request.user),
             effect=lambda one: [wording.local(line) for line in one.effect if line],
+            reports=lambda: self._beside(self.found(request, object_id)),
         )
 
     @action(description=_("Decline"), permissions=["act"])

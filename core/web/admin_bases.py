@@ -187,18 +187,22 @@ class Screen(Worded):
         *,
         effect: Callable[[Any], Iterable[Any]] | None = None,
         previews: bool = False,
+        beside: Callable[[Proposal], Sequence[Report]] | None = None,
+        notices: Callable[[Any], Iterable[str]] | None = None,
+        **context: Any,
     ) -> HttpResponse:
         """The page of an action on one record. Doing it leaves a line in that record's history.
 
         `act` may return a proposal instead, if the action turns out to take a second person. One that moves money
         shows its effect first: `effect` gives it at once, and `previews` tries the proposal that the form describes.
+        `beside` gives tables to go with that preview, and `notices` what to know before acting.
         """
         record = self.found(request, object_id)
 
         @transaction.atomic
         def run(data: dict[str, Any]) -> HttpResponse | dict[str, Any]:
             if isinstance(made := act(record, data), Proposal):
-                return _unseen_effect(request, made) or proposed(request, made)
+                return _unseen_effect(request, made, beside) or proposed(request, made)
             with translation.override("en"):
                 line = self.log_change(request, record, texts.pack(joined(" ", [title, *data.values()])))
             LogEntry.objects.filter(pk=line.pk).update(action_time=clock.now())
@@ -213,17 +217,23 @@ class Screen(Worded):
             about=cells.Linked(self.page_for(request, record).title(), cells.page_of(record)),
             effect=shown,
             previews=previews,
+            notices=lambda: list(notices(record)) if notices else [],  # read only if the page is drawn
+            **context,
         )
 
 
-def _unseen_effect(request: HttpRequest, proposal: Proposal) -> dict[str, Any] | None:
+def _unseen_effect(
+    request: HttpRequest, proposal: Proposal, beside: Callable[[Proposal], Sequence[Report]] | None
+) -> dict[str, Any] | None:
     """If it was only asked for, or differs from the one that was confirmed, the proposal is undone and it is shown."""
     digest = hashlib.sha256("\n".join(map(english, proposal.effect)).encode()).hexdigest()
     has_moved = request.POST.get("confirm", digest) != digest
     if not (has_moved or "preview" in request.POST):
         return None
+    reports = beside(proposal) if beside else []
     transaction.set_rollback(True)
     return {
+        "reports": reports,
         "effect": [wording.local(line) for line in proposal.effect if line],
         "seen": digest,
         "has_moved": has_moved,

@@ -80,4 +80,6 @@ def _row(one: Standing) -> dict[str, Any]:
     figures: dict[str, Decimal | None] = {name: COLUMNS[name](one) for name in TABS}
     tone = "done" if one.state == State.IN_ORDER else "warn" if one.state == State.CALLED else "late"
     amounts = {name: Amount(value, f"{page}?tab={TABS[name]}") for name, value in figures.items()}
+    if one.stress and one.largest_loss and one.largest_loss.loss > one.stress.loss:
+        amounts["largest_loss"] = Amount(one.largest_loss.loss, f"{page}?tab=stress")
     return {"of": one, "tone": tone, **amounts}

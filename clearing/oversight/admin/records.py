@@ -1,16 +1,19 @@
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from django import forms
 from django.contrib import admin
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404
+from django.urls import reverse
+from django.utils.html import format_html, format_html_join
+from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 from unfold.decorators import action
 
 from clearing.oversight.admin import risk
 from clearing.oversight.models import Default, FundSizing, Measure, Shock
-from clearing.oversight.selectors import next_steps
+from clearing.oversight.selectors import next_steps, outlook
 from clearing.oversight.services import defaults, measures, proposals, recovery
 from core import wording
 from core.audit import Change
@@ -26,9 +29,11 @@ from core.web.admin_bases import (
     proposed,
     staff_page,
 )
+from core.web.cells import Linked
+from core.web.pages import worded
 from instruments.models import Segment
 from members import selectors as members
-from members.models import Member
+from members.models import Account, Member
 
 
 @admin.register(Shock)
@@ -86,6 +91,20 @@ class MeasureAdmin(ReadOnly):
 class DeclareForm(WhyForm):
     field_order = ["member"]
     member = risk.member_field(_("Member"))
+
+
+class Suggesting(forms.TextInput):
+    """Any code can be typed, and these are offered."""
+
+    def __init__(self, accounts: Iterable[Account]) -> None:
+        super().__init__({"list": "suggested", "autocomplete": "off"})
+        self.suggested = [(one.code, one.member.name) for one in accounts]
+
+    def render(self, *args: Any, **kwargs: Any) -> Any:
+        options = format_html_join("", '<option value="{}">{}</option>', self.suggested)
+        return format_html(
+            '{}<datalist id="suggested">{}</datalist>', super().render(*args, **kwargs), options
+        )
 
 
 class PortForm(WhyForm):
@@ -149,20 +168,28 @@ class DefaultAdmin(ReadOnly):
                 "Its payments stop until its loss is applied, and every member is told. This cannot be undone."
             ),
         ]
-        return staff_page(request, _("Declare a default"), DeclareForm, act, effect=effect)
+        chosen = {"member": request.POST.get("member") or request.GET.get("member", "")}
+        link = Linked(_("Rehearse it first"), reverse("rehearse", query=chosen))
+        notices = [
+            worded(gettext("{rehearse}, to see what it would cost and who would bear it."), rehearse=link)
+        ]
+        return staff_page(request, _("Declare a default"), DeclareForm, act, effect=effect, notices=notices)
 
     @action(description=_("Move a client"), permissions=["act"])
     def port(self, request: Any, object_id: str) -> HttpResponse:
-        return self._propose(request, object_id, _("Move a client"), proposals.propose_port, PortForm)
+        return self._propose(
+            request, object_id, _("Move a client"), proposals.propose_port, PortForm, outlook.in_arrears
+        )
 
     @action(description=_("Close out"), permissions=["act"])
     def close_out(self, request: Any, object_id: str) -> HttpResponse:
+        member = get_object_or_404(Default, pk=object_id if object_id.isdigit() else 0).member
         taker = forms.CharField(
-            label=_("Account that takes the positions"), help_text=_("A series with no price stays.")
+            label=_("Account that takes the positions"),
+            help_text=_("A series with no price stays."),
+            widget=Suggesting(next_steps.takers(member)),
         )
-        prices = risk.price_fields(
-            get_object_or_404(Default, pk=object_id if object_id.isdigit() else 0).member
-        )
+        prices = risk.price_fields(member)
 
         def act(default: Default, data: dict[str, Any]) -> Proposal:
             taker, change = members.account(request.user, data["taker"]), Change(request.user, data["reason"])
@@ -170,12 +197,23 @@ class DefaultAdmin(ReadOnly):
 
         fields = {"taker": taker} | prices | {"reason": band_reason()}
         return self.act_on(
-            request, object_id, _("Close out"), act, type("Form", (forms.Form,), fields), previews=True
+            request,
+            object_id,
+            _("Close out"),
+            act,
+            type("Form", (forms.Form,), fields),
+            previews=True,
+            beside=outlook.of_proposal,
         )
 
     @action(description=_("Apply the loss"), permissions=["act"])
     def apply(self, request: Any, object_id: str) -> HttpResponse:
-        return self._propose(request, object_id, _("Apply the loss"), proposals.propose_applying, NoteForm)
+        def notices(default: Default) -> list[str]:
+            return [*outlook.ways_out(default), *outlook.still_open(default)]
+
+        return self._propose(
+            request, object_id, _("Apply the loss"), proposals.propose_applying, NoteForm, notices
+        )
 
     @action(description=_("Record a sale"), permissions=["act"])
     def sell(self, request: Any, object_id: str) -> HttpResponse:
@@ -198,8 +236,9 @@ class DefaultAdmin(ReadOnly):
         title: Any,
         propose: Callable[..., Proposal],
         form: type[forms.Form],
+        notices: Callable[[Default], Iterable[str]] | None = None,
     ) -> HttpResponse:
         def act(default: Default, data: dict[str, Any]) -> Proposal:
             return propose(default, change=Change(request.user, data.pop("reason")), **data)
 
-        return self.act_on(request, object_id, title, act, form, previews=True)
+        return self.act_on(request, object_id, title, act, form, previews=True, notices=notices)

@@ -11,22 +11,26 @@ from django.http import HttpResponse
 from django.shortcuts import redirect
 from django.urls import reverse
 from django.utils.http import urlencode
+from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_POST
 
 from clearing.oversight import views
 from clearing.oversight.models import StressResult
-from clearing.oversight.selectors import backtest, impact, reports
-from clearing.oversight.services import defaults, fund, proposals, rehearsal, stress
+from clearing.oversight.selectors import backtest, funding, impact, outlook, reports
+from clearing.oversight.services import defaults, fund, proposals, stress
 from clearing.trades import selectors as trades
+from core import money
 from core.audit import Change
 from core.db.fields import PERCENT, PRICE
 from core.errors import Invalid
 from core.templatetags.figures import figure
 from core.web.admin_bases import proposed, staff_reports
+from core.web.cells import page_of
+from core.web.pages import worded
 from core.web.reports import Linked, Report
 from core.web.screens import DateInput
-from instruments.models import MarginEdition
+from instruments.models import MarginEdition, MarginParameters
 from instruments.selectors.rules import rulebook
 from members.models import Member
 
@@ -83,10 +87,23 @@ class DayForm(forms.Form):
 
 def stress_results(request: Any) -> HttpResponse:
     def make(data: dict[str, Any]) -> list[Report]:
-        return [reports.stress(StressResult.objects.filter(date=data["day"] or stress.latest_close()))]
+        results = StressResult.objects.filter(date=data["day"] or stress.latest_close())
+        listed = reports.stress(results, for_staff=True)
+        if not (pk := request.GET.get("result", "")):
+            return [listed]
+        if not (chosen := results.filter(pk=pk if pk.isdecimal() and len(pk) < 19 else 0).first()):
+            raise Invalid("The test has run again since. Press Show, and choose the result again.")
+        return [reports.stress_by_account(chosen, stress.by_account(chosen)), listed]
 
     act = _button(request, "oversight.change_shock", _("Run the latest close again"), "run-stress")
-    return staff_reports(request, _("Stress"), DayForm, make, act=act)
+    return staff_reports(
+        request,
+        _("Stress"),
+        DayForm,
+        make,
+        act=act,
+        intro=_("Press an amount to see the accounts behind it."),
+    )
 
 
 @require_POST
@@ -99,9 +116,14 @@ def run_stress(request: Any) -> HttpResponse:
 
 def default_fund(request: Any) -> HttpResponse:
     act = _button(request, "oversight.add_fundsizing", _("Call these shares"), "call-fund")
-    return staff_reports(
-        request, _("Default fund"), forms.Form, lambda data: [reports.fund(fund.sized())], act=act
-    )
+
+    def make(data: dict[str, Any]) -> list[Report]:
+        shares = fund.sized()
+        return (
+            [reports.fund(shares)] if "export" in request.GET or not shares else [*funding.by_segment(shares)]
+        )
+
+    return staff_reports(request, _("Default fund"), forms.Form, make, act=act, intro=funding.window())
 
 
 @require_POST
@@ -116,6 +138,11 @@ def _button(request: Any, permission: str, text: Any, route: str) -> Linked | No
     return Linked(text, reverse(route)) if request.user.has_perm(permission) else None
 
 
+def _groups() -> list[tuple[str, str]]:
+    names = MarginParameters.objects.order_by("name").values_list("name", flat=True).distinct()
+    return [("", "—"), *((name, name) for name in names)]
+
+
 class EditionsForm(forms.Form):
     present = forms.ModelChoiceField(
         MarginEdition.objects, label=_("Present"), required=False, empty_label=_("In force")
@@ -123,7 +150,7 @@ class EditionsForm(forms.Form):
     proposed = forms.ModelChoiceField(
         MarginEdition.objects, label=_("Proposed"), required=False, empty_label=_("The latest")
     )
-    group = forms.CharField(label=_("With this group"), required=False, max_length=40)
+    group = forms.ChoiceField(label=_("With this group"), required=False, choices=_groups)
     fluctuation = forms.DecimalField(label=_("at a fluctuation of, %"), required=False, **PERCENT)
 
 
@@ -134,13 +161,34 @@ def compare_editions(request: Any) -> HttpResponse:
         if bool(data["group"]) != (data["fluctuation"] is not None):
             raise Invalid("Give both a group and its fluctuation, or neither.")
         changed = {data["group"]: data["fluctuation"]} if data["group"] else {}
-        return [
-            *impact.left_out(proposed),
-            impact.report(present, proposed, changed),
-            reports.differences(present, proposed),
-        ]
+        if changed and not proposed.parameters.filter(name=data["group"]).exists():
+            raise Invalid("The proposed edition has no such group.")
+        if changed and not 0 < data["fluctuation"] <= 100:
+            raise Invalid("A fluctuation is above zero and at most 100.")
+        differences = reports.differences(present, proposed, changed)
+        differences.note = _making_it_so(proposed, data["group"])
+        return [*impact.left_out(proposed), impact.report(present, proposed, changed), differences]
 
     return staff_reports(request, _("Compare editions"), EditionsForm, make)
+
+
+def _making_it_so(edition: MarginEdition, group: str) -> str:
+    """An edition that is not yet in force is edited. Any other is copied first, so that past days keep it."""
+    if edition.effective_from > trades.open_day():
+        row = edition.parameters.filter(name=group).first()
+        rows = reverse(
+            "admin:instruments_marginparameters_changelist", query={"edition__id__exact": edition.pk}
+        )
+        link = Linked(_("edit its parameters"), page_of(row) if row else rows)
+        return worded(gettext("Nothing is stored here. To change the proposed edition, {edit}."), edit=link)
+    rows = reverse("admin:instruments_marginparameters_changelist", query={"q": group})
+    return worded(
+        gettext("Nothing is stored here. To make a change, {copy}, and once that is approved, {edit}."),
+        copy=Linked(
+            _("copy the edition"), reverse("admin:instruments_marginedition_copy", args=[edition.pk])
+        ),
+        edit=Linked(_("edit its parameters"), rows),
+    )
 
 
 def price_fields(member: Member) -> dict[str, forms.Field]:
@@ -173,6 +221,9 @@ def rehearse(request: Any) -> HttpResponse:
     fields = {
         "member": member_field(_("Member"), required=False),
         "receiver": member_field(_("Clients move to"), required=False),
+        "move": forms.DecimalField(
+            label=_("Move every price by, %"), required=False, min_value=-100, max_value=1000, **PERCENT
+        ),
     }
     form: Callable[..., forms.Form] = type(
         "Form", (forms.Form,), fields | (price_fields(chosen) if chosen else {})
@@ -181,11 +232,12 @@ def rehearse(request: Any) -> HttpResponse:
     def make(data: dict[str, Any]) -> Sequence[Report]:
         if not data["member"]:
             return []
-        return [
-            reports.draws(
-                rehearsal.rehearse(data["member"], prices=entered_prices(data), receiver=data["receiver"])
-            )
-        ]
+        latest = defaults.latest_prices(data["member"]) if data["move"] else {}
+        moved = {code: money.rounded(price * (1 + data["move"] / 100), 6) for code, price in latest.items()}
+        return outlook.of_rehearsal(data["member"], moved | entered_prices(data), data["receiver"])
 
-    intro = _("Choose a member, and then the prices at which it is closed out. Nothing is stored.")
+    intro = _(
+        "Choose a member, and then the prices at which it is closed out. A move applies to each price that "
+        "you leave empty, an option's premium and a swap's rate too. Nothing is stored."
+    )
     return staff_reports(request, _("Rehearse a default"), form, make, intro=intro)

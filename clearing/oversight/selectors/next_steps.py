@@ -21,6 +21,19 @@ def clients(default: Default) -> list[Account | Member]:
     return [*default.member.cleared.all()[:SHOWN], *defaults.clients(default.member)[:SHOWN]]
 
 
+def takers(member: Member) -> list[Account]:
+    """The first of the other clearing members' own accounts, in the segments that are to be closed out."""
+    segments = defaults.open_positions(member).order_by().values("account__segment")
+    own = Account.objects.filter(
+        kind=Account.Kind.OWN,
+        closed=False,
+        segment__in=segments,
+        member__clearer=None,
+        member__suspended=False,
+    )
+    return list(own.select_related("member").order_by("code")[:SHOWN])
+
+
 def unanswered(default: Default) -> list[Transfer]:
     """No loss is applied while the bank may yet pay one of these."""
     unsettled = waterfall.unsettled(default.member).select_related("transfer")

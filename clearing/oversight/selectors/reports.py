@@ -5,6 +5,7 @@ from decimal import Decimal
 from typing import Any
 
 from django.db.models import QuerySet, Sum
+from django.urls import reverse
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_noop
 
@@ -19,8 +20,10 @@ from core.templatetags.figures import lot
 from core.web import charts
 from core.web.cells import Amount, Signed
 from core.web.charts import Bar
+from core.web.pages import worded
 from core.web.reports import Report
-from instruments.models import MarginEdition, Segment
+from instruments.models import MarginEdition, MarginParameters, Segment
+from members.models import Account
 from members.selectors import in_structure
 
 PARAMETERS = ("fluctuation", "scenarios", "volatility_shift", "spread_factor", "spread_minimum", "trigger")
@@ -81,15 +84,71 @@ def breaches(test: Backtest, *, of_account: bool = False) -> Report:
     )
 
 
-def stress(results: QuerySet[StressResult]) -> Report:
+def how_stress_adds_up() -> str:
+    return _(
+        "The loss is set against collateral account by account, and the scenario moves the collateral's "
+        "price too. What a client has to spare covers nobody else, and neither does another segment's "
+        "collateral or the default fund. So a member can hold more than it loses, and still have a loss "
+        "beyond collateral."
+    )
+
+
+def traced(result: StressResult, value: Decimal) -> Amount:
+    """For staff, it leads to the accounts behind it."""
+    return Amount(value, reverse("stress", query={"day": result.date.isoformat(), "result": result.pk}))
+
+
+def stress_by_account(result: StressResult, figures: Mapping[int, tuple[Decimal, Decimal]]) -> Report:
+    accounts = Account.objects.select_related("member").in_bulk(figures)
     rows = [
-        (one.date, Segment(one.segment), one.member, one.scenario, one.loss, one.uncovered)
-        for one in results.select_related("member")
+        (
+            accounts[pk],
+            Account.Kind(accounts[pk].kind),
+            accounts[pk].member,
+            Signed(loss, "{amount}", _("Gains {amount}")),
+            Amount(loss - short),
+            Signed(short, "{amount}", _("{amount} to spare")),
+        )
+        for pk, (loss, short) in sorted(figures.items(), key=lambda pair: (-pair[1][1], pair[0]))
     ]
-    worst = {(member, segment): uncovered for _day, segment, member, *_rest, uncovered in reversed(rows)}
+    columns = {
+        "account": _("Account"),
+        "kind": _("Kind"),
+        "member": _("Member"),
+        "loss": _("Loss"),
+        "collateral": _("Collateral after the move"),
+        "uncovered": _("Beyond collateral"),
+    }
+    pattern = _(
+        "Under {scenario}, {member} lost {loss} in the {segment} segment, and {uncovered} of it was beyond "
+        "collateral. The worst accounts come first. They are worked out with today's collateral and debts, "
+        "so they add up to that only if those have not changed."
+    )
+    note = worded(
+        pattern,
+        scenario=wording.local(result.scenario),
+        member=result.member,
+        segment=Segment(result.segment),
+        loss=Amount(result.loss),
+        uncovered=Amount(result.uncovered),
+    )
+    return Report("accounts", _("The accounts behind it"), columns, rows, _("Nothing."), note=note)
+
+
+def stress(results: QuerySet[StressResult], *, for_staff: bool = False) -> Report:
+    found = list(results.select_related("member"))
+    rows = [
+        (
+            *(one.date, Segment(one.segment), one.member, one.scenario),
+            *(traced(one, value) if for_staff else value for value in (one.loss, one.uncovered)),
+        )
+        for one in found
+    ]
+    worst = {(one.member, one.segment): one.uncovered for one in reversed(found)}
     drawn = [
-        Bar(member.code, value)
-        for (member, _segment), value in sorted(worst.items(), key=lambda pair: -pair[1])
+        Bar(f"{member.code}·{wording.local(Segment(segment).label)}", value)
+        for (member, segment), value in sorted(worst.items(), key=lambda pair: -pair[1])
+        if value
     ]
     columns = {
         "date": _("Close of"),
@@ -107,7 +166,8 @@ def stress(results: QuerySet[StressResult]) -> Report:
         rows,
         _("No scenario gives a loss."),
         chart,
-        in_pesos=("loss", "uncovered"),
+        note=how_stress_adds_up(),
+        in_pesos=() if for_staff else ("loss", "uncovered"),
     )
 
 
@@ -158,6 +218,9 @@ def impact(present: Mapping[str, Decimal], proposed: Mapping[str, Decimal]) -> R
         rows,
         _("No position is held."),
         chart,
+        note=_(
+            "A member's figure is that of its own and its clients' accounts, without the members that it clears for."
+        ),
         in_pesos=list(columns)[1:],
     )
 
@@ -172,7 +235,9 @@ def _named(row: Any, name: str) -> str:
     return coded(name, row._meta.get_field(name).verbose_name)
 
 
-def differences(first: MarginEdition, second: MarginEdition) -> Report:
+def differences(first: MarginEdition, second: MarginEdition, fluctuations: Mapping[str, Decimal]) -> Report:
+    """`fluctuations` are tried on the second."""
+
     def figures(edition: MarginEdition) -> dict[tuple[str, str], Any]:
         rows = {
             (row.name, _named(row, name)): getattr(row, name)
@@ -187,12 +252,13 @@ def differences(first: MarginEdition, second: MarginEdition) -> Report:
         return rows
 
     old, new = figures(first), figures(second)
+    new |= {(group, _named(MarginParameters, "fluctuation")): one for group, one in fluctuations.items()}
     rows = [(*key, old.get(key), new.get(key)) for key in old | new if old.get(key) != new.get(key)]
     columns = {
         "name": _("Name"),
         "figure": _("Figure"),
         "first": first.effective_from,
-        "second": second.effective_from,
+        "second": _("As tried") if fluctuations else second.effective_from,
     }
     return Report(
         "differences", _("What differs"), columns, rows, _("The two editions have the same figures.")

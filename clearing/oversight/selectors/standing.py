@@ -54,7 +54,8 @@ class Standing:
     is_overdue: bool = False
     is_under_notice: bool = False
     limit: Limit | None = None
-    stress: StressResult | None = None
+    stress: StressResult | None = None  # with the most beyond collateral
+    largest_loss: StressResult | None = None
 
     @property
     def state(self) -> State:
@@ -143,7 +144,11 @@ def of_all(stressed_on: date | None, within: Member | None = None) -> list[Stand
         "member_id", "-uncovered", "-loss", "pk"
     )
     worst = {one.member_id: one for one in results.distinct("member_id")}
+    largest = {
+        one.member_id: one for one in results.order_by("member_id", "-loss", "pk").distinct("member_id")
+    }
     for pk, one in found.items():
+        one.largest_loss = largest.get(pk)
         one.limit, one.stress, one.is_under_notice = limits.get(pk), worst.get(pk), pk in noticed
     return sorted(found.values(), key=lambda one: one.rank)
 

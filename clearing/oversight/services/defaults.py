@@ -289,18 +289,18 @@ def _check_receiver(member: Member) -> None:
 
 
 def _check_repaid(default: Default, accounts: Iterable[Account]) -> None:
-    for obstacle in _arrears(default, list(accounts)):
+    for obstacle in arrears(default, list(accounts)):
         raise Conflict(obstacle, code="in_arrears")
 
 
 @changes.refuses(Member, "clearer_id")
 def _leaving_a_defaulter(old: Member, new: Member) -> list[str]:
     default = Default.objects.filter(member=old.clearer_id).first()
-    return _arrears(default, list(old.accounts.all())) if default else []
+    return arrears(default, list(old.accounts.all())) if default else []
 
 
 @transaction.atomic
-def _arrears(default: Default, accounts: list[Account]) -> list[str]:
+def arrears(default: Default, accounts: list[Account]) -> list[str]:
     """A client whose loss others bear, or would once it is applied, cannot take its later gains elsewhere."""
     covers = collateral.covers(account.pk for account in accounts).values()
     if any(one.unpaid > one.position + one.extraordinary for one in covers):

@@ -16,8 +16,22 @@ from members import debts
 from members.models import Account, Member
 
 
-@transaction.atomic
 def rehearse(member: Member, *, prices: Mapping[str, Decimal], receiver: Member | None = None) -> list[Draw]:
+    with closed_out(member, prices=prices, receiver=receiver) as default:
+        return waterfall.apply(default, rehearsing=True)
+
+
+@contextmanager
+def closed_out(
+    member: Member, *, prices: Mapping[str, Decimal], receiver: Member | None
+) -> Iterator[Default]:
+    """Inside, only the loss is left to apply. All is undone on leaving."""
+    with transaction.atomic():
+        yield _close_out(member, prices, receiver)
+        transaction.set_rollback(True)
+
+
+def _close_out(member: Member, prices: Mapping[str, Decimal], receiver: Member | None) -> Default:
     """A series with no entered price goes at its latest. With a receiver, every client that may moves first."""
     change, member = Change.by_system("rehearsal", "Rehearsal"), Member.objects.get(pk=member.pk)
     default = Default.objects.filter(member=member).first() or defaults.declare(member, change=change)
@@ -44,9 +58,7 @@ def rehearse(member: Member, *, prices: Mapping[str, Decimal], receiver: Member 
         by_segment.setdefault(one.account.segment, {})[code] = prices.get(code, latest[code])
     for segment, own in by_segment.items():
         defaults.close_out(default, _any_taker(member, segment), own)
-    draws = waterfall.apply(default, rehearsing=True)
-    transaction.set_rollback(True)
-    return draws
+    return default
 
 
 @contextmanager

@@ -27,6 +27,7 @@ from instruments.models import Product, Series
 from instruments.selectors import market as markets
 from members.among import EVERYONE, Among
 from members.models import Account
+from members.selectors import in_structure
 
 HISTORICAL_DAYS = 2
 COUNTING = Holding.objects.filter(counted__gt=0).exclude(purpose=Purpose.DEFAULT_FUND).order_by()
@@ -66,6 +67,25 @@ def begin(day: date) -> None:
 
 def _scenarios(day: date) -> list[Scenario]:
     covering.finish()
+    return _known_scenarios(day)
+
+
+def by_account(result: StressResult) -> dict[int, tuple[Decimal, Decimal]]:
+    """Each account's loss, and how much of it collateral leaves, as a run would find them now. Nothing is stored."""
+    scenario = next((one for one in _known_scenarios(result.date) if one.name == result.scenario), None)
+    if scenario is None:
+        raise Refused("This scenario is no longer in use.", code="no_scenario")
+    theirs = Account.objects.filter(in_structure(result.member_id, "member"), segment=result.segment)
+    book = _Book(result.date, Among(only=list(theirs.values_list("pk", flat=True))))
+    centavos = (np.rint(one * 100).tolist() for one in book.by_account(scenario))
+    return {
+        pk: (Decimal(int(loss)).scaleb(-2), Decimal(int(short)).scaleb(-2))
+        for pk, loss, short in zip(book.ids.tolist(), *centavos, strict=True)
+        if loss or short
+    }
+
+
+def _known_scenarios(day: date) -> list[Scenario]:
     products = Product.objects.filter(series__code__in=[one.code for one in _contracts(day)]).distinct()
     names = {*map(history.name_for, products), *COUNTING.values_list("asset", flat=True).distinct()}
     return [*own_scenarios(), *historical(names - {money.CASH}, day)]
@@ -196,6 +216,11 @@ class _Book:
 
     def under(self, scenario: Scenario) -> Iterator[tuple[Any, ...]]:
         """Each clearing member's loss in each segment, and how much of it collateral leaves, in centavos."""
+        loss, short = self.by_account(scenario)
+        for pool, *figures in zip(self.pools, self._pooled(loss), self._pooled(short), strict=True):
+            yield scenario.name, *pool, *figures
+
+    def by_account(self, scenario: Scenario) -> tuple[Floats, Floats]:
         value = np.zeros(
             max([*self.series_ids, self.series.max(initial=0)]) + 1
         )  # zero for what expired at the close
@@ -204,8 +229,7 @@ class _Book:
         short = loss.copy()
         for code, (kind, counted) in self.assets.items():
             short -= counted * (1 + scenario.shock(code, kind)[0])
-        for pool, *figures in zip(self.pools, self._pooled(loss), self._pooled(short), strict=True):
-            yield scenario.name, *pool, *figures
+        return loss, short
 
     def _value(self, contract: Contract, scenario: Scenario) -> float:
         """What one contract would fetch: an option's whole value, and the change in any other's price."""

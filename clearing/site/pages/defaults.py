@@ -8,7 +8,7 @@ from django.db.models import Min, Q, Sum
 from django.utils.translation import gettext as _
 
 from clearing.oversight.models import Default, Draw
-from clearing.oversight.selectors import next_steps, reports
+from clearing.oversight.selectors import next_steps, outlook, reports
 from clearing.oversight.services import defaults, recovery
 from clearing.oversight.services.layers import OWN_LAYERS
 from clearing.site.pages import parts, tables
@@ -16,10 +16,14 @@ from collateral.models import Holding
 from core import money, wording
 from core.models import Proposal
 from core.web.cells import Amount, Linked, page_of
-from core.web.pages import Figure, Happening, Page, Part, Tab, listed, tab_of, worded
+from core.web.pages import Figure, Happening, Included, Page, Part, Tab, listed, tab_of, worded
 from core.web.rows import Rows
 from members.selectors import in_structure
 from settlement.selectors import reports as debts
+
+
+def _notice(lines: list[str]) -> Included:
+    return Included("oversight/notice.html", {"lines": lines})
 
 
 class DefaultPage(Page):
@@ -62,11 +66,12 @@ class DefaultPage(Page):
 
     def happenings(self) -> Iterator[Happening]:
         default, house = self.record, parts.the_house()
-        yield from parts.lateness(
-            default.member.late_events.filter(began_at__lte=default.declared_at).exclude(
-                ended_at__lt=default.declared_at
-            )
-        )
+        late, ends = default.member.late_events.filter(began_at__lte=default.declared_at), []
+        for event in late.exclude(ended_at__lt=default.declared_at):
+            steps = list(parts.lateness([event]))
+            if event.ended_at:  # it follows whatever else happened at that moment
+                ends.append(steps.pop())
+            yield from steps
         declared = default.member.history.filter(defaulted=True).select_related("history_user").last()
         yield Happening(
             default.declared_at,
@@ -81,6 +86,7 @@ class DefaultPage(Page):
         ):
             pattern = _("{layer} bore {amount}.") if amount > 0 else _("{layer} got back {amount}.")
             yield Happening(at, worded(pattern, layer=Draw.Layer(layer), amount=Amount(abs(amount))), house)
+        yield from ends
         for one in default.recoveries.select_related("transfer"):
             yield Happening(
                 one.at,
@@ -99,12 +105,14 @@ class DefaultPage(Page):
         positions = tables.positions(defaults.open_positions(default.member))
         positions.title, positions.empty = _("Still to move or close out"), _("Nothing.")
         account.note = account.note if not self.remaining else ""
-        sums = [
-            account,
-            reports.seized(recovery.unsold(default)),
-            reports.draws(default.draws.select_related("account")),
-        ]
-        return [positions, *(one for one in sums if one.rows or one is account)]
+        seized = reports.seized(recovery.unsold(default))
+        found: list[Part] = [positions, account, *([seized] if seized.rows else [])]
+        if "export" in self.request.GET:
+            return [*found, *self._draws()]  # their download keeps this address
+        return [_notice([*outlook.ways_out(default)]), _notice(outlook.in_arrears(default)), *found]
+
+    def _draws(self) -> list[Part]:
+        return [reports.draws(self.record.draws.select_related("account"))]
 
     def tabs(self) -> dict[str, Tab]:
         member = self.record.member
@@ -119,6 +127,7 @@ class DefaultPage(Page):
                 ],
             ),
             "collateral": Tab(_("Collateral"), lambda: [tables.holdings(held)]),
+            "draws": Tab(_("Each draw"), self._draws),
             "recoveries": Tab(_("Recoveries"), self._recoveries),
         }
 
@@ -145,6 +154,7 @@ class DefaultPage(Page):
 
         moved = {_("From account"): "source", _("To account"): "target", _("Moves to"): "target.member"}
         return [
+            _notice(outlook.in_arrears(default)),
             staying(
                 "accounts",
                 _("Clients' accounts that have not moved"),
@@ -164,7 +174,7 @@ class DefaultPage(Page):
         ]
 
     def _recoveries(self) -> list[Part]:
-        columns = {
+        columns: dict[str, Any] = {
             _("When"): "at",
             _("Sold"): lambda one: Amount(one.quantity, asset=one.asset_id),
             _("Received"): lambda one: Amount(one.amount, page_of(one.transfer)),

@@ -5,12 +5,14 @@ from functools import cached_property
 from typing import Any
 
 from django.db.models import F, Q
+from django.db.models.functions import Greatest
 from django.urls import reverse
 from django.utils.translation import gettext as _
 
 from clearing.day.models import Close
 from clearing.oversight.models import Default, StressResult
 from clearing.oversight.selectors import standing
+from clearing.oversight.selectors.reports import how_stress_adds_up, traced
 from clearing.site.pages import parts, tables
 from clearing.trades.models import Amendment, Leg, Position
 from collateral.models import Call, Cover, Holding, Request
@@ -217,7 +219,7 @@ class MemberPage(Page):
 
         required = F("cover__margin") + F("cover__owed") + F("cover__unpaid")
         rows = Account.objects.filter(member__in=self.structure).select_related("member", "cover")
-        columns = {
+        columns: dict[str, Any] = {
             _("Account"): "",
             _("Member"): "member",
             _("Kind"): "kind",
@@ -226,7 +228,12 @@ class MemberPage(Page):
             _("Collateral"): of_cover("position", "collateral"),
             _("Not covered"): of_cover("uncovered", "margin"),
         }
-        neediest = rows.order_by((F("cover__position") - required).asc(nulls_last=True), "code")
+        neediest = rows.order_by(
+            Greatest(required - F("cover__position"), money.ZERO).desc(),
+            Greatest(required, money.ZERO).desc(),
+            Greatest("cover__position", money.ZERO).desc(),
+            "code",
+        )
         return [
             Rows(
                 "accounts",
@@ -234,7 +241,7 @@ class MemberPage(Page):
                 neediest,
                 columns,
                 _("It has no account."),
-                _("The least covered come first."),
+                _("Those that lack most come first, and then those that require most."),
             )
         ]
 
@@ -244,7 +251,7 @@ class MemberPage(Page):
         def statement(text: str, name: str) -> Any:
             return lambda close: Linked(text, reverse(name, args=[close.date, member.code]))
 
-        columns = {
+        columns: dict[str, Any] = {
             _("Close"): "",
             _("Paid on"): "pay_date",
             _("Statement"): statement(_("Read it"), "statement"),
@@ -267,13 +274,16 @@ class MemberPage(Page):
         ]
 
     def _stress(self) -> list[Part]:
-        columns = {
+        columns: dict[str, Any] = {
             _("When"): lambda one: Linked(one.at, page_of(one)),
             _("Reason"): lambda one: wording.local(one.reason),
             _("Lifted at"): "lifted_at",
         }
+        results = tables.stress(StressResult.objects.filter(member=self.record.clearing_member_id))
+        results.note = how_stress_adds_up()
+        results.columns = {**results.columns, _("Beyond collateral"): lambda one: traced(one, one.uncovered)}
         return [
-            tables.stress(StressResult.objects.filter(member=self.record.clearing_member_id)),
+            results,
             Rows(
                 "measures",
                 _("Preventive measures"),
@@ -284,12 +294,12 @@ class MemberPage(Page):
         ]
 
     def _fees(self) -> list[Part]:
-        invoices = {
+        invoices: dict[str, Any] = {
             _("Invoice"): "",
             _("Issued on"): "issued_on",
             _("Total"): lambda one: Paid(-one.total, page_of(one)),
         }
-        charges = {
+        charges: dict[str, Any] = {
             _("Date"): "date",
             _("Fee"): "fee",
             _("Quantity"): lambda one: one.quantity.normalize(),
@@ -315,14 +325,14 @@ class MemberPage(Page):
         return [Rows("events", _("Events"), told, columns, _("It has been told nothing."))]
 
     def _users(self) -> list[Part]:
-        columns = {
+        columns: dict[str, Any] = {
             _("User"): "",
             _("Role"): "role",
             _("E-mail"): "email",
             _("Active"): "is_active",
             _("Last login"): "last_login",
         }
-        hooks = {_("Webhook"): "", _("Status"): lambda one: State(one.state)}
+        hooks: dict[str, Any] = {_("Webhook"): "", _("Status"): lambda one: State(one.state)}
         return [
             Rows(
                 "users",

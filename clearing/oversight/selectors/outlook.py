@@ -1,0 +1,160 @@
+"""What a default would cost and who would bear it, found by trying its steps and undoing them."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from decimal import Decimal
+from typing import Any
+
+from django.db import transaction
+from django.db.models import Q
+from django.urls import reverse
+from django.utils.translation import gettext as _
+
+from clearing.oversight.models import Default, Draw
+from clearing.oversight.selectors import next_steps, reports
+from clearing.oversight.services import defaults, rehearsal, waterfall
+from clearing.oversight.services.layers import Layers
+from collateral.models import Purpose
+from core import approvals, clock, ledger, money, wording
+from core.errors import Refused, cause
+from core.models import Book, Proposal
+from core.web.cells import Amount, Linked, Signed, page_of
+from core.web.pages import worded
+from core.web.reports import Report
+from instruments.models import Figure, Segment
+from instruments.selectors.rules import rulebook
+from members.models import Account, Member
+from settlement.models import Concept, SetOffPart
+from settlement.services import owing
+from settlement.services.owing import Part
+
+
+def of_rehearsal(member: Member, prices: Mapping[str, Decimal], receiver: Member | None) -> list[Report]:
+    with rehearsal.closed_out(member, prices=prices, receiver=receiver) as default:
+        return _cost(default)
+
+
+def of_proposal(proposal: Proposal) -> list[Report]:
+    """For a close-out that waits."""
+    if proposal.kind != "close-out" or proposal.status != Proposal.Status.WAITING:
+        return []
+    try:
+        with approvals.tried(proposal):
+            default = Default.objects.get(pk=proposal.arguments["default"])
+            working, borne = _cost(default)
+            borne.note = _("This is what applying the loss would do after this close-out.")
+            if defaults.open_positions(default.member).exists():
+                borne.note += " " + _("The positions that stay open are not counted.")
+    except Refused as refusal:
+        return [Report("cost", _("What it costs"), {"what": _("What")}, [], cause(refusal))]
+    return [working, borne]
+
+
+def still_open(default: Default) -> Iterator[str]:
+    if number := defaults.open_positions(default.member).count():
+        pattern = _(
+            "Positions are still open: {number}. What they lose is not in this loss, so apply it again "
+            "after you {close_out}."
+        )
+        link = _step(_("close them out"), "close_out", default)
+        yield worded(pattern, number=number, close_out=link)
+
+
+def in_arrears(default: Default) -> list[str]:
+    """Why clients cannot move."""
+    theirs = Q(pk__in=defaults.clients(default.member)) | Q(member__clearer=default.member)
+    owing_most = Account.objects.filter(theirs).filter(
+        Q(cover__unpaid__gt=0) | Q(pk__in=default.shortfalls.values("account"))
+    )
+    accounts = list(owing_most.order_by("-cover__unpaid")[: next_steps.SHOWN])
+    try:
+        obstacles = defaults.arrears(default, accounts) if accounts else []
+    except Refused:
+        return []
+    return [worded(_("A client cannot move. {why}"), why=wording.local(one)) for one in sorted(obstacles)]
+
+
+def ways_out(default: Default) -> Iterator[str]:
+    """For each segment whose layers would not meet the loss."""
+    if not next_steps.has_loss_to_apply(default):
+        return
+    try:
+        with transaction.atomic():
+            draws = waterfall.apply(default, rehearsing=True)
+            transaction.set_rollback(True)
+    except Refused:
+        return
+    lacks: dict[str, Decimal] = defaultdict(Decimal)
+    for one in draws:
+        if one.layer == Draw.Layer.UNFUNDED:
+            lacks[one.segment] += one.amount
+    borne = [one for one in Segment.values if lacks and Layers(default).borne_by_others(one)]
+    for segment, lack in lacks.items():
+        pattern = _("The layers of the {segment} segment lack {amount}, so the loss cannot be applied yet.")
+        yield worded(pattern, segment=Segment(segment), amount=Amount(lack))
+        yield _raising_the_tranche(segment, lack)
+        if not borne or segment in borne:
+            pattern = _("If the defaulter or its estate has paid something, {record}.")
+            yield worded(pattern, record=_step(_("record a recovery"), "recover", default, segment=segment))
+        query = {"purpose": Purpose.DEFAULT_FUND, "segment": segment}
+        yield worded(
+            _(
+                "The other members' contributions count once they are posted. To ask for more, {minimum}, "
+                "and then call the shares on {fund}."
+            ),
+            minimum=Linked(_("raise the minimum"), reverse("admin:collateral_minimum_add", query=query)),
+            fund=Linked(_("Default fund"), reverse("fund")),
+        )
+
+
+def _raising_the_tranche(segment: str, lack: Decimal) -> str:
+    """What the tranche has already borne still counts against it."""
+    name, today = f"house-tranche-{segment}", clock.today()
+    needed = max(money.rounded(rulebook(today).figure(name)), ledger.balance(Book.TRANCHE, segment)) + lack
+    latest = Figure.objects.filter(name=name, effective_from__lte=today).latest("effective_from")
+    query = {
+        "name": name,
+        "value": money.plain(needed),
+        "effective_from": today.isoformat(),
+        "meaning": latest.meaning,
+        "article": latest.article,
+    }
+    # A figure has one row a day.
+    is_todays = latest.effective_from == today
+    url = page_of(latest) if is_todays else reverse("admin:instruments_figure_add", query=query)
+    return worded(
+        _("The house can meet it: {raise_it} to {amount}."),
+        raise_it=Linked(_("raise its tranche"), url),
+        amount=Amount(needed),
+    )
+
+
+def _step(text: str, action: str, default: Default, **query: Any) -> Linked:
+    return Linked(text, reverse(f"admin:oversight_default_{action}", args=[default.pk], query=query))
+
+
+def _cost(default: Default) -> list[Report]:
+    """From what the defaulter owes to what the layers bear. The caller undoes it."""
+    member = default.member
+    parts = [part for one in waterfall.unsettled(member) for part in owing.parts(one)]
+    for others in (SetOffPart.objects.filter(set_off__member=member), owing.pending(member)):
+        parts += [Part(*row) for row in others.values_list(*Part._fields)]
+    owed: dict[str, Decimal] = defaultdict(Decimal)
+    claim = money.ZERO
+    for part in parts:
+        owed[part.concept] -= part.amount
+        claim += -part.amount if part.concept in waterfall.OWED_TO_THE_HOUSE else part.kept or money.ZERO
+    draws = waterfall.apply(default, rehearsing=True)
+    total, called = sum((one.amount for one in draws), money.ZERO), owed[Concept.MARGIN]
+    steps: list[tuple[Any, Decimal]] = [
+        *((Concept(concept), amount) for concept, amount in owed.items()),
+        (_("Margin that was called and not paid is no loss"), -called),
+        (_("Fees and penalties stay as the house's claim"), -claim),
+    ]
+    rest = total - sum(amount for _what, amount in steps)
+    steps.append((_("Deliveries, and gains that stay with their owners"), rest))
+    rows = [(what, Signed(amount, "{amount}", _("Less {amount}"))) for what, amount in steps if amount]
+    rows.append((_("The loss in all"), Signed(total, "{amount}", _("Gets back {amount}"))))
+    note = _("A call for margin or collateral is withdrawn, so a member can owe far more than it loses.")
+    columns = {"what": _("What"), "amount": _("Amount")}
+    return [Report("cost", _("What it costs"), columns, rows, "", note=note), reports.draws(draws)]
