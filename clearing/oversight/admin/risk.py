@@ -166,7 +166,8 @@ def compare_editions(request: Any) -> HttpResponse:
         if changed and not 0 < data["fluctuation"] <= 100:
             raise Invalid("A fluctuation is above zero and at most 100.")
         differences = reports.differences(present, proposed, changed)
-        differences.note = _making_it_so(proposed, data["group"])
+        if request.user.has_perm("instruments.change_marginedition"):
+            differences.note = _making_it_so(proposed, data["group"])
         return [*impact.left_out(proposed), impact.report(present, proposed, changed), differences]
 
     return staff_reports(request, _("Compare editions"), EditionsForm, make)

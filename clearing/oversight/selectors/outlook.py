@@ -74,7 +74,7 @@ def in_arrears(default: Default) -> list[str]:
     return [worded(_("A client cannot move. {why}"), why=wording.local(one)) for one in sorted(obstacles)]
 
 
-def ways_out(default: Default) -> Iterator[str]:
+def ways_out(default: Default, *, may_act: bool = True) -> Iterator[str]:
     """For each segment whose layers would not meet the loss."""
     if not next_steps.has_loss_to_apply(default):
         return
@@ -92,6 +92,8 @@ def ways_out(default: Default) -> Iterator[str]:
     for segment, lack in lacks.items():
         pattern = _("The layers of the {segment} segment lack {amount}, so the loss cannot be applied yet.")
         yield worded(pattern, segment=Segment(segment), amount=Amount(lack))
+        if not may_act:
+            continue
         yield _raising_the_tranche(segment, lack)
         if not borne or segment in borne:
             pattern = _("If the defaulter or its estate has paid something, {record}.")

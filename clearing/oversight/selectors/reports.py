@@ -144,12 +144,8 @@ def stress(results: QuerySet[StressResult], *, for_staff: bool = False) -> Repor
         )
         for one in found
     ]
-    worst = {(one.member, one.segment): one.uncovered for one in reversed(found)}
-    drawn = [
-        Bar(f"{member.code}·{wording.local(Segment(segment).label)}", value)
-        for (member, segment), value in sorted(worst.items(), key=lambda pair: -pair[1])
-        if value
-    ]
+    worst = {one.member.code: one.uncovered for one in reversed(found)}
+    drawn = [Bar(*pair) for pair in sorted(worst.items(), key=lambda pair: -pair[1])]
     columns = {
         "date": _("Close of"),
         "segment": _("Segment"),
@@ -271,9 +267,16 @@ def draws(found: Iterable[Draw]) -> Report:
         amount = Signed(one.amount, "{amount}", _("Gets back {amount}"))
         rows.append((Segment(one.segment), Draw.Layer(one.layer), one.account, amount))
         totals[Draw.Layer(one.layer)] += one.amount
-    drawn = [
-        Bar(_(layer.label), total, layer == Draw.Layer.UNFUNDED) for layer, total in totals.items() if total
-    ]
+    short = {  # the layers' own names would run into each other
+        Draw.Layer.CLIENT: _("Clients"),
+        Draw.Layer.MARGIN: _("Margin"),
+        Draw.Layer.GUARANTEES: _("Other guarantees"),
+        Draw.Layer.CONTRIBUTION: _("Contribution"),
+        Draw.Layer.HOUSE: _("The house"),
+        Draw.Layer.SURVIVORS: _("Other members"),
+        Draw.Layer.UNFUNDED: _("Not covered"),
+    }
+    drawn = [Bar(short[one], total, one == Draw.Layer.UNFUNDED) for one, total in totals.items() if total]
     columns = {"segment": _("Segment"), "layer": _("Layer"), "account": _("Account"), "amount": _("Amount")}
     return Report(
         "draws",

@@ -109,7 +109,8 @@ class DefaultPage(Page):
         found: list[Part] = [positions, account, *([seized] if seized.rows else [])]
         if "export" in self.request.GET:
             return [*found, *self._draws()]  # their download keeps this address
-        return [_notice([*outlook.ways_out(default)]), _notice(outlook.in_arrears(default)), *found]
+        ways = outlook.ways_out(default, may_act=self.request.user.has_perm("oversight.change_default"))
+        return [_notice([*ways]), _notice(outlook.in_arrears(default)), *found]
 
     def _draws(self) -> list[Part]:
         return [reports.draws(self.record.draws.select_related("account"))]
