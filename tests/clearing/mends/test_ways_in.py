@@ -99,7 +99,7 @@ def test_from_a_screen_by_people_of_two_languages(morning, kind):
         f"/admin/mends/mend/{kind}/",
         fields | {"reason": "A slip"},
     )
-    assert f"{lines[0][1]:,.2f}" in first.post(page, form).text and not Proposal.objects.exists()
+    assert f"{abs(lines[0][1]):,.2f}" in first.post(page, form).text and not Proposal.objects.exists()
     first.post(page, form | {"propose": ""})
     morning.browser("operator").post(
         f"/admin/core/proposal/{Proposal.objects.get().pk}/approve/", headers={"Accept-Language": "es"}
