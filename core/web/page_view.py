@@ -1,6 +1,7 @@
 """Drawing a record's page from its `Page` and its screen."""
 
 from collections.abc import Iterator
+from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
@@ -26,9 +27,14 @@ from core.web.rows import Rows
 LATEST = 40  # of what happened, and of proposals
 
 
-@snapshots.held()
 def show(screen: Any, request: Any, record: Model) -> HttpResponse:
     page = screen.page_for(request, record)
+    with snapshots.held() if page.tries_nothing else nullcontext():
+        return _show(screen, request, page)
+
+
+def _show(screen: Any, request: Any, page: Page) -> HttpResponse:
+    record = page.record
 
     def overview() -> list[Part]:
         return [*page.overview(), *screen.reports(record), *_inlines(screen, request, record)]

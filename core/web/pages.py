@@ -52,6 +52,8 @@ class Page:
     model: ClassVar[type[Model]]
     fields: ClassVar[Sequence[str] | None] = None  # for its details, in place of its screen's
     lists_acts: ClassVar[bool] = True  # unless its own happenings already tell each of its screen's actions
+    # One that tries a change and undoes it must see the rules change, so it cannot read them only once.
+    tries_nothing: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         if "model" in vars(cls):

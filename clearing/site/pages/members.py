@@ -30,6 +30,7 @@ from settlement.selectors import reports, waiting
 
 class MemberPage(Page):
     model = Member
+    tries_nothing = True
     fields = (
         *(
             "kind",
