@@ -17,7 +17,8 @@ from clearing.readiness.admin import ready_to_open
 from clearing.site import monitoring, search, uploads
 from clearing.trades.views import calculator, margins
 from clearing.trades.views import positions as trades
-from collateral import views as collateral
+from collateral.views import elections, requests
+from collateral.views import lists as collateral
 from members.views import administration, passwords, sign_in, webhooks
 from members.views import events as members
 from settlement import admin as settlement_staff
@@ -89,12 +90,12 @@ urlpatterns = [
     path("margins/now/<code:account>/", margins.now, name="margin-now"),
     path("margins/<day:day>/<code:account>/", day.margin, name="margin"),
     path("collateral/", collateral.Holdings.as_view(), name="collateral"),
-    path("collateral/<kind>/new/", collateral.new_request, name="new-request"),
-    path("collateral/extension/", collateral.extend_hours, name="extend-hours"),
-    path("collateral/equity-only/", collateral.equity_only, name="equity-only"),
-    path("collateral/investment/", collateral.investment, name="investment"),
+    path("collateral/<kind>/new/", requests.new_request, name="new-request"),
+    path("collateral/extension/", elections.extend_hours, name="extend-hours"),
+    path("collateral/equity-only/", elections.equity_only, name="equity-only"),
+    path("collateral/investment/", elections.investment, name="investment"),
     path("requests/", collateral.Requests.as_view(), name="requests"),
-    path("requests/<id:pk>/", collateral.one_request, name="request"),
+    path("requests/<id:pk>/", requests.one_request, name="request"),
     path("calls/", collateral.Calls.as_view(), name="calls"),
     path("calls/<id:pk>/", margins.call, name="call"),
     path("cover/", collateral.Covers.as_view(), name="cover"),

@@ -53,6 +53,17 @@ MOVED = {
     "clearing.search": "clearing.site.search",
     "clearing.trades.calculator": "clearing.trades.views.calculator",
     "clearing.trades.views": "clearing.trades.views.positions",
+    "collateral.views": "collateral.views.lists",
+    **{
+        f"collateral.views:{name}": f"collateral.views.requests:{name}"
+        for name in ("RequestForm", "TITLES", "new_request", "one_request")
+    },
+    **{
+        f"collateral.views:{name}": f"collateral.views.elections:{name}"
+        for name in str.split(
+            "EquityOnlyForm ExtensionForm InvestmentForm equity_only extend_hours investment"
+        )
+    },
     "core.admin_bases": "core.web.admin_bases",
     "core.admin_columns": "core.web.admin_columns",
     "core.admin_filters": "core.web.admin_filters",

@@ -19,7 +19,7 @@ from clearing.trades import selectors as trades
 from clearing.trades.models import Amendment
 from collateral import selectors as collateral
 from collateral import standing
-from collateral.views import meeting
+from collateral.views.lists import meeting
 from core import clock, money
 from core.errors import MissingData
 from core.templatetags.figures import cop, figure, series_name

@@ -5,6 +5,7 @@ from clearing.site.pages import (  # noqa: F401  (importing registers them)
     closes,
     defaults,
     deliveries,
+    margins,
     members,
     payments,
     series,

@@ -16,7 +16,7 @@ from clearing.trades.services import what_if
 from clearing.trades.services.exposure import Exposure
 from collateral import selectors as collateral
 from collateral.models import Call
-from collateral.views import call_page
+from collateral.views.lists import call_page
 from core import clock, money
 from instruments.models import Quote
 from instruments.selectors import market as markets
