@@ -189,8 +189,8 @@ def trouble(house, numbers):
         )
         Break.objects.create(subject=f"b{number}", kind="late", date=now.date(), found_at=now)
         Job.objects.create(name="tests.fail", failures=1, resend_at=now)
-        asked = {"kind": "edit", "permission": "members.change_member", "summary": "An edit", "arguments": {}}
-        Proposal.objects.create(proposed_by=person, proposed_at=now, **asked)
+        asked = {"kind": "edit", "permission": "members.change_member", "summary": "An edit"}
+        Proposal.objects.create(proposed_by=person, proposed_at=now, arguments={"is_new": True}, **asked)
         series.pk, series.code, series.expiry, series.product_id = (
             None,
             f"S{number}",
