@@ -2,7 +2,7 @@
 // stored years ago, so they are found here and not where each is written.
 (() => {
   const DATE = /(\b(?:\d{4}-\d\d(?:-\d\d)?|\d\d\/\d\d\/\d{4})(?: \d\d:\d\d(?::\d\d)?)?\b)/;
-  const LEFT_ALONE = "time, .whole, script, style, select, textarea, svg, pre, code, .address";
+  const LEFT_ALONE = "time, .whole, script, style, select, textarea, svg, pre, .address";
 
   function keepWhole(root) {
     const walker = document.createTreeWalker(root, NodeFilter.SHOW_TEXT);
