@@ -1,7 +1,6 @@
 """Money reaches the house's bank account, and nobody had ordered it."""
 
 from django.urls import reverse
-from django.utils.translation import gettext as _
 
 from clearing.demo import world
 from clearing.demo.cast import MILLION, Play
@@ -66,7 +65,7 @@ def _open(play: Play, found: Break) -> Step:
     reason = say("The member confirms that it sent this as collateral.")
     url = steps.action(found, "book", to=breaks.COLLATERAL, account=play.account, reason=reason)
     return steps.by_two(
-        Step(2, news, task=Place(OPERATORS[0], url, [_("Book it")]), sight=steps.page(found)),
+        Step(2, news, task=Place(OPERATORS[0], url, steps.previewing()), sight=steps.page(found)),
         Proposal.objects.filter(kind__in=["book-break", "explain-break"], arguments__id=found.pk),
         say("One person alone could give the money to anyone, so it takes two."),
         OPERATORS,

@@ -168,7 +168,7 @@ def _closing_out(play: Play, default: Default) -> Step:
     )
     url = steps.action(default, "close_out", taker=taker, reason=say("It is the only bid."), **held)
     return steps.by_two(
-        Step(6, news, task=Place(RISK, url, [_("Close out")]), sight=steps.page(default, RISK)),
+        Step(6, news, task=Place(RISK, url, steps.previewing()), sight=steps.page(default, RISK)),
         Proposal.objects.filter(kind="close-out", arguments__default=default.pk),
         say("The price decides how much others lose, so a second risk officer checks it."),
         RISK_OFFICERS,

@@ -4,7 +4,6 @@ from datetime import timedelta
 from decimal import Decimal
 
 from django.urls import reverse
-from django.utils.translation import gettext as _
 
 from clearing.demo import books, feed, market, world
 from clearing.demo.cast import MILLION, Play
@@ -91,7 +90,7 @@ def _failed(pair: Pair) -> Step:
     )
     url = steps.action(pair, "buy_in", cost=cost, reason=say("The seller did not deliver."))
     return steps.by_two(
-        Step(4, news, task=Place(OPERATORS[0], url, [_("Record a buy-in")]), sight=steps.page(pair.delivery)),
+        Step(4, news, task=Place(OPERATORS[0], url, steps.previewing()), sight=steps.page(pair.delivery)),
         Proposal.objects.filter(kind__in=["buy-in", "pair-in-cash"], arguments__pair=pair.pk),
         say("The seller bears the cost, so a second operator checks it."),
         OPERATORS,

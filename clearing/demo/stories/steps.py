@@ -79,10 +79,17 @@ def action(record: Model, name: str, **filled: Any) -> str:
     )
 
 
+def previewing() -> list[str]:
+    """The buttons of an action that shows its effect first."""
+    return [_("Show what it will do"), _("Propose it")]
+
+
 def typed(**filled: Any) -> dict[str, str]:
     """Values for a form, through its address. Two decimals read the same in either language."""
     return {
-        name: figures.pesos(value) if isinstance(value, Decimal) else str(local(value))
+        name: figures.pesos(value)
+        if isinstance(value, Decimal)
+        else str(local(value) if name == "reason" else value)
         for name, value in filled.items()
     }
 
@@ -138,7 +145,7 @@ def by_two(proposing: Step, proposals: QuerySet[Proposal], why: str, people: Seq
 
 
 def applying(number: int, news: str, default: Default) -> Step:
-    task = Place(RISK_OFFICERS[0], action(default, "apply"), [_("Apply the loss")])
+    task = Place(RISK_OFFICERS[0], action(default, "apply"), previewing())
     return by_two(
         Step(number, news, task=task, sight=page(default, RISK_OFFICERS[0])),
         Proposal.objects.filter(kind="default-loss", arguments__default=default.pk),

@@ -66,8 +66,6 @@ def play(page, checked):
             press(page, strip.locator("[data-next]"))
         for label in labels:
             press(page, page.locator("#main form").get_by_role("button", name=label, exact=True))
-            if page.locator("button[name=confirm]").count():
-                press(page, page.locator("button[name=confirm]"))
     raise AssertionError(f"The story does not end: {strip.inner_text()}")
 
 

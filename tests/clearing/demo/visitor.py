@@ -36,8 +36,6 @@ class Visitor:
             self.press(button)
         for label in labels:
             self.press(self.one(f"//form//button[normalize-space()='{label}']"), **changed)
-            for button in self.page.xpath("//button[@name='confirm']"):
-                self.press(button)
             assert not self.page.find_class("errorlist"), self.page.find_class("errorlist")[0].text_content()
 
     def until(self, number):
