@@ -109,6 +109,11 @@ def cut(text: str, length: int) -> str:
     return say(f"{{text:.{length}}}", text=_within(text, length))
 
 
+def shortened(text: str, length: int) -> str:
+    """As `cut`, for a page: it shows that there is more."""
+    return text if len(text) <= length else joined("", [cut(text, length), "…"])
+
+
 def local(text: Any) -> str:
     """In the reader's language. The result keeps its facts, so storing it stores no translation."""
     text = str(text)
@@ -120,7 +125,9 @@ def local(text: Any) -> str:
     elif isinstance(figures, Mapping):
         shown = _Wording().vformat(translation.gettext(pattern), (), figures)
     else:
-        shown = translation.gettext(pattern).join(_Wording().format_field(one, "") for one in figures)
+        # Only a word is translated: Django's own catalogue drops the space after a comma.
+        between = translation.gettext(pattern) if pattern.strip().isalpha() else pattern
+        shown = between.join(_Wording().format_field(one, "") for one in figures)
     return Text(shown, english, pattern, figures)
 
 

@@ -11,7 +11,7 @@ from collateral import selectors as collateral
 from collateral.models import Asset, Holding
 from collateral.models.cover import MEMBER_PURPOSES
 from collateral.services.valuation import Valuation
-from core.facts import beside, coded, cut, dotted, named, say
+from core.facts import beside, coded, dotted, named, say, shortened
 from instruments import listing, names
 from instruments.models import Figure, ProductTerms, Segment
 from instruments.selectors.rules import in_force, rulebook
@@ -103,7 +103,7 @@ def fees() -> Iterator[Need]:
                 else "This product's fees wait, and are not invoiced."
             )
             subject = "" if is_general else charge.subject
-            need = Need(is_general, dotted(subject, cut(charge.explanation, 150)), then, page("import"))
+            need = Need(is_general, dotted(subject, shortened(charge.explanation, 150)), then, page("import"))
             yield need.about(subject, is_used=is_general or subject in used)
         elif charge.status == Charge.Status.UNBILLED and charge.fee == Fee.CLEARING:
             then = "No tariff covers this product, so it is cleared for nothing."

@@ -12,7 +12,7 @@ from clearing.day.services import timetable
 from clearing.readiness.needs import Need, Place, page
 from core import clock, outbox
 from core.db import shell
-from core.facts import cut, named, say
+from core.facts import named, say, shortened
 from core.models import Job
 from core.runtime import pulses
 from gateways.services import gate, link
@@ -90,7 +90,7 @@ def stoppages() -> Iterator[Need]:
     for line in timetable.obstacles():
         yield Need(True, line, "The day is stopped for want of this.", page("admin:index"))
     for job in Job.objects.filter(failures__gt=0).order_by("name", "-pk").distinct("name"):
-        what = named(job.name, cut(job.last_error, 150))
+        what = named(job.name, shortened(job.last_error, 150))
         yield Need(True, what, "This job fails, and its work is not done.", page("core.job"))
 
 

@@ -13,7 +13,7 @@ from collateral.models import Request
 from core import clock, money
 from core.db import sql
 from core.db.texts import SEPARATOR, pack, unpack
-from core.facts import cut, dotted, local, lowered, say
+from core.facts import cut, dotted, joined, local, lowered, say, shortened
 from core.models import Entry
 from instruments.models import SessionKind
 from settlement.models import Round
@@ -69,6 +69,7 @@ SENTENCES = [
         "There is no account XX",
         "No existe la cuenta XX",
     ),
+    (joined(", ", ["A1", joined(" or ", ["B1", "N1"])]), "A1, B1 or N1", "A1, B1 o N1"),
 ]
 
 
@@ -80,6 +81,14 @@ def test_a_stored_sentence_is_worded_for_each_reader(db, text, english, spanish)
     with translation.override("es-co"):
         assert local(stored) == spanish
     assert len(sql.value("SELECT description FROM core_entry WHERE key = 'k'")) < 400
+
+
+def test_a_sentence_shortened_for_a_page_shows_that_there_is_more():
+    text = say("There is no account {code}.", code="A1")
+    assert (local(shortened(text, 23)), local(shortened(text, 11))) == (
+        "There is no account A1.",
+        "There is no…",
+    )
 
 
 def test_what_is_stored_does_not_depend_on_the_language_of_whoever_caused_it():

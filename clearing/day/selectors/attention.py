@@ -20,7 +20,7 @@ from collateral.models import Asset, Cover, Holding, Income
 from collateral.standing import live_calls
 from core import clock, money
 from core.errors import MissingData
-from core.facts import cut, dotted, joined, say
+from core.facts import dotted, joined, say, shortened
 from core.models import Job, Proposal
 from core.templatetags.figures import cop, figure
 from core.web.cells import page_of
@@ -310,13 +310,13 @@ def _set_apart() -> Iterator[Item]:
     close = _next_close()
 
     def of_trade(one: Any) -> Item:
-        text = dotted(one, cut(one.figures, 150))
+        text = dotted(one, shortened(one.figures, 150))
         why = say("An error stopped its decision, so it is neither accepted nor rejected.")
         action = _("Retry or reject it")
         return Item(Kind.SET_ASIDE, text, action, page_of(one), "late", close, why, "trades.change_trade")
 
     def of_cover(one: Cover) -> Item:
-        text = dotted(one.account, cut(one.unvalued, 300))
+        text = dotted(one.account, shortened(one.unvalued, 300))
         why = say("Until it can be valued, the account keeps its last requirement and releases nothing.")
         return Item(Kind.UNVALUED, text, _("Look into it"), page_of(one), "late", close, why)
 
@@ -418,14 +418,14 @@ def _billing() -> Iterator[Item]:
     why = say("The fees that need this are not invoiced until it is loaded.")
     lacks = charges.values_list("explanation", flat=True).distinct()
     return _first(
-        [_to_load(Kind.FEE, cut(lack, 150), why) for lack in lacks],
+        [_to_load(Kind.FEE, shortened(lack, 150), why) for lack in lacks],
         reverse("admin:tariffs_charge_changelist", query={"status__exact": Charge.Status.WAITING}),
     )
 
 
 def _machinery() -> Iterator[Item]:
     def item(job: Job) -> Item:
-        text = dotted(job.get_name_display(), cut(job.last_error, 150))
+        text = dotted(job.get_name_display(), shortened(job.last_error, 150))
         why = say("It is tried again by itself, and its work is not done until it succeeds.")
         return Item(Kind.JOB, text, _("Look into it"), page_of(job), "late", None, why, "core.change_job")
 
