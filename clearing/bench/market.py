@@ -60,7 +60,7 @@ def build(accounts: int) -> None:
     clock.set_to(clock.at(eve, time(10)))
     ids = _members(accounts, change)
     _positions(ids, list(series_service.store(_series(rules)).values()), rules)
-    feed.send_prices(eve, since=add_months(FIRST_DAY.replace(day=1), -1))
+    feed.send_prices(eve, since=add_months(FIRST_DAY.replace(day=1), -2))
     _collateral(eve, change)
     sql.execute("ANALYZE")
     clock.set_to(clock.at(FIRST_DAY, time.min))

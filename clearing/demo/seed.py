@@ -76,7 +76,8 @@ def seed(password: str, progress: Callable[[Sequence[date], str], Iterable[date]
     first = calendar().add(today, -days)
     eve, change = calendar().add(first, -1), books.change()
     clock.set_to(clock.at(eve, time(10)))
-    feed.send_prices(eve, since=add_months(first.replace(day=1), -1))
+    # In a month's first days, an electricity fee takes the mean of the month before last.
+    feed.send_prices(eve, since=add_months(first.replace(day=1), -2))
     _members(password, change)
     _collateral(eve, change)
     for scenario, target, move, volatility in SHOCKS:
