@@ -110,6 +110,19 @@ def test_one_english_word_is_two_in_spanish():
     assert str(Amendment(pk=3, kind="transfer")) == local(Amendment(pk=3, kind="transfer")) == "Transfer 3"
 
 
+def test_a_mends_proposal_says_in_words_which_way_each_position_moves(house):
+    house.fund()
+    house.trade(FUTURE, 10, 4000, id="WRONG")
+    house.close({FUTURE: 4000})
+    house.at("2023-11-21 10:00")
+    house.mend("annulment", venue="BVC", trade="WRONG")
+    effect = Proposal.objects.latest("pk").effect
+    assert f"A1 · {FUTURE} · It takes -10 contracts" in effect
+    assert {f"A1 · {FUTURE} · Its position falls by 10", f"B1 · {FUTURE} · Its position rises by 10"} <= {
+        local(line) for line in effect
+    }
+
+
 def rows(client, address, **options):
     page = lxml.html.fromstring(client.get(address, **options).text)
     return page.xpath("//table[@id='result_list']/tbody/tr")

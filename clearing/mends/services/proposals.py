@@ -99,7 +99,14 @@ def _approved(proposal: Proposal, change: Change) -> list[str]:
 
 
 def _words(line: MendLine) -> list[str]:
-    moved = [say("It takes {quantity:,} contracts", quantity=line.quantity)] if line.quantity else []
+    moved = []
+    if line.quantity:
+        words = (
+            say("Its position rises by {quantity:,}", quantity=line.quantity)
+            if line.quantity > 0
+            else say("Its position falls by {quantity:,}", quantity=-line.quantity)
+        )
+        moved.append(coded(say("It takes {quantity:,} contracts", quantity=line.quantity), words))
     if line.amount:
         moved.append(
             say("It is paid {amount:,$}", amount=line.amount)
