@@ -51,9 +51,9 @@ def accessible(page):
 
 @contextmanager
 def chromium(monkeypatch):
-    """It gives a function that opens a tab on one of the test client's sessions."""
+    """It gives a function that opens a tab on one of the test client's sessions. No script may fail."""
     monkeypatch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")  # Playwright runs an event loop in this thread
-    own = connections["default"]
+    own, errors = connections["default"], []
 
     def tab(client: Client, **options):
         def serve(route):
@@ -62,12 +62,14 @@ def chromium(monkeypatch):
 
         page = browser.new_page(base_url=ORIGIN, reduced_motion="reduce", **options)
         page.route("**/*", serve)
+        page.on("pageerror", lambda error: errors.append(f"{page.url}: {error}"))
         return page
 
     with sync_playwright() as playwright:
         connections["default"] = own
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         yield tab
+    assert errors == []
 
 
 def _answer(route, client):
