@@ -103,6 +103,7 @@ def unvalued(house):
 KEPT = 2 * D("13,437,705.90")  # the worked example's short call
 
 
+@pytest.mark.slow
 def test_an_account_that_cannot_be_valued_affects_no_other(unvalued):
     house = unvalued
     assert re.search(r"B1 · It needs .*\(USD-RATE\) on 2023-11-21", house.today())
@@ -218,6 +219,7 @@ def test_a_split_converts_an_option_that_cannot_be_valued(house):
     house.verify()
 
 
+@pytest.mark.slow
 def test_a_posted_asset_with_no_price_holds_back_its_own_account(house):
     house.fund()
     house.trade(FUTURE, 1, 4000)
@@ -233,6 +235,7 @@ def test_an_asset_worth_more_than_the_books_hold_stops_no_close(house):
     assert Close.objects.exists() and "worth more than the books can hold" in house.today()
 
 
+@pytest.mark.slow
 def test_a_product_that_an_edition_leaves_out_keeps_its_parameters(house):
     exito = "EXITO-FUT 2023-12"
     house.begin("2023-10-03 10:00")
@@ -300,7 +303,7 @@ def test_a_round_that_fails_holds_up_nothing_else_that_is_due(house, monkeypatch
         break_for(patch, payments, "_collect", lambda *_: True)
         house.at("09:00")
     deposit.refresh_from_db()
-    assert deposit.status == "settled" and "settlement.advance_round · RuntimeError" in house.today()
+    assert deposit.status == "settled" and "Advance a payment round · RuntimeError" in house.today()
     house.at("09:01")
     assert not Obligation.objects.filter(settled_at=None).exists()
     house.verify()
