@@ -40,6 +40,7 @@ def answers(url):
     return True
 
 
+@pytest.mark.slow
 def test_servers_are_shared_and_stop_with_their_last_user(tmp_path):
     home = tmp_path / ("deep" * 30) / "a private home"
     home.mkdir(parents=True)

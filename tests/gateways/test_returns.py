@@ -219,6 +219,7 @@ def test_a_deposit_that_has_been_spent_is_a_break_and_shuts_the_gate(house, conn
     assert [check for check, _ in verify.breaches()] == ["reconciliation"]
 
 
+@pytest.mark.slow
 def test_a_deliverys_cash(due, connect):  # noqa: F811
     due.at("2023-12-26 07:00")
     bank = connect()

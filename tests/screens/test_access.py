@@ -185,6 +185,7 @@ def test_mail_is_plain_text_in_each_readers_language(house):
     )
 
 
+@pytest.mark.slow
 def test_the_defaults_are_fit_to_deploy(tmp_path, client, db):
     checked = subprocess.run(
         [*CONTRAPARTE, "check", "--deploy", "--fail-level=WARNING"],

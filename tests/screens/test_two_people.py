@@ -112,6 +112,7 @@ def test_a_credit_that_is_proposed_twice_is_paid_once(house):
     assert invoice.credit_notes.get().total == -300
 
 
+@pytest.mark.slow
 def test_one_person_stops_a_member_and_two_let_it_go_on(house):
     officer = house.browser("risk-officer")
     edit(officer, house["B"], collateral_held=True)

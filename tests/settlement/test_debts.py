@@ -52,6 +52,7 @@ def lose_then_gain(house, second_close=3990, account="A1", **behaviour):
     return house
 
 
+@pytest.mark.slow
 def test_a_gain_is_set_off_against_the_loss_that_was_not_paid(house):
     lose_then_gain(house)
     assert (paid("A"), paid("B"), paid("B", "in")) == ([], [], [950 * M])
@@ -78,6 +79,7 @@ def test_a_gain_is_set_off_against_the_loss_that_was_not_paid(house):
     house.verify()
 
 
+@pytest.mark.slow
 def test_what_set_off_leaves_over_is_paid(house):
     lose_then_gain(house, 4050)
     assert (paid("A"), paid("A", "in"), paid("B"), paid("B", "in")) == ([250 * M], [], [1000 * M], [1250 * M])
@@ -85,6 +87,7 @@ def test_what_set_off_leaves_over_is_paid(house):
     house.verify()
 
 
+@pytest.mark.slow
 def test_money_is_only_withheld_while_an_order_may_yet_be_paid(house):
     lose_then_gain(house, delay_minutes=28 * 60)
     [kept] = house.api("viewer", "A").results("withheld/")

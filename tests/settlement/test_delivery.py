@@ -63,6 +63,7 @@ def test_the_position_changes_segment_once_it_is_paired(due):
     due.verify()
 
 
+@pytest.mark.slow
 def test_total_delivery(due):
     due.at("2023-12-26 10:00")
     assert moved("in") == {("A", "ECOPETROL"): 5000, ("B", "ECOPETROL"): 5000, ("X", "COP"): 14_000_000}
@@ -90,6 +91,7 @@ def test_in_a_total_delivery_nothing_leaves_until_the_cash_is_in(due):
     finished(due)
 
 
+@pytest.mark.slow
 def test_partial_delivery(due):
     SimulatedBehaviour.objects.create(member=due["B"], delay_minutes=9 * 60 + 30)
     due.at("2023-12-26 10:01")
@@ -138,6 +140,7 @@ def test_staff_settle_a_pair_in_cash_only_with_a_second_person(failed):
     assert pair.get().status == "cash"
 
 
+@pytest.mark.slow
 def test_the_house_buys_in(failed):
     failed.at("2023-12-27 11:00")
     url = f"/admin/settlement/pair/{Pair.objects.get(status='open').pk}/buy_in/"
@@ -162,6 +165,7 @@ def test_a_buy_in_outside_the_band_needs_a_reason_and_a_second_person(failed):
     assert Pair.objects.get(pk=pair.pk).bought_for == 12_920_001
 
 
+@pytest.mark.slow
 def test_a_buyer_that_does_not_pay_gets_nothing_and_its_sellers_their_shares_back(due):
     SimulatedBehaviour.objects.create(member=due["X"], refusals=1000)
     due.at("2023-12-26 17:00")
@@ -207,6 +211,7 @@ def test_the_three_windows(due, who, inside, outside):
         notification.notify(party, user=user)
 
 
+@pytest.mark.slow
 def test_a_2015_basket_delivers_the_bond_that_its_seller_notifies(house):
     house.begin("2015-03-04 10:00")
     house.fund()
@@ -228,6 +233,7 @@ def test_a_2015_basket_delivers_the_bond_that_its_seller_notifies(house):
     finished(house)
 
 
+@pytest.mark.slow
 def test_the_delivery_limit_holds_in_the_last_three_weeks(house):
     house.begin("2023-12-04 10:00")
     for on, volume in (("2023-08-31", 10**9), ("2023-09-01", 30_000), ("2023-11-30", 10_000)):

@@ -1,5 +1,7 @@
 """Why an obligation, a round or a delivery waits."""
 
+import pytest
+
 from gateways.models import SimulatedBehaviour
 from settlement.models import Delivery, Obligation, Round
 from settlement.selectors import waiting
@@ -42,6 +44,7 @@ def test_a_round_from_its_close_to_its_end(owing):  # noqa: F811
     ]
 
 
+@pytest.mark.slow
 def test_a_delivery_names_who_fails_only_to_staff(due):  # noqa: F811
     def why(**reader):
         return waiting.of_delivery(Delivery.objects.get(), **reader)

@@ -32,6 +32,7 @@ def contents():
 
 
 @pytest.mark.parametrize("name", ["format-1"])
+@pytest.mark.slow
 def test_stored_books_open_whole_and_go_on(empty_server, name, tmp_path):
     empty_server()
     call_command("restore", FOLDER / f"{name}.dump")

@@ -23,6 +23,7 @@ def gained():
     return flows.aggregate(total=Sum("amount"))["total"]
 
 
+@pytest.mark.slow
 def test_a_forward_s_new_date_is_priced_that_same_night(house):
     house.fund()
     house.trade("NDF 2023-11-22", 1000, 4000)

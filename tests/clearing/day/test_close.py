@@ -82,6 +82,7 @@ def test_a_series_that_everyone_has_left_needs_no_price(house):
     assert house.cash("A1") == {("2023-11-21", "variation"): 50_000}
 
 
+@pytest.mark.slow
 def test_a_missing_price_stops_the_day_and_all_that_is_missing_is_listed(house):
     house.fund()
     for series in ("TRM 2023-12", "TRX 2024-01", "NDF 2023-11-20"):

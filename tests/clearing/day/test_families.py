@@ -86,6 +86,7 @@ def test_a_share_option(house):
     assert house.cash("A1", "daily-settlement") == {("2023-12-15", "premium"): -60_000}
 
 
+@pytest.mark.slow
 def test_electricity_is_fixed_on_the_fifth_day_and_paid_on_the_sixth(house):
     house.begin("2023-11-30 10:00")
     house.trade("ELS 2023-11", 3, 495)
@@ -106,6 +107,7 @@ def test_electricity_is_fixed_on_the_fifth_day_and_paid_on_the_sixth(house):
     )
 
 
+@pytest.mark.slow
 def test_a_swap_is_paid_only_at_maturity(house):
     series = "OIS-FORM 2023-11-27 from 2023-11-20"
     house.at("11:30")
@@ -141,6 +143,7 @@ def test_the_inflation_future_ends_on_the_operator_s_price(house):
     )
 
 
+@pytest.mark.slow
 def test_a_delivered_future_takes_the_share_s_close_on_its_last_trading_day(house):
     house.begin("2023-12-20 10:00")
     house.trade("ECOPETROL-DEL 2023-12", 5, 2300)

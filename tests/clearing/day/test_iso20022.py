@@ -111,6 +111,7 @@ def odd(closed):
     return closed
 
 
+@pytest.mark.slow
 def test_the_figures_are_the_statement_s(house):
     families.close_every_family(house)
     statement, body = (
@@ -160,6 +161,7 @@ def test_the_figures_are_the_statement_s(house):
     assert (text(own, "ClrMmb/PrtryId/Id"), text(own, "NetPosRpt/SttlmDt/Dt")) == ("A", "2023-11-21")
 
 
+@pytest.mark.slow
 def test_they_follow_the_clearer_of_their_close(house):
     house.fund()
     house.member("G", "general")

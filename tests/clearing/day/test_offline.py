@@ -192,6 +192,7 @@ def test_nothing_later_changes_the_files(house, tmp_path, settings, part_size):
     assert reproduce_every_close(tmp_path) == 2
 
 
+@pytest.mark.slow
 def test_a_future_that_awaits_delivery(house, command, tmp_path):
     house.begin("2023-12-21 10:00")
     house.fund()
@@ -219,6 +220,7 @@ def test_swaps_that_were_annulled_or_taken_from_a_defaulter(house, tmp_path):
     assert house.positions("X1") and reproduce_every_close(tmp_path) == 2
 
 
+@pytest.mark.slow
 def test_an_account_that_the_close_could_not_value_holds_back_no_other(house, tmp_path, capsys):
     families.leave_unvalued(house)
     with pytest.raises(Refused, match=f"A2: The close could not value {CALL}"):

@@ -225,6 +225,7 @@ def test_a_dividend_goes_by_the_date_of_the_file_that_stands(house, load, first,
             load("collateral", SHARES)
 
 
+@pytest.mark.slow
 def test_income_is_claimed_as_the_books_reach_its_day(house, load):
     """100 shares split in two before a dividend of 7, and a bond is repaid, all in the days that are caught up."""
     house.begin("2023-11-24 10:00")

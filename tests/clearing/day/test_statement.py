@@ -188,6 +188,7 @@ def test_a_statement_is_for_its_member_and_the_clearer_of_that_day(two_days):
     assert house.api("viewer", "A").get("statements/2023-11-21/A/lines/", {"acount": "A1"}).status_code == 400
 
 
+@pytest.mark.slow
 def test_what_follows_a_close_is_in_the_next_statement(house):
     """A split, a deposit at night, and a holiday that is declared after the close."""
     future, split = "ECOPETROL-DEL 2024-03", "ECOPETROL-DEL-231120 2024-03"

@@ -82,6 +82,7 @@ def test_a_day_stopped_since_yesterday(house):
     assert phases()["Now"]["Daily close"].state == "stopped"
 
 
+@pytest.mark.slow
 def test_items_come_by_deadline_and_say_who_must_act(house):
     late_payer(house)
     operator, officer = house.browser("operator"), house.browser("risk-officer")
@@ -202,6 +203,7 @@ def trouble(house, numbers):
 
 
 @pytest.mark.parametrize("address", ["/admin/", "/admin/risk/"])
+@pytest.mark.slow
 def test_no_more_queries_for_more_of_anything(house, address):
     house.trade(FUTURE, 1, 4100)
     house.at("10:01")

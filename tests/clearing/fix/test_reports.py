@@ -1,6 +1,7 @@
 import re
 from datetime import timedelta
 
+import pytest
 from django.utils import timezone
 
 from clearing.fix import dictionary
@@ -315,6 +316,7 @@ def pytest_generate_tests(metafunc):
         metafunc.parametrize("seed", seeds(metafunc.config, [1]))
 
 
+@pytest.mark.slow
 def test_no_crash_loses_a_trade_or_books_it_twice(house, seed):
     """The acceptor dies between two queries, or with messages numbered and unsent."""
     machinery = Machinery(seed)

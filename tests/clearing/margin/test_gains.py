@@ -88,6 +88,7 @@ def test_the_sql_agrees_with_the_rule(held, booked, previous, price):
     prices,
 )
 @example("1", [1, -1, 3], D("0.005"), D(0))
+@pytest.mark.slow
 def test_whole_numbers_agree_with_the_rule(multiplier, quantities, previous, price):
     one, ones = series(multiplier), np.ones(len(quantities), np.int64)
     held = carried.Held(ones, ones, ones, np.array(quantities), 0 * ones)

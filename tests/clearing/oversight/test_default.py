@@ -163,6 +163,7 @@ def test_a_clients_gain_stays_its_own_and_securities_are_taken_after_cash(house)
     house.verify()
 
 
+@pytest.mark.slow
 def test_options_are_closed_out_for_their_whole_value(house):
     option = "TRM-OPT 2023-12 4000 C"
     house.fund()

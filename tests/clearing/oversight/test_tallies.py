@@ -24,6 +24,7 @@ def summary(user, **asked):
     return views.account_backtests(user, USUAL | asked)[0].plain_rows()
 
 
+@pytest.mark.slow
 def test_the_page_reads_what_each_close_left(house, monkeypatch):
     house.fund("A1", "N1", "B1")
     house.trade(FUTURE, 10, 4000)

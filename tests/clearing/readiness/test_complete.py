@@ -4,6 +4,8 @@ import ast
 import re
 import sys
 
+import pytest
+
 from clearing.readiness import selectors
 from instruments.selectors.fixings import Fixings
 from instruments.services import shipped
@@ -52,6 +54,7 @@ def test_every_permission_that_a_proposal_names_is_counted():
     assert named - {permission for role in WRITES for permission in staff.permissions(role)} == set()
 
 
+@pytest.mark.slow
 def test_the_list_tries_every_rule_that_can_lack_a_figure_and_asks_for_every_fixing(house, monkeypatch):
     house.fund("A1", "B1", "X1")
     house.fixings("2023-11-20", {"TRM": 4000})

@@ -102,6 +102,7 @@ def test_empty_books_list_each_lack_with_a_page_that_opens(db):
         assert client.get(address.removeprefix("http://localhost:8000")).status_code == 200, address
 
 
+@pytest.mark.slow
 def test_ready_books_pass_and_today_links_to_the_page_only_while_something_blocks(ready, command):
     assert blocking() == [] and "blocks," not in command("readiness")
     staff = ready.browser("auditor")
@@ -114,6 +115,7 @@ def test_ready_books_pass_and_today_links_to_the_page_only_while_something_block
     assert "Ningún worker atiende la cola “acceptance”." in spanish
 
 
+@pytest.mark.slow
 def test_what_nobody_holds_is_folded_into_a_line_of_each_kind(ready, command):
     def lines(*options):
         return [row["what"] for row in csv.DictReader(io.StringIO(command("readiness", *options)))]
@@ -183,12 +185,14 @@ def test_an_old_backup_warns(ready, monkeypatch):
     assert [need.blocks for need in about("The last backup")] == [False]
 
 
+@pytest.mark.slow
 def test_a_default_is_listed_until_the_operator_gives_a_figure_even_the_same(house):
     assert about("call-minutes: 60") and not about("share-cap-percent")  # the second is the rulebook's
     house.change.save(Figure(name="call-minutes", value=60, effective_from=clock.today(), article="operator"))
     assert not about("call-minutes") and about("retry-minutes")
 
 
+@pytest.mark.slow
 def test_a_product_is_listed_exactly_while_its_trades_are_rejected(house):
     def foretold(code):
         return [
@@ -208,6 +212,7 @@ def test_a_product_is_listed_exactly_while_its_trades_are_rejected(house):
     assert about("X is not an authorised FX") and house.answer(FUTURE, 1, 4000, "X1") == "not_fx_intermediary"
 
 
+@pytest.mark.slow
 def test_what_the_close_lacks_warns_and_blocks_once_it_is_due(house):
     house.fund()
     house.trade(FUTURE, 1, 4000)
@@ -220,6 +225,7 @@ def test_what_the_close_lacks_warns_and_blocks_once_it_is_due(house):
     assert not any(need.blocks for need in about(FUTURE))
 
 
+@pytest.mark.slow
 def test_a_held_series_or_posted_asset_that_cannot_be_valued_blocks(house):
     option = "TRM-OPT 2023-12 4000 C"
     house.fund()
@@ -234,6 +240,7 @@ def test_a_held_series_or_posted_asset_that_cannot_be_valued_blocks(house):
     assert len([need for need in about("TFIT16280428") if need.blocks]) == 2  # no haircut, and no price
 
 
+@pytest.mark.slow
 def test_a_held_basket_needs_its_deliverable_bonds(house):
     house.begin("2015-02-10 10:00")
     house.fund()

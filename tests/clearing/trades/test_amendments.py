@@ -138,6 +138,7 @@ def test_a_forward_moves_only_where_it_is_covered(desk):
     assert post(desk.api("signer", "N"), "position-moves/", move)["error"]["code"] == "unknown_account"
 
 
+@pytest.mark.slow
 def test_a_transfer_moves_at_the_accounts_own_prices_and_not_a_strangers(house):
     house.member("C")
     house.fund("A1", "A2", "B1", "C1")

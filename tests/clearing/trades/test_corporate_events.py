@@ -26,6 +26,7 @@ def announce(house, **terms):
     house.approve()
 
 
+@pytest.mark.slow
 def test_a_split_preserves_value(house):
     house.fund()
     house.fixings("2023-11-17", {"ECOPETROL": 2400, "IBR-ON": 12})
@@ -73,6 +74,7 @@ def test_trading_is_suspended_for_at_most_two_days(house):
         )
 
 
+@pytest.mark.slow
 def test_bancolombia_migrates_to_cibest(house):
     house.begin("2025-05-16 10:00")
     house.fund()

@@ -25,6 +25,7 @@ def shown(house, member="A"):
     ]
 
 
+@pytest.mark.slow
 def test_a_future_gains_what_its_close_then_pays(house):
     house.trade(FUTURE, 10, 4000)
     house.close({FUTURE: 4010})

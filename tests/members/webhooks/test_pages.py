@@ -1,6 +1,7 @@
 import logging
 import re
 
+import pytest
 from django.core import mail, serializers
 
 from members.models import Event, Webhook, WebhookAttempt
@@ -13,6 +14,7 @@ def secret_on(response):
     return re.search(r"whsec_[\w+/=]+", response.text)[0]
 
 
+@pytest.mark.slow
 def test_an_administrator_follows_a_webhook_from_its_registration_to_its_removal(house, network, caplog):
     caplog.set_level(logging.INFO)
     receiver, portal, staff = (

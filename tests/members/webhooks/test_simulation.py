@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+import pytest
 from django.db import transaction
 from standardwebhooks import Webhook as Verifier
 
@@ -102,6 +103,7 @@ class Simulation(Machinery):
         send_all()
 
 
+@pytest.mark.slow
 def test_every_receiver_gets_every_event_in_order_through_every_fault(committed, seed, monkeypatch, settings):
     settings.OUTBOX_RESEND_SECONDS = 0
     simulation = Simulation(seed)

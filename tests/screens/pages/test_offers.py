@@ -85,6 +85,7 @@ def test_a_default_offers_each_step_in_its_turn_and_shows_who_bears_the_loss_fir
     house.verify()
 
 
+@pytest.mark.slow
 def test_a_failed_pair_offers_its_mends_and_a_changed_effect_is_shown_again(failed):
     operator, pair = failed.browser("operator"), Pair.objects.get(status="open")
     failed.at("2023-12-27 11:00")

@@ -1,5 +1,6 @@
 """What an operator must be able to read from the pages of a correction, a round and a break."""
 
+import pytest
 from django.urls import reverse
 
 from clearing.day.models import Close
@@ -16,6 +17,7 @@ from tests.screens.pages.reading import Read
 FUTURE = "TRM 2023-12"
 
 
+@pytest.mark.slow
 def test_a_correction_from_its_form_to_the_next_close(house):
     house.fund()
     house.trade(FUTURE, 100, 4000, id="T")

@@ -85,6 +85,7 @@ def test_a_mended_trade_names_who_proposed_and_who_approved(closed):
     )
 
 
+@pytest.mark.slow
 def test_editing_is_another_page_which_leads_back(house):
     operator = house.browser("operator")
     assert not Read(operator, house["B"]).page.xpath(".//form")
