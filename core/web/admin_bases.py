@@ -389,4 +389,6 @@ class AuditedAdmin(WordedHistory, Screen):
         # simple-history would save an old version for anyone who may view it, even with revert disabled.
         if request.method != "GET":
             raise PermissionDenied
+        # The theme builds its links from `opts`, and the versions' own model has no pages.
+        kwargs["extra_context"] = {"opts": self.opts, **(kwargs.get("extra_context") or {})}
         return super().history_form_view(request, *args, **kwargs)

@@ -66,7 +66,9 @@ def test_history_cannot_be_rewritten_or_restored(house):
     account = house["A2"]
     url = f"/admin/members/account/{account.pk}/history/{account.history.first().pk}/"
     auditor = house.browser("auditor")
-    assert auditor.get(url).status_code == 200
+    page = auditor.get(url).text
+    assert "cannot be changed or restored" in page
+    assert f'href="/admin/members/account/{account.pk}/history/"' in page
     assert auditor.post(url, {"holder": "Someone", "reason": "None"}).status_code == 403
     with pytest.raises(DatabaseError), transaction.atomic():
         sql.execute("DELETE FROM members_historicalaccount")

@@ -69,7 +69,7 @@ def chromium(monkeypatch):
         connections["default"] = own
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         yield tab
-    assert errors == []
+    assert not errors, "\n".join(errors)
 
 
 def _answer(route, client):
