@@ -1,5 +1,5 @@
 # No image has been built from this file. A test runs its command and settings as a plain process. See docs/operations.md.
-FROM python:3.11-slim
+FROM python:3.15-slim
 
 COPY . /source
 RUN pip install --no-cache-dir --constraint /source/constraints.txt /source \

@@ -43,7 +43,7 @@ def main() -> None:
         hidden = len(refusal.details) - SHOWN_DETAILS
         refusal.details[SHOWN_DETAILS:] = [f"and {hidden:,} more"] if hidden > 0 else []
         sys.exit(str(refusal))
-    except (KeyboardInterrupt, Abort):  # Celery's name for it, while it starts
+    except KeyboardInterrupt, Abort:  # Celery's name for it, while it starts
         sys.exit(130)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # the reader has seen enough

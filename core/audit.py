@@ -31,7 +31,7 @@ class Change:
     reason: str
 
     @classmethod
-    def by_system(cls, name: str, reason: str) -> "Change":
+    def by_system(cls, name: str, reason: str) -> Change:
         """A change that no signed-in person makes. Its actor is a user that cannot sign in."""
         actor, _ = get_user_model().objects.get_or_create(
             username=f"system:{name}", defaults={"is_active": False, "password": "!"}

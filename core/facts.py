@@ -9,8 +9,6 @@ The string is for programs, and never changes. A reader gets more: the currency 
 dates in its own order, and the label of a choice in place of its code.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime, time
 from decimal import Decimal

@@ -1,7 +1,5 @@
 """Our models' names, hints and choices, as labels in the reader's language."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any
 

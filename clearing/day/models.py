@@ -220,7 +220,7 @@ class Opening(models.Model):
         return say("{kind} of {date}", kind=self.get_kind_display(), date=self.date)
 
     @classmethod
-    def day(cls) -> "datetime.date | None":
+    def day(cls) -> datetime.date | None:
         return cls.objects.order_by("-kind").values_list("date", flat=True).first()
 
 

@@ -78,7 +78,7 @@ def parse(frame: bytes) -> Message | None:
     parser.append_buffer(frame)
     try:
         parsed = parser.get_message()
-    except (ParsingError, ValueError):
+    except ParsingError, ValueError:
         return None
     if parsed is None or parser.get_buffer() or parsed.pairs[2][0] != b"35":
         return None

@@ -31,14 +31,14 @@ class Held(NamedTuple):
     is_traded: Integers
 
     @classmethod
-    def read(cls, day: date, among: Among) -> "Held":
+    def read(cls, day: date, among: Among) -> Held:
         columns = ("id", "account_id", "series_id", "quantity", "(traded_on = %(day)s)::int")
         found = cls(*sql.integer_columns(f"trades_position WHERE {among.where()}", *columns, day=day))
         return found.where(
             np.argsort(found.account * (found.series.max(initial=0) + 1) + found.series, kind="stable")
         )
 
-    def where(self, rows: NDArray[np.bool_] | Integers) -> "Held":
+    def where(self, rows: NDArray[np.bool_] | Integers) -> Held:
         return Held(*(column[rows] for column in self))
 
     def open(self) -> list[Integers]:
@@ -60,7 +60,7 @@ class Exact(NamedTuple):
     def at(self, place: int) -> Decimal:
         return (int(self.centavos[place]) + Decimal(int(self.rest[place])) / PARTS) * money.CENTAVO
 
-    def by(self, accounts: Integers) -> tuple[Integers, "Exact"]:
+    def by(self, accounts: Integers) -> tuple[Integers, Exact]:
         """The accounts, which come in order, and the sum of each."""
         starts = np.flatnonzero(np.diff(accounts, prepend=0))
         centavos, rest = (np.add.reduceat(column, starts) for column in self)

@@ -147,7 +147,7 @@ def read(source: Source) -> dict[str, Any]:
         data = json.loads(source.content)  # in UTF-8, 16 or 32, with or without a byte order mark
         is_ours = isinstance(data, dict) and data.get("kind") == KIND
         is_whole = is_ours and data.get("checksum") == checksum(data)
-    except (ValueError, RecursionError):
+    except ValueError, RecursionError:
         data, is_whole = {}, False
         is_ours = KIND.encode() in source.content[:500].replace(b"\0", b"")
     if not is_ours:

@@ -20,7 +20,7 @@ class Style(IntEnum):
     SWAP = 3  # the whole gain is paid at the end
 
     @classmethod
-    def of(cls, series: Series) -> "Style":
+    def of(cls, series: Series) -> Style:
         return cls.SWAP if series.start else cls.OPTION if series.right else cls.DAILY
 
 
@@ -33,7 +33,7 @@ class Flow(IntEnum):
     PREMIUM = 4
 
     @classmethod
-    def of(cls, series: Series, day: date) -> "Flow":
+    def of(cls, series: Series, day: date) -> Flow:
         if Style.of(series) is not Style.DAILY:
             return cls.AT_EXPIRY
         return cls.VARIATION if series.final_day > day else cls.LAST_MARK
@@ -135,7 +135,7 @@ class Terms(NamedTuple):
     per: int
 
     @classmethod
-    def of(cls, series: Series, day: date, previous: Decimal, price: Decimal) -> "Terms":
+    def of(cls, series: Series, day: date, previous: Decimal, price: Decimal) -> Terms:
         change = gain(series, 1, price, previous).normalize()
         kinds = int(Style.of(series)), int(Flow.of(series, day))
         return cls(series.pk, *kinds, is_paid(series, day), change, price, previous, *series.point)

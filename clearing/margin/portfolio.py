@@ -114,7 +114,7 @@ def of_columns(
     for pk, lack in lacks.items():
         for account in positions[0][positions[1] == pk].tolist():
             wrong[account].append(lack)
-    place = np.full(max(positions[1].max(initial=0), *contracts, 0) + 1, -1)
+    place = np.full(max(int(positions[1].max(initial=0)), *contracts, 0) + 1, -1)
     place[list(contracts)] = np.arange(len(contracts))
     live = place[positions[1]] >= 0
     account_ids, series_ids, quantity = (column[live] for column in positions)

@@ -31,7 +31,7 @@ class Need(NamedTuple):
     place: Place
     idle: str = ""  # the name of what it is about, if nobody holds, trades or owes that
 
-    def about(self, name: str, *, is_used: bool) -> "Need":
+    def about(self, name: str, *, is_used: bool) -> Need:
         return self if is_used else self._replace(idle=name)
 
 

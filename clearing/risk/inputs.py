@@ -82,7 +82,7 @@ class Model:
         return {"format": BY_RANK if fields.pop("by_rank") else FORMAT, **fields}
 
     @classmethod
-    def from_json(cls, data: dict[str, Any]) -> "Model":
+    def from_json(cls, data: dict[str, Any]) -> Model:
         return cls(
             day=data["day"],
             edition=data["edition"],

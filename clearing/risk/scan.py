@@ -34,7 +34,7 @@ class Scan:
     formed: list[Formed]
 
     @classmethod
-    def of(cls, slices: Sequence["Scan"]) -> "Scan":
+    def of(cls, slices: Sequence[Scan]) -> Scan:
         columns = zip(*((one.accounts, one.margin, one.delta, one.unit_risk) for one in slices), strict=True)
         accounts, margin, delta, unit_risk = map(np.concatenate, columns)
         return replace(slices[-1], accounts=accounts, margin=margin, delta=delta, unit_risk=unit_risk)

@@ -26,7 +26,8 @@ CACHES = {
     }
 }
 
-# Without a mail server, each message is left as a file in the home.
+# Without a mail server, each message is left as a file in the home. These are not yet Django's MAILERS,
+# because django-environ reads EMAIL_URL only into them.
 EMAIL_BACKEND, EMAIL_FILE_PATH = "django.core.mail.backends.filebased.EmailBackend", str(HOME / "mail")
 if env.str("EMAIL_URL", "") and not DEMO:
     vars().update(env.email_url("EMAIL_URL"))

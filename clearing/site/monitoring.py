@@ -99,7 +99,7 @@ def ready(request: HttpRequest) -> HttpResponse:
     for name, ask in (("database", lambda: sql.value("SELECT 1")), ("broker", lambda: cache.get("ready"))):
         try:
             ask()
-        except (DatabaseError, RedisError):
+        except DatabaseError, RedisError:
             found[name] = False
         else:
             found[name] = True

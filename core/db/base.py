@@ -11,7 +11,7 @@ from typing import Any
 
 import psycopg
 from django.conf import settings
-from django.db.backends.postgresql import base
+from django.db.backends.postgresql import base, features
 from psycopg import errors
 
 from core import limits
@@ -44,7 +44,13 @@ class Connection(psycopg.Connection[Any]):
             raise psycopg.OperationalError(str(error)) from error
 
 
+class Features(features.DatabaseFeatures):
+    # We have none. Django's checks would connect to find out, even for a command that needs no books.
+    supports_virtual_generated_columns = False
+
+
 class DatabaseWrapper(base.DatabaseWrapper):
+    features_class = Features
     Database = SimpleNamespace(**vars(psycopg) | {"connect": Connection.connect})  # type: ignore[assignment]
     usual = limits.COMMAND  # the web server and the worker set their own on the class, for every thread
     special: limits.Work | None = None

@@ -34,7 +34,7 @@ _is_own_work: ContextVar[bool] = ContextVar("is_own_work", default=False)
 def login() -> str:
     try:
         return os.environ.get("SUDO_USER") or getpass.getuser()
-    except (KeyError, OSError):  # a container's user may have no name
+    except KeyError, OSError:  # a container's user may have no name
         return "unknown"
 
 

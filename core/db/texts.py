@@ -1,7 +1,5 @@
 """Columns that keep a sentence's facts. Each holds the English, for searches and the API, then a separator and the facts."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Callable, Mapping
 from datetime import date, datetime, time
@@ -40,7 +38,7 @@ def unpack(stored: Any) -> Any:
     english, _, facts = stored.rpartition(SEPARATOR)
     try:
         return _read(json.loads(facts)) if facts else english
-    except (ValueError, TypeError, LookupError, ArithmeticError):
+    except ValueError, TypeError, LookupError, ArithmeticError:
         return english if facts.startswith("[") else stored  # as a narrower column has cut it
 
 

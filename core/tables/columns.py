@@ -42,7 +42,7 @@ class Options:
     sheet: str | None = None
 
     @classmethod
-    def among(cls, given: Mapping[str, Any]) -> "Options":
+    def among(cls, given: Mapping[str, Any]) -> Options:
         return cls(*(given.get(name) or None for name in ("decimal", "dates", "sheet")))
 
 

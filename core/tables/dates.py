@@ -61,7 +61,7 @@ def readings(cell: object, *, months: bool = False) -> dict[str, Reading]:
             else:
                 day = _day(parts, order)
                 found[order] = _moment(day, hour) if hour else day
-        except (ValueError, KeyError, OverflowError):
+        except ValueError, KeyError, OverflowError:
             continue
     return found
 
@@ -71,7 +71,7 @@ def year_first(cell: object) -> date | None:
     found = re.match(r"(\d\d)[-/.](\d\d|[A-Za-z]{3})[-/.](\d\d)(?!\d)", str(cell))
     try:
         return date(_year(found[1]), _month_number(found[2].lower()), int(found[3])) if found else None
-    except (ValueError, KeyError):
+    except ValueError, KeyError:
         return None
 
 

@@ -62,7 +62,7 @@ class Source:
     content: bytes
 
     @classmethod
-    def from_path(cls, path: str | Path) -> "Source":
+    def from_path(cls, path: str | Path) -> Source:
         try:
             with Path(path).open("rb") as file:
                 return cls(str(path), file.read(MAX_BYTES + 1))
@@ -72,7 +72,7 @@ class Source:
             ) from None
 
     @classmethod
-    def from_upload(cls, upload: UploadedFile) -> "Source":
+    def from_upload(cls, upload: UploadedFile) -> Source:
         return cls(upload.name or "the file", upload.read(MAX_BYTES + 1))
 
     def __post_init__(self) -> None:

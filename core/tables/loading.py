@@ -33,7 +33,7 @@ class Import:
     day: date | None = None  # as of whose close it stands, for a file that does not say
     progress: Callable[[Sequence[Any], str], Iterable[Any]] = lambda rows, title: rows
 
-    def run(self, importer: Callable[["Import"], None], *, dry_run: bool = False) -> "Import":
+    def run(self, importer: Callable[[Import], None], *, dry_run: bool = False) -> Import:
         with transaction.atomic():
             importer(self)
             transaction.set_rollback(dry_run)

@@ -25,12 +25,12 @@ def _batches(rows: Iterable[Any]) -> Iterator[list[Any]]:
     return iter(lambda: list(islice(left, AT_ONCE)), [])
 
 
-def as_lines(records: Iterable[str]) -> Generator[bytes, None, None]:
+def as_lines(records: Iterable[str]) -> Generator[bytes]:
     for batch in _batches(records):
         yield "".join(batch).encode()
 
 
-def as_csv(header: Sequence[str], rows: Rows) -> Generator[bytes, None, None]:
+def as_csv(header: Sequence[str], rows: Rows) -> Generator[bytes]:
     yield "\ufeff".encode()  # without it, Excel misreads accents
     for batch in _batches(chain([header], rows)):
         text = io.StringIO()

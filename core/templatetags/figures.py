@@ -70,7 +70,7 @@ def day(text: Any) -> str:
     """A date that was stored as text. Anything else is left as it is."""
     try:
         return formats.date_format(date.fromisoformat(text))
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         return str(text)
 
 

@@ -18,7 +18,7 @@ from core.web import cells
 from core.web.reports import Report
 from core.web.rows import Rows
 
-_pages: dict[type[Model], type["Page"]] = {}
+_pages: dict[type[Model], type[Page]] = {}
 
 
 class Figure(NamedTuple):

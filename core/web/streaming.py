@@ -11,7 +11,7 @@ from django.utils.http import content_disposition_header
 from core import limits
 from core.db import sql
 
-Chunks = Generator[bytes, None, None]
+Chunks = Generator[bytes]
 
 
 def send(chunks: Chunks, content_type: str, name: str | None, *, is_small: bool = False) -> HttpResponseBase:

@@ -29,7 +29,7 @@ class Part(NamedTuple):
     whole: Decimal  # the order, in the shares that it counts in
 
     @classmethod
-    def of(cls, reply: Reply) -> "Part":
+    def of(cls, reply: Reply) -> Part:
         digest, start, leaves_more, whole = reply.part.split("/")
         quantity = reply.quantity or money.ZERO
         return cls(digest, quantity, Decimal(start) if start else None, bool(leaves_more), Decimal(whole))
@@ -39,7 +39,7 @@ class Part(NamedTuple):
         start = "" if self.start is None else money.plain(self.start)
         return "/".join((self.digest, start, "+" * self.leaves_more, money.plain(self.whole)))
 
-    def within(self, whole: Decimal) -> "Part":
+    def within(self, whole: Decimal) -> Part:
         """In the shares that a corporate event has made of the order. A fraction goes to the later part."""
         if whole == self.whole:
             return self
@@ -47,10 +47,10 @@ class Part(NamedTuple):
         start, end = (one * whole // self.whole for one in (before, before + self.quantity))
         return self._replace(quantity=end - start, start=None if self.start is None else start, whole=whole)
 
-    def repeats(self, other: "Part") -> bool:
+    def repeats(self, other: Part) -> bool:
         return self.start is not None and (self.start, self.quantity) == (other.start, other.quantity)
 
-    def overlaps(self, other: "Part") -> bool:
+    def overlaps(self, other: Part) -> bool:
         if self.start is None or other.start is None:
             return False
         return self.start < other.start + other.quantity and other.start < self.start + self.quantity

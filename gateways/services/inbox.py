@@ -30,7 +30,7 @@ def apart(name: str) -> Iterator[list[Reply]]:
     try:
         with transaction.atomic():
             yield kept
-    except (Busy, OperationalError, InterfaceError):
+    except Busy, OperationalError, InterfaceError:
         raise  # no fault of the file's, which is read again
     except Exception as error:
         if not isinstance(error, Refused):

@@ -64,7 +64,7 @@ class HousePrice(NamedTuple):
         return min((abs(months_between(point.date, day)) for point in self.basis), default=0)
 
 
-def find(market: "Market", series: Series) -> HousePrice | None:
+def find(market: Market, series: Series) -> HousePrice | None:
     """At a close only the day's own prices count, and a forward's between two of them."""
     key, product = series.key, market.rules.products[series.product_id]
     if level := market.levels.get(key):
@@ -81,7 +81,7 @@ def find(market: "Market", series: Series) -> HousePrice | None:
     return HousePrice(Level(market.provisional[key]), Source.PROVISIONAL)
 
 
-def forward(market: "Market", product: Product, day: date) -> HousePrice | None:
+def forward(market: Market, product: Product, day: date) -> HousePrice | None:
     """A forward's close between two of its product's supplied dates. It is never extrapolated."""
     if product.kind != Product.Kind.FORWARD:
         return None
@@ -89,7 +89,7 @@ def forward(market: "Market", product: Product, day: date) -> HousePrice | None:
     return _between(own, day)
 
 
-def on_curve(market: "Market", product: Product, day: date) -> HousePrice | None:
+def on_curve(market: Market, product: Product, day: date) -> HousePrice | None:
     """From the linear series of any product on the same underlying, and its spot."""
     points = {point.date: point for point in _priced(market, product) if point.key and not point.key.right}
     with suppress(MissingData):
@@ -116,7 +116,7 @@ def _between(points: list[Point], day: date) -> HousePrice | None:
     return HousePrice(Level(money.rounded(near.value + rise, PLACES)), Source.INTERPOLATED, (near, far))
 
 
-def _carried(market: "Market", product: Product, point: Point, day: date) -> Decimal:
+def _carried(market: Market, product: Product, point: Point, day: date) -> Decimal:
     """Back to today and on to the day, as the option formula carries a spot to its forward."""
     rate = float(market.rate(DOMESTIC_RATE)) / 100
     carry = rate - (float(market.rate(product.foreign_rate)) / 100 if product.foreign_rate else 0)
@@ -136,7 +136,7 @@ def _carried(market: "Market", product: Product, point: Point, day: date) -> Dec
     return price
 
 
-def _neighbour(market: "Market", series: Series) -> HousePrice | None:
+def _neighbour(market: Market, series: Series) -> HousePrice | None:
     def distance(point: Point) -> tuple[object, ...]:
         assert point.key and point.key.strike and series.strike
         strike, is_own = point.key.strike, point.key.product == series.product_id
@@ -153,7 +153,7 @@ def _neighbour(market: "Market", series: Series) -> HousePrice | None:
     return nearest and HousePrice(Level(None, nearest.value), Source.NEIGHBOUR, (nearest,))
 
 
-def _priced(market: "Market", product: Product) -> list[Point]:
+def _priced(market: Market, product: Product) -> list[Point]:
     """All on the product's underlying, with each option at its volatility. Of one date's, the last counts."""
     if (memo := ("priced", product.code)) not in market.memo:
         products = market.rules.products
@@ -169,7 +169,7 @@ def _priced(market: "Market", product: Product) -> list[Point]:
     return market.memo[memo]
 
 
-def _points(market: "Market", product: Product) -> Iterator[Point]:
+def _points(market: Market, product: Product) -> Iterator[Point]:
     for key, level in market.levels.items():
         other = market.rules.products[key.product]
         figure = level.volatility if key.right else level.price

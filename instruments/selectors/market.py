@@ -53,7 +53,7 @@ class Market:
         """For what others work out from this market alone. A changed copy starts with none."""
         return {}
 
-    def with_levels(self, levels: Mapping[SeriesKey, Level]) -> "Market":
+    def with_levels(self, levels: Mapping[SeriesKey, Level]) -> Market:
         return replace(self, levels={**self.levels, **levels})
 
     def house_price(self, series: Series) -> HousePrice | None:

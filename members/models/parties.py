@@ -145,7 +145,7 @@ class Member(Institution):
             raise ValidationError({"segments": "It has open accounts in a segment that it would leave."})
 
     @property
-    def clearing_member(self) -> "Member":
+    def clearing_member(self) -> Member:
         return self.clearer or self
 
     @property

@@ -57,7 +57,7 @@ class User(AbstractUser):
         self.__dict__.pop("skip_history_when_saving", None)
 
     @property
-    def scopes(self) -> set["Scope"]:
+    def scopes(self) -> set[Scope]:
         """What its role may do."""
         return (
             SCOPES.get(Role.OPERATOR if self.is_superuser else self.role, set()) if self.is_active else set()

@@ -42,7 +42,9 @@ def report(*parts):
 
 def group(reference, code=None, count=None, total=None, of="pacs.009.001.08"):
     values = {"OrgnlMsgId": reference, "OrgnlMsgNmId": of, "OrgnlNbOfTxs": count, "OrgnlCtrlSum": total}
-    return tag("OrgnlGrpInfAndSts", "".join(map(tag, values, values.values())) + tag("GrpSts", code))
+    return tag(
+        "OrgnlGrpInfAndSts", "".join(map(tag, values, values.values(), strict=True)) + tag("GrpSts", code)
+    )
 
 
 def payment(reference, code=None, *, why=None, amount=None, currency="COP", parties="", by="OrgnlEndToEndId"):

@@ -62,7 +62,7 @@ class Item(NamedTuple):
         """By deadline. Of those that have none, faults come first."""
         return self.due is None, self.due.timestamp() if self.due else 0, self.tone != "late"
 
-    def for_reader(self, user: Any, now: datetime) -> "Item":
+    def for_reader(self, user: Any, now: datetime) -> Item:
         item = self._replace(is_overdue=self.due is not None and self.due <= now)
         if self.proposer == user.pk:
             who = say("You proposed this, so a second person must approve it: {who}.", who=self._actors())

@@ -160,7 +160,7 @@ def _take_steps() -> bool:
                     return False
     except Refused as refusal:
         session.obstacles = refusal.details if isinstance(refusal, MissingData) else [cause(refusal)]
-    except (OperationalError, InterfaceError):
+    except OperationalError, InterfaceError:
         raise
     except Exception as error:  # staff must see why the day stands still, and it is tried again on each tick
         if session.obstacles != [cause(error)]:

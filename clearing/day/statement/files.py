@@ -25,7 +25,7 @@ SECTIONS: dict[str, Callable[[Scope], Iterator[Line]]] = {
 }
 
 
-def lines(scope: Scope) -> Generator[Line, None, None]:
+def lines(scope: Scope) -> Generator[Line]:
     """The last one counts those before it, so that a file that was cut short shows it."""
     status = "complete" if scope.has_all_its_cash else "open"
     head = Line("statement", "close", scope.member.code, scope.account, scope.date, status=status)

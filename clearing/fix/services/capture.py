@@ -26,7 +26,7 @@ def store(journal: Journal, drafts: list[tuple[Fields, Trade]]) -> None:
     assert venue
     try:
         dues.owe_decisions(journal, intake.submit(venue=venue, drafts=[trade for _, trade in drafts]))
-    except (OperationalError, InterfaceError, Busy):
+    except OperationalError, InterfaceError, Busy:
         raise  # no fault of any report's
     except Exception as error:
         if len(drafts) == 1:

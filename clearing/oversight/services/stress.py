@@ -221,9 +221,8 @@ class _Book:
             yield scenario.name, *pool, *figures
 
     def by_account(self, scenario: Scenario) -> tuple[Floats, Floats]:
-        value = np.zeros(
-            max([*self.series_ids, self.series.max(initial=0)]) + 1
-        )  # zero for what expired at the close
+        last = max([*self.series_ids, int(self.series.max(initial=0))])
+        value = np.zeros(last + 1)  # zero for what expired at the close
         value[self.series_ids] = [self._value(contract, scenario) for contract in self.contracts]
         loss = self.owed - np.bincount(self.account, self.quantity * value[self.series], len(self.ids))
         short = loss.copy()

@@ -64,7 +64,7 @@ class _Queue(NamedTuple):
     parties: list[set[int]]  # each trade's clearing members
 
     @classmethod
-    def of(cls, day: date, after: int = 0) -> "_Queue":
+    def of(cls, day: date, after: int = 0) -> _Queue:
         trades = sql.records(Trade, WAITING, after=after, until=clock.at(day, time.max), most=BATCH)
         accounts = _accounts(trades) if trades else {}
         clearers = {code: account.member.clearing_member_id for code, account in accounts.items()}
@@ -109,7 +109,7 @@ def _decide_apart(day: date, trades: list[Trade], accounts: dict[str, Account]) 
     try:
         with transaction.atomic():
             decide(day, trades, accounts)
-    except (OperationalError, InterfaceError, Busy):
+    except OperationalError, InterfaceError, Busy:
         raise  # no fault of any trade's
     except Exception as error:
         if len(trades) == 1:

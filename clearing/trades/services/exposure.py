@@ -34,7 +34,7 @@ class Need(NamedTuple):
     lack: Exception | None = None  # why it cannot be valued, in which case the figures mean nothing
 
     @classmethod
-    def of(cls, margin: Decimal, premiums: Decimal, gained: Decimal) -> "Need":
+    def of(cls, margin: Decimal, premiums: Decimal, gained: Decimal) -> Need:
         """A premium that is due to the account meets no loss, and a gain meets no premium."""
         owed = max(-premiums, money.ZERO) + max(-gained, money.ZERO)
         if max(owed, gained) >= money.LARGEST:
@@ -57,7 +57,7 @@ class Portfolio:
         self.known: tuple[Market, Need] | None = None
         self._next: dict[tuple[str, int, Decimal], Portfolio] = {}
 
-    def plus(self, series: Series, quantity: int, price: Decimal) -> "Portfolio":
+    def plus(self, series: Series, quantity: int, price: Decimal) -> Portfolio:
         key = (series.code, quantity, price)
         if key not in self._next:
             stored, held, cost = self.stakes.get(series.code) or Stake(series, 0)

@@ -30,7 +30,7 @@ class Share(NamedTuple):
     quantity: int = 0
     cost: Decimal = money.ZERO
 
-    def plus(self, quantity: int, price: Decimal) -> "Share":
+    def plus(self, quantity: int, price: Decimal) -> Share:
         return Share(self.quantity + quantity, self.cost + quantity * price)
 
 

@@ -256,7 +256,7 @@ def _revalue_apart(members: list[int], ids: list[int], products: Collection[str]
     try:
         with transaction.atomic():
             revalue(members, ids, products)
-    except (OperationalError, InterfaceError, Busy):
+    except OperationalError, InterfaceError, Busy:
         raise
     except Exception as error:
         if len(ids) > 1:
@@ -304,7 +304,7 @@ def _needs(held: carried.Held, prices: _Prices, day: date) -> tuple[dict[int, Ne
     ids, rounded = accounts.tolist(), gained.rounded()
     own = [margins.get(pk, money.ZERO) for pk in ids]
     figures = (money.from_centavos(np.maximum(sign * rounded, 0)) for sign in (-1, 1))
-    needs = dict(zip(ids, map(Need, own, *figures), strict=True))
+    needs = dict(zip(ids, map(Need, own, *figures, strict=True), strict=True))
     for pk, premiums, more, _ in sums:
         if premiums or more:
             needs[pk] = need = Need.of(needs[pk].margin, premiums, more + gained.at(bisect_left(ids, pk)))

@@ -34,7 +34,7 @@ def cash_of(party: Party) -> Pot:
     return clearer(party).pk, money.CASH
 
 
-def escrows(deliveries: QuerySet[Delivery]) -> dict[int, "Escrow"]:
+def escrows(deliveries: QuerySet[Delivery]) -> dict[int, Escrow]:
     """Those of many deliveries, for a page, in the queries of one."""
     found = list(deliveries.select_related("series__product"))
     rows: dict[int, list[list[Any]]] = {one.pk: [[], [], [], []] for one in found}
