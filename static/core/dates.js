@@ -21,5 +21,5 @@
   }
 
   keepWhole(document.body);
-  document.addEventListener("htmx:afterSwap", () => keepWhole(document.body));
+  document.addEventListener("htmx:after:swap", () => keepWhole(document.body));
 })();

@@ -3,20 +3,19 @@
 (() => {
   const words = document.currentScript.dataset;
   const NAMES = {
-    close: words.close,
-    dock_to_right: words.sidebar,
+    left_panel_close: words.sidebar,
     more_horiz: words.more,
     search: words.search,
     swap_horiz: "Contraparte",
   };
   const ICON = ".material-symbols-outlined";
   // The states of what covers the page while it is open. The others unfold in place.
-  const PANELS = ["filterOpen", "openUserLinks", "actionDropdownOpen", "sidebarMobileOpen", "showActions"];
+  const PANELS = ["filterOpen", "openUserLinks", "actionDropdownOpen", "sidebarOpen", "showActions"];
   const all = (selector, root = document) => [...root.querySelectorAll(selector)];
   const isShown = (element) => element.getClientRects().length > 0;
 
   function panelOf(state) {
-    const selector = { sidebarMobileOpen: "#nav-sidebar", showActions: "[x-bind\\:class*=showActions]" }[state];
+    const selector = { sidebarOpen: "#nav-sidebar", showActions: "[x-bind\\:class*=showActions]" }[state];
     return all(selector ?? `[x-show="${state}"]`).find(isShown);
   }
 
@@ -24,6 +23,7 @@
   function enter(control, state) {
     const panel = panelOf(state);
     if (!panel || !Alpine.evaluate(control, state)) return;
+    if (state === "sidebarOpen" && matchMedia("(min-width: 80rem)").matches) return; // there it covers nothing
     const visit = new AbortController();
     const leave = () => {
       visit.abort();
@@ -37,7 +37,8 @@
   }
 
   for (const control of all("[x-on\\:click]")) {
-    const [, state] = control.getAttribute("x-on:click").match(/^(\w+) = (?:!\1|true)/) ?? [];
+    const act = control.getAttribute("x-on:click");
+    const state = act === "sidebarToggle()" ? "sidebarOpen" : act.match(/\b(\w+) = (?:!\1|true)/)?.[1];
     if (!state) continue;
     control.setAttribute("x-bind:aria-expanded", state);
     if (!control.matches("button")) Object.assign(control, { tabIndex: 0, role: "button" });
@@ -59,13 +60,15 @@
   document.getElementById("main")?.setAttribute("role", "main");
   document.getElementById("content")?.setAttribute("tabindex", "-1");
   // A shortcut of one key fires by accident for whoever dictates (WCAG 2.1.4).
-  document.getElementById("searchbar")?.removeAttribute("x-on:keydown.window");
+  const usual = window.theme;
+  window.theme = (name) => {
+    const state = usual(name);
+    delete state.themeBindings["x-on:keydown.window"];
+    return state;
+  };
 
   // These are drawn by the theme's own scripts.
   addEventListener("load", () => {
-    for (const area of all(".simplebar-content-wrapper")) {
-      area.ariaLabel = area.closest("#nav-sidebar") ? words.menu : area.closest("#changelist-filter") ? words.filters : words.table;
-    }
     for (const box of all(".select2-container [role=combobox], .select2-container [role=textbox]")) {
       box.removeAttribute("aria-labelledby");
       box.ariaLabel = box.closest(".select2-container").previousElementSibling.labels[0].textContent.trim();

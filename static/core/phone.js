@@ -9,7 +9,7 @@ function labelCells(root) {
 }
 
 labelCells(document.body);
-document.addEventListener("htmx:afterSwap", () => labelCells(document.body));
+document.addEventListener("htmx:after:swap", () => labelCells(document.body));
 
 // On a phone the filters start folded, unless one of them is wrong.
 if (matchMedia("(max-width: 48rem)").matches) {

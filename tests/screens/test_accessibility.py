@@ -13,6 +13,7 @@ from tests.screens.browsing import accessible, chromium, faults
 from tests.screens.crawling import crawl
 
 pytestmark = pytest.mark.browser
+WIDE = {"width": 1440, "height": 900}  # enough for the staff's menu to stand open
 
 
 def parts(html):
@@ -41,7 +42,7 @@ def test_every_page_passes_axe(house, monkeypatch):
             if new <= seen:
                 break
             seen |= new
-            page = tabs[client] = tabs.get(client) or tab(client, locale="es-CO")
+            page = tabs[client] = tabs.get(client) or tab(client, locale="es-CO", viewport=WIDE)
             page.goto(address)
             found[address] = faults(page)
     assert {address: each for address, each in found.items() if each} == {}
@@ -78,7 +79,7 @@ def test_staff_filter_a_list_edit_a_record_and_change_language_by_keyboard(house
     house.answer("TRM 2023-12", 1, 4000, "NOBODY")
     client = house.browser("operator")
     with chromium(monkeypatch) as tab:
-        page = tab(client)
+        page = tab(client, viewport=WIDE)
         page.goto("/admin/trades/trade/")
         press(page, page.get_by_role("link", name="Skip to the content"))
         filters = page.get_by_role("button", name="Filters", exact=True)
@@ -112,6 +113,21 @@ def test_staff_filter_a_list_edit_a_record_and_change_language_by_keyboard(house
         expect(page.locator("#nav-sidebar :focus")).to_be_visible()
         accessible(page)
     assert Venue.objects.get(pk=house.venue.pk).name == "Bolsa"
+
+
+def test_no_single_key_is_a_shortcut(house, monkeypatch):
+    """WCAG 2.1.4. The theme has five, and one of them leaves the page."""
+    client = house.browser("operator")
+    with chromium(monkeypatch) as tab:
+        page = tab(client, viewport=WIDE)
+        page.goto("/admin/members/member/")
+        page.evaluate("addEventListener('click', () => document.title = 'Pressed', true)")
+        for key in ("Shift+?", "[", "f", "c", "/"):
+            page.keyboard.press(key)
+        expect(page.locator("body")).to_be_focused()
+        expect(page.locator("#nav-sidebar")).to_be_visible()
+        expect(page.locator("#modal-overlay")).to_be_hidden()
+        assert page.title() != "Pressed"
 
 
 def test_a_signer_posts_collateral_by_keyboard(house, monkeypatch):
