@@ -51,6 +51,7 @@ THEME = (
     "|Object|Date/time|Comment|Changed by|Change reason|Changes|Created|Changed|Deleted|No data|Show counts|Hide counts"
     "|Choose a date from the list below to revert to a previous version of this object.|Change history: %s|View history: %s"
     "|View %s|This object doesn't have a change history.|Change History|Close|None|True|False|Go back"
+    "|- Select an option -|Cancel|Select|Pagination %(name)s entries|Filter by %(field_name)s"
     # Django has these, in other terms than ours.
     "|Add %(name)s|Add %s|Save and continue editing|Save and add another|Log out|Home|Change %s|Select %s to view|Select %s to change"
     "|Toggle sorting|Remove from sorting|Sorting priority: %(priority_number)s|Revert %s"
@@ -88,6 +89,21 @@ def shipped():
             ("meaning", "description", "article", *(["name"] if "products" in path.name else [])),
         )
     }
+
+
+def lacking_in_libraries():
+    """Django's and the theme's texts that no Spanish catalogue has. One that reaches a page belongs in THEME."""
+    import django
+    import unfold
+    from django.utils.translation import trans_real
+
+    sources = Path(django.__file__).parent.rglob("locale/en/LC_MESSAGES/django.po")
+    texts = {entry.msgid for path in sources for entry in polib.pofile(str(path)) if not entry.msgid_plural}
+    for path in Path(unfold.__file__).parent.rglob("*.html"):
+        texts |= set(_in_template(path.read_text()))
+    for language in ("es-co", "es"):
+        texts -= set(trans_real.translation(language)._catalog.keys())
+    return texts
 
 
 def untranslatable():

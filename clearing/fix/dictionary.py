@@ -67,7 +67,7 @@ COUNT = _as(r"\d{1,15}", int)
 NUMBER = _as(r"-?(\d{1,30}(\.\d{0,30})?|\.\d{1,30})", Decimal)
 FLAG = _as("[YN]", "Y".__eq__)
 DAY = _as(r"\d{8}", date.fromisoformat)
-MOMENT = _as(r"\d{8}-\d\d:\d\d:\d\d(\.\d{1,12})?", _moment)
+MOMENT = _as(r"\d{8}-([01]\d|2[0-3]):\d\d:\d\d(\.\d{1,12})?", _moment)
 
 
 class Layout(NamedTuple):

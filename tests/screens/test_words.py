@@ -67,6 +67,7 @@ def test_no_page_shows_an_internal_name_or_another_language(house, language):
     compound = re.compile("|".join(rf"(?<![\w-]){re.escape(one)}(?![\w-])" for one in codes if "-" in one))
     entries = polib.pofile(str(catalog.PO))
     untranslated = {one.msgid for one in entries} - {one.msgstr for one in entries}
+    untranslated |= catalog.lacking_in_libraries()
     for address, _, html in crawl(house, language):
         for text in read(html):
             is_internal = text in codes or compound.search(text) or LOOKS_INTERNAL.search(text)

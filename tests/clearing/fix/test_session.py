@@ -1,5 +1,6 @@
 """The session's cases, after the FIX 4.4 standard's list of them. In each, the Logon was number 1 both ways."""
 
+import re
 from datetime import timedelta
 from types import SimpleNamespace
 
@@ -153,6 +154,7 @@ def test_a_malformed_message_is_rejected_by_its_tag_and_counted(venue):
         (good.replace("32=10", "32=+10"), 32, 6),
         (good.replace("571=T1", "571=T\0"), 571, 6),
         (good.replace("60=20231120", "60=20231320"), 60, 6),
+        (re.sub(r"\b60=[^|]*", "60=20231120-24:00:00", good), 60, 6),
         ("31=1|" + good, 31, 13),
         (good.replace("1=A1|", "1=A1|1=A2|"), 1, 13),
         (good + "97=Y|", 97, 14),
