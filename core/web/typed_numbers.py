@@ -10,6 +10,11 @@ from core import money
 from core.tables import numbers
 
 LONGEST = 40
+GROUPED_FROM = 10_000  # so that a year stays a year
+
+
+class Typed(Decimal):
+    """What someone typed. Unlike a stored figure, it has no padding to lose."""
 
 
 class Input(forms.TextInput):
@@ -18,9 +23,13 @@ class Input(forms.TextInput):
         typed = super().value_from_datadict(data, files, name)
         found = numbers.readings(typed) if typed and len(typed) <= LONGEST else {}
         own = "comma" if formats.get_format("DECIMAL_SEPARATOR") == "," else "point"
-        return found.get(own, next(iter(found.values()), typed))
+        return Typed(found.get(own, next(iter(found.values())))) if found else typed
 
     def format_value(self, value: Any) -> str | None:
+        if isinstance(value, Typed):  # it keeps its decimals, so a form sent again is the same form
+            shown = formats.number_format(value, force_grouping=abs(value) >= GROUPED_FROM)
+            if len(shown) <= LONGEST:
+                return shown
         if isinstance(value, Decimal):
             return money.plain(value).replace(".", formats.get_format("DECIMAL_SEPARATOR"))
         return super().format_value(value)
