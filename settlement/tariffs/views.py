@@ -1,9 +1,10 @@
 from collections.abc import Sequence
+from datetime import timedelta
 from typing import Any
 
 import django_filters
 from django.contrib.auth.decorators import login_required
-from django.db.models import F, Sum
+from django.db.models import F, Q, Sum
 from django.http import HttpResponse
 from django.shortcuts import get_object_or_404, render
 from django.urls import reverse
@@ -13,10 +14,12 @@ from django_tables2 import A, Column, DateColumn
 from core import money, wording
 from core.web import cells, lists, screens
 from core.web.reports import Report
+from settlement.models import CashFlow, Concept, PendingFlow
 from settlement.tariffs import selectors
-from settlement.tariffs.models import Charge, Fee
+from settlement.tariffs.models import Charge, Fee, Invoice
 
 LINE = ("fee", "subject", "quantity", "rate", "amount", "explanation", "first_day", "last_day")
+PAID_WITHIN = timedelta(days=15)  # two closes, across the longest holidays
 
 
 class Owed(lists.Figure):
@@ -65,23 +68,33 @@ class Charges(lists.ListPage):
 
     def summary(self, shown: Sequence[Any]) -> Report:
         priced = self.object_list.exclude(rate=None).values_list("member__code", "fee")
+        amount, is_invoiced = F("quantity") * F("rate"), Q(status=Charge.Status.INVOICED)
+        sums = priced.annotate(
+            accrued=Sum(amount, filter=~is_invoiced, default=0),
+            invoiced=Sum(amount, filter=is_invoiced, default=0),
+        )
         by_member: dict[str, list[Any]] = {}
-        for member, fee, amount in priced.annotate(total=Sum(F("quantity") * F("rate"))).order_by(
-            "member__code", "fee"
-        ):
-            by_member.setdefault(member, []).append((fee, money.rounded(amount)))
+        for member, fee, accrued, invoiced in sums.order_by("member__code", "fee"):
+            by_member.setdefault(member, []).append((fee, money.rounded(accrued), money.rounded(invoiced)))
+
+        def totals(fees: Sequence[Any]) -> list[cells.Paid]:
+            return [cells.Paid(-sum((one[place] for one in fees), money.ZERO)) for place in (1, 2)]
+
         rows: list[Any] = []
         for member, fees in by_member.items():
-            rows += [(member, Fee(fee), cells.Paid(-amount)) for fee, amount in fees]
+            rows += [(member, Fee(one[0]), *totals([one])) for one in fees]
             if len(by_member) > 1:
-                rows.append(
-                    (member, _("Subtotal"), cells.Paid(-sum((amount for _fee, amount in fees), money.ZERO)))
-                )
-        total = sum((amount for fees in by_member.values() for _fee, amount in fees), money.ZERO)
+                rows.append((member, _("Subtotal"), *totals(fees)))
+        accrued, invoiced = map(cells.shown, totals([one for fees in by_member.values() for one in fees]))
         return Report(
             "fees",
-            _("Total: {amount}").format(amount=cells.shown(cells.Paid(-total))),
-            {"member": _("Member"), "fee": _("Fee"), "amount": _("Amount")},
+            _("Not yet invoiced: {accrued}. Invoiced: {invoiced}").format(accrued=accrued, invoiced=invoiced),
+            {
+                "member": _("Member"),
+                "fee": _("Fee"),
+                "accrued": _("Not yet invoiced"),
+                "invoiced": _("Invoiced"),
+            },
             rows,
             _("None of these lines has an amount."),
             note=_(
@@ -106,6 +119,25 @@ class Invoices(lists.ListPage):
     filters = lists.between("issued_on")
 
 
+def _flow(found: Invoice) -> CashFlow | None:
+    """The cash that settles it. A flow names no invoice, and nets all that one close took, so it is known by its amount."""
+    days = found.issued_on + timedelta(days=1), found.issued_on + PAID_WITHIN
+    flows = CashFlow.objects.filter(
+        account__member=found.member,
+        concept=Concept.FEE,
+        date__range=days,
+        obligation__round__pay_date__range=days,
+    )
+    near = list(found.member.invoices.filter(issued_on__gte=found.issued_on - PAID_WITHIN).order_by("number"))
+    place = near.index(found)
+    for flow in flows.select_related("obligation__round", "account").order_by("date", "pk"):
+        totals = [one.total for one in near if one.issued_on < flow.date]
+        runs = (totals[first : last + 1] for first in range(place + 1) for last in range(place, len(totals)))
+        if any(sum(run) == -flow.amount for run in runs):
+            return flow
+    return None
+
+
 @login_required
 def invoice(request: Any, number: int) -> HttpResponse:
     found = get_object_or_404(selectors.invoices(request.user), number=number)
@@ -116,4 +148,9 @@ def invoice(request: Any, number: int) -> HttpResponse:
         ]
         return screens.xlsx_download(str(found), ("invoice", "member", *LINE), rows)
     title = (_("Credit note {number}") if found.corrects_id else _("Invoice {number}")).format(number=found)
-    return render(request, "tariffs/invoice.html", {"title": title, "invoice": found})
+    flow = _flow(found) if found.total else None
+    waiting = PendingFlow.objects.filter(
+        account__member=found.member, concept=Concept.FEE, amount=-found.total
+    )
+    context = {"title": title, "invoice": found, "flow": flow, "is_waiting": not flow and waiting.exists()}
+    return render(request, "tariffs/invoice.html", context)

@@ -115,8 +115,8 @@ def test_fees_have_totals_and_a_download_without_padding(house):
             status="accrued",
         )
     summary = seen(house, address="/fees/").text("summary")
-    assert "Total: Pays COP 91,800.38" in summary and "SubtotalPays COP 90,000.38" in summary
-    assert "Total: Pays COP 1,800.00" in seen(house, address="/fees/?member=N").text("summary")
+    assert "Not yet invoiced: Pays COP 91,800.38" in summary and "SubtotalPays COP 90,000.38" in summary
+    assert "Not yet invoiced: Pays COP 1,800.00" in seen(house, address="/fees/?member=N").text("summary")
     download = house.browser("viewer", "A").get("/fees/?export=csv").text
     assert ",90000.00," in download and ",0.375," in download
 
