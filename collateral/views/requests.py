@@ -7,6 +7,7 @@ from typing import Any
 from django import forms
 from django.contrib.auth.decorators import login_required
 from django.db import transaction
+from django.db.models import F
 from django.http import Http404, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
@@ -14,8 +15,9 @@ from django.utils.formats import localize
 from django.utils.translation import gettext_lazy as _
 
 from collateral import selectors, standing
-from collateral.models import Purpose, Request
+from collateral.models import Cover, Purpose, Request
 from collateral.services import requests
+from collateral.views import effects
 from collateral.views.lists import HOW_MUCH, meeting, releasing
 from core import clock, money, wording
 from core.db.fields import MONEY
@@ -30,6 +32,7 @@ from members.models import Account, Scope
 from members.views import portal
 
 SHOWN_HOLDINGS = 20
+FOR_LACK_OF_COVER = ("insufficient_collateral", "below_minimum", "limit_exceeded", "cannot_be_valued")
 TITLES = {"deposit": _("Deposit"), "release": _("Release"), "substitution": _("Substitute")}
 
 
@@ -42,13 +45,11 @@ class RequestForm(portal.MemberForm):
         held = selectors.holdings(self.user).order_by("asset_id").values_list("asset", flat=True).distinct()
         hint = _("Pesos, a bond's nominal, or a number of shares.")
         for side, label, assets, absent_from in (
-            ("out", _("Asset to take out"), held, Request.Kind.DEPOSIT),
-            ("in", _("Asset to post"), selectors.haircuts(clock.today()), Request.Kind.RELEASE),
+            ("out", _("Asset to take out"), lambda: [(code, code) for code in held], Request.Kind.DEPOSIT),
+            ("in", _("Asset to post"), effects.choices, Request.Kind.RELEASE),
         ):
             if kind != absent_from:
-                self.fields[f"{side}_asset"] = forms.ChoiceField(
-                    label=label, choices=[(code, code) for code in assets]
-                )
+                self.fields[f"{side}_asset"] = forms.ChoiceField(label=label, choices=assets())
                 self.fields[f"{side}_quantity"] = forms.DecimalField(label=HOW_MUCH, help_text=hint, **MONEY)
 
 
@@ -77,32 +78,52 @@ def new_request(request: Any, kind: str) -> HttpResponse:
         before = standing.spare(account, purpose)
         with transaction.atomic():
             made = ask(data)
+            if made.kind == Request.Kind.SUBSTITUTION and made.status != Request.Status.REFUSED:
+                field = Purpose(purpose).field
+                Cover.objects.filter(pk=account.pk).update(**{field: F(field) + effects.gain(made)})
             after = standing.spare(account, purpose)
             transaction.set_rollback(True)
         if made.status == Request.Status.REFUSED:
-            raise Refused(joined(" ", (made.detail, _most(account, purpose))), code=made.reason)
-        figures = {"account": account, "before": cop(before), "after": cop(after)}
-        lines = [
-            _("{lot} will leave {account}.").format(lot=lot(made.out_quantity, made.out_asset_id), **figures),
-            _("It can spare {before} now, and will have {after} to spare once this is granted.").format(
-                **figures
-            ),
-        ]
+            message = (
+                joined(" ", (made.detail, _most(account, purpose))) if made.out_asset_id else made.detail
+            )
+            raise Refused(message, code=made.reason, details=filter(None, [_fell_short(made)]))
+        lines, figures = [], {"account": account, "before": cop(before), "after": cop(after)}
+        if made.out_asset_id:
+            leaving = lot(made.out_quantity, made.out_asset_id)
+            lines.append(_("{lot} will leave {account}.").format(lot=leaving, **figures))
+        if made.in_asset_id:
+            counted, sentence = effects.incoming(made)
+            lines.append(sentence)
+        if made.kind == Request.Kind.DEPOSIT:
+            lines += effects.on_calls(request.user, made, counted, call)
+        else:
+            surplus = (
+                _(
+                    "It can spare {before} now, and will have {after} to spare once the substitution is complete."
+                )
+                if made.in_asset_id
+                else _("It can spare {before} now, and will have {after} to spare once this is granted.")
+            )
+            lines.append(surplus.format(**figures))
         if made.due_at > made.received_at:
             lines.append(_("It waits until {at}.").format(at=localize(clock.local(made.due_at))))
         return lines
 
-    form, intro = partial(RequestForm, kind=kind), _why(request.user, request.GET.get("call", ""))
+    form, call = partial(RequestForm, kind=kind), _call(request.user, request.GET.get("call", ""))
     is_deposit = kind == Request.Kind.DEPOSIT
+    # A deposit's own button asks for the effect only of a security. A program sends no button, and acts at once.
+    is_at_once = request.POST.get("preview") == "unless-cash" and request.POST.get("in_asset") == money.CASH
     return portal.form_page(
         request,
         TITLES[kind],
         form,
         lambda data: reverse("request", args=[ask(data).pk]),
         "collateral/new_request.html",
-        preview=None if is_deposit else preview,
+        preview=None if is_deposit and is_at_once else preview,
         acknowledge=False,  # its own page says whether it was granted
-        intro=intro,
+        intro=_why(call),
+        is_deposit=is_deposit,
         held=None if is_deposit else _held(request.user, request.GET.get("account", "")),
     )
 
@@ -113,6 +134,12 @@ def _most(account: Account, purpose: str) -> str:
         account=account,
         amount=standing.spare(account, purpose),
     )
+
+
+def _fell_short(asked: Request) -> str:
+    """What the incoming side counts for, if a substitution was refused for lack of cover."""
+    is_short = asked.kind == Request.Kind.SUBSTITUTION and asked.reason in FOR_LACK_OF_COVER
+    return effects.incoming(asked)[1] if is_short else ""
 
 
 def _held(user: Any, code: str) -> Report:
@@ -153,15 +180,18 @@ def _held(user: Any, code: str) -> Report:
     )
 
 
-def _why(user: Any, number: str) -> str:
+def _call(user: Any, number: str) -> Any:
+    return standing.calls(user).filter(pk=number).first() if re.fullmatch("[0-9]{1,18}", number) else None
+
+
+def _why(call: Any) -> str:
     """What a deposit is for, if it was reached from a call."""
-    call = standing.calls(user).filter(pk=number).first() if re.fullmatch("[0-9]{1,18}", number) else None
     if call is None:
         return ""
     if not meeting(call):
         return _("The call on {account} needs no further deposit.").format(account=call.account)
     return _(
-        "The call on {account} lacks {amount}, due by {deadline}. It is met once the bank confirms this deposit."
+        "The call on {account} lacks {amount}, due by {deadline}. That much cash meets it once the bank confirms it."
     ).format(
         account=call.account,
         amount=cop(call.lacking - call.coming),
@@ -191,4 +221,5 @@ def one_request(request: Any, pk: int) -> HttpResponse:
                 }
         context["again"] = reverse("new-request", args=[found.kind], query=filled)
         context["most"] = _most(found.account, found.purpose) if found.out_asset_id else ""
+        context["incoming"] = _fell_short(found)
     return render(request, "collateral/request.html", context)
