@@ -26,7 +26,7 @@ def accounts_a_second(accounts: int) -> tuple[float, float]:
     contracts = _contracts()
     chance = np.random.default_rng(0)
     contract = chance.random((accounts, len(contracts))).argsort(axis=1)[:, :POSITIONS]
-    quantity = chance.integers(1, 10, contract.shape) * chance.choice([-1.0, 1.0], contract.shape)
+    quantity = chance.integers(1, 10, contract.shape).astype(float) * chance.choice([-1, 1], contract.shape)
     held = Positions(accounts, np.repeat(np.arange(accounts), POSITIONS), contract.ravel(), quantity.ravel())
     twins, commodity = [_twin(one) for one in contracts], _commodity(tuple(PRICES))
     portfolios = [

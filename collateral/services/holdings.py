@@ -26,7 +26,7 @@ def revalue(account_ids: Iterable[int], valuation: Valuation | None = None) -> N
     ids = set(account_ids)
     if not ids:
         return
-    accounts, held, live = _valued(ids, valuation or Valuation())
+    accounts, held, live = valued(ids, valuation or Valuation())
     sql.execute("DELETE FROM collateral_holding WHERE account_id = ANY(%(ids)s)", ids=list(accounts))
     columns = [Holding._meta.get_field(name).attname for name in FIELDS]  # type: ignore[union-attr]
     sql.insert(Holding, FIELDS, ([getattr(holding, name) for name in columns] for holding in held))
@@ -86,7 +86,7 @@ def value_lost(substitution: Request) -> Decimal:
         for swap in swaps:
             moves[*pocket, str(swap.in_asset_id)] += swap.in_quantity or money.ZERO
             moves[*pocket, str(swap.out_asset_id)] -= swap.out_quantity or money.ZERO
-        held = _valued({pocket[0]}, valuation, moves)[1]
+        held = valued({pocket[0]}, valuation, moves)[1]
         totals.append(
             sum((one.counted for one in held if (one.account_id, one.purpose) == pocket), money.ZERO)
         )
@@ -120,7 +120,7 @@ def note_holding_other(account_ids: Iterable[int]) -> None:
     Cover.objects.filter(holds_other=False, pk__in=ids).update(holds_other=True)
 
 
-def _valued(
+def valued(
     ids: set[int], valuation: Valuation, moves: dict[Key, Decimal] | None = None
 ) -> tuple[dict[int, Account], list[Holding], list[Request]]:
     """These accounts' holdings, and those of any that compete with them for a cap on shares."""

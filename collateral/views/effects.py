@@ -28,7 +28,7 @@ def _change(asked: Request, moves: dict[str, Decimal]) -> tuple[Decimal, dict[st
     """How much more the collateral would count for, by the service's own valuation, and why any asset would not."""
     pocket, valuation, totals = (asked.account_id, asked.purpose), Valuation(), []
     for supposed in ({}, {(*pocket, asset): quantity for asset, quantity in moves.items()}):
-        valued = holdings._valued({asked.account_id}, valuation, supposed)[1]
+        valued = holdings.valued({asked.account_id}, valuation, supposed)[1]
         held = [one for one in valued if (one.account_id, one.purpose) == pocket]
         totals.append(sum((one.counted for one in held), money.ZERO))
     return totals[1] - totals[0], {one.asset_id: one.exclusion for one in held}

@@ -1,5 +1,4 @@
 from collections.abc import Sequence
-from datetime import timedelta
 from typing import Any
 
 import django_filters
@@ -14,12 +13,11 @@ from django_tables2 import A, Column, DateColumn
 from core import money, wording
 from core.web import cells, lists, screens
 from core.web.reports import Report
-from settlement.models import CashFlow, Concept, PendingFlow
+from settlement.models import Concept, PendingFlow
 from settlement.tariffs import selectors
-from settlement.tariffs.models import Charge, Fee, Invoice
+from settlement.tariffs.models import Charge, Fee
 
 LINE = ("fee", "subject", "quantity", "rate", "amount", "explanation", "first_day", "last_day")
-PAID_WITHIN = timedelta(days=15)  # two closes, across the longest holidays
 
 
 class Owed(lists.Figure):
@@ -119,25 +117,6 @@ class Invoices(lists.ListPage):
     filters = lists.between("issued_on")
 
 
-def _flow(found: Invoice) -> CashFlow | None:
-    """The cash that settles it. A flow names no invoice, and nets all that one close took, so it is known by its amount."""
-    days = found.issued_on + timedelta(days=1), found.issued_on + PAID_WITHIN
-    flows = CashFlow.objects.filter(
-        account__member=found.member,
-        concept=Concept.FEE,
-        date__range=days,
-        obligation__round__pay_date__range=days,
-    )
-    near = list(found.member.invoices.filter(issued_on__gte=found.issued_on - PAID_WITHIN).order_by("number"))
-    place = near.index(found)
-    for flow in flows.select_related("obligation__round", "account").order_by("date", "pk"):
-        totals = [one.total for one in near if one.issued_on < flow.date]
-        runs = (totals[first : last + 1] for first in range(place + 1) for last in range(place, len(totals)))
-        if any(sum(run) == -flow.amount for run in runs):
-            return flow
-    return None
-
-
 @login_required
 def invoice(request: Any, number: int) -> HttpResponse:
     found = get_object_or_404(selectors.invoices(request.user), number=number)
@@ -148,7 +127,7 @@ def invoice(request: Any, number: int) -> HttpResponse:
         ]
         return screens.xlsx_download(str(found), ("invoice", "member", *LINE), rows)
     title = (_("Credit note {number}") if found.corrects_id else _("Invoice {number}")).format(number=found)
-    flow = _flow(found) if found.total else None
+    flow = selectors.flow_of(found) if found.total else None
     waiting = PendingFlow.objects.filter(
         account__member=found.member, concept=Concept.FEE, amount=-found.total
     )

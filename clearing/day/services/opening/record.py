@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from datetime import date
 from typing import Any
 
+from django.db.models import Q
+
 from clearing.day.models import Close, Opening, Verification
 from clearing.trades.models import CorporateEvent
 from core import clock
@@ -79,7 +81,7 @@ def is_new(file: Import, kind: Opening.Kind, content: Iterable[Any], rows: int) 
     given = {"date": file.day, "digest": digest.hexdigest(), "rows": rows, "reason": file.change.reason}
     Opening.objects.update_or_create(kind=kind, defaults=given | {"loaded_at": clock.now()})
     Verification.objects.all().delete()  # what comes in is dated before them
-    if other := Opening.objects.exclude(date=given["date"]).first():
+    if other := Opening.objects.exclude(Q(date=file.day)).first():
         file.notes.append(
             say("{other} is of another day. Load it again, as of {day}.", other=other, day=file.day)
         )
