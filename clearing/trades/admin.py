@@ -1,8 +1,10 @@
+from datetime import date
 from typing import Any
 
 from django import forms
 from django.contrib import admin
 from django.db import transaction
+from django.db.models import Q
 from django.dispatch import receiver
 from django.http import HttpResponse
 from django.shortcuts import redirect
@@ -34,9 +36,26 @@ class TradeAdmin(Large):
     ]
     list_filter = ["status", "venue", "source", ("received_at", Days)]
     list_filter_submit = True
-    search_fields = ["reference", "product", "buyer", "seller", "reason"]
+    search_fields = ["reference", "product", "expiry", "buyer", "seller", "reason"]
     actions_list = ["retry_all"]
     actions_detail = ["annul", "correct", "retry", "reject"]
+
+    def get_list_display(self, request: Any) -> list[Any]:
+        """The outcome is what a caller asks first. The download keeps its order."""
+        reference, *terms, status, reason = super().get_list_display(request)
+        return [reference, status, *terms, reason]
+
+    def get_search_results(self, request: Any, queryset: Any, search_term: str) -> Any:
+        """A caller describes a trade by its day or its expiry, too."""
+        words = []
+        for word in search_term.split():
+            try:
+                day = date.fromisoformat(word if len(word) == 10 else "")
+            except ValueError:
+                words.append(word)
+            else:
+                queryset = queryset.filter(Q(received_at__date=day) | Q(expiry=word) | Q(reference=word))
+        return super().get_search_results(request, queryset, " ".join(words))
 
     def has_decide_permission(self, request: Any, object_id: Any = None) -> bool:
         trade = object_id and self.get_object(request, object_id)

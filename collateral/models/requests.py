@@ -111,7 +111,7 @@ class Call(models.Model):
         OPEN = "open", sense("Open|a call")
         ESCALATED = "escalated"
         MET = "met"
-        LAPSED = "lapsed", "Replaced at the close"
+        LAPSED = "lapsed"
 
     account = models.ForeignKey(Account, models.PROTECT, related_name="calls")
     purpose = models.CharField(max_length=20, choices=Purpose)

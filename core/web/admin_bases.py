@@ -362,6 +362,12 @@ class AuditedAdmin(WordedHistory, Screen):
             change = Change(request.user, form.cleaned_data["reason"])
             return proposed(request, self.propose(record, form, change))
 
+    def render_change_form(
+        self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any
+    ) -> Any:
+        context["may_take_two"] = self.one_person is not True and "reason" in context["adminform"].form.fields
+        return super().render_change_form(request, context, *args, **kwargs)
+
     def response_post_save_change(self, request: HttpRequest, obj: Any) -> HttpResponse:
         return (
             redirect(cells.page_of(obj)) if self.has_page else super().response_post_save_change(request, obj)

@@ -71,6 +71,8 @@ class Day:
             day = say("No business day has begun yet. The first is {day}.", day=self.date)
         elif self.has_ended:
             day = say("The business day {day} has ended.", day=self.date)
+        elif all(state == "done" for _title, state in self.steps):
+            day = say("The close of {day} is published.", day=self.date)
         elif self.date < today:
             day = say("The house is still in the business day {day}.", day=self.date)
         else:

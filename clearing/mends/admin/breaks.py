@@ -68,7 +68,11 @@ class BreakAdmin(ReadOnly):
         def act(one: Break, data: dict[str, Any]) -> Proposal:
             return interventions.propose_explanation(one, change=Change(request.user, data["reason"]))
 
-        return self.act_on(request, object_id, _("Explain it"), act, WhyForm)
+        intro = _(
+            "Once a second person approves, this ends the break with your reason, and moves no money. "
+            "If the money is really there, or really gone, book it instead."
+        )
+        return self.act_on(request, object_id, _("Explain it"), act, WhyForm, intro=intro)
 
     @action(description=_("Book it"), permissions=["act"])
     def book(self, request: HttpRequest, object_id: str) -> HttpResponse:

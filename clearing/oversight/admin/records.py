@@ -138,7 +138,7 @@ class DefaultAdmin(ReadOnly):
     actions_detail = ["port", "close_out", "apply", "sell", "recover", "give_back"]
 
     def can_port(self, default: Default, user: Any) -> bool:
-        return bool(next_steps.clients(default))
+        return next_steps.has_client_to_move(default)
 
     def can_close_out(self, default: Default, user: Any) -> bool:
         return defaults.open_positions(default.member).exists()

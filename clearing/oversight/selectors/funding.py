@@ -12,7 +12,7 @@ from core import clock, money, wording
 from core.web import charts
 from core.web.cells import Amount, page_of
 from core.web.charts import Bar
-from core.web.pages import listed, worded
+from core.web.pages import listed, tab_of, worded
 from core.web.reports import Report
 from instruments.models import Segment
 from instruments.selectors.rules import rulebook
@@ -33,7 +33,14 @@ def by_segment(shares: Sequence[Share]) -> Iterator[Report]:
     for segment, group in groupby(shares, key=lambda one: one.segment):
         own = list(group)
         rows = [
-            (one.member, one.risk, one.minimum, one.share, one.posted, call)
+            (
+                one.member,
+                Amount(one.risk, tab_of(one.member, "stress")),
+                one.minimum,
+                one.share,
+                one.posted,
+                call,
+            )
             for one, call in zip(own, _calls(segment, own), strict=True)
         ]
         drawn = [Bar(one.member.code, one.share, one.share > one.posted, one.posted) for one in own]
@@ -45,7 +52,7 @@ def by_segment(shares: Sequence[Share]) -> Iterator[Report]:
             "",
             charts.bars(caption, drawn) if any(one.share for one in own) else None,
             note=_verdict(own),
-            in_pesos=("risk", "minimum", "share", "posted"),
+            in_pesos=("minimum", "share", "posted"),
         )
 
 
@@ -59,13 +66,15 @@ def window() -> str:
 
 def _verdict(shares: Sequence[Share]) -> str:
     needs, holds = shares[0].size, sum((one.posted for one in shares), money.ZERO)
-    pattern = (
-        _("The fund is not enough. It needs {needs} and holds {holds}, so it lacks {lacks}.")
-        if needs > holds
-        else _("The fund is enough. It needs {needs} and holds {holds}.")
-    )
+    short = sum((max(one.share - one.posted, money.ZERO) for one in shares), money.ZERO)
+    if needs > holds:
+        pattern = _("The fund is not enough. It needs {needs} and holds {holds}, so it lacks {lacks}.")
+    elif short:
+        pattern = _("The fund is not fully paid in. It holds {holds}, and its stress losses need {needs}.")
+    else:
+        pattern = _("The fund is enough. It needs {needs} and holds {holds}.")
     said = [worded(pattern, needs=Amount(needs), holds=Amount(holds), lacks=Amount(needs - holds))]
-    if short := sum((max(one.share - one.posted, money.ZERO) for one in shares), money.ZERO):
+    if short:
         said.append(worded(_("Members are {amount} short of their contributions."), amount=Amount(short)))
     return listed(said, " ")
 

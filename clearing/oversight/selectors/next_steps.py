@@ -4,6 +4,7 @@ from clearing.oversight.models import Default
 from clearing.oversight.services import defaults, waterfall
 from clearing.oversight.services.layers import Layers
 from core import ledger
+from core.errors import Refused
 from core.models import Book
 from gateways.models import Transfer
 from instruments.models import Segment
@@ -19,6 +20,18 @@ SHOWN = 50
 def clients(default: Default) -> list[Account | Member]:
     """The first of those that are still with the defaulter."""
     return [*default.member.cleared.all()[:SHOWN], *defaults.clients(default.member)[:SHOWN]]
+
+
+def has_client_to_move(default: Default) -> bool:
+    """Not if each is an account whose loss others bear. Past the first few, one is taken to be free."""
+    left = clients(default)
+    accounts = [one for one in left if isinstance(one, Account)]
+    if not accounts or len(accounts) < len(left) or len(accounts) == SHOWN:
+        return bool(left)
+    try:
+        return len(defaults.arrears(default, accounts)) < len(accounts)
+    except Refused:
+        return True
 
 
 def takers(member: Member) -> list[Account]:

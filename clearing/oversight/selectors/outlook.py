@@ -11,7 +11,7 @@ from django.urls import reverse
 from django.utils.translation import gettext as _
 
 from clearing.oversight.models import Default, Draw
-from clearing.oversight.selectors import next_steps, reports
+from clearing.oversight.selectors import next_steps, reports, standing
 from clearing.oversight.services import defaults, rehearsal, waterfall
 from clearing.oversight.services.layers import Layers
 from collateral.models import Purpose
@@ -19,7 +19,7 @@ from core import approvals, clock, ledger, money, wording
 from core.errors import Refused, cause
 from core.models import Book, Proposal
 from core.web.cells import Amount, Linked, Signed, page_of
-from core.web.pages import worded
+from core.web.pages import tab_of, worded
 from core.web.reports import Report
 from instruments.models import Figure, Segment
 from instruments.selectors.rules import rulebook
@@ -35,9 +35,11 @@ def of_rehearsal(member: Member, prices: Mapping[str, Decimal], receiver: Member
 
 
 def of_proposal(proposal: Proposal) -> list[Report]:
-    """For a close-out that waits."""
-    if proposal.kind != "close-out" or proposal.status != Proposal.Status.WAITING:
+    """For a declaration or a close-out that waits."""
+    if proposal.kind not in ("default", "close-out") or proposal.status != Proposal.Status.WAITING:
         return []
+    if proposal.kind == "default":
+        return [_grounds(Member.objects.get(pk=proposal.arguments["member"]))]
     try:
         with approvals.tried(proposal):
             default = Default.objects.get(pk=proposal.arguments["default"])
@@ -48,6 +50,19 @@ def of_proposal(proposal: Proposal) -> list[Report]:
     except Refused as refusal:
         return [Report("cost", _("What it costs"), {"what": _("What")}, [], cause(refusal))]
     return [working, borne]
+
+
+def _grounds(member: Member) -> Report:
+    """As they are now, since a member may pay between the proposal and its approval."""
+    [now] = (one for one in standing.of_all(standing.last_close(), member) if one.member == member)
+    note = (
+        _("It is overdue. A default cannot be undone.")
+        if now.is_overdue
+        else _("It is not overdue: nothing that it owes is past its deadline. A default cannot be undone.")
+    )
+    columns = {"member": _("Member"), "debts": _("Owes in all"), "past_due": _("Past due")}
+    owed = (Amount(one, tab_of(member, "debts")) for one in (now.debts, now.past_due))
+    return Report("grounds", _("Where it stands now"), columns, [[member, *owed]], "", note=note)
 
 
 def still_open(default: Default) -> Iterator[str]:

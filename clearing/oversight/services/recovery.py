@@ -257,7 +257,7 @@ def _at_risk(default: Default) -> Iterator[str]:
         PendingFlow.objects.filter(**taken).exists()
         or CashFlow.objects.filter(obligation__in=unsettled, **taken).exists()
     ):
-        yield "A taker has yet to pay for a close-out."
+        yield "A taker has yet to pay for part of a close-out, though on balance it may receive."
     for asset, quantity in unsold(default).order_by("asset").values_list("asset").annotate(Sum("quantity")):
         yield say("{quantity:,} of {asset} are left to sell.", quantity=quantity, asset=asset)
 

@@ -5,7 +5,7 @@ from datetime import date
 from functools import cached_property
 from typing import Any
 
-from django.db.models import Func, JSONField, Q, Value
+from django.db.models import Func, JSONField, Q, Sum, Value
 from django.http import Http404
 from django.utils.translation import gettext as _
 
@@ -19,7 +19,7 @@ from clearing.trades.services import what_if
 from collateral import selectors as collateral
 from collateral.models import Cover, Purpose
 from collateral.standing import live_calls
-from core import money, wording
+from core import clock, money, wording
 from core.errors import cause
 from core.models import Line, Proposal
 from core.web.cells import Amount, Linked, page_of
@@ -29,7 +29,7 @@ from core.web.reports import Report
 from core.web.rows import Rows
 from gateways.models import Break
 from members.models import Account
-from settlement.models import CashFlow, Obligation, Party, PendingFlow
+from settlement.models import CashFlow, Obligation, Party, PendingFlow, SetOffPart
 
 CASH_OF_ROUNDS = 60  # an account's cash is found through the latest obligations
 
@@ -65,6 +65,18 @@ class AccountPage(Page):
             yield worded(
                 _("{account}, of {member}, is covered, with {amount} to spare."), amount=spare, **terms
             )
+        if cover.uncovered and cover.extraordinary:
+            yield worded(
+                _("That leaves out its extraordinary guarantee of {held}. With it, it lacks {amount}."),
+                held=Amount(cover.extraordinary, tab_of(account, "collateral")),
+                amount=Amount(max(cover.uncovered - cover.extraordinary, money.ZERO)),
+            )
+        set_off = SetOffPart.objects.filter(account=account)
+        if cover.unpaid and (met := -set_off.aggregate(sum=Sum("amount", default=0))["sum"]) > 0:
+            yield worded(
+                _("It owes {amount} because other accounts' cash was set off against its debts."),
+                amount=Amount(met, tab_of(account.member.clearing_member, "debts")),
+            )
         if cover.unvalued:
             yield worded(
                 _("It keeps its last requirement, since it cannot be valued: {why}"),
@@ -72,7 +84,9 @@ class AccountPage(Page):
             )
         for call in live_calls().filter(account=account):
             yield worded(
-                _("By {at} it must meet a call that still lacks {amount}."),
+                _("By {at} it must meet a call that still lacks {amount}.")
+                if call.deadline > clock.now()
+                else _("It has missed a call of {at}, which still lacks {amount}."),
                 amount=Amount(money.rounded(call.lacking), page_of(call)),
                 at=call.deadline,
             )
@@ -131,7 +145,7 @@ class AccountPage(Page):
                     self._ledger(),
                 ],
             ),
-            "calls": Tab(_("Calls"), lambda: [tables.calls(account.calls.all())]),
+            "calls": Tab(_("Calls"), lambda: tables.all_calls(Q(account=account))),
             "cash": Tab(_("Cash"), self._cash),
             "deliveries": Tab(
                 _("Deliveries"),

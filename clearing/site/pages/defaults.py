@@ -110,7 +110,8 @@ class DefaultPage(Page):
         if "export" in self.request.GET:
             return [*found, *self._draws()]  # their download keeps this address
         ways = outlook.ways_out(default, may_act=self.request.user.has_perm("oversight.change_default"))
-        return [_notice([*ways]), _notice(outlook.in_arrears(default)), *found]
+        stuck = outlook.in_arrears(default) if self.remaining else []
+        return [_notice([*ways]), _notice(stuck), *found]
 
     def _draws(self) -> list[Part]:
         return [reports.draws(self.record.draws.select_related("account"))]
@@ -120,17 +121,17 @@ class DefaultPage(Page):
         held = Holding.objects.filter(in_structure(member.pk, "account__member"))
         return {
             "clients": Tab(_("Clients"), self._clients),
-            "debts": Tab(
-                _("Debts"),
-                lambda: [
-                    tables.obligations(member.obligations.filter(settled_at=None)),
-                    *debts.of_member(self.request.user, member),
-                ],
-            ),
+            "debts": Tab(_("Debts"), self._debts),
             "collateral": Tab(_("Collateral"), lambda: [tables.holdings(held)]),
             "draws": Tab(_("Each draw"), self._draws),
             "recoveries": Tab(_("Recoveries"), self._recoveries),
         }
+
+    def _debts(self) -> list[Part]:
+        member = self.record.member
+        unsettled = tables.obligations(member.obligations.filter(settled_at=None))
+        unsettled.empty = _("No obligation is left to settle.")
+        return [unsettled, *debts.of_member(self.request.user, member)]
 
     def _clients(self) -> list[Part]:
         default = self.record

@@ -9,13 +9,28 @@ from django.utils.translation import gettext as _
 
 from clearing.day.models import AccountClose, Close, PositionClose
 from clearing.day.selectors import published
+from clearing.margin import gains
 from clearing.site.pages import tables
 from clearing.trades.models import Mark
-from core import wording
+from core import money, wording
 from core.web.cells import Amount, Linked, Paid, page_of
 from core.web.pages import Figure, Included, Page, Part, Tab, tab_of, worded
 from core.web.rows import Rows
 from members.models import Account
+from settlement.models import CashFlow, Obligation
+
+# The close values these from their own price. The rest count as carried in, or are made after it.
+AS_TRADED = (
+    "trade",
+    "annulment",
+    "allocation",
+    "give-up",
+    "transfer",
+    "adjustment",
+    "sweep",
+    "port",
+    "close-out",
+)
 
 
 class MarginPage(Page):
@@ -78,19 +93,20 @@ def at_close(account: Account, day: date) -> list[Part]:
     def price(name: str) -> Any:
         return lambda one: Linked(getattr(one, name), tab_of(one.series, "prices"))
 
+    def of_series(one: PositionClose) -> str:
+        return tab_of(account, "trades", series=one.series_id)
+
     moved = _moved(account, day)
     columns = {
         _("Series"): "series",
+        _("Variation or expiry"): lambda one: Paid(one.amount, of_series(one)),
+        _("Premium"): lambda one: Paid(one.premium or None, of_series(one)),
         _("Carried in"): lambda one: one.quantity - one.traded - moved.get(one.series_id, 0),
         **({_("Annulled or moved"): lambda one: moved.get(one.series_id, 0)} if moved else {}),
         _("Net purchases"): "traded",
         _("Previous price"): price("previous"),
         _("Price"): price("price"),
         _("Multiplier"): "series.multiplier",
-        _("Variation or expiry"): lambda one: Paid(
-            one.amount, tab_of(account, "trades", series=one.series_id)
-        ),
-        _("Premium"): lambda one: Paid(one.premium or None, tab_of(account, "trades", series=one.series_id)),
     }
     title = worded(_("Positions at the close of {date}"), date=Linked(day, page_of(Close(date=day))))
     note = _(
@@ -109,9 +125,36 @@ def at_close(account: Account, day: date) -> list[Part]:
             _("No position was held."),
             note,
         ),
-        tables.legs(account.legs.filter(date=day)),
+        _traded(account, day),
+        _cash(account, day),
         tables.margins(account.closes.filter(date=day)),
     ]
+
+
+def _traded(account: Account, day: date) -> Rows:
+    """With each trade's share of its position's cash."""
+
+    def cash(leg: Any) -> Paid:
+        series, cost = leg.series, leg.quantity * leg.price
+        if leg.kind not in AS_TRADED:
+            return Paid(None)
+        if series.right:
+            return Paid(money.rounded(gains.premium(series, cost)))
+        if leg.mark is None or not gains.is_paid(series, day):
+            return Paid(None)
+        return Paid(money.rounded(gains.gain(series, leg.quantity, leg.mark, cost)))
+
+    marks = Mark.objects.filter(series=OuterRef("series"), date=day).values("price")
+    table = tables.legs(account.legs.filter(date=day).annotate(mark=Subquery(marks[:1])))
+    table.columns = {**table.columns, _("Its cash at this close"): cash}
+    return table
+
+
+def _cash(account: Account, day: date) -> Rows:
+    due = Obligation.objects.filter(round__pay_date__in=Close.objects.filter(date=day).values("pay_date"))
+    table = tables.flows(CashFlow.objects.filter(obligation__in=due, account=account).order_by("pk"))
+    table.title = _("Its cash on the day of payment")
+    return table
 
 
 def _moved(account: Account, day: date) -> dict[int, int]:

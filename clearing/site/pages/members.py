@@ -16,7 +16,7 @@ from clearing.oversight.selectors.reports import how_stress_adds_up, traced
 from clearing.site.pages import parts, tables
 from clearing.trades.models import Amendment, Leg, Position
 from collateral.models import Call, Cover, Holding, Request
-from core import money, wording
+from core import clock, money, wording
 from core.models import Proposal
 from core.web.cells import Amount, Linked, Paid, State, page_of
 from core.web.page_view import LATEST
@@ -101,7 +101,9 @@ class MemberPage(Page):
         if now.limit and now.limit.available < 0:
             yield worded(_("It is {amount} over its limit."), amount=Amount(-now.limit.available))
         if now.call_due:
-            yield worded(_("It must meet a call by {at}."), at=Linked(now.call_due, tab_of(member, "calls")))
+            is_ahead = now.call_due > clock.now()
+            pattern = _("It must meet a call by {at}.") if is_ahead else _("It has missed a call of {at}.")
+            yield worded(pattern, at=Linked(now.call_due, tab_of(member, "calls")))
         if member.suspended:
             yield _("It is suspended, and takes no new trade.")
         if member.collateral_held:
@@ -112,8 +114,18 @@ class MemberPage(Page):
         for label, value, tab, note in (
             (_("Required now"), now.required, "accounts", _("Margin, losses and unpaid cash")),
             (_("Collateral"), now.collateral, "collateral", _("For position margin, after haircuts")),
-            (_("Not covered"), now.uncovered, "accounts", _("One account's surplus does not cover another")),
-            (_("Open calls"), now.called, "calls", _("What they still lack")),
+            (
+                _("Not covered"),
+                now.uncovered,
+                "accounts",
+                _("Extraordinary guarantees and other accounts' surpluses do not count"),
+            ),
+            (
+                _("Open calls"),
+                now.called,
+                "calls",
+                _("What they still lack. A close's calls are in the payments"),
+            ),
         ):
             yield Figure(label, self._amount(value, tab), note)
         if not (limit := now.limit):
@@ -195,7 +207,7 @@ class MemberPage(Page):
                     tables.requests(Request.objects.filter(own)),
                 ],
             ),
-            "calls": Tab(_("Calls"), lambda: [tables.calls(Call.objects.filter(own))]),
+            "calls": Tab(_("Calls"), lambda: tables.all_calls(own)),
             "payments": Tab(_("Payments"), self._payments),
             "debts": Tab(
                 _("Debts"),

@@ -4,7 +4,7 @@ from bisect import bisect_left
 from datetime import date
 from typing import Any
 
-from django.db.models import QuerySet, Sum
+from django.db.models import Q, QuerySet, Sum
 from django.urls import reverse
 from django.utils.translation import gettext as _
 
@@ -67,7 +67,11 @@ def positions(rows: QuerySet[Position]) -> Rows:
             _("The day's gain"): gain,
         },
         _("No position is held."),
-        _("Contracts traded in the day gain from their mean price, and the rest from the previous price."),
+        _(
+            "Contracts traded in the day gain from their mean price, and the rest from the previous price. "
+            "Those taken in a close-out come in at the previous price, or at zero for options, and the "
+            "difference from the agreed price is paid apart."
+        ),
         prepare=valued,
     )
 
@@ -161,6 +165,16 @@ def calls(rows: QuerySet[Call]) -> Rows:
         },
         _("No call has been made."),
     )
+
+
+def all_calls(which: Q) -> list[Rows]:
+    """Of the accounts that `which` picks. A close's call is no record of its own: it is part of a payment."""
+    between = calls(Call.objects.filter(which))
+    between.empty = _("No call has been made between closes.")
+    at_closes = margins(AccountClose.objects.filter(which, call__gt=0).order_by("-date", "account__code"))
+    at_closes.title, at_closes.empty = _("Called at a close"), _("No close has made a call.")
+    at_closes.note = _("Each is collected in the next business day's payment.")
+    return [between, at_closes]
 
 
 def margins(rows: QuerySet[AccountClose]) -> Rows:

@@ -107,6 +107,9 @@ class TradePage(Page):
         yield Figure(_("Quantity and price"), worded(_("{quantity} at {price}"), **self.terms))
         if self.first and self.record.status == Status.ACCEPTED:
             yield from self._cash(self.first)
+        for mend in self.mends:
+            if mend.trade == self.record:
+                yield from self._returned(mend)
 
     def happenings(self) -> Iterator[Happening]:
         trade = self.record
@@ -139,6 +142,13 @@ class TradePage(Page):
     def tabs(self) -> dict[str, Tab]:
         moved = Amendment.objects.filter(leg__trade=self.record)
         return {"changes": Tab(_("Changes"), lambda: [tables.amendments(moved)])} if self.first else {}
+
+    def _returned(self, mend: Mend) -> Iterator[Figure]:
+        moved = mend.lines.exclude(account=None).exclude(amount=0).select_related("account")
+        for line in moved:
+            assert line.account
+            label = worded(_("{account}, under the mend {mend}"), account=line.account, mend=mend)
+            yield Figure(label, Paid(line.amount, tab_of(line.account, "cash")))
 
     def _cash(self, leg: Leg) -> Iterator[Figure]:
         """Of these contracts, wherever they are now. After a corporate event the prices are no longer comparable."""

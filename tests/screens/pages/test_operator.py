@@ -46,7 +46,13 @@ def test_a_correction_from_its_form_to_the_next_close(house):
     assert ["Adjustment", "Receives COP 50,000,000.00"] in tab("cash")
     assert tab("positions")[0][-2:] == ["Bought 10 at 4,000", "Loses COP 5,000,000.00"]
     house.close({FUTURE: 3990})
-    assert tab("close")[0][:4] == [FUTURE, "100", "-100", "10"]
+    position, *legs = tab("close")
+    assert (position[:2], position[3:6]) == ([FUTURE, "Pays COP 5,000,000.00"], ["100", "-100", "10"])
+    cash = {row[1]: row[-1] for row in legs[:2]}
+    assert cash == {"T-C1": "Pays COP 5,000,000.00", "T": ""}  # 10 × 50,000 × (3,990 − 4,000)
+    assert ["A1", "Variation margin", "Pays COP 5,000,000.00"] in [row[1:] for row in legs]
+    returned = Read(first, Mend.objects.get().trade).figures
+    assert returned[f"A1, under the mend {Mend.objects.get()}"] == "Receives COP 50,000,000.00"
     assert "Trades and expiries" in [row[0] for row in tab("margin")]
 
 
@@ -59,6 +65,25 @@ def test_a_round_and_its_close_explain_their_gap(house):
         page = Read(house.browser("auditor"), record)
         assert "Debtors pay COP 22,850,000.00 more than creditors receive" in page.state
         assert ["Margin call", "Pays COP 22,850,000.00"] in page.rows
+    called = ["2023-11-20", "A1", "COP 122,850,000.00", "COP 100,000,000.00", "COP 22,850,000.00"]
+    for record in (house["A1"], house["A1"].member):
+        assert Read(house.browser("auditor"), tab_of(record, "calls")).rows[-1] == called
+
+
+def test_a_trade_is_found_as_a_caller_describes_it(house):
+    house.fund()
+    house.trade(FUTURE, 1, 4000, id="MONDAY")
+    house.close({FUTURE: 4000})
+    house.at("2023-11-21 10:00")
+    house.trade(FUTURE, 1, 4000, id="TUESDAY")
+    staff = house.browser("operator")
+
+    def found(words):
+        return [row[:2] for row in Read(staff, f"/admin/trades/trade/?q={words}").rows]
+
+    assert found("A1 TRM 2023-11-20") == [["MONDAY", "Accepted"]]
+    assert found("2023-11-21 2023-12") == [["TUESDAY", "Accepted"]]
+    assert found("2023-11-22") == found("2023-13-45") == found("0001-01-01") == []
 
 
 def test_a_break_from_its_statement_to_its_account(house, post):  # noqa: F811

@@ -48,7 +48,7 @@ def test_a_payment_leads_down_to_its_trade_and_its_price(closed):
     ]
 
     day = obligation.follow("Pays COP 50,000,000.00").follow("Pays COP 50,000,000.00")
-    assert day.rows[0] == [FUTURE, "0", "10", "", "3,900", "50,000", "Pays COP 50,000,000.00", ""]
+    assert day.rows[0] == [FUTURE, "Pays COP 50,000,000.00", "", "0", "10", "", "3,900", "50,000"]
     assert day.follow("3,900").rows[0][1:3] == [FUTURE, "3,900"]
     assert day.follow("COP 122,850,000.00").figures["Called"] == "COP 22,850,000.00"
 

@@ -1,0 +1,76 @@
+"""What a risk officer must be told before declaring a default, and after a set-off."""
+
+import pytest
+
+from clearing.oversight.services import defaults, waterfall
+from core.models import Proposal
+from tests.screens.pages.reading import Read, words
+from tests.settlement.test_debts import bank, fund_minimum, pay_up
+
+pytestmark = pytest.mark.slow
+FUTURE = "TRM 2023-12"
+
+
+def test_whoever_approves_a_default_sees_whether_the_member_is_still_overdue(house):
+    house.fund()
+    house.trade(FUTURE, 10, 4000)
+    house.close({FUTURE: 3990})  # A owes 10 × 50,000 × 10
+    bank(house, "A", refusals=1000)
+    house.at("2023-11-21 09:00")
+    first, second = house.browser("risk-officer"), house.browser("risk-officer")
+    first.post("/admin/oversight/default/declare/", {"member": "A", "reason": "Unpaid"})
+    approval = f"/admin/core/proposal/{Proposal.objects.get().pk}/approve/"
+    late = Read(second, approval)
+    assert late.rows == [["A", "COP 5,000,000.00", "COP 5,000,000.00"]] and "It is overdue." in words(
+        late.page
+    )
+    pay_up(house, "A")
+    house.at("2023-11-21 10:00")
+    paid = Read(second, approval)
+    assert paid.rows == [["A", "COP 0.00", "COP 0.00"]] and "It is not overdue" in words(paid.page)
+
+
+def test_an_account_explains_its_shortfalls_after_a_set_off(house):
+    house.fund()
+    house.deposit("A2", 126_000_000)  # 10 × 50,000 × 4,000 × 6.3%
+    house.trade(FUTURE, 10, 3990)
+    house.trade(FUTURE, 10, 4000, "A2")
+    bank(house, "B", refusals=1000)
+    house.close({FUTURE: 4000})  # A1 gains 5 million, which waits for B
+    house.at("2023-11-21 09:00")
+    house.quote(FUTURE, 3800)  # A2 lacks 119.7 of margin and 100 of loss, less 126
+    house.at("10:30")
+    pay_up(house, "B")
+    staff = house.browser("risk-officer")
+    state = Read(staff, house["A2"]).state
+    for sentence in (
+        "lacks COP 98,700,000.00 of collateral.",
+        "That leaves out its extraordinary guarantee of COP 5,000,000.00. With it, it lacks COP 93,700,000.00.",
+        "It owes COP 5,000,000.00 because other accounts' cash was set off against its debts.",
+        "It has missed a call of 2023-11-21 10:00, which still lacks COP 88,700,000.00.",
+    ):
+        assert sentence in state
+    assert "It has missed a call of 2023-11-21 10:00." in Read(staff, house["A"]).state
+
+
+def test_a_fund_below_its_minimums_is_not_called_enough(house):
+    fund_minimum(30_000_000)
+    house.fund()
+    house.trade(FUTURE, 1, 4000)
+    house.close({FUTURE: 4000})
+    page = words(Read(house.browser("risk-officer"), "/admin/risk/fund/").page)
+    assert "The fund is not fully paid in. It holds COP 0.00" in page and "is enough" not in page
+
+
+def test_a_client_whose_loss_others_bear_is_not_offered_for_moving(house):
+    house.member("G", "general")
+    house.account("G2", "G", "third-party")
+    house.fund("G1", "B1")
+    house.trade(FUTURE, 10, 4000, "G2")
+    default, staff = defaults.declare(house["G"], change=house.change), house.browser("risk-officer")
+    assert "Move a client" in Read(staff, default).actions
+    house.close({FUTURE: 3900})  # G2 loses 50 million and has nothing, so G1 bears it
+    house.at("2023-11-21 10:00")
+    waterfall.apply(default)
+    page = Read(staff, default)
+    assert "Move a client" not in page.actions and "Others bear COP 50,000,000" in words(page.page)
