@@ -154,7 +154,7 @@ class Screen(Worded):
     def render_change_form(
         self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any
     ) -> Any:
-        context["subtitle"] = context.get("subtitle") and wording.local(context["subtitle"])
+        context["subtitle"] = context.get("subtitle") and wording.local(context["original"])
         context["own_page"] = self.has_page and context["original"] and cells.page_of(context["original"])
         return super().render_change_form(request, context, *args, **kwargs)
 

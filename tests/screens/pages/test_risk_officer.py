@@ -65,11 +65,12 @@ def test_a_fund_below_its_minimums_is_not_called_enough(house):
 def test_a_client_whose_loss_others_bear_is_not_offered_for_moving(house):
     house.member("G", "general")
     house.account("G2", "G", "third-party")
-    house.fund("G1", "B1")
+    house.fund("B1")
+    house.deposit("B1", 100_000_000, purpose="default-fund")
     house.trade(FUTURE, 10, 4000, "G2")
     default, staff = defaults.declare(house["G"], change=house.change), house.browser("risk-officer")
     assert "Move a client" in Read(staff, default).actions
-    house.close({FUTURE: 3900})  # G2 loses 50 million and has nothing, so G1 bears it
+    house.close({FUTURE: 3900})  # G2 loses 50 million and has nothing, so B's contribution bears it
     house.at("2023-11-21 10:00")
     waterfall.apply(default)
     page = Read(staff, default)
