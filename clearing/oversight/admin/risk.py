@@ -18,9 +18,9 @@ from django.views.decorators.http import require_POST
 from clearing.oversight import views
 from clearing.oversight.models import StressResult
 from clearing.oversight.selectors import backtest, funding, impact, outlook, reports
-from clearing.oversight.services import defaults, fund, proposals, stress
+from clearing.oversight.services import defaults, fund, proposals, rehearsal, stress
 from clearing.trades import selectors as trades
-from core import money
+from core import money, wording
 from core.audit import Change
 from core.db.fields import PERCENT, PRICE
 from core.errors import Invalid
@@ -217,11 +217,19 @@ def member_field(label: Any, **options: Any) -> forms.ModelChoiceField:
     )
 
 
+def _scenarios() -> list[tuple[str, str]]:
+    """The house's own, and those of history that cost someone at the last close."""
+    latest = StressResult.objects.filter(date=trades.closed_through()).values_list("scenario", flat=True)
+    names = {*latest.order_by().distinct(), *(one.name for one in stress.own_scenarios())}
+    return [("", "—"), *((name, wording.local(name)) for name in sorted(names))]
+
+
 def rehearse(request: Any) -> HttpResponse:
     chosen = Member.objects.filter(code=request.GET.get("member", "").replace("\0", ""), clearer=None).first()
     fields = {
         "member": member_field(_("Member"), required=False),
         "receiver": member_field(_("Clients move to"), required=False),
+        "scenario": forms.ChoiceField(label=_("Scenario"), required=False, choices=_scenarios),
         "move": forms.DecimalField(
             label=_("Move every price by, %"), required=False, min_value=-100, max_value=1000, **PERCENT
         ),
@@ -233,12 +241,18 @@ def rehearse(request: Any) -> HttpResponse:
     def make(data: dict[str, Any]) -> Sequence[Report]:
         if not data["member"]:
             return []
+        if data["scenario"] and data["move"]:
+            raise Invalid("Choose a scenario or a move, and not both.")
         latest = defaults.latest_prices(data["member"]) if data["move"] else {}
         moved = {code: money.rounded(price * (1 + data["move"] / 100), 6) for code, price in latest.items()}
+        if data["scenario"]:
+            scenario = stress.named(data["scenario"], stress.latest_close())
+            moved = rehearsal.prices_under(scenario, data["member"])
         return outlook.of_rehearsal(data["member"], moved | entered_prices(data), data["receiver"])
 
     intro = _(
-        "Choose a member, and then the prices at which it is closed out. A move applies to each price that "
-        "you leave empty, an option's premium and a swap's rate too. Nothing is stored."
+        "Choose a member, and then the prices at which it is closed out. Each price that you leave empty follows "
+        "a stress scenario, or one move, which applies to an option's premium and a swap's rate too. Collateral "
+        "keeps its present value. Nothing is stored."
     )
     return staff_reports(request, _("Rehearse a default"), form, make, intro=intro)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
+from django.urls import reverse
 from django.utils.translation import gettext as _
 
 from clearing.oversight.services.fund import Share
@@ -10,7 +11,7 @@ from collateral.models import FundShare, Purpose
 from collateral.standing import live_calls
 from core import clock, money, wording
 from core.web import charts
-from core.web.cells import Amount, page_of
+from core.web.cells import Amount, Linked, page_of
 from core.web.charts import Bar
 from core.web.pages import listed, tab_of, worded
 from core.web.reports import Report
@@ -61,7 +62,9 @@ def window() -> str:
         "A fund must meet the two largest worst losses of its segment. A member's worst loss is its "
         "largest stress loss beyond collateral, in any scenario, over the last {number} closes."
     )
-    return worded(pattern, number=int(rulebook(clock.today()).figure("fund-closes")))
+    link = Linked(_("Rehearse a default"), reverse("rehearse"))
+    rehearse = worded(_("{rehearse}, to see what it would cost and who would bear it."), rehearse=link)
+    return listed([worded(pattern, number=int(rulebook(clock.today()).figure("fund-closes"))), rehearse], " ")
 
 
 def _verdict(shares: Sequence[Share]) -> str:

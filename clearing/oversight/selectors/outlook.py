@@ -31,7 +31,10 @@ from settlement.services.owing import Part
 
 def of_rehearsal(member: Member, prices: Mapping[str, Decimal], receiver: Member | None) -> list[Report]:
     with rehearsal.closed_out(member, prices=prices, receiver=receiver) as default:
-        return _cost(default)
+        working, borne = _cost(default)
+    if not any(row[1] in (Draw.Layer.SURVIVORS, Draw.Layer.UNFUNDED) for row in borne.rows):
+        borne.note = _("The other members bear nothing.")
+    return [working, borne]
 
 
 def of_proposal(proposal: Proposal) -> list[Report]:

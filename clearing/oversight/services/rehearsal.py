@@ -1,17 +1,23 @@
 """A whole default, through the real steps, in a transaction that is rolled back."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from decimal import Decimal
 
+import numpy as np
 from django.db import transaction
 
+from clearing.margin import valuing
 from clearing.oversight.models import Default, Draw
-from clearing.oversight.services import defaults, waterfall
+from clearing.oversight.services import defaults, stress, waterfall
+from clearing.risk import options
+from clearing.trades import selectors as trades
+from core import money
 from core.audit import Change
 from core.errors import Conflict, Invalid
 from core.facts import joined, say
-from instruments.models import Segment
+from instruments.models import Segment, Series
+from instruments.selectors import market as markets
 from members import debts
 from members.models import Account, Member
 
@@ -19,6 +25,28 @@ from members.models import Account, Member
 def rehearse(member: Member, *, prices: Mapping[str, Decimal], receiver: Member | None = None) -> list[Draw]:
     with closed_out(member, prices=prices, receiver=receiver) as default:
         return waterfall.apply(default, rehearsing=True)
+
+
+def prices_under(scenario: stress.Scenario, member: Member) -> dict[str, Decimal]:
+    """The house's prices now, moved as the stress test moves a close's. One that cannot be valued is left out."""
+    market, prices = markets.latest(trades.open_day()), {}
+    for series in {one.series for one in defaults.open_positions(member)}:
+        product = market.rules.products[series.product_id]
+        move, shift = scenario.shock(product.code, product.underlying, product.family)
+        with suppress(*valuing.CANNOT_VALUE):
+            if option := valuing.valued(market, series)[1]:
+                values, _ = options.value_and_delta([option], np.array([move]), np.array([1 + shift]))
+                price = Decimal(f"{values[0, 0]:.6f}")
+            else:
+                price = moved(series, valuing.quote(market, series), Decimal(repr(move)))
+            prices[series.code] = max(money.rounded(price, 6), money.ZERO)
+    return prices
+
+
+def moved(series: Series, quote: Decimal, move: Decimal) -> Decimal:
+    """The quote at which its price has moved by that fraction. A swap's quote is a rate, and not its price."""
+    base = series.price_of(Decimal(0))
+    return (series.price_of(quote) * (1 + move) - base) / (series.price_of(Decimal(1)) - base)
 
 
 @contextmanager

@@ -72,9 +72,7 @@ def _scenarios(day: date) -> list[Scenario]:
 
 def by_account(result: StressResult) -> dict[int, tuple[Decimal, Decimal]]:
     """Each account's loss, and how much of it collateral leaves, as a run would find them now. Nothing is stored."""
-    scenario = next((one for one in _known_scenarios(result.date) if one.name == result.scenario), None)
-    if scenario is None:
-        raise Refused("This scenario is no longer in use.", code="no_scenario")
+    scenario = named(result.scenario, result.date)
     theirs = Account.objects.filter(in_structure(result.member_id, "member"), segment=result.segment)
     book = _Book(result.date, Among(only=list(theirs.values_list("pk", flat=True))))
     centavos = (np.rint(one * 100).tolist() for one in book.by_account(scenario))
@@ -83,6 +81,13 @@ def by_account(result: StressResult) -> dict[int, tuple[Decimal, Decimal]]:
         for pk, loss, short in zip(book.ids.tolist(), *centavos, strict=True)
         if loss or short
     }
+
+
+def named(name: str, day: date) -> Scenario:
+    for scenario in _known_scenarios(day):
+        if scenario.name == name:
+            return scenario
+    raise Refused("This scenario is no longer in use.", code="no_scenario")
 
 
 def _known_scenarios(day: date) -> list[Scenario]:

@@ -2,8 +2,11 @@
 
 import pytest
 
-from clearing.oversight.services import defaults, waterfall
+from clearing.oversight.services import defaults, rehearsal, stress, waterfall
 from core.models import Proposal
+from instruments.models import Series
+from tests.clearing.oversight.test_analysis import closed, shock  # noqa: F401
+from tests.house import D, day
 from tests.screens.pages.reading import Read, words
 from tests.settlement.test_debts import bank, fund_minimum, pay_up
 
@@ -75,3 +78,35 @@ def test_a_client_whose_loss_others_bear_is_not_offered_for_moving(house):
     waterfall.apply(default)
     page = Read(staff, default)
     assert "Move a client" not in page.actions and "Others bear COP 50,000,000" in words(page.page)
+
+
+def test_a_default_is_rehearsed_under_a_stress_scenario(closed):  # noqa: F811
+    shock(("down", "usdcop", -20, 0), ("slight", "usdcop", -1, 0))
+    closed.at("2023-11-21 10:00")
+    staff = closed.browser("risk-officer")
+    form = Read(staff, "/admin/risk/fund/").follow("Rehearse a default").address
+
+    def rehearsed(query):
+        return words(Read(staff, f"{form}?member=A&{query}").page)
+
+    down, slight = rehearsed("scenario=down"), rehearsed("scenario=slight")
+    # A1's ten contracts lose 800 each, or 40, against its 130 million.
+    assert "The loss in allCOP 400,000,000.00" in down and "COP 270,000,000.00" in down
+    assert "The loss in allCOP 20,000,000.00" in slight
+    assert "bear nothing" in slight and "bear nothing" not in down
+    assert "not both" in staff.get(f"{form}?member=A&scenario=down&move=5").text
+
+
+def test_a_scenario_values_an_option_anew_and_moves_a_swaps_price(house):
+    call = "TRM-OPT 2023-12 4000 C"
+    for on in ("18", "21"):
+        house.fixings(f"2023-11-{on}", {"TRM": 4000})
+    house.fixings("2023-11-17", {"IBR-ON": "0.000001", "USD-RATE": "0.000001"})
+    house.fund()
+    house.trade(call, 1, 50)
+    house.close({call: 10})
+    house.at("2023-11-21 10:00")
+    prices = rehearsal.prices_under(stress.Scenario("up", {"usdcop": (0.25, 0)}), house["B"])
+    assert prices == {call: pytest.approx(D(1000), abs=D("0.01"))}  # its payoff at 5,000
+    swap = Series(start=day("2024-01-01"), expiry_date=day("2024-03-31"))
+    assert rehearsal.moved(swap, D(12), D("0.01")) == D("16.12")  # over 90 days, from 1.03 to 1.0403
