@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 from django.utils import timezone
-from hypothesis import given
+from hypothesis import assume, example, given
 from hypothesis import strategies as st
 
 from clearing.fix import wire
@@ -208,12 +208,17 @@ def test_what_is_garbled_is_passed_over_and_asked_for_again(venue):
 
 
 @given(st.lists(st.binary(max_size=60), min_size=3, max_size=3), st.integers(1, 200))
+@example([b"", b"", b"8=FIX\x019=200\x01"], 1)
 def test_messages_are_found_wherever_the_stream_is_cut(noise, size):
+    """Noise that reads as a header holds up what follows until its length has come. A longer one ends the session."""
+    assume(all(int(length) <= wire.LONGEST for junk in noise for length in wire.START.findall(junk)))
     frames = [Peer("").write("AE", report(f"T{n}")) for n in range(3)]
     stream, framer = b"".join(junk + frame for junk, frame in zip(noise, frames, strict=True)), wire.Framer()
     found = [
         one for place in range(0, len(stream), size) for one in framer.feed(stream[place : place + size])
     ]
+    if any(map(wire.START.search, noise)):
+        found += framer.feed(b" " * (wire.LONGEST + wire.TRAILER))
     assert [one.get(571) for one in found] == ["T0", "T1", "T2"]
 
 
