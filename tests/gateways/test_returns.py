@@ -193,6 +193,7 @@ def test_a_release_that_is_both_refused_and_confirmed_is_not_granted_again(house
     assert house.release("B1", 1000) == "may_be_paid"
 
 
+@pytest.mark.slow
 def test_margin_that_has_left_its_account_cannot_be_called_again(house, connect):
     house.fund("A1")
     house.trade(FUTURE, 10, 4100)

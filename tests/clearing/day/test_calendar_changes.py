@@ -36,6 +36,7 @@ def test_a_forward_s_new_date_is_priced_that_same_night(house):
     ("expiry", "stored_for", "changed", "is_open"),
     [("2023-11-20", "2023-11-21", "2023-11-21", False), ("2023-12-07", "2023-12-11", "2023-12-08", True)],
 )
+@pytest.mark.slow
 def test_the_day_s_trm_counts_under_the_date_that_it_was_stored_for(
     house, expiry, stored_for, changed, is_open
 ):
@@ -144,6 +145,7 @@ def test_a_series_that_has_ended_is_not_listed_again(house):
     assert house.answer("TRM 2026-11", 2, 4000) == "series_not_listed"
 
 
+@pytest.mark.slow
 def test_fees_come_back_for_an_annulment_dated_on_a_day_that_was_then_closed(house):
     house.trade(FUTURE[0], 10, 4000, id="WRONG")
     house.close({FUTURE[0]: 4000})

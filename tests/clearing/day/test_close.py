@@ -145,6 +145,7 @@ def test_the_close_s_queries_do_not_grow_with_accounts(house):
     assert queries(2) == queries(30)
 
 
+@pytest.mark.slow
 def test_after_downtime_the_days_catch_up_in_order(house):
     house.fund()
     house.begin("2023-12-06 10:00")
@@ -178,6 +179,7 @@ def test_sessions_follow_the_dated_timetable(house):
     assert state("administration") == "closed"
 
 
+@pytest.mark.slow
 def test_a_new_closing_moves_an_expiry_and_a_payment(house):
     house.fund()
     house.trade("NDF 2023-11-21", 1000, 4000)

@@ -96,6 +96,7 @@ def test_the_provider_s_price_replaces_an_adopted_one_unasked(held):
     )
 
 
+@pytest.mark.slow
 def test_every_fixing_is_listed_and_a_final_price_can_be_adopted(house):
     house.begin("2023-12-07 11:30")
     house.fund()

@@ -75,6 +75,7 @@ def test_options_on_the_trm_are_exercised_only_in_the_money(
     assert not Position.objects.exists()
 
 
+@pytest.mark.slow
 def test_a_share_option(house):
     series = "ECOPETROL-OPT 2023-12 2300 P"
     house.begin("2023-12-14 10:00")

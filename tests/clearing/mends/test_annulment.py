@@ -65,6 +65,7 @@ def test_annulled_on_its_own_day_it_never_came(desk, series, price):
     assert annulled == never
 
 
+@pytest.mark.slow
 def test_after_the_sweep_its_fee_goes_too_and_other_trades_are_still_swept(desk):
     def story(is_wrong):
         if is_wrong:
@@ -128,6 +129,7 @@ def test_annulled_later_all_its_cash_comes_back(desk, series, price):
     assert annulled == never | {"fees": never["fees"] | {("management", "A", 2)}}
 
 
+@pytest.mark.slow
 def test_the_adjustment_and_the_legs_by_hand(desk):
     desk.trade(FUTURE, 10, 4300, id="WRONG")
     next_day(desk, 10)
@@ -271,6 +273,7 @@ def test_a_trade_that_waits_for_its_day_is_annulled_unbooked(desk):
     desk.verify()
 
 
+@pytest.mark.slow
 def test_it_follows_a_client_that_has_moved_from_a_defaulter(desk):
     desk.trade(FUTURE, 10, 4300, "A2", id="WRONG")
     next_day(desk)
@@ -296,6 +299,7 @@ def test_a_defaulter_s_trade_takes_staff_and_cannot_be_undone_once_closed_out(de
     desk.verify()
 
 
+@pytest.mark.slow
 def test_a_close_out_after_a_later_annulment_takes_what_is_carried(desk):
     desk.trade(FUTURE, 10, 4000)
     desk.trade(FUTURE, 4, 4300, "B1", "A1", id="WRONG")

@@ -109,6 +109,7 @@ def test_a_series_that_all_have_left_is_not_converted(house, settings, part_size
 @pytest.mark.parametrize(
     ("ticker", "new"), [("", "ECOPETROL-DEL-231120 2024-03"), ("PETRO", "PETRO-DEL-231120 2024-03")]
 )
+@pytest.mark.slow
 def test_a_hedge_keeps_its_offset_across_an_event_whose_prices_came_early(house, ticker, new):
     index = "COL-MINI 2024-03"
     house.fund()
