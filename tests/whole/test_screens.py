@@ -10,12 +10,14 @@ from django.db.models.signals import post_save
 from clearing.mends.services import annulment
 from clearing.oversight.models import Default
 from clearing.oversight.services import proposals
+from clearing.site.pages.margins import at_close
 from clearing.trades.models import Trade
+from clearing.trades.selectors import closed_through
 from core.errors import Refused
 from core.templatetags.figures import cop
 from gateways.models import Transfer
 from members import debts
-from members.models import Member
+from members.models import Account, Member
 from settlement.models import Delivery, Obligation, Pair
 from settlement.services import payments
 from settlement.services.delivery import interventions
@@ -55,6 +57,24 @@ def actions(run):
         yield one, "Annul", lambda one: annulment.annul(one, change=run.change)
 
 
+def trades_that_add_up(day):
+    """With what was carried in, each trade's cash makes its position's, to a centavo a trade. How many there were."""
+    number = 0
+    for account in Account.objects.filter(legs__date=day).distinct():
+        positions, legs, *_ = at_close(account, day)
+        for one in positions.records.filter(series__start=None):
+            cells = [
+                legs.columns["Its cash at this close"](leg) for leg in legs.records.filter(series=one.series)
+            ]
+            shown = [cell.value for cell in cells if cell.value is not None]
+            if carried := 0 if one.series.right else one.quantity - one.traded:
+                carried *= (one.price - one.previous) * one.series.multiplier
+            stored = one.premium if one.series.right else one.amount
+            assert abs(sum(shown) + carried - stored) * 100 <= len(shown) + 1, (account, one.series, day)
+            number += len(shown)
+    return number
+
+
 @pytest.mark.slow
 def test_pages_agree_with_the_books_and_offer_what_can_succeed(simulate, seed, pytestconfig, monkeypatch):
     run, seen = simulate(seed), Counter()
@@ -74,6 +94,7 @@ def test_pages_agree_with_the_books_and_offer_what_can_succeed(simulate, seed, p
             page = Read(staff, member)
             assert page.figures["Owes in all"] == " ".join(cop(debts.of(member).total).split()), member
             assert ("overdue" in page.state or "in default" in page.state) == debts.overdue(member), member
+        seen["trades"] += trades_that_add_up(closed_through())
         for delivery in Delivery.objects.exclude(status="done"):
             assert Read(staff, delivery).state
         for record, label, act in actions(run):
@@ -91,4 +112,4 @@ def test_pages_agree_with_the_books_and_offer_what_can_succeed(simulate, seed, p
     monkeypatch.setattr(run, "evening", look)
     run.live(pytestconfig.getoption("days"))
     run.wind_down()
-    assert seen[True] and seen[False]
+    assert seen[True] and seen[False] and seen["trades"]
