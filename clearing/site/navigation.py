@@ -5,6 +5,7 @@ from typing import Any
 
 from django.http import HttpRequest
 from django.urls import reverse_lazy
+from django.utils.text import slugify
 from django.utils.translation import gettext_lazy as _
 
 from clearing.site.portal_menu import ADMINISTRATOR as ADMINISTRATOR
@@ -175,6 +176,15 @@ def tabs_at(path: str) -> list[tuple[Any, str]]:
         if any(addresses[target][0] == path for target in tabs):
             return [(title, addresses[target][0]) for target, title in tabs.items()]
     return []
+
+
+def pages_named(term: str) -> list[tuple[str, str]]:
+    """The menu's entries and tabs whose titles have all these words, each with its address."""
+    titles = {target: title for _section, items in STAFF for title, _icon, target in items}
+    named = [*titles.items(), *(pair for tabs in TABS for pair in tabs.items())]
+    words = slugify(term).split("-")
+    found = ((str(title), str(link(target))) for target, title in named)
+    return [one for one in dict.fromkeys(found) if all(word and word in slugify(one[0]) for word in words)]
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Finding any record by its code, name or number."""
+"""Finding any record by its code, name or number, and any page of the menu by its title."""
 
 from typing import Any
 
@@ -8,6 +8,7 @@ from django.http import HttpResponse
 from django.utils.text import capfirst
 from django.utils.translation import gettext_lazy as _
 
+from clearing.site import navigation
 from core import wording
 from core.facts import dotted
 from core.web.admin_bases import staff_reports
@@ -15,6 +16,7 @@ from core.web.cells import page_of
 from core.web.reports import Linked, Report
 
 EACH = 5
+SHORTEST_TITLE = 4  # letters, or most codes would find a page too
 NUMBERED = ("collateral.Request", "collateral.Call", "trades.Amendment", "tariffs.Invoice", "core.Proposal")
 
 
@@ -24,7 +26,9 @@ class SearchForm(forms.Form):
 
 def search(request: Any) -> HttpResponse:
     def make(data: dict[str, Any]) -> list[Report]:
-        term, rows = data["q"], []
+        term = data["q"]
+        pages = navigation.pages_named(term) if len(term) >= SHORTEST_TITLE else []
+        rows: list[tuple[Any, Linked]] = [(_("Page"), Linked(*one)) for one in pages[:EACH]]
         for model, screen in admin.site._registry.items() if term else ():
             records, found = screen.get_queryset(request), list[Any]()
             if model._meta.label in NUMBERED and term.isascii() and term.isdigit() and len(term) < 18:

@@ -227,7 +227,10 @@ class DefaultAdmin(ReadOnly):
 
     @action(description=_("Return what is left"), permissions=["act"])
     def give_back(self, request: Any, object_id: str) -> HttpResponse:
-        return self._propose(request, object_id, _("Return what is left"), proposals.propose_return, WhyForm)
+        fees = [gettext("Its fees so far are invoiced first, and are taken from what it has left.")]
+        return self._propose(
+            request, object_id, _("Return what is left"), proposals.propose_return, WhyForm, lambda _one: fees
+        )
 
     def _propose(
         self,

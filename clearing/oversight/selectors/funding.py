@@ -64,7 +64,11 @@ def window() -> str:
     )
     link = Linked(_("Rehearse a default"), reverse("rehearse"))
     rehearse = worded(_("{rehearse}, to see what it would cost and who would bear it."), rehearse=link)
-    return listed([worded(pattern, number=int(rulebook(clock.today()).figure("fund-closes"))), rehearse], " ")
+    since = _(
+        "Positions that have changed hands since the last close count for their new owner only from the next."
+    )
+    closes = int(rulebook(clock.today()).figure("fund-closes"))
+    return listed([worded(pattern, number=closes), since, rehearse], " ")
 
 
 def _verdict(shares: Sequence[Share]) -> str:

@@ -30,11 +30,18 @@ from settlement.services.owing import Part
 
 
 def of_rehearsal(member: Member, prices: Mapping[str, Decimal], receiver: Member | None) -> list[Report]:
+    latest = defaults.latest_prices(member)
     with rehearsal.closed_out(member, prices=prices, receiver=receiver) as default:
-        working, borne = _cost(default)
+        *working, borne = _cost(default)
     if not any(row[1] in (Draw.Layer.SURVIVORS, Draw.Layer.UNFUNDED) for row in borne.rows):
         borne.note = _("The other members bear nothing.")
-    return [working, borne]
+    columns = {"series": _("Series"), "now": _("The house's price"), "price": _("Closed out at")}
+    rows = [(code, price, prices.get(code, price)) for code, price in latest.items()]
+    note = _(
+        "These are the positions that it holds now. The stress test takes those of a close, at that close's prices, "
+        "so its loss differs by all that has happened since. A delivery under way is not closed out."
+    )
+    return [*working, borne, Report("prices", _("Prices"), columns, rows, _("Nothing."), note=note)]
 
 
 def of_proposal(proposal: Proposal) -> list[Report]:
@@ -46,13 +53,13 @@ def of_proposal(proposal: Proposal) -> list[Report]:
     try:
         with approvals.tried(proposal):
             default = Default.objects.get(pk=proposal.arguments["default"])
-            working, borne = _cost(default)
+            *working, borne = _cost(default)
             borne.note = _("This is what applying the loss would do after this close-out.")
             if defaults.open_positions(default.member).exists():
                 borne.note += " " + _("The positions that stay open are not counted.")
     except Refused as refusal:
         return [Report("cost", _("What it costs"), {"what": _("What")}, [], cause(refusal))]
-    return [working, borne]
+    return [*working, borne]
 
 
 def _grounds(member: Member) -> Report:
@@ -177,4 +184,21 @@ def _cost(default: Default) -> list[Report]:
     rows.append((_("The loss in all"), Signed(total, "{amount}", _("Gets back {amount}"))))
     note = _("A call for margin or collateral is withdrawn, so a member can owe far more than it loses.")
     columns = {"what": _("What"), "amount": _("Amount")}
-    return [Report("cost", _("What it costs"), columns, rows, "", note=note), reports.draws(draws)]
+    cost = Report("cost", _("What it costs"), columns, rows, "", note=note)
+    return [cost, _by_account(parts), reports.draws(draws)]
+
+
+def _by_account(parts: list[Part]) -> Report:
+    net: dict[int, Decimal] = defaultdict(Decimal)
+    for part in parts:
+        if part.concept != Concept.MARGIN:
+            net[part.account_id] += part.amount
+    largest = sorted((pk for pk in net if net[pk]), key=lambda pk: -abs(net[pk]))[: next_steps.SHOWN]
+    accounts = Account.objects.in_bulk(largest)
+    rows = [(accounts[pk], Signed(net[pk], _("Gains {amount}"), _("Loses {amount}"))) for pk in largest]
+    note = _(
+        "The largest, with all their unsettled cash but margin. A client's gain stays the client's, and a client's "
+        "collateral bears its loss before the member's gains do, so the loss in all can be more than the net of these."
+    )
+    columns = {"account": _("Account"), "amount": _("Amount")}
+    return Report("accounts", _("By account"), columns, rows, _("Nothing."), note=note)

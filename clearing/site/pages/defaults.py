@@ -18,6 +18,7 @@ from core.models import Proposal
 from core.web.cells import Amount, Linked, page_of
 from core.web.pages import Figure, Happening, Included, Page, Part, Tab, listed, tab_of, worded
 from core.web.rows import Rows
+from members import debts as owing
 from members.selectors import in_structure
 from settlement.selectors import reports as debts
 
@@ -37,6 +38,9 @@ class DefaultPage(Page):
     def badge(self) -> str:
         return "under-way" if self.remaining else "ended"
 
+    def offers(self, action: str) -> bool:
+        return action != "port" or bool(self.remaining)
+
     def state(self) -> Iterator[Any]:
         default = self.record
         yield worded(
@@ -55,6 +59,7 @@ class DefaultPage(Page):
             (one.left for one in default.member.obligations.filter(settled_at=None, amount__lt=0)), money.ZERO
         )
         yield Figure(_("Unpaid obligations"), Amount(owed, tab_of(default, "debts")))
+        yield Figure(_("Owes in all"), Amount(owing.of(default.member).total, tab_of(default, "debts")))
         drawn = dict(default.draws.order_by().values_list("layer").annotate(Sum("amount")))
         for label, layers in (
             (_("Borne by the defaulter"), OWN_LAYERS),

@@ -75,6 +75,7 @@ def test_a_client_whose_loss_others_bear_is_not_offered_for_moving(house):
     assert "Move a client" in Read(staff, default).actions
     house.close({FUTURE: 3900})  # G2 loses 50 million and has nothing, so B's contribution bears it
     house.at("2023-11-21 10:00")
+    assert Read(staff, default).figures["Owes in all"] == "COP 172,850,000.00"  # with 122.85 of margin
     waterfall.apply(default)
     page = Read(staff, default)
     assert "Move a client" not in page.actions and "Others bear COP 50,000,000" in words(page.page)
@@ -92,6 +93,8 @@ def test_a_default_is_rehearsed_under_a_stress_scenario(closed):  # noqa: F811
     down, slight = rehearsed("scenario=down"), rehearsed("scenario=slight")
     # A1's ten contracts lose 800 each, or 40, against its 130 million.
     assert "The loss in allCOP 400,000,000.00" in down and "COP 270,000,000.00" in down
+    assert "A1Loses COP 400,000,000.00" in down and "A2Gains COP 160,000,000.00" in down
+    assert f"{FUTURE}4,0003,200" in down
     assert "The loss in allCOP 20,000,000.00" in slight
     assert "bear nothing" in slight and "bear nothing" not in down
     assert "not both" in staff.get(f"{form}?member=A&scenario=down&move=5").text
@@ -110,3 +113,11 @@ def test_a_scenario_values_an_option_anew_and_moves_a_swaps_price(house):
     assert prices == {call: pytest.approx(D(1000), abs=D("0.01"))}  # its payoff at 5,000
     swap = Series(start=day("2024-01-01"), expiry_date=day("2024-03-31"))
     assert rehearsal.moved(swap, D(12), D("0.01")) == D("16.12")  # over 90 days, from 1.03 to 1.0403
+
+
+def test_search_finds_a_page_that_is_only_a_tab(house):
+    staff = house.browser("risk-officer")
+    found = Read(staff, "/admin/find/?q=corporate event").follow("Corporate events")
+    assert found.address == "/admin/trades/corporateevent/"
+    spanish = Read(staff, "/admin/find/?q=precios intradia", headers={"Accept-Language": "es-co"})
+    assert spanish.rows == [["Página", "Precios intradía"]]
