@@ -64,7 +64,9 @@ def of_proposal(proposal: Proposal) -> list[Report]:
 
 def _grounds(member: Member) -> Report:
     """As they are now, since a member may pay between the proposal and its approval."""
-    [now] = (one for one in standing.of_all(standing.last_close(), member) if one.member == member)
+    [now] = (
+        one for one in standing.of_all(standing.last_close(), member.clearing_member) if one.member == member
+    )
     note = (
         _("It is overdue. A default cannot be undone.")
         if now.is_overdue

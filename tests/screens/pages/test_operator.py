@@ -65,6 +65,7 @@ def test_a_round_and_its_close_explain_their_gap(house):
         page = Read(house.browser("auditor"), record)
         assert "Debtors pay COP 22,850,000.00 more than creditors receive" in page.state
         assert ["Margin call", "Pays COP 22,850,000.00"] in page.rows
+    assert "The close of 2023-11-20 is published." in house.browser("auditor").get("/admin/").text
     called = ["2023-11-20", "A1", "COP 122,850,000.00", "COP 100,000,000.00", "COP 22,850,000.00"]
     for record in (house["A1"], house["A1"].member):
         assert Read(house.browser("auditor"), tab_of(record, "calls")).rows[-1] == called
@@ -96,6 +97,7 @@ def test_a_break_from_its_statement_to_its_account(house, post):  # noqa: F811
     ]
     form = " ".join(Read(staff, one).follow("Book it").page.text_content().split())
     assert "It gives COP 75.00 to the owner" in form and "STRAY" in form
+    assert "moves no money" in Read(staff, one).follow("Explain it").page.text_content()
     house.agree(breaks.propose, one, breaks.COLLATERAL, "B1")
     assert (
         "There was COP 75.00 more outside than in the books. It was booked to the collateral of B1."
