@@ -78,7 +78,9 @@ def test_a_default_offers_each_step_in_its_turn_and_shows_who_bears_the_loss_fir
         "Record a recovery",
         "Return what is left",
     ]  # it has collateral in another segment
-    assert [*after.figures.values()] == [
+    figures = after.figures
+    assert figures.pop("Owes in all") == "COP 120,000,010.00"  # what the house and the others bore
+    assert [*figures.values()] == [
         f"COP {millions}"
         for millions in ("0.00", "180,000,000.00", "10,000,000.00", "20,000,000.00", "100,000,010.00")
     ]
