@@ -30,7 +30,9 @@ class Fault(NamedTuple):
         source = textwrap.dedent(inspect.getsource(function))
         assert self.right in source, f"{function.__name__} has changed: plant this fault anew"
         module = compile(source.replace(self.right, self.wrong), inspect.getfile(function), "exec")
-        code = next(one for one in module.co_consts if isinstance(one, CodeType))
+        code = next(
+            one for one in module.co_consts if isinstance(one, CodeType) and one.co_name == function.__name__
+        )
         monkeypatch.setattr(function, "__code__", code)
         if self.also:
             self.also.plant(monkeypatch)
